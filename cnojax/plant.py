@@ -1,0 +1,205 @@
+"""A plant of chillers: their capacities, power curves and part-load ranges."""
+
+import csv
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+MAX_CHILLERS = 500
+FIELDS = ("capacity", "cubic", "quadratic", "linear", "constant", "plr_min", "plr_max", "auxiliary")
+EXAMPLES = ("four", "six", "eight", "twenty")
+
+PerChiller = Float[Array | np.ndarray, "*batch n"]
+
+# Power this far below zero, relative to the curve's terms, is rounding: a curve may touch zero.
+ROUNDING = 1e-12
+
+
+class Plant(eqx.Module):
+    """Chillers in parallel. One that runs at the part-load ratio x delivers `capacity` · x and draws
+
+        cubic · x³ + quadratic · x² + linear · x + constant + auxiliary
+
+    which is the paper's (6). One that is off draws nothing. Demand is in the unit of `capacity`, and
+    power in the unit of the curve.
+
+    Each argument is a scalar, `[n]`, or `[..., n]` with all of the plant's batch axes. The last axis is
+    always chillers, and a scalar is stored once for each of them.
+
+    Attributes:
+        plr_min: The least part-load ratio. It has no default: a curve is not trusted down to zero load.
+        plr_max: The greatest part-load ratio.
+        auxiliary: Pump and fan power while the chiller runs.
+        names: One for each chiller, or None for CH-1, CH-2 and so on.
+
+    Raises:
+        ValueError: The shapes do not line up, or a chiller is unsound in every case of the batch.
+    """
+
+    capacity: PerChiller
+    cubic: PerChiller
+    quadratic: PerChiller
+    linear: PerChiller
+    constant: PerChiller
+    plr_min: PerChiller
+    plr_max: PerChiller
+    auxiliary: PerChiller
+    names: tuple[str, ...] | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        capacity: Any,
+        cubic: Any = 0,
+        quadratic: Any = 0,
+        linear: Any = 0,
+        constant: Any = 0,
+        plr_min: Any,
+        plr_max: Any = 1,
+        auxiliary: Any = 0,
+        names: Sequence[str] | None = None,
+    ):
+        given = (capacity, cubic, quadratic, linear, constant, plr_min, plr_max, auxiliary)
+        arrays = {field: as_floats(field, value) for field, value in zip(FIELDS, given, strict=True)}
+        if isinstance(names, str):
+            names = [names]
+        self.names = None if names is None else tuple(str(name) for name in names)
+        count = common_shape(arrays, self.names)[-1]
+        for field, array in arrays.items():
+            setattr(self, field, array * np.ones(count, np.int8) if array.ndim == 0 else array)
+        check_sound(self)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The batch axes, then the number of chillers."""
+        return common_shape({field: getattr(self, field) for field in FIELDS}, self.names)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """`names`, or CH-1, CH-2 and so on where there are none."""
+        return self.names or tuple(f"CH-{i + 1}" for i in range(self.shape[-1]))
+
+    def power_at(self, plr: Any) -> PerChiller:
+        """What each chiller draws, auxiliary power included, if it runs at `plr`."""
+        return ((self.cubic * plr + self.quadratic) * plr + self.linear) * plr + self.constant + self.auxiliary
+
+
+def example_plant(name: str) -> Plant:
+    """The "four"-, "six"-, "eight"- or "twenty"-chiller plant of Chen, Wang and Han (2022), in RT and kW."""
+    if name not in EXAMPLES:
+        raise ValueError(f"There is no example plant called {name!r}. Choose from {', '.join(EXAMPLES)}.")
+    text = (resources.files("cnojax") / "data" / f"{name}.csv").read_text(encoding="utf-8")
+    rows = list(csv.DictReader(text.splitlines()))
+    columns = {key.removesuffix("_rt"): [float(row[key]) for row in rows] for key in rows[0] if key != "name"}
+    return Plant(names=[row["name"] for row in rows], **columns)
+
+
+def as_floats(name: str, value: Any) -> Any:
+    """Concrete values stay NumPy float64, because `jnp` would round them when x64 is off."""
+    try:
+        if value is None:
+            raise TypeError
+        if isinstance(value, jax.Array) or (
+            isinstance(value, list | tuple) and any(isinstance(v, jax.Array) for v in jax.tree.leaves(value))
+        ):
+            array = jnp.asarray(value)
+            return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a number or an even array of numbers, not {value!r:.80}.") from None
+
+
+def common_shape(arrays: dict[str, Any], names: tuple[str, ...] | None) -> tuple[int, ...]:
+    shapes = {field: np.shape(array) for field, array in arrays.items() if np.ndim(array)}
+    if names is not None:
+        shapes["names"] = (len(names),)
+    listed = ", ".join(f"{field} {list(shape)}" for field, shape in shapes.items())
+    counts = {shape[-1] for shape in shapes.values()} or {1}
+    if len(counts) > 1:
+        raise ValueError(
+            f"The plant's fields disagree on the number of chillers: {listed}. The last axis is always "
+            "chillers; repeat a value that changes only from case to case with values[:, None] * ones(n)."
+        )
+    (count,) = counts
+    if not 1 <= count <= MAX_CHILLERS:
+        raise ValueError(f"A plant has from 1 to {MAX_CHILLERS} chillers, and this one has {count}.")
+    batches = [shape[:-1] for shape in shapes.values() if len(shape) > 1]
+    sizes = [set(axis) - {1} for axis in zip(*batches, strict=False)]
+    if len({len(batch) for batch in batches}) > 1 or any(len(axis) > 1 for axis in sizes):
+        raise ValueError(
+            f"The plant's fields have different batch axes: {listed}. Each must be a scalar, [n], or "
+            "[..., n] with all of the plant's batch axes; an axis of length 1 repeats."
+        )
+    return (*(axis.pop() if axis else 1 for axis in sizes), count)
+
+
+def faults(plant: Any, xp: Any) -> dict[str, Any]:
+    """Where each way of being unsound holds, for anything with a plant's fields, in NumPy or `jnp`."""
+    finite = True
+    for field in FIELDS:
+        finite = finite & xp.isfinite(getattr(plant, field))
+    _, power = least_power(plant, xp)
+    size = abs(plant.cubic) + abs(plant.quadratic) + abs(plant.linear) + abs(plant.constant)
+    return {
+        "value": ~finite,
+        "capacity": plant.capacity <= 0,
+        "range": (plant.plr_min > plant.plr_max) | (plant.plr_min < 0),
+        "power": power < -ROUNDING * size,
+    }
+
+
+def least_power(plant: Any, xp: Any) -> tuple[Any, Any]:
+    """The part-load ratio at which each chiller draws least, and what it draws there."""
+    a, b, c = plant.cubic, plant.quadratic, plant.linear
+    root = xp.sqrt(xp.maximum(b * b - 3 * a * c, 0))
+    turn = xp.where(b > 0, -c / (b + root), (root - b) / (3 * a))
+    plr = xp.clip(xp.nan_to_num(turn), plant.plr_min, plant.plr_max)
+    for end in (plant.plr_min, plant.plr_max):
+        plr = xp.where(Plant.power_at(plant, end) < Plant.power_at(plant, plr), end, plr)
+    return plr, Plant.power_at(plant, plr)
+
+
+def check_sound(plant: Plant) -> None:
+    """Refuse a chiller that no case could use. One bad hour is left to the solver, which calls it INVALID."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(plant)) or 0 in plant.shape:
+        return
+    batch = plant.shape[:-1]
+    whole = jax.tree.map(lambda leaf: np.broadcast_to(np.asarray(leaf), plant.shape), plant)
+
+    def unsound(cases: Plant) -> np.ndarray:
+        return np.any(list(faults(cases, np).values()), axis=0).reshape(-1, cases.capacity.shape[-1]).all(axis=0)
+
+    with np.errstate(all="ignore"):
+        first = jax.tree.map(lambda leaf: leaf[(0,) * len(batch)].astype(float), whole)
+        for i in np.flatnonzero(unsound(first)):
+            if unsound(jax.tree.map(lambda leaf, i=i: leaf[..., i : i + 1].astype(float), whole)).all():
+                chiller = jax.tree.map(lambda leaf, i=i: leaf[i], first)
+                raise ValueError(f"{plant.labels[i]}: {describe_fault(chiller)}")
+
+
+def describe_fault(chiller: Any) -> str:
+    found = faults(chiller, np)
+    low, high = chiller.plr_min, chiller.plr_max
+    if found["value"]:
+        field = next(field for field in FIELDS if not np.isfinite(getattr(chiller, field)))
+        return f"{field} is {getattr(chiller, field):g}, which is not a finite number.".replace("nan", "NaN")
+    if found["capacity"]:
+        return f"capacity is {chiller.capacity:g}, but it must be positive."
+    if low < 0:
+        return f"plr_min is {low:g}, but a part-load ratio cannot be negative."
+    if found["range"]:
+        message = f"plr_min is {low:g}, above plr_max of {high:g}, so it could never run."
+        if 1 < low <= 100 * high:
+            message += f" Part-load ratios are fractions: for {low:g} %, write {low / 100:g}."
+        return message
+    plr, power = least_power(chiller, np)
+    return (
+        f"its power is negative inside its range: {power:.4g} at a part-load ratio of {plr:.3g}. "
+        "Check the coefficients, or narrow plr_min and plr_max to where the curve holds."
+    )

@@ -1,0 +1,74 @@
+"""What a solve returns."""
+
+import enum
+
+import equinox as eqx
+from jaxtyping import Array, Bool, Float, Int
+
+
+class Status(enum.IntEnum):
+    """How a case ended. The integers in `Solution.status` compare equal to these."""
+
+    OPTIMAL = 0
+    """Proven within the gap."""
+    FEASIBLE = 1
+    """Meets every constraint, but not proven: ask for a proof, or raise `max_nodes`."""
+    INFEASIBLE = 2
+    """Proven that no dispatch meets the demand. `infeasible="serve"` gives the nearest one."""
+    NOT_FOUND = 3
+    """No dispatch found, and no proof that none exists: ask for a proof, or raise `max_nodes`."""
+    INVALID = 4
+    """The demand is NaN, infinite or negative, or an available chiller is unsound."""
+    UNMET = 5
+    """Served: the plant delivers all it can, at least power, and `unmet` is the rest."""
+    CYCLING = 6
+    """Served: the plant meets the nearest higher load for the fraction `duty` of the time."""
+
+
+class Stats(eqx.Module):
+    """The work done on each case.
+
+    Attributes:
+        rounds: Rounds of Algorithm 1.
+        steps: Euler steps of each network, over all rounds.
+        nodes: Nodes that the proof bounded.
+        mended: Whether the proof improved on the search by more than the gap.
+    """
+
+    rounds: Int[Array, "*batch"]
+    steps: Int[Array, "*batch"]
+    nodes: Int[Array, "*batch"]
+    mended: Bool[Array, "*batch"]
+
+
+class Solution(eqx.Module):
+    """A dispatch for each case, and what is known about it.
+
+    Attributes:
+        power: Total power; NaN where the case has no dispatch.
+        on: Which chillers run.
+        plr: Their part-load ratios; exactly 0 when off.
+        load: Their cooling, which sums to what is delivered.
+        chiller_power: Their power, which sums to `power` less any extra power.
+        marginal_power: Power per unit of extra demand.
+        lower_bound: No dispatch draws less.
+        gap: `(power − lower_bound) / power`, and 0 at zero power.
+        status: Integers that compare equal to members of `Status`.
+        ok: Whether the case has a dispatch.
+        unmet: Demand that is not delivered; 0 except under `infeasible="serve"`.
+        duty: The fraction of the time that the dispatch runs; 1 except under `infeasible="serve"`.
+    """
+
+    power: Float[Array, "*batch"]
+    on: Bool[Array, "*batch n"]
+    plr: Float[Array, "*batch n"]
+    load: Float[Array, "*batch n"]
+    chiller_power: Float[Array, "*batch n"]
+    marginal_power: Float[Array, "*batch"]
+    lower_bound: Float[Array, "*batch"]
+    gap: Float[Array, "*batch"]
+    status: Int[Array, "*batch"]
+    ok: Bool[Array, "*batch"]
+    unmet: Float[Array, "*batch"]
+    duty: Float[Array, "*batch"]
+    stats: Stats
