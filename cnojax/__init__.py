@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cnojax.dispatch import solve, solve_batch
+    from cnojax.files.load_file import read_loads
+    from cnojax.files.plant_file import read_plant
     from cnojax.plant import Plant, example_plant
     from cnojax.solution import Solution, Status
     from cnojax.solvers.settings import CNO, BranchAndBound
 
-# Names load when first used, so that `cnojax --help` does not wait for JAX, nor a solve for pandas.
+# Names load when first used, so that `cnojax --help` does not wait for JAX, nor a solve for file readers.
 _HOMES = {
     "BranchAndBound": "solvers.settings",
     "CNO": "solvers.settings",
@@ -17,11 +19,24 @@ _HOMES = {
     "Solution": "solution",
     "Status": "solution",
     "example_plant": "plant",
+    "read_loads": "files.load_file",
+    "read_plant": "files.plant_file",
     "solve": "dispatch",
     "solve_batch": "dispatch",
 }
 
-__all__ = ["CNO", "BranchAndBound", "Plant", "Solution", "Status", "example_plant", "solve", "solve_batch"]
+__all__ = [
+    "CNO",
+    "BranchAndBound",
+    "Plant",
+    "Solution",
+    "Status",
+    "example_plant",
+    "read_loads",
+    "read_plant",
+    "solve",
+    "solve_batch",
+]
 
 
 def __getattr__(name: str) -> Any:

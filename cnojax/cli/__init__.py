@@ -1,0 +1,55 @@
+"""The command line. Commands import JAX when they run, so that help and usage errors are quick."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from cnojax.cli.solve import solve
+from cnojax.cli.terminal import BAD_INPUT, tell
+
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+
+
+def installed_version() -> str:
+    from importlib.metadata import version
+
+    return version("cnojax")
+
+
+app = App(
+    name="cnojax",
+    help="Find which chillers to run, and at what load, for the least power.",
+    version=installed_version,
+    default_parameter=Parameter(negative=()),
+    result_action="return_int_as_exit_code_else_zero",
+    suppress_keyboard_interrupt=False,
+)
+app.command(solve)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        status = app(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes again as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except (CycloptsError, ValueError, OSError) as error:
+        tell(f"Error: {error}")
+    except Exception as error:
+        if os.environ.get("CNOJAX_DEBUG"):
+            raise
+        tell(f"Error: cnojax failed with {type(error).__name__}: {error}. CNOJAX_DEBUG=1 shows where.")
+    return BAD_INPUT

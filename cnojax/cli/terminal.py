@@ -1,0 +1,71 @@
+"""What every command shares: exit statuses, messages, tables, JSON and progress."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import Any
+
+from cnojax.files.text import plain
+
+DONE, NOT_MET, BAD_INPUT = 0, 1, 2
+
+
+def tell(message: str) -> None:
+    print(plain(message), file=sys.stderr)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:
+    """Cells go in as `Text`, so that a name such as [red] is not taken for markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    right = set(numeric)
+    for i, header in enumerate(headers):
+        table.add_column(Text(header), justify="right" if i in right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 120)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(without_nan(document), allow_nan=False))
+
+
+def without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextlib.contextmanager
+def progress(total: int) -> Generator[Callable[[int], None]]:
+    """A bar on a terminal. In a log, a line for each tenth of work that comes in several parts."""
+    if not sys.stderr.isatty():
+        shown = 0
+
+        def log(done: int) -> None:
+            nonlocal shown
+            if 10 * done // total > shown and (shown or done < total):
+                shown = 10 * done // total
+                tell(f"Solved {done:,} of {total:,} rows")
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Compiling and solving", total=total)
+        yield lambda done: bar.update(task, completed=done, description="Solving")

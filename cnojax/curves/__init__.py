@@ -1,0 +1,1 @@
+"""Chiller models, each of which ends in a `Plant`."""

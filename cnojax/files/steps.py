@@ -1,0 +1,83 @@
+"""How long each row lasts, so that energy follows the timestamps."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from cnojax.files.timestamps import DAY, Times
+
+HOUR = 3600
+
+Seconds = Float[np.ndarray, " rows"]
+Flags = Bool[np.ndarray, " rows"]
+
+
+class Steps(NamedTuple):
+    """Lengths in hours, for rows in the file's order.
+
+    Attributes:
+        missing: The time after each row that no row covers.
+        shared: Rows that split one step between them, because they have the same timestamp.
+        repeated: Rows of the hour that the end of daylight saving repeats.
+    """
+
+    hours: Float[np.ndarray, " rows"]
+    usual: float
+    missing: Float[np.ndarray, " rows"]
+    shared: Flags
+    repeated: Flags
+
+
+def measure_steps(times: Times) -> Steps:
+    """A row lasts until the next timestamp, or one step if a gap or the end comes next. Order is free."""
+    read = ~np.isnan(times.clock)
+    instants = times.clock if times.offset is None else times.clock - times.offset
+    distinct, index, copies = np.unique(instants[read], return_inverse=True, return_counts=True)
+    lengths, usual = lengths_between(distinct)
+    missing = np.append(np.diff(distinct) - lengths[:-1], 0)
+    repeated = np.zeros(len(distinct), bool)
+    if times.offset is None:
+        repeated = (copies == 2) & (lengths <= HOUR) & clocks_may_change(distinct, months=(4, 9, 10, 11))
+        missing[(missing == HOUR) & clocks_may_change(distinct + lengths, months=(3, 4, 9, 10))] = 0
+    sharers = np.where(repeated, 1, copies)
+
+    def for_rows(values: np.ndarray, unread: float) -> np.ndarray:
+        spread = np.full(len(read), unread, values.dtype)
+        spread[read] = values[index]
+        return spread
+
+    return Steps(
+        hours=for_rows(lengths / sharers / HOUR, usual / HOUR),
+        usual=usual / HOUR,
+        missing=for_rows(missing / copies / HOUR, 0),
+        shared=for_rows(sharers > 1, False),
+        repeated=for_rows(repeated, False),
+    )
+
+
+def lengths_between(instants: Seconds) -> tuple[Seconds, float]:
+    """The length of each of these rising instants, and the usual step."""
+    intervals = np.diff(instants)
+    if not len(intervals):
+        return np.array([float(HOUR)]), HOUR
+    usual = float(np.quantile(intervals, 0.5, method="lower"))
+    # Three equal intervals in a row are the logger's step at that time, and not three gaps.
+    same = np.isclose(intervals[1:], intervals[:-1], rtol=0.02)
+    steady = np.zeros(len(intervals), bool)
+    for shift in range(3):
+        steady[shift + np.flatnonzero(same[1:] & same[:-1])] = True
+    regular = steady | np.isclose(intervals, usual, rtol=0.1)
+    # A log that is written on change of value holds each value until the next.
+    longest = 1.5 * usual if regular.mean() >= 0.5 else max(4 * usual, HOUR)
+    ends = np.append((intervals > longest) & ~steady, True)
+    step_before = np.append(usual, np.where(steady, intervals, usual))
+    to_next = np.append(intervals, np.inf)
+    return np.where(ends, np.minimum(step_before, to_next), to_next), usual
+
+
+def clocks_may_change(clock: Seconds, months: tuple[int, ...]) -> Flags:
+    """Whether each time is between 23:00 on a Saturday and 04:00 on the Sunday, in one of these months."""
+    month = clock.astype("int64").astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
+    first_saturday_night = 2 * DAY + 23 * HOUR
+    return np.isin(month, months) & ((clock - first_saturday_night) % (7 * DAY) < 5 * HOUR)

@@ -1,0 +1,1 @@
+"""Running a plant through time, built on `solve_batch`."""
