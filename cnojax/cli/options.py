@@ -41,15 +41,17 @@ class SolverOptions:
     """The proof's budget for each case."""
 
     def build(self) -> "CNO | BranchAndBound":
-        import cnojax
+        from cnojax.solvers.settings import CNO, RANGES, BranchAndBound
 
-        if self.gap is not None and not 0 <= self.gap < 1:
-            raise ValueError(f"--gap is {self.gap:g}, but it is a fraction: for 0.1 %, write 0.001.")
-        if self.max_nodes is not None and not 1 <= self.max_nodes < 2**31:
-            raise ValueError(f"--max-nodes is {self.max_nodes}, but it must be from 1 to {2**31 - 1:,}.")
+        for name in ("gap", "max_nodes"):
+            value, (low, high, _) = getattr(self, name), RANGES[name]
+            if value is not None and not low <= value <= high:
+                raise ValueError(
+                    f"--{name.replace('_', '-')} is {value:g}, but must be from {low} to {high:,}."
+                )
         given = {
             name: getattr(self, name) for name in ("gap", "max_nodes") if getattr(self, name) is not None
         }
         if self.solver == "branch-and-bound":
-            return cnojax.BranchAndBound(**given)
-        return cnojax.CNO(certify=self.solver == "cno", **given)
+            return BranchAndBound(**given)
+        return CNO(certify=self.solver == "cno", **given)

@@ -18,6 +18,7 @@ DAY = 86_400
 EPOCH = datetime.datetime(1970, 1, 1)
 SPREADSHEET_EPOCH = -25_569
 
+ISO_DATE_AND_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\S+)")  # only a short cut
 DATE_AND_CLOCK = re.compile(r"(.*?)(?:(?:^|[ T_,]+)(\d\d?:\d\d.*|\d\d? ?[ap]\.?m\.?))?", re.I | re.S)
 CLOCK = re.compile(
     r"(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?"
@@ -70,7 +71,7 @@ def looks_like_timestamp(cell: str) -> bool:
 
 
 def split_timestamp(cell: str) -> tuple[str, str]:
-    parts = DATE_AND_CLOCK.fullmatch(cell.strip())
+    parts = ISO_DATE_AND_CLOCK.fullmatch(cell) or DATE_AND_CLOCK.fullmatch(cell.strip())
     return (parts[1], parts[2] or "") if parts else (cell, "")
 
 
