@@ -30,7 +30,7 @@ class Plant(eqx.Module):
     power in the unit of the curve.
 
     Each argument is a scalar, `[n]`, or `[..., n]` with all of the plant's batch axes. The last axis is
-    always chillers, and a scalar is stored once for each of them.
+    always chillers. Every field is stored with the whole shape, so `vmap` and `scan` can slice a plant.
 
     Attributes:
         plr_min: The least part-load ratio. It has no default: a curve is not trusted down to zero load.
@@ -70,9 +70,9 @@ class Plant(eqx.Module):
         if isinstance(names, str):
             names = [names]
         self.names = None if names is None else tuple(str(name) for name in names)
-        count = common_shape(arrays, self.names)[-1]
+        shape = common_shape(arrays, self.names)
         for field, array in arrays.items():
-            setattr(self, field, array * np.ones(count, np.int8) if array.ndim == 0 else array)
+            setattr(self, field, library_of(array).broadcast_to(array, shape))
         check_sound(self)
 
     @property
@@ -110,9 +110,14 @@ def as_floats(name: str, value: Any) -> Any:
         ):
             array = jnp.asarray(value)
             return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
-        return np.asarray(value, dtype=np.float64)
+        return np.array(value, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or an even array of numbers, not {value!r:.80}.") from None
+
+
+def library_of(*arrays: Any) -> Any:
+    """NumPy, unless one of the arrays is already JAX's."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
 
 
 def common_shape(arrays: dict[str, Any], names: tuple[str, ...] | None) -> tuple[int, ...]:

@@ -1,0 +1,21 @@
+"""Collaborative neurodynamic optimisation of any smooth problem with constraints and a box.
+
+Equation numbers are those of Z. Chen, J. Wang and Q.-L. Han, "Optimal Chiller Loading Based on
+Collaborative Neurodynamic Optimization", IEEE Transactions on Industrial Informatics, 2022.
+"""
+
+from cnojax.neurodynamics.collaboration import Collaboration, Guide, Outcome
+from cnojax.neurodynamics.lagrangian import Problem, lagrangian
+from cnojax.neurodynamics.network import NetworkState, ProjectionNetwork
+from cnojax.neurodynamics.swarm import SwarmRule
+
+__all__ = [
+    "Collaboration",
+    "Guide",
+    "NetworkState",
+    "Outcome",
+    "Problem",
+    "ProjectionNetwork",
+    "SwarmRule",
+    "lagrangian",
+]

@@ -1,0 +1,46 @@
+"""The paper's problem (1) and its augmented Lagrangian."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PyTree
+
+
+class Problem(eqx.Module):
+    """Minimise f(x) subject to g(x) ≤ 0, h(x) = 0 and lower ≤ x ≤ upper: the paper's (1).
+
+    Subclass it, with the data of one case as fields. x, g and h are arrays or pytrees of arrays.
+    """
+
+    @abc.abstractmethod
+    def objective(self, x: PyTree) -> Float[Array, ""]:
+        """f(x)."""
+
+    @abc.abstractmethod
+    def box(self) -> tuple[PyTree, PyTree]:
+        """The finite lower and upper limits, each shaped like x."""
+
+    def inequalities(self, x: PyTree) -> PyTree:
+        """g(x); none by default."""
+        return ()
+
+    def equalities(self, x: PyTree) -> PyTree:
+        """h(x); none by default."""
+        return ()
+
+    def step_scale(self, x: PyTree) -> PyTree:
+        """A positive factor on each component of ∇L. It tames stiffness and moves no equilibrium."""
+        return jax.tree.map(jnp.ones_like, x)
+
+
+def lagrangian(
+    problem: Problem, x: PyTree, lam: PyTree, nu: PyTree, alpha: float, beta: float
+) -> Float[Array, ""]:
+    """L = f + λ·g + ν·h + (α/2) Σ λⱼ gⱼ² + (β/2) ‖h‖², whose gradient in x is the one inside (4)."""
+    terms = (
+        jax.tree.map(lambda lam, g: lam * g + alpha / 2 * lam * g**2, lam, problem.inequalities(x)),
+        jax.tree.map(lambda nu, h: nu * h + beta / 2 * h**2, nu, problem.equalities(x)),
+    )
+    return problem.objective(x) + sum(jnp.sum(term) for term in jax.tree.leaves(terms))

@@ -1,0 +1,89 @@
+"""The whole solve as one traced program, which works through a batch of any shape in chunks."""
+
+import dataclasses
+import math
+from typing import Any
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from cnojax.neurodynamics.lanes import cast
+from cnojax.solution import Solution
+from cnojax.solvers.finish import no_dispatch
+from cnojax.solvers.inputs import Inputs, scale
+from cnojax.solvers.outputs import Roles, settle, to_solution
+from cnojax.solvers.passes import Passes
+from cnojax.solvers.settings import CNO, BranchAndBound
+from cnojax.solvers.tiling import map_tiles, tiling_for
+
+
+@dataclasses.dataclass(frozen=True)
+class Kernel:
+    """Everything about a solve that is not an array. Equal kernels share one compiled program.
+
+    Attributes:
+        dtype: The float type of the results. The work itself needs x64 to be on.
+    """
+
+    solver: CNO | BranchAndBound
+    serve: bool
+    proportional: bool
+    extra: Any
+    dtype: np.dtype
+    platform: str
+
+    def __call__(self, inputs: Inputs, rank: int) -> tuple[Solution, Roles]:
+        batch = jnp.broadcast_shapes(*(leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)))
+        cases, chillers = math.prod(batch), inputs.available.shape[-1]
+        chex.assert_equal_shape_suffix([inputs.must_run, inputs.available, *jax.tree.leaves(inputs.plant)], 1)
+        if cases == 0:
+            one = jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[rank:], v.dtype), inputs)
+            like = jax.eval_shape(lambda inputs: self(inputs, 0), one)
+            return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
+        tiling = tiling_for(self.platform, cases, chillers)
+        passes = Passes(self.solver, tiling)
+
+        def one_chunk(number: Array) -> tuple[Solution, Roles]:
+            index = number * tiling.chunk + jnp.arange(tiling.chunk)
+            place = jnp.unravel_index(index, batch)
+            lanes = jax.tree.map(lambda v: in_lanes(v, place, tiling.chunk), inputs)
+            results = self.solve_chunk(passes, cast(lanes, jnp.float64), index < cases)
+            return jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), results)
+
+        chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // tiling.chunk)))
+        return jax.tree.map(lambda v: jax.lax.collapse(v, 0, 2)[:cases].reshape((*batch, *v.shape[2:])), chunks)
+
+    def solve_chunk(self, passes: Passes, inputs: Inputs, real: Array) -> tuple[Solution, Roles]:
+        cases, units, valid = scale(inputs, self.extra, self.proportional)
+        keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
+        if self.serve:
+            answer = passes.serve(cases, keys, valid & real)
+        else:
+            answer = passes.solve(cases, keys, valid & real, no_dispatch(cases))
+        blank = answer.best, jnp.zeros(cases.twin.shape, jnp.int8), jnp.zeros_like(cases.demand)
+        best, roles, price = map_tiles(
+            lambda tile: settle(*tile),
+            *(answer.best.found, (cases, answer.best, answer.served), blank, passes.tiling.nodes),
+        )
+        solution = to_solution(cases, units, valid, dataclasses.replace(answer, best=best), price, passes.gap)
+        return self.narrow(solution), roles
+
+    def narrow(self, solution: Solution) -> Solution:
+        """Round to the caller's floats; a lower bound downwards, so that it stays one."""
+        rounded = cast(solution, self.dtype)
+        if self.dtype == jnp.float64:
+            return rounded
+        bound = solution.lower_bound * (1 - float(jnp.finfo(self.dtype).eps) / 2)
+        return dataclasses.replace(rounded, lower_bound=bound.astype(self.dtype))
+
+
+def in_lanes(array: Array, place: tuple[Array, ...], lanes: int) -> Array:
+    """The rows of a batch at `place`, on the last axis. An axis of length 1 repeats without being copied."""
+    if math.prod(array.shape[: len(place)]) == 1:
+        row = array.reshape(array.shape[len(place) :])
+        return jnp.broadcast_to(row[..., None], (*row.shape, lanes))
+    index = tuple(i if size > 1 else 0 for i, size in zip(place, array.shape, strict=False))
+    return jnp.moveaxis(array[index], 0, -1)

@@ -1,0 +1,74 @@
+"""One JAX primitive around the kernel, so that it runs in float64 whatever the caller's x64 flag.
+
+`with jax.enable_x64(True)` alone is not enough: the caller's `jit` lowers and batches after the block
+has closed. So each of the primitive's rules opens it again. Its `vmap` rule adds a batch axis, which
+makes `vmap(solve)` the same program as `solve_batch`.
+"""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import Primitive
+from jax.interpreters import batching, mlir
+
+from cnojax.solution import Solution, Stats
+from cnojax.solvers.inputs import Inputs
+from cnojax.solvers.kernel import Kernel
+from cnojax.solvers.outputs import Roles
+
+solve_p = Primitive("cnojax_solve")
+solve_p.multiple_results = True
+BLANK: Any = 0
+RESULTS = jax.tree.structure((Solution(*[BLANK] * 12, stats=Stats(*[BLANK] * 4)), BLANK))
+
+
+@contextlib.contextmanager
+def own_settings() -> Iterator[None]:
+    """JAX settings for this thread and this block alone."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> tuple[Solution, Roles]:
+    """The kernel's results, with no derivatives. Every input has `rank` batch axes."""
+    arrays, structure = jax.tree.flatten(inputs)
+    arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
+    with own_settings():
+        return RESULTS.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
+
+
+@functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank"))
+def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
+    return jax.tree.leaves(kernel(structure.unflatten(arrays), rank))
+
+
+@solve_p.def_impl
+def evaluate(*arrays: Any, **params: Any) -> list[jax.Array]:
+    with own_settings():
+        return program(*arrays, **params)
+
+
+@solve_p.def_abstract_eval
+def result_types(*types: Any, **params: Any) -> list[Any]:
+    with own_settings():
+        return program.trace(*types, **params).jaxpr.out_avals
+
+
+def lower(context: Any, *arrays: Any, **params: Any) -> Any:
+    with own_settings():
+        return mlir.lower_fun(program, multiple_results=True)(context, *arrays, **params)
+
+
+def add_batch_axis(arrays: Sequence[Any], axes: Sequence[int | None], *, rank: int, **params: Any) -> tuple:
+    with own_settings():
+        arrays = [jnp.expand_dims(v, 0) if i is None else jnp.moveaxis(v, i, 0) for v, i in zip(arrays, axes, strict=True)]
+        results = solve_p.bind(*arrays, rank=rank + 1, **params)
+    return results, [0] * len(results)
+
+
+mlir.register_lowering(solve_p, lower)
+batching.primitive_batchers[solve_p] = add_batch_axis
