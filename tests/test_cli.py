@@ -18,9 +18,14 @@ from cnojax.operation import blocks
 
 STANFORD = Path(__file__).parents[2] / "shared/data/field/stanford/load_data.csv"
 
-# Each chiller draws 100 x² + 80 x + 20: one at 500 kW draws 85, two at 800 draw 136, and two at 1600 draw 296.
+# Each chiller draws 100 x² + 80 x + 20: one at 500 kW draws 85, two at 800 draw 136, and at 1600, 296.
 PLANT = "name,capacity_kw,plr_min,quadratic,linear,constant\n{},1000,0.3,100,80,20\n{},1000,0.3,100,80,20\n"
-LOADS = "timestamp,load_kw\n2024-06-01 00:00,500\n2024-06-01 00:15,oops\n2024-06-01 00:30,1600\n2024-06-01 00:45,2100\n"
+LOADS = """timestamp,load_kw
+2024-06-01 00:00,500
+2024-06-01 00:15,oops
+2024-06-01 00:30,1600
+2024-06-01 00:45,2100
+"""
 
 
 @pytest.fixture
@@ -51,7 +56,7 @@ def test_demands_may_carry_units_and_a_bad_one_spoils_no_other(solve):
     cases = json.loads(out)["cases"]
     assert status == 1
     assert [case["status"] for case in cases] == ["OPTIMAL", "INVALID", "OPTIMAL", "INFEASIBLE", "INVALID"]
-    assert [case["power_kw"] for case in cases] == pytest.approx([85, None, 296, None, None], rel=1e-9)
+    assert [case["power_kw"] for case in cases] == [pytest.approx(85), None, pytest.approx(296), None, None]
     assert jax.config.jax_enable_x64 == x64
 
 

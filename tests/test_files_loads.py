@@ -71,6 +71,10 @@ def test_unreadable_and_empty_cells_keep_their_rows(read):
     assert "4 more rows" in loads.notes[0]
 
 
+def test_text_in_the_first_row_is_not_taken_for_the_header(read):
+    np.testing.assert_allclose(read("CW_GJ", "Bad", "3.6").demand, [np.nan, 1000])
+
+
 def test_a_row_with_an_unreadable_timestamp_is_kept_with_no_demand(at_times):
     loads = at_times(["2024-02-28 00:00", "2024-02-28 01:00", "2024-02-30 02:00", "2024-02-28 03:00"])
     np.testing.assert_array_equal(loads.demand, [100, 100, np.nan, 100])

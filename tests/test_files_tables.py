@@ -72,6 +72,7 @@ def test_another_column_can_settle_the_decimal_mark(read):
         ("", "is empty"),
         ("load_kw\n", "no rows below its header"),
         ("100\n200\n300\n", "has no header"),
+        ("100\nBad\n200\n300\n400\n", "has no header"),
         ("100,1\n200,2\n", "has no header"),
         ("name,kind\nnorth,office\n", 'no load column.*"name", "kind".*--load-column'),
         (CLEAN.replace("1200.5", "1,200.5"), "row 2 has 3 cells"),

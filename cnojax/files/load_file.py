@@ -22,29 +22,11 @@ from cnojax.files.units import (
     split_heading,
 )
 
-LOAD_NAMES = {
-    "load",
-    "loads",
-    "demand",
-    "cooling",
-    "cooling_load",
-    "cooling_demand",
-    "plant_load",
-    "total_load",
-}
 LOAD_WORDS = {"load", "loads", "demand", "cooling"}
-NOT_COOLING = {
-    "heat",
-    "heating",
-    "hw",
-    "steam",
-    "elec",
-    "electric",
-    "electrical",
-    "electricity",
-    "power",
-    "temp",
-}
+LOAD_NAMES = LOAD_WORDS | {"cooling_load", "cooling_demand", "plant_load", "total_load"}
+HEATING = {"heat", "heating", "hw", "steam"}
+ELECTRICITY = {"elec", "electric", "electrical", "electricity", "power", "fan", "pump"}
+NOT_COOLING = HEATING | ELECTRICITY | {"temp", "temperature", "setpoint", "tower"}
 TIME_NAMES = {"timestamp", "time_stamp", "datetime", "date_time", "date", "time", "local_time"}
 
 
@@ -100,11 +82,9 @@ def read_loads(
         raise ValueError(f"A plant's unit is a rate such as kW or RT, and {wanted.symbol} is an energy.")
 
     def recognises(header: str) -> bool:
-        name = split_heading(header).name
+        name, own_unit, _ = split_heading(header)
         named = any(same_header(header, given) for given in (load_column, time_column) if given)
-        return (
-            named or name in TIME_NAMES or (bool(LOAD_WORDS & set(name.split("_"))) and name.count("_") < 2)
-        )
+        return named or name in TIME_NAMES or name in LOAD_NAMES or bool(name and own_unit)
 
     table = read_table(path, recognises, sheet)
     time_columns = [table.find(time_column)] if time_column else find_time_columns(table)
@@ -181,8 +161,8 @@ def unit_of_loads(table: Table, column: int, load_unit: str | None, plant_unit: 
         return heading.unit
     if heading.other_unit:
         raise ValueError(
-            f"{table.source}: {header} seems to be in {quoted(heading.other_unit)}, which is not a known unit "
-            "of cooling. Give the unit with --load-unit, or another column with --load-column."
+            f"{table.source}: {header} seems to be in {quoted(heading.other_unit)}, which is not a known "
+            "unit of cooling. Give the unit with --load-unit, or another column with --load-column."
         )
     for cell in table.columns[column][:100]:
         if unit := find_unit(read_number(cell).suffix):
@@ -204,10 +184,9 @@ def read_load_values(
     values = read_numbers(table, column, decimal, factor_of)
     unread = ~np.isfinite(values)
     if unread.all():
-        raise ValueError(
-            f"{table.place(0, column)}: {quoted(table.columns[column][0])} is not a number, "
-            "nor is any load below it."
-        )
+        first = table.columns[column][0]
+        found = f"{quoted(first)} is not a number" if first.strip() else "the cell is empty"
+        raise ValueError(f"{table.place(0, column)}: {found}, and no row below it has a load either.")
     note_invalid(table, column, table.columns[column], unread, "is not a number")
     note_invalid(table, column, table.columns[column], values < 0, "is negative")
     return values

@@ -14,6 +14,7 @@ HEADER_WITHIN = 200
 SEPARATORS = "\t;,|"
 
 NUMBER_OR_DATE = re.compile(r"[-+−(]?[.,]?\d[\d.,:/' +\-TZeE]*\)?%?")
+NO_VALUE = re.compile(r"n/?a|nan|null|#[a-z/0]+[!?]?|\?\?\?.*", re.I)
 SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|average|avg|mean|min(imum)?|max(imum)?|peak):?", re.I)
 NO_UNIT = re.compile(r"[(\[]?(-*|–|units?:?|text|fraction|ratio|[ymdhs/:. -]{5,})[)\]]?", re.I)
 
@@ -106,7 +107,7 @@ def has_text(row: list[str]) -> bool:
 
 
 def holds_data(row: list[str]) -> bool:
-    return any(NUMBER_OR_DATE.fullmatch(cell) for cell in row)
+    return any(NUMBER_OR_DATE.fullmatch(cell) or NO_VALUE.fullmatch(cell) for cell in row)
 
 
 def is_units_row(row: list[str]) -> bool:
@@ -122,7 +123,7 @@ def tabulate(source: str, rows: Rows, separator: str, recognises: Recogniser) ->
     if not any(map(has_text, rows)):
         raise ValueError(f"{source} is empty.")
     fit, top = find_header(rows, recognises)
-    if top is None or (not fit[0] and sum(holds_data(row) for row in rows[:top]) > len(rows) - top):
+    if top is None or (not fit[0] and top > 0 and holds_data(rows[top - 1][:1])):
         raise ValueError(f"{source} has no header. Put a row of column names above the numbers.")
     headers = [plain(cell) for cell in rows[top]]
     body = [i for i in range(top + 1, len(rows)) if has_text(rows[i])]
