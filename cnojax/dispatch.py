@@ -22,6 +22,6 @@ def solve_batch(plants, demands, *, max_on=None, min_on=0, available=True, must_
     if isinstance(solver, CNO):
         solver = with_defaults(solver)
     kernel = Kernel(solver, infeasible == "serve", split == "proportional", None, jnp.result_type(float), jax.default_backend())
-    return run_kernel(kernel, inputs, len(batch))[0]
+    return run_kernel(kernel, inputs, len(batch)).solution
 
 solve = solve_batch

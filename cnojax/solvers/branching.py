@@ -6,9 +6,9 @@ from jaxtyping import Array
 
 from cnojax.neurodynamics.lanes import select
 from cnojax.problem import REACH, Case, Mask, PerCase, PerChiller
-from cnojax.solvers.dual import OFF, Region, Relaxation, reduced_cost
+from cnojax.solvers.dual import OFF, Region, Relaxation, count_prices, reduced_cost
 from cnojax.solvers.finish import Dispatch, balance
-from cnojax.solvers.ranking import chiller_index, count, first_least, greatest, least, over_others, row, total
+from cnojax.solvers.ranking import add_up, chiller_index, count, first_least, over_others, stored, total
 
 
 class Mix(eqx.Module):
@@ -34,9 +34,9 @@ def mix_of(case: Case, relaxed: Relaxation) -> Mix:
     swing = case.capacity * (end - start)
     swing = jnp.where((excess(relaxed.share) > 0) & (swing > 0), swing, 0)
     index = chiller_index(swing)
-    earlier = over_others(lambda j: jnp.where(j < index, row(swing, j), 0), swing)
-    share = jnp.where(swing > 0, jnp.clip((relaxed.share * swing.sum(0) - earlier) / swing, 0, 1), relaxed.share)
-    return Mix(jnp.where(both, start + share * (end - start), jnp.maximum(start, end)), excess(share))
+    earlier = over_others(lambda theirs, j: jnp.where(j < index, theirs, 0), swing, index)
+    share = jnp.where(swing > 0, jnp.clip((relaxed.share * add_up(swing) - earlier) / swing, 0, 1), relaxed.share)
+    return Mix(stored(jnp.where(both, start + share * (end - start), jnp.maximum(start, end))), stored(excess(share)))
 
 
 def candidate(case: Case, relaxed: Relaxation, mix: Mix, at_least: Array | bool = False) -> Dispatch:
@@ -53,16 +53,12 @@ def tighten(case: Case, region: Region, relaxed: Relaxation, incumbent: PerCase)
     """Reduced-cost fixing: drop each choice that alone would lift the bound above the incumbent."""
     cost, on = relaxed.cost, relaxed.on
     slack = incumbent - relaxed.value + relaxed.leeway + 1e-12 * (incumbent + abs(relaxed.price) * case.demand)
-    optional, running = region.may & ~region.must, count(on)
-    # At a limit on the count, switching one chiller forces another the opposite way.
-    stand_in, first_out = least(optional & ~on, cost), greatest(optional & on, cost)
-    stand_in = jnp.where(running > region.min_on, jnp.minimum(stand_in, 0), stand_in)
-    first_out = jnp.where(running < region.max_on, jnp.maximum(first_out, 0), first_out)
+    first_out, stand_in = count_prices(region, cost, on)
     must = region.must | (on & (stand_in - cost > slack))
     allowed = slack + jnp.where(on, cost, first_out)
 
     # A cubic lies above the steepest line from an end to its Bézier control points.
-    low, high, third = region.low, region.high, (region.high - region.low) / 3
+    low, high, third = region.low, region.high, jnp.maximum(region.high - region.low, 0) / 3
     tilt = relaxed.price * case.capacity
     at_low, at_high = (reduced_cost(case, relaxed.price, end) - allowed for end in (low, high))
     near_low, near_high = at_low + third * (case.slope(low) - tilt), at_high - third * (case.slope(high) - tilt)
@@ -76,30 +72,37 @@ def tighten(case: Case, region: Region, relaxed: Relaxation, incumbent: PerCase)
     return Region(low, high, must, region.min_on, region.max_on)
 
 
-def split(case: Case, region: Region, relaxed: Relaxation, mix: Mix) -> tuple[Region, Region, Array]:
+def split(
+    case: Case, region: Region, relaxed: Relaxation, mix: Mix, undecided: Mask, slot: Array, ranked: Array
+) -> tuple[Region, Region, Array]:
     """Two regions that cover this one, the likelier last, and whether there was anything to branch on.
 
     The first that applies is taken: the number running, a chiller in which the responses differ, the
     range of the chiller furthest above its chord, any chiller that is still undecided.
+
+    Args:
+        undecided: The chillers that the relaxation could switch.
+        slot: The row of the region that holds for each chiller: its own, unless the region is `ranked`.
     """
     short, ample, share = relaxed.short.on, relaxed.ample.on, relaxed.share
     counts = count(short), count(ample)
-    by_count = counts[0] != counts[1]
-    running = counts[0] + share * (counts[1] - counts[0])
+    by_count = (counts[0] != counts[1]) & ~ranked
+    running = stored(counts[0] + share * (counts[1] - counts[0]))
     fewer = jnp.clip(jnp.floor(running).astype(jnp.int32), jnp.minimum(*counts), jnp.maximum(*counts) - 1)
 
     differ = short != ample
-    bent = mix.excess.sum(0) > jnp.maximum(relaxed.value - relaxed.bound, 1e-14 * relaxed.bound)
+    # Ranks can also leave a gap on a convex stretch, where unlike chillers trade places.
+    excess = mix.excess + jnp.where(ranked & ~differ, 1e-3 * (relaxed.ample.plr - relaxed.short.plr) ** 2, 0)
+    bent = total(excess > 0, excess) > jnp.maximum(relaxed.value - relaxed.bound, 1e-14 * relaxed.bound)
     by_range = ~differ.any(0) & bent
-    undecided = region.may & ~region.must
     load = case.capacity * mix.plr
-    switch = middle_twin(case, jnp.where(differ.any(0), differ, undecided), load)
-    chosen = jnp.where(by_range, first_least(mix.excess > 0, -mix.excess), switch)
+    switch = middle_twin(case, jnp.where(differ.any(0), differ, undecided), load, slot)
+    chosen = jnp.where(by_range, first_least(excess > 0, -excess), switch)
     # Switching is a cut below every range. Identical chillers are kept in falling order of load, so a
     # floor on one holds for its earlier twins and a ceiling for its later ones.
     cut = jnp.where(by_range, total(chosen, mix.plr), OFF)
     index = chiller_index(load)
-    twins, place = ~by_count & (case.twin == total(chosen, case.twin * 1.0)), total(chosen, index * 1.0)
+    twins, place = ~by_count & (case.twin == total(chosen, case.twin * 1.0)), total(chosen, slot * 1.0)
     floored, capped = twins & (index <= place), twins & (index >= place)
 
     low, high, must, min_on, max_on = region.low, region.high, region.must, region.min_on, region.max_on
@@ -111,8 +114,8 @@ def split(case: Case, region: Region, relaxed: Relaxation, mix: Mix) -> tuple[Re
     return select(wants_more, below, above), select(wants_more, above, below), by_count | chosen.any(0)
 
 
-def middle_twin(case: Case, among: Mask, load: PerChiller) -> Mask:
+def middle_twin(case: Case, among: Mask, load: PerChiller, slot: Array) -> Mask:
     """The chiller with the most load or, of several identical ones, the middle one, which halves them."""
     twins = among & (case.twin == total(first_least(among, -load), case.twin * 1.0))
-    index = chiller_index(load).astype(load.dtype)
+    index = slot.astype(load.dtype)
     return first_least(twins, abs(index - total(twins, index) / count(twins)))

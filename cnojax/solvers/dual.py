@@ -1,5 +1,9 @@
 """The dual bound: at a price for cooling, each chiller decides alone, and the total is a lower bound."""
 
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool
 
 from cnojax.neurodynamics.lanes import select
 from cnojax.problem import REACH, Case, Count, Mask, PerCase, PerChiller
-from cnojax.solvers.ranking import choose, count, total
+from cnojax.solvers.ranking import choose, count, greatest, least, stored, total
 
 OFF = -1.0  # as a part-load ratio: below any at which a chiller runs, 0 included
 ROUNDING = 1e-13  # of a sum of loads, relatively
@@ -83,12 +87,13 @@ def best_loads(case: Case, region: Region, price: PerCase) -> tuple[PerChiller, 
     root = jnp.sqrt(jnp.maximum(b * b + 3 * a * tilt, 0))
     # The root of P′ = price · Q at which P″ > 0, in the form that does not cancel and allows a = 0.
     turn = jnp.where(b > 0, tilt, root - b) / jnp.where(b > 0, b + root, 3 * a)
-    plr = jnp.where(turn > region.low, jnp.minimum(turn, region.high), region.low)
-    cost = reduced_cost(case, price, plr)
+    plr = jnp.where(turn > region.low, jnp.where(turn < region.high, turn, region.high), region.low)
     for end in (region.low, region.high):
-        at_end = reduced_cost(case, price, end)
-        plr, cost = jnp.where(at_end < cost, end, plr), jnp.minimum(at_end, cost)
-    return plr, cost
+        # The reduced cost's divided difference between the two points, which does not cancel.
+        rise = a * (end * end + end * plr + plr * plr) + b * (end + plr) - tilt
+        plr = jnp.where(rise * (end - plr) < 0, end, plr)
+    plr = stored(plr)
+    return plr, reduced_cost(case, price, plr)
 
 
 def reduced_cost(case: Case, price: PerCase, plr: PerChiller) -> PerChiller:
@@ -108,65 +113,106 @@ def extremes(case: Case, region: Region) -> tuple[Response, Response]:
     )
 
 
-def relax(
-    case: Case, region: Region, price: PerCase, cutoff: PerCase, gap: ArrayLike, at_least: Array | bool = False
+def count_prices(region: Region, cost: PerChiller, on: Mask) -> tuple[PerCase, PerCase]:
+    """The reduced cost given up if one more chiller must run, and taken on if one must stop.
+
+    At a limit on the count, switching one chiller forces another the opposite way. Elsewhere both are 0.
+    """
+    optional, running = region.may & ~region.must, count(on)
+    first_out, stand_in = greatest(optional & on, cost), least(optional & ~on, cost)
+    return (
+        jnp.where(running < region.max_on, jnp.maximum(first_out, 0), first_out),
+        jnp.where(running > region.min_on, jnp.minimum(stand_in, 0), stand_in),
+    )
+
+
+def maximise(
+    case: Case,
+    ends: tuple[Response, Response],
+    demand: PerCase,
+    price: PerCase,
+    cutoff: PerCase,
+    gap: ArrayLike,
+    allot: Callable[[Relaxation, PerCase, Any], tuple[Region, PerCase | None, Any]],
+    memory: Any = None,
 ) -> Relaxation:
-    """Maximise the dual bound of a tile of regions.
+    """Maximise the dual function of a tile, and leave `bound` and `leeway` to the caller.
 
     A response with supply S and power W at the price ν proves that no dispatch draws less than
     W + ν (D − S). The chord between a short and an ample response limits that bound from above. Each
     step tries a price between theirs and replaces one of them, until bound and chord meet.
 
     Args:
+        ends: The first short and ample responses.
         price: The first price to try.
         cutoff: A lane stops as soon as its bound is this high.
-        gap: The relative gap that the caller wants to close.
-        at_least: Whether a supply above the demand counts too, for cases whose power is their load.
+        allot: Takes the last step, a price and its `memory`. Gives the chillers' ranges, a floor on the
+            total reduced cost if the response itself is none, and its next memory.
     """
-    short, ample = extremes(case, region)
-    asked = jnp.where(at_least, jnp.maximum(case.demand, short.supply), case.demand)
-    demand = jnp.clip(asked, short.supply, ample.supply)
-    empty = ~region.consistent() | (abs(demand - asked) > REACH * asked)
-    # Only the true end of a range may fall within reach, and not an end that branching has cut.
-    cut = jnp.where(demand < asked, region.high < case.plr_max, region.low > case.plr_min)
-    empty |= (abs(demand - asked) > ROUNDING * asked) & (region.must & cut).any(0)
-
-    def mix(short: Response, ample: Response) -> tuple[PerCase, PerCase]:
-        span = ample.supply - short.supply
-        span = jnp.where(span > 0, span, jnp.inf)
-        return jnp.clip((demand - short.supply) / span, 0, 1), (ample.power - short.power) / span
 
     def try_price(carry: tuple) -> tuple:
-        tries, _, price, last = carry
+        tries, _, price, last, memory = carry
+        region, floor, memory = allot(last, price, memory)
         plr, cost = best_loads(case, region, price)
         on = region.choose(cost)
         response = response_of(case, on, plr, price)
         lack = demand - response.supply
-        value = response.power + price * lack
+        value = response.power + price * lack if floor is None else floor + price * demand
         short = select(lack >= -ROUNDING * demand, response, last.short)
         ample = select(lack <= ROUNDING * demand, response, last.ample)
-        share, chord_slope = mix(short, ample)
+        span = jnp.where(ample.supply > short.supply, ample.supply - short.supply, jnp.inf)
+        share = jnp.clip((demand - short.supply) / span, 0, 1)
         chord = short.power + share * (ample.power - short.power)
-        done = empty | (value >= cutoff + abs(price) * REACH * demand) | (chord - value <= 0.05 * gap * chord)
+        done = (value >= cutoff + abs(price) * REACH * demand) | (chord - value <= 0.05 * gap * chord)
 
         # Newton's step on the supply is quick along a smooth stretch, and the chord's slope at a kink.
         inside = on & (plr > region.low) & (plr < region.high)
         newton = price + lack / total(inside, case.capacity**2 / case.curvature(plr))
-        following = jnp.where((newton > short.price) & (newton < ample.price), newton, chord_slope)
+        following = jnp.where((newton > short.price) & (newton < ample.price), newton, (ample.power - short.power) / span)
         now = Relaxation(last.bound, short, ample, share, price, plr, cost, on, value, last.leeway)
-        return tries + 1, done.all(), jnp.where(done, price, following), now
+        return tries + 1, done.all(), jnp.where(done, price, following), now, memory
 
-    zero = jnp.zeros_like(demand)
+    zero, (short, ample) = jnp.zeros_like(demand), ends
     start = Relaxation(zero, short, ample, zero, price, short.plr, short.plr, short.on, zero, zero)
-    *_, found = jax.lax.while_loop(lambda c: (c[0] < MAX_PRICES) & ~c[1], try_price, (0, False, price, start))
+    return jax.lax.while_loop(lambda c: (c[0] < MAX_PRICES) & ~c[1], try_price, (0, False, price, start, memory))[3]
 
-    leeway = abs(found.price) * (jnp.sign(found.price) * (demand - asked) + REACH * asked)
-    leeway = jnp.where((region.may == region.must).all(0), 0, leeway)
-    bound = jnp.minimum(found.value, bound_at_ends(case, region, found.price) + found.price * demand - leeway)
-    bound = jnp.minimum(found.value, jnp.maximum(bound, found.value - leeway))
+
+def within_reach(asked: PerCase, ends: tuple[Response, Response]) -> tuple[PerCase, Bool[Array, " lanes"]]:
+    """The nearest supply between the two ends, and whether it counts as meeting what was asked."""
+    demand = jnp.clip(asked, ends[0].supply, ends[1].supply)
+    return demand, abs(demand - asked) <= REACH * asked
+
+
+def leeway_at(price: PerCase, demand: PerCase, asked: PerCase) -> PerCase:
+    return price * (demand - asked) + abs(price) * REACH * asked
+
+
+def with_bound(found: Relaxation, bound: PerCase, leeway: PerCase, demand: PerCase, empty: Array) -> Relaxation:
     bound -= 0.1 * ROUNDING * abs(found.price) * demand
-    bound = jnp.where(empty, jnp.inf, jnp.where(at_least, asked, jnp.where(bound > 0, bound, 0)))
-    return eqx.tree_at(lambda r: (r.bound, r.leeway), found, (bound, leeway))
+    bound = jnp.where(empty, jnp.inf, jnp.where(bound > 0, bound, 0))
+    return dataclasses.replace(found, bound=bound, leeway=leeway)
+
+
+def relax(
+    case: Case, region: Region, price: PerCase, cutoff: PerCase, gap: ArrayLike, at_least: Array | bool = False
+) -> Relaxation:
+    """The dual bound of a tile of regions. The arguments are those of `maximise`.
+
+    Args:
+        at_least: Whether a supply above the demand counts too, for cases whose power is their load.
+    """
+    ends = extremes(case, region)
+    asked = jnp.where(at_least, jnp.maximum(case.demand, ends[0].supply), case.demand)
+    demand, reached = within_reach(asked, ends)
+    # Only the true end of a range may fall within reach, and not an end that branching has cut.
+    cut = jnp.where(demand < asked, region.high < case.plr_max, region.low > case.plr_min)
+    empty = ~region.consistent() | ~reached | ((abs(demand - asked) > ROUNDING * asked) & (region.must & cut).any(0))
+    found = maximise(case, ends, demand, price, jnp.where(empty, -jnp.inf, cutoff), gap, lambda *_: (region, None, None))
+
+    leeway = jnp.where((region.may == region.must).all(0), 0, leeway_at(found.price, demand, asked))
+    at_ends = jnp.maximum(bound_at_ends(case, region, found.price) + found.price * demand, found.value)
+    bound = jnp.where(at_least, asked, jnp.minimum(found.value, at_ends - leeway))
+    return with_bound(found, bound, leeway, demand, empty)
 
 
 def bound_at_ends(case: Case, region: Region, price: PerCase) -> PerCase:

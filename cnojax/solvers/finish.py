@@ -9,7 +9,7 @@ from cnojax.neurodynamics.collaboration import BROKEN
 from cnojax.neurodynamics.lanes import over_lanes, select
 from cnojax.problem import REACH, Case, Mask, PerCase, PerChiller
 from cnojax.solvers.dual import OFF
-from cnojax.solvers.ranking import add_up, first_least, greatest, least, total
+from cnojax.solvers.ranking import add_up, first_least, greatest, least, stored, total
 
 FLAT = 1e-7  # the curvature that stands in for none, in scaled units
 
@@ -65,7 +65,7 @@ def balance(case: Case, on: Mask, plr: PerChiller, at_least: Array | bool = Fals
             room = total(movable, case.capacity * (end - plr))
             lack = jnp.where(abs(lack) > 1e-14 * case.demand, lack, 0)
             moved = jnp.where(abs(lack) < abs(room), plr + (end - plr) * (lack / room), end)
-            plr = jnp.where(movable & (lack != 0), jnp.clip(moved, low, high), plr)
+            plr = stored(jnp.where(movable & (lack != 0), jnp.clip(moved, low, high), plr))
     lack = case.demand - total(on, case.capacity * plr)
     miss = jnp.where(at_least, lack, abs(lack)) - REACH * case.demand
     if case.proportional:
@@ -148,10 +148,11 @@ def polish(case: Case, dispatch: Dispatch, max_steps: int, exact: bool = False) 
     def advance(carry: tuple) -> tuple:
         taken, plr, power, price, trust, quiet = carry
         step, price = descent(case, on, plr, price, exact and case.extra is not None)
+        step = stored(step)
         end = jnp.where(step > 0, case.plr_max, case.plr_min)
         reach = jnp.where(step != 0, (end - plr) / step, jnp.inf)
         length = trust * jnp.minimum(reach.min(0), 1)
-        trial = jnp.where(reach <= length * (1 + 1e-12), end, plr + length * step)
+        trial = stored(jnp.where(reach <= length * (1 + 1e-12), end, plr + length * step))
         trial_power = power_of(case, on, trial)
         kept = abs(total(on, case.capacity * (trial - plr))) <= 1e-12 * case.demand
         accept = dispatch.found & kept & (trial_power <= power + 1e-14 * abs(power))

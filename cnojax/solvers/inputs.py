@@ -1,10 +1,13 @@
 """The arguments of a solve as arrays, and their scaling into cases."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from cnojax.plant import FIELDS, Plant, faults
@@ -38,6 +41,28 @@ class Units(eqx.Module):
 
     load: PerCase
     power: PerCase
+
+
+def batch_of(inputs: Inputs, rank: int) -> tuple[int, ...]:
+    return np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
+
+
+def padded_count(chillers: int) -> int:
+    """Plants of about one size are padded to the same, so that they share a compiled program."""
+    step = 4 if chillers <= 40 else 10
+    return -(-chillers // step) * step
+
+
+def with_chillers(inputs: Inputs, chillers: int, xp: Any) -> Inputs:
+    """The inputs with more chillers, which are never available, in NumPy or `jnp`."""
+    if chillers == inputs.available.shape[-1]:
+        return inputs
+
+    def pad(v: Array) -> Array:
+        return xp.concatenate([v, xp.zeros((*v.shape[:-1], chillers - v.shape[-1]), v.dtype)], axis=-1)
+
+    plant, available, must_run = jax.tree.map(pad, (inputs.plant, inputs.available, inputs.must_run))
+    return dataclasses.replace(inputs, plant=plant, available=available, must_run=must_run)
 
 
 def with_stand_ins(plant: Plant, keep: Array) -> Plant:

@@ -2,22 +2,35 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import chex
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
 from cnojax.neurodynamics.lanes import cast
-from cnojax.solution import Solution
+from cnojax.solution import Solution, Stats
 from cnojax.solvers.finish import no_dispatch
-from cnojax.solvers.inputs import Inputs, scale
+from cnojax.solvers.inputs import Inputs, batch_of, padded_count, scale, with_chillers
 from cnojax.solvers.outputs import Roles, settle, to_solution
 from cnojax.solvers.passes import Passes
 from cnojax.solvers.settings import CNO, BranchAndBound
 from cnojax.solvers.tiling import map_tiles, tiling_for
+
+
+class Results(eqx.Module):
+    solution: Solution
+    roles: Roles
+    needs_ranks: Bool[Array, "*batch"]
+
+    @staticmethod
+    def unflatten(arrays: Sequence[Any]) -> "Results":
+        *solution, rounds, steps, nodes, mended, roles, needs_ranks = arrays
+        return Results(Solution(*solution, stats=Stats(rounds, steps, nodes, mended)), roles, needs_ranks)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +39,7 @@ class Kernel:
 
     Attributes:
         dtype: The float type of the results. The work itself needs x64 to be on.
+        ranks: Whether to include branching on ranks, or only to say which cases need it.
     """
 
     solver: CNO | BranchAndBound
@@ -34,29 +48,32 @@ class Kernel:
     extra: Any
     dtype: np.dtype
     platform: str
+    ranks: bool = True
 
-    def __call__(self, inputs: Inputs, rank: int) -> tuple[Solution, Roles]:
-        batch = jnp.broadcast_shapes(*(leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)))
+    def __call__(self, inputs: Inputs, rank: int) -> Results:
+        batch = batch_of(inputs, rank)
         cases, chillers = math.prod(batch), inputs.available.shape[-1]
         chex.assert_equal_shape_suffix([inputs.must_run, inputs.available, *jax.tree.leaves(inputs.plant)], 1)
         if cases == 0:
             one = jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[rank:], v.dtype), inputs)
             like = jax.eval_shape(lambda inputs: self(inputs, 0), one)
             return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
-        tiling = tiling_for(self.platform, cases, chillers)
-        passes = Passes(self.solver, tiling)
+        if self.extra is None:
+            inputs = with_chillers(inputs, padded_count(chillers), jnp)
+        tiling = tiling_for(self.platform, cases, inputs.available.shape[-1])
+        passes = Passes(self.solver, tiling, self.ranks)
 
-        def one_chunk(number: Array) -> tuple[Solution, Roles]:
+        def one_chunk(number: Array) -> Results:
             index = number * tiling.chunk + jnp.arange(tiling.chunk)
             place = jnp.unravel_index(index, batch)
             lanes = jax.tree.map(lambda v: in_lanes(v, place, tiling.chunk), inputs)
             results = self.solve_chunk(passes, cast(lanes, jnp.float64), index < cases)
-            return jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), results)
+            return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, results)
 
         chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // tiling.chunk)))
         return jax.tree.map(lambda v: jax.lax.collapse(v, 0, 2)[:cases].reshape((*batch, *v.shape[2:])), chunks)
 
-    def solve_chunk(self, passes: Passes, inputs: Inputs, real: Array) -> tuple[Solution, Roles]:
+    def solve_chunk(self, passes: Passes, inputs: Inputs, real: Array) -> Results:
         cases, units, valid = scale(inputs, self.extra, self.proportional)
         keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
         if self.serve:
@@ -69,7 +86,7 @@ class Kernel:
             *(answer.best.found, (cases, answer.best, answer.served), blank, passes.tiling.nodes),
         )
         solution = to_solution(cases, units, valid, dataclasses.replace(answer, best=best), price, passes.gap)
-        return self.narrow(solution), roles
+        return Results(self.narrow(solution), roles, answer.needs_ranks)
 
     def narrow(self, solution: Solution) -> Solution:
         """Round to the caller's floats; a lower bound downwards, so that it stays one."""

@@ -10,7 +10,7 @@ from cnojax.solution import Solution, Status
 from cnojax.solvers.finish import Dispatch, gradient_of, polish
 from cnojax.solvers.inputs import Units
 from cnojax.solvers.passes import Answer
-from cnojax.solvers.ranking import chiller_index, first_least, order_keys, over_others, row, total
+from cnojax.solvers.ranking import first_least, reseat, seats, total
 
 AT_LIMIT = 1e-10
 
@@ -50,10 +50,7 @@ def settle(case: Case, dispatch: Dispatch, served: Array) -> tuple[Dispatch, Rol
 
 def earlier_twins_first(case: Case, plr: Array) -> Array:
     """Hand out the loads of identical chillers in falling order, so that they do not flicker from row to row."""
-    twin, index, keys = case.twin, chiller_index(plr), order_keys(-plr)
-    place = over_others(lambda j: (row(twin, j) == twin) & (j < index), twin)
-    load_place = over_others(lambda j: (row(twin, j) == twin) & (row(keys, j) < keys), twin)
-    return over_others(lambda j: jnp.where((row(twin, j) == twin) & (row(load_place, j) == place), row(plr, j), 0), plr)
+    return reseat(plr, seats(case.twin, plr), seats(case.twin, jnp.zeros_like(plr)))
 
 
 def to_solution(case: Case, units: Units, valid: Array, answer: Answer, price: PerCase, gap: float) -> Solution:

@@ -12,7 +12,7 @@ from cnojax.problem import REACH, Case, PerCase
 from cnojax.solution import Stats, Status
 from cnojax.solvers.dual import extremes, whole_region
 from cnojax.solvers.finish import Dispatch, balance, better, no_dispatch
-from cnojax.solvers.proof import MARGIN, prove
+from cnojax.solvers.proof import MARGIN, Proof, Prover, is_open
 from cnojax.solvers.search import collaboration_for, first_bound, no_seed, search
 from cnojax.solvers.settings import CNO, FINEST_GAP, BranchAndBound
 from cnojax.solvers.tiling import Tiling, map_tiles
@@ -32,11 +32,13 @@ class Answer(eqx.Module):
     bound: PerCase
     stats: Stats
     served: Array
+    needs_ranks: Flags
 
 
 class Passes(eqx.Module):
     solver: CNO | BranchAndBound
     tiling: Tiling
+    ranks: bool
 
     @property
     def proves(self) -> bool:
@@ -59,17 +61,15 @@ class Passes(eqx.Module):
         best, bound, rounds, steps = start, jnp.zeros_like(cases.demand), zero, zero
         if isinstance(solver, CNO):
             best, bound, rounds, steps = self.explore(solver, cases, keys, wanted & ~jnp.asarray(for_load), start)
-        nodes, mended = zero, zero != 0
+        nodes, mended, needs_ranks = zero, zero != 0, zero != 0
         if self.proves or for_load is not False:
             gap = jnp.where(for_load, LOAD_GAP, self.gap)
-            unproven = wanted & (self.proves | for_load) & is_open(best, bound, gap)
-            depth = 40 + 3 * cases.capacity.shape[0] if solver.max_depth is None else solver.max_depth
-            limits = {"max_nodes": solver.max_nodes, "max_depth": depth, "lanes": self.tiling.nodes}
-            proof = prove(uncoupled(cases), unproven, best, gap=gap, at_least=for_load, **limits)
+            depth = 40 + 3 * len(cases.twin) if solver.max_depth is None else solver.max_depth
+            prover = Prover(gap, solver.max_nodes, depth, self.tiling.nodes, for_load, self.ranks and self.proves)
+            proof = prover.prove(uncoupled(cases), wanted & (self.proves | for_load), Proof(best, bound, zero, needs_ranks))
             mended = (rounds > 0) & proof.best.found & (proof.best.power < best.power * (1 - self.gap))
-            bound = jnp.where(unproven, jnp.maximum(bound, jnp.minimum(proof.floor, proof.best.power)), bound)
-            best, nodes = proof.best, proof.nodes
-        return Answer(best, bound, Stats(rounds, steps, nodes, mended), zero + Status.OPTIMAL)
+            best, bound, nodes, needs_ranks = proof.best, proof.bound, proof.nodes, proof.needs_ranks
+        return Answer(best, bound, Stats(rounds, steps, nodes, mended), zero + Status.OPTIMAL, needs_ranks)
 
     def explore(
         self, solver: CNO, cases: Case, keys: PRNGKeyArray, wanted: Flags, best: Dispatch
@@ -128,16 +128,12 @@ class Passes(eqx.Module):
             doubtful = (served == Status.CYCLING) & is_open(nearest.best, nearest.bound, LOAD_GAP)
             bound = jnp.where(doubtful, jnp.minimum(answer.bound, 0), answer.bound)
             work = jax.tree.map(jnp.add, first.stats, answer.stats)
-            again = select(wanted, Answer(answer.best, bound, work, served.astype(jnp.int32)), first)
+            again = select(wanted, Answer(answer.best, bound, work, served.astype(jnp.int32), answer.needs_ranks), first)
             return select(turn == 0, answer, select(turn == 2, again, first)), select(turn == 1, answer, nearest)
 
         zero = jnp.zeros_like(cases.min_on)
-        blank = Answer(no_dispatch(cases), cases.demand, Stats(zero, zero, zero, zero != 0), zero)
+        blank = Answer(no_dispatch(cases), cases.demand, Stats(zero, zero, zero, zero != 0), zero, zero != 0)
         return jax.lax.fori_loop(0, 3, one_pass, (blank, blank))[0]
-
-
-def is_open(best: Dispatch, bound: PerCase, gap: Array | float) -> Flags:
-    return (bound < jnp.inf) & ~(best.found & (bound >= best.power * (1 - MARGIN * gap)))
 
 
 def uncoupled(cases: Case) -> Case:

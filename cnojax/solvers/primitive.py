@@ -12,18 +12,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
-from cnojax.solution import Solution, Stats
+from cnojax.solvers.eager import solve_in_blocks
 from cnojax.solvers.inputs import Inputs
-from cnojax.solvers.kernel import Kernel
-from cnojax.solvers.outputs import Roles
+from cnojax.solvers.kernel import Kernel, Results
 
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
-BLANK: Any = 0
-RESULTS = jax.tree.structure((Solution(*[BLANK] * 12, stats=Stats(*[BLANK] * 4)), BLANK))
 
 
 @contextlib.contextmanager
@@ -33,12 +31,12 @@ def own_settings() -> Iterator[None]:
         yield
 
 
-def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> tuple[Solution, Roles]:
+def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
     """The kernel's results, with no derivatives. Every input has `rank` batch axes."""
     arrays, structure = jax.tree.flatten(inputs)
     arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
     with own_settings():
-        return RESULTS.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
+        return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank"))
@@ -47,9 +45,12 @@ def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax
 
 
 @solve_p.def_impl
-def evaluate(*arrays: Any, **params: Any) -> list[jax.Array]:
-    with own_settings():
-        return program(*arrays, **params)
+def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
+    on_one_cpu = kernel.platform == "cpu" and all(len(v.devices()) == 1 for v in arrays if isinstance(v, jax.Array))
+    with own_settings(), jax.disable_jit(False):
+        if on_one_cpu and kernel.extra is None and all(v.size for v in arrays):
+            return jax.tree.leaves(solve_in_blocks(kernel, structure.unflatten(map(np.asarray, arrays)), rank))
+        return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
 @solve_p.def_abstract_eval

@@ -1,19 +1,24 @@
 """Sums, ranks and choices over the chillers of a tile, in the forms that XLA vectorises.
 
 On a CPU, XLA fuses the arithmetic before a reduction into it, recomputes that arithmetic for each user,
-and then often leaves the loop scalar. A product with ones and a loop are both barriers to that fusion,
-which makes the proof several times faster.
+and then often leaves the loop scalar. A product with ones, a loop and `stored` are barriers to that fusion,
+which make the proof several times faster.
 """
 
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, PyTree
 
 from cnojax.problem import Count, Mask, PerCase, PerChiller
 
-INDEX_BITS = 9  # enough for plant.MAX_CHILLERS
+INDEX_MASK = 511  # enough for plant.MAX_CHILLERS
+
+
+def stored(values: Array) -> Array:
+    """The same values, computed once. XLA never repeats a division, and this one changes nothing."""
+    return values / jnp.where(values == jnp.inf, 2, 1).astype(values.dtype)
 
 
 def chiller_index(like: Array) -> Int[Array, "n lanes"]:
@@ -46,31 +51,58 @@ def first_least(mask: Mask, values: PerChiller) -> Mask:
     return mask & (chiller_index(values) == jax.lax.argmin(jnp.where(mask, values, jnp.inf), 0, jnp.int32))
 
 
-def over_others(term: Callable[[Array], Array], like: Array) -> Array:
-    """The sum of `term(j)`, shaped `like`, over every chiller j: all pairs, without storing them."""
-    chillers = like.shape[0]
-    unroll = max(d for d in range(1, 11) if chillers % d == 0 and (d == 1 or d < chillers))
-    return jax.lax.fori_loop(0, chillers, lambda j, sum_: sum_ + term(j), jnp.zeros_like(like), unroll=unroll)
+def fold_rows(fold: Callable[..., PyTree], start: PyTree, *arrays: Array) -> PyTree:
+    """Apply `fold(so_far, *rows)` to each chiller's rows of `arrays` in turn.
+
+    This is how every pair of chillers is compared. For plants of real sizes that is quicker than a sort.
+    """
+    chillers = len(arrays[0])
+
+    def one_row(j: Array, so_far: PyTree) -> PyTree:
+        return fold(so_far, *(jax.lax.dynamic_index_in_dim(v, j, 0, False, allow_negative_indices=False) for v in arrays))
+
+    # A loop of one turn would be inlined, and be no barrier.
+    turns = max(2, -(-chillers // 10))
+    return jax.lax.fori_loop(0, chillers, one_row, start, unroll=max(1, chillers // turns))
 
 
-def row(array: Array, j: Array) -> Array:
-    return jax.lax.dynamic_index_in_dim(array, j, keepdims=False, allow_negative_indices=False)
+def over_others(term: Callable[..., Array], like: Array, *arrays: Array) -> Array:
+    """The sum of `term(*theirs)` over all chillers, where theirs are rows of `like` and of `arrays`."""
+    return fold_rows(lambda sum_, *theirs: sum_ + term(*theirs), jnp.zeros_like(like), like, *arrays)
+
+
+def pick(values: Array, index: Int[Array, "n lanes"]) -> Array:
+    """`values[index]` in each lane."""
+    return jnp.take_along_axis(values, index, axis=0, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def order_keys(values: PerChiller) -> Int[Array, "n lanes"]:
     """Integers in the order of `values`, with the chiller's index in the last bits to break ties."""
     bits = jax.lax.bitcast_convert_type(values.astype(jnp.float64), jnp.int64)
     ordered = jnp.where(bits < 0, -(bits & jnp.iinfo(jnp.int64).max), bits)
-    return (ordered >> INDEX_BITS << INDEX_BITS) | chiller_index(values)
+    return (ordered & ~INDEX_MASK) | chiller_index(values)
 
 
-def rank(cost: PerChiller, may: Mask, must: Mask) -> Int[Array, "n lanes"]:
-    """Each chiller's place from 0: those that must run, then those that may, cheapest first."""
+def rank(cost: PerChiller, may: Mask, must: Mask, start: Array | int = 0) -> Int[Array, "n lanes"]:
+    """Each chiller's place from `start`: those that must run, then those that may, cheapest first."""
     keys = order_keys(jnp.where(must, -jnp.inf, jnp.where(may, cost, jnp.inf)))
-    return over_others(lambda j: row(keys, j) < keys, keys)
+    return fold_rows(lambda place, theirs: place + (theirs < keys), jnp.zeros_like(keys) + start, keys)
 
 
 def choose(cost: PerChiller, may: Mask, must: Mask, min_on: Count, max_on: Count) -> Mask:
     """The set of least total cost that keeps the limits, provided that some set does."""
-    place = rank(cost, may, must)
-    return must | (may & (place < jnp.where(cost < 0, max_on, min_on)))
+    # The sign goes through the loop with the rank. Recomputed for each user, a cost of about 0 could be
+    # rounded both ways, and one response would run different chillers in its supply and in its power.
+    place = rank(cost, may, must, start=jnp.where(cost < 0, 0, INDEX_MASK + 1))
+    return must | (may & ((place & INDEX_MASK) < jnp.where(place <= INDEX_MASK, max_on, min_on)))
+
+
+def seats(group: Int[Array, "n lanes"], values: PerChiller) -> Int[Array, "n lanes"]:
+    """A number for each chiller's group and its place there, by falling value and then by index."""
+    keys = order_keys(-values)
+    return group * len(group) + over_others(lambda theirs, key: (theirs == group) & (key < keys), group, keys)
+
+
+def reseat(values: Array, seat: Int[Array, "n lanes"], wanted: Int[Array, "n lanes"]) -> Array:
+    """For each wanted seat, the value of the chiller that has it."""
+    return over_others(lambda theirs, taken: jnp.where(taken == wanted, theirs, 0), values, seat)

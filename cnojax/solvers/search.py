@@ -7,24 +7,33 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from cnojax.neurodynamics import Collaboration, Guide, NetworkState, Outcome, ProjectionNetwork, SwarmRule
+from cnojax.neurodynamics.lanes import select
 from cnojax.problem import BINARY_WEIGHT, Case, Count, PerCase, PerChiller, Point
 from cnojax.solvers.branching import candidate, mix_of
-from cnojax.solvers.dual import OFF, relax, whole_region
+from cnojax.solvers.dual import OFF, count_prices, relax, whole_region
 from cnojax.solvers.finish import Dispatch, balance, polish
-from cnojax.solvers.ranking import count, rank
+from cnojax.solvers.ranking import add_up, count, over_others, pick, rank
 from cnojax.solvers.settings import CNO
 
 # The multipliers of y(1 − y) start between these, log-uniformly and differently in each network. Small
 # ones let y travel, and large ones keep the starting pattern.
 LOOSE, FIRM = 0.003, 0.5
 SEEDED_COUNTS = 4
+SHUFFLE = 0.1  # of a typical price
+CLOSE_CALL = 0.03  # of a typical power
 
 
 class Seed(eqx.Module):
-    """The dual response of a case: each chiller's best ratio and merit rank, how many run, and the price."""
+    """The dual response of a case: each chiller's best ratio and merit rank, how many run, and the price.
+
+    Attributes:
+        doubt: Each chiller's share of the random switching: more where a switch costs the bound little.
+    """
 
     plr: PerChiller
     place: Int[Array, "n *lanes"]
+    cost: PerChiller
+    doubt: PerChiller
     running: Count
     price: PerCase
 
@@ -34,7 +43,7 @@ class SeededCase(Case):
 
 
 def no_seed(case: Case) -> Seed:
-    return Seed(case.plr_max, case.twin, case.max_on, jnp.ones_like(case.demand))
+    return Seed(case.plr_max, case.twin, case.constant, jnp.full_like(case.plr_max, 1 / len(case.twin)), case.max_on, jnp.ones_like(case.demand))
 
 
 def first_bound(case: Case, gap: float) -> tuple[PerCase, Dispatch, Seed]:
@@ -42,7 +51,10 @@ def first_bound(case: Case, gap: float) -> tuple[PerCase, Dispatch, Seed]:
     region = whole_region(case)
     relaxed = relax(case, region, jnp.ones_like(case.demand), jnp.full_like(case.demand, jnp.inf), gap)
     place = rank(relaxed.cost, region.may, region.must).astype(jnp.int32)
-    seed = Seed(relaxed.plr, place, count(relaxed.ample.on), relaxed.price)
+    first_out, stand_in = count_prices(region, relaxed.cost, relaxed.on)
+    penalty = jnp.clip(jnp.where(relaxed.on, stand_in - relaxed.cost, relaxed.cost - first_out), 0, 4 * CLOSE_CALL)
+    doubt = jnp.where(region.may, 1 / (penalty + CLOSE_CALL), 0)
+    seed = Seed(relaxed.plr, place, relaxed.cost, doubt / jnp.maximum(add_up(doubt), 1e-9), count(relaxed.ample.on), relaxed.price)
     return relaxed.bound, candidate(case, relaxed, mix_of(case, relaxed)), seed
 
 
@@ -52,21 +64,24 @@ class ChillerGuide(Guide):
     newton_steps: int = 4
 
     def start(self, problems: SeededCase, noise: Point, member: Count) -> Point:
-        """The dual response with m, m − 1, m + 1 and m − 2 chillers on; further networks vary those four."""
+        """The dual response with m, m − 1, m + 1 and m − 2 chillers on; further networks shuffle its merit order."""
         if not self.seeded:
             return super().start(problems, noise, member)
         seed, turn = problems.seed, member % SEEDED_COUNTS
         running = seed.running + jnp.where(turn % 2, -(turn + 1) // 2, turn // 2)
-        y = (seed.place < running).astype(seed.plr.dtype)
-        return seed.plr, jnp.where(member < SEEDED_COUNTS, y, self.flip(y, noise[1]))
+        # Identical chillers move in the order together, since the optimum often leaves out a whole model.
+        load = problems.capacity * seed.plr
+        order = seed.cost / problems.capacity + SHUFFLE * (pick(noise[0], problems.twin) + 0.01 * noise[1])
+        order = jnp.where(problems.must_run, -jnp.inf, order)
+        before = over_others(lambda theirs, turn: jnp.where(turn < order, theirs, 0), load * problems.available, order)
+        y = jnp.where(member < SEEDED_COUNTS, seed.place < running, before + noise[1][0] * load < problems.demand)
+        return seed.plr, y.astype(seed.plr.dtype)
 
     def launch(self, problems: SeededCase, states: NetworkState, noise: Point, first: Array) -> NetworkState:
-        z, y = states.x
-        if self.flips:
-            lower, upper = problems.box()
-            y = jnp.where(first, y, jnp.clip(self.flip(y, noise[1]), lower[1], upper[1]))
-        firmness = LOOSE * (FIRM / LOOSE) ** noise[0][0]
-        nu = -problems.seed.price / problems.weight, jnp.broadcast_to(firmness / BINARY_WEIGHT, y.shape)
+        z, y = select(first, states.x, self.shake(problems, states.x, noise)) if self.flips else states.x
+        # The middle digits of a draw are as good as another draw.
+        firmness = LOOSE * (FIRM / LOOSE) ** (256 * noise[0][0] % 1)
+        nu = -problems.seed.price / problems.weight, firmness / BINARY_WEIGHT * (0.5 + 256 * noise[1] % 1)
         return NetworkState((z, y), states.lam, nu)
 
     def finish(self, problems: SeededCase, x: Point) -> tuple[Point, PerCase]:
@@ -79,8 +94,13 @@ class ChillerGuide(Guide):
         dispatch = polish(problems, balance(problems, on, z), self.newton_steps)
         return (jnp.where(on, dispatch.plr, z), on.astype(y.dtype)), dispatch.power
 
-    def flip(self, y: PerChiller, noise: PerChiller) -> PerChiller:
-        return jnp.where(noise < min(self.flips / y.shape[0], 0.5), 1 - y, y)
+    def shake(self, problems: SeededCase, x: Point, noise: Point) -> Point:
+        """Switch a few chillers, and send a few to an end of their range, across any concave stretch."""
+        (z, y), (lower, upper) = x, problems.box()
+        chance = jnp.minimum(self.flips * problems.seed.doubt, 0.5)
+        bent = jnp.minimum(problems.curvature(lower[0]), problems.curvature(upper[0])) < -CLOSE_CALL
+        z = jnp.where(bent & (noise[0] < chance), jnp.where(noise[0] < chance / 2, lower[0], upper[0]), z)
+        return z, jnp.clip(jnp.where(noise[1] < chance, 1 - y, y), lower[1], upper[1])
 
 
 def collaboration_for(solver: CNO, lanes: int) -> Collaboration:

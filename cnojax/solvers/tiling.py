@@ -1,5 +1,6 @@
 """How much runs at once. Memory follows these sizes, not the batch."""
 
+import math
 from collections.abc import Callable
 
 import equinox as eqx
@@ -18,7 +19,7 @@ class Tiling(eqx.Module):
     networks: int
 
 
-def tiling_for(platform: str, cases: int, chillers: int) -> Tiling:
+def tiling_for(platform: str, cases: float, chillers: int) -> Tiling:
     """A CPU wants a tile that stays in its cache. An accelerator wants one wide enough to fill it."""
     widen = 1 if platform == "cpu" else 64
 
@@ -26,10 +27,12 @@ def tiling_for(platform: str, cases: int, chillers: int) -> Tiling:
         fitting = 1 << (elements * widen // chillers).bit_length() - 1
         return min(max(fitting, 8), most * widen)
 
-    chunks = -(-cases // lanes(2**17, 8192))
+    chunk = lanes(2**16, 2048)
+    if cases < math.inf:
+        chunk = math.ceil(cases / math.ceil(cases / chunk))
     # A small batch cannot fill a wide tile of nodes, and would pay for the empty lanes.
-    nodes = min(lanes(2**11, 128), max(8 * widen, 1 << (cases // 4).bit_length()))
-    return Tiling(chunk=-(-cases // chunks), nodes=nodes, networks=lanes(2**12, 256))
+    nodes = min(lanes(2**11, 128), max(8 * widen, 1 << (chunk // 4).bit_length()))
+    return Tiling(chunk=chunk, nodes=nodes, networks=lanes(2**12, 256))
 
 
 def map_tiles(function: Callable, wanted: Bool[Array, " cases"], inputs: PyTree, results: PyTree, lanes: int) -> PyTree:
