@@ -16,7 +16,13 @@ NAMELESS = jax.tree.structure(Plant(capacity=1, plr_min=0))
 
 
 def line_up(
-    plants: Plant | Sequence[Plant], demands: Any, max_on: Any, min_on: Any, available: Any, must_run: Any, key: Any
+    plants: Plant | Sequence[Plant],
+    demands: Any,
+    max_on: Any,
+    min_on: Any,
+    available: Any,
+    must_run: Any,
+    key: Any,
 ) -> tuple[Inputs, Shape]:
     """The arguments as arrays with equally many batch axes, and the shape of the result."""
     fields, real = fields_of(plants)
@@ -83,7 +89,9 @@ def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
     if isinstance(plants, Plant):
         shape, fields = plants.shape, [getattr(plants, name) for name in FIELDS]
         # Fields that were swapped in by `eqx.tree_at` have not been through the constructor.
-        fields = [v if getattr(v, "shape", None) == shape else as_floats("A plant's field", v) for v in fields]
+        fields = [
+            v if getattr(v, "shape", None) == shape else as_floats("A plant's field", v) for v in fields
+        ]
         return [v if v.shape == shape else library_of(v).broadcast_to(v, shape) for v in fields], None
     if not isinstance(plants, list | tuple) or not plants or not all(isinstance(p, Plant) for p in plants):
         raise TypeError(
@@ -95,12 +103,18 @@ def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
     batch: Any = (1,) * rank
     for number, shape in enumerate(shapes):
         if (batch := merge(batch, pad(shape[:-1], rank))) is None:
-            raise ValueError(f"plants[{number}] has the shape {list(shape)}, whose batch axes differ from those before.")
+            raise ValueError(
+                f"plants[{number}] has the shape {list(shape)}, whose batch axes differ from those before."
+            )
 
     def stack(name: str, arrays: Sequence[Any]) -> Any:
         xp = library_of(*arrays)
         padded = (
-            xp.pad(with_rank(v, rank), [(0, 0)] * rank + [(0, chillers - v.shape[-1])], constant_values=STAND_IN[name])
+            xp.pad(
+                with_rank(v, rank),
+                [(0, 0)] * rank + [(0, chillers - v.shape[-1])],
+                constant_values=STAND_IN[name],
+            )
             for v in arrays
         )
         return xp.stack([xp.broadcast_to(v, (*batch, chillers)) for v in padded])
@@ -113,12 +127,18 @@ def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
 def as_counts(name: str, value: Any) -> Any:
     counts = as_floats(name, value)
     if isinstance(counts, np.ndarray) and (counts != np.floor(counts)).any():
-        raise ValueError(f"{name} counts chillers, so it cannot be {counts[counts != np.floor(counts)][0]:g}.")
+        raise ValueError(
+            f"{name} counts chillers, so it cannot be {counts[counts != np.floor(counts)][0]:g}."
+        )
     return counts
 
 
 def as_flags(name: str, value: Any, chillers: int) -> Any:
-    flags = value if getattr(value, "dtype", None) == bool and isinstance(value, np.ndarray) else as_floats(name, value)
+    flags = (
+        value
+        if getattr(value, "dtype", None) == bool and isinstance(value, np.ndarray)
+        else as_floats(name, value)
+    )
     if isinstance(flags, np.ndarray) and flags.dtype != bool and ((flags != 0) & (flags != 1)).any():
         raise ValueError(f"{name} must be True or False for each chiller, not {value!r:.60}.")
     if flags.ndim and flags.shape[-1] != chillers:

@@ -5,10 +5,9 @@ from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from cnojax.batching import line_up
-from cnojax.plant import Plant
+from cnojax.plant import Plant, as_floats
 from cnojax.solution import Solution
 from cnojax.solvers.kernel import Kernel
 from cnojax.solvers.primitive import run_kernel
@@ -17,11 +16,69 @@ from cnojax.solvers.settings import CNO, BranchAndBound, with_defaults
 DEFAULT_SOLVER = CNO()
 
 
-def solve_batch(plants, demands, *, max_on=None, min_on=0, available=True, must_run=False, split="free", solver=DEFAULT_SOLVER, infeasible="flag", key=None):
+def solve_batch(
+    plants: Plant | Sequence[Plant],
+    demands: Any,
+    *,
+    max_on: Any = None,
+    min_on: Any = 0,
+    available: Any = True,
+    must_run: Any = False,
+    split: Literal["free", "proportional"] = "free",
+    solver: CNO | BranchAndBound = DEFAULT_SOLVER,
+    infeasible: Literal["flag", "serve"] = "flag",
+    key: Any = None,
+) -> Solution:
+    """The dispatch of least power for each case: which chillers run, and at what part-load ratios.
+
+    A pure function, which works under `jit`, `vmap`, `grad`, `jacfwd` and `scan`. It works in float64
+    whatever the x64 flag, and returns the caller's default float.
+
+    The batch axes of plants and demands line up from the left, and a missing trailing axis or one of
+    length 1 repeats: plants `[P, n]` and demands `[1, T]` give `[P, T]`. Every other argument has no
+    batch axes, or as many as the result.
+
+    Args:
+        plants: A plant, or a list of plants of any sizes, which becomes the first batch axis.
+        demands: Cooling, in the unit of the plant's capacity.
+        max_on, min_on: Limits on the number of chillers that run.
+        available, must_run: Which chillers may run and which must. Arrays end in a chiller axis.
+        split: "proportional" gives all running chillers the same part-load ratio.
+        solver: `CNO()` searches and then proves; `BranchAndBound()` only proves.
+        infeasible: "serve" gives a demand that no dispatch meets the nearest one, UNMET or CYCLING.
+        key: A random key for the search; None is a fixed one.
+
+    Raises:
+        ValueError: Shapes do not line up, or an option is unknown. A bad case only gets its own status.
+    """
+    check_choice("split", split, ("free", "proportional"))
+    check_choice("infeasible", infeasible, ("flag", "serve"))
+    if not isinstance(solver, CNO | BranchAndBound):
+        raise TypeError(f"solver must be cnojax.CNO() or cnojax.BranchAndBound(), not {solver!r:.60}.")
     inputs, batch = line_up(plants, demands, max_on, min_on, available, must_run, key)
-    if isinstance(solver, CNO):
-        solver = with_defaults(solver)
-    kernel = Kernel(solver, infeasible == "serve", split == "proportional", None, jnp.result_type(float), jax.default_backend())
+    kernel = Kernel(
+        solver=with_defaults(solver) if isinstance(solver, CNO) else solver,
+        serve=infeasible == "serve",
+        proportional=split == "proportional",
+        extra=None,
+        dtype=jnp.result_type(float),
+        platform=jax.default_backend(),
+    )
     return run_kernel(kernel, inputs, len(batch)).solution
 
-solve = solve_batch
+
+def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
+    """`solve_batch` for one case: a plant of the shape `[n]` and one demand. It takes the same options."""
+    shapes = list(getattr(plant, "shape", ())), list(as_floats("demand", demand).shape)
+    if isinstance(plant, list | tuple) or len(shapes[0]) > 1 or shapes[1]:
+        given = "a list of plants" if isinstance(plant, list | tuple) else f"a plant of the shape {shapes[0]}"
+        raise ValueError(
+            f"solve takes one case, but was given {given} and a demand of the shape {shapes[1]}. "
+            "Use solve_batch for many."
+        )
+    return solve_batch(plant, demand, **options)
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r:.60}.")

@@ -87,7 +87,9 @@ class Plant(eqx.Module):
 
     def power_at(self, plr: Any) -> PerChiller:
         """What each chiller draws, auxiliary power included, if it runs at `plr`."""
-        return ((self.cubic * plr + self.quadratic) * plr + self.linear) * plr + self.constant + self.auxiliary
+        return (
+            ((self.cubic * plr + self.quadratic) * plr + self.linear) * plr + self.constant + self.auxiliary
+        )
 
 
 def example_plant(name: str) -> Plant:
@@ -178,7 +180,9 @@ def check_sound(plant: Plant) -> None:
     whole = jax.tree.map(lambda leaf: np.broadcast_to(np.asarray(leaf), plant.shape), plant)
 
     def unsound(cases: Plant) -> np.ndarray:
-        return np.any(list(faults(cases, np).values()), axis=0).reshape(-1, cases.capacity.shape[-1]).all(axis=0)
+        return (
+            np.any(list(faults(cases, np).values()), axis=0).reshape(-1, cases.capacity.shape[-1]).all(axis=0)
+        )
 
     with np.errstate(all="ignore"):
         first = jax.tree.map(lambda leaf: leaf[(0,) * len(batch)].astype(float), whole)

@@ -80,7 +80,9 @@ class Case(Problem):
 
     def equalities(self, x: Point) -> tuple[PerCase, PerChiller]:
         z, y = x
-        return self.weight * (jnp.sum(self.capacity * y * z, axis=0) - self.demand), BINARY_WEIGHT * y * (1 - y)
+        return self.weight * (jnp.sum(self.capacity * y * z, axis=0) - self.demand), BINARY_WEIGHT * y * (
+            1 - y
+        )
 
     def box(self) -> tuple[Point, Point]:
         dtype = self.plr_min.dtype

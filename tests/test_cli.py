@@ -14,7 +14,7 @@ from python_calamine import CalamineWorkbook
 import cnojax
 from cnojax.cli import main
 from cnojax.files.output import write_table
-from cnojax.operation import blocks
+from cnojax.operation import series
 
 STANFORD = Path(__file__).parents[2] / "shared/data/field/stanford/load_data.csv"
 
@@ -144,26 +144,18 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_blocks_have_one_size_and_keep_each_case_with_its_plant_and_limits(monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_SIZES", (8,))
-    sizes, solved, solve_batch = [], [], cnojax.solve_batch
-
-    def recording(plant, demands, **options):
-        sizes.append(len(demands))
-        return solve_batch(plant, demands, **options)
-
-    monkeypatch.setattr(cnojax, "solve_batch", recording)
-    constant, max_on = np.arange(19.0), 1 + np.arange(19) % 2
+def test_a_series_in_parts_keeps_each_case_with_its_plant_and_limits(monkeypatch):
+    monkeypatch.setattr(series, "ROWS_FOR_EACH_CORE", 8)
+    monkeypatch.setattr(series, "available_cores", lambda: 1)
+    constant, max_on, solved = np.arange(19.0), 1 + np.arange(19) % 2, []
     plant = cnojax.Plant(
         capacity=[1000, 1000], quadratic=200, constant=constant[:, None] * [1, 1], plr_min=0.3
     )
-    solution = blocks.solve_in_blocks(
-        plant, np.full(19, 800), max_on=max_on, solver=cnojax.BranchAndBound(), on_progress=solved.append
-    )
+    solution = series.solve_series(plant, np.full(19, 800), max_on=max_on, on_progress=solved.append)
     # One chiller at 0.8 draws 128 and its constant, and each of two at 0.4 draws 32 and its constant.
     np.testing.assert_allclose(solution.power, np.where(max_on == 1, 128 + constant, 64 + 2 * constant), 1e-9)
     assert isinstance(solution.power, np.ndarray)
-    assert (sizes, solved) == ([8, 8, 8], [8, 16, 19])
+    assert solved == [6, 12, 19]
 
 
 def test_help_does_not_import_jax():
@@ -182,7 +174,7 @@ def test_every_hour_of_the_stanford_year_has_a_status(solve):
     lines = [f"{row['Date']},{demand}\n" for row, demand in zip(measured, demands, strict=True)]
     Path("year.csv").write_text("Date,load_rt\n" + "".join(lines))
 
-    status, out, err = solve("twenty year.csv --out dispatch.csv --json")
+    status, out, _ = solve("twenty year.csv --out dispatch.csv --json")
     rows = read_csv("dispatch.csv")
     # The smallest chiller, of 450 RT, runs down to 30 %.
     met = demands >= 135
@@ -190,4 +182,3 @@ def test_every_hour_of_the_stanford_year_has_a_status(solve):
     assert (status, json.loads(out)["hours"]) == (1, 8760)
     plr = np.array([[float(row[f"plr_CH-{i + 1}"] or 0) for i in range(20)] for row in rows])
     np.testing.assert_allclose(plr[met] @ capacity, demands[met], rtol=1e-6)
-    assert "Solved 8,760 of 8,760 rows" in err

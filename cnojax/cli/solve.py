@@ -42,7 +42,7 @@ def solve(
     from cnojax.files.dispatch_file import dispatch_columns
     from cnojax.files.output import check_output, write_table
     from cnojax.files.plant_file import open_plant
-    from cnojax.operation.blocks import solve_in_blocks
+    from cnojax.operation.series import solve_series
     from cnojax.operation.totals import add_up
 
     model = open_plant(plant, files.decimal, files.plant_sheet)
@@ -59,7 +59,7 @@ def solve(
         tell(f"Note: {note}")
 
     with progress(len(loads.demand)) as on_progress:
-        solution = solve_in_blocks(
+        solution = solve_series(
             chillers,
             loads.demand,
             on_progress=on_progress,

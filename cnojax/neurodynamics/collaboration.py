@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 from cnojax.neurodynamics.lagrangian import Problem
 from cnojax.neurodynamics.lanes import cast, count_before, dequeue, over_lanes, put, queue_of, select, take
 from cnojax.neurodynamics.network import NetworkState, ProjectionNetwork
+from cnojax.neurodynamics.noise import stream_of, uniform
 from cnojax.neurodynamics.swarm import SwarmRule
 
 # A point that breaks a constraint ranks last, by how much it breaks it, so the swarm keeps a direction.
@@ -130,7 +131,8 @@ class Collaboration(eqx.Module):
         """
         (cases,) = keys.shape
         queue = queue_of(jnp.ones(cases, bool) if wanted is None else wanted)
-        slots = min(cases, max(1, self.lanes // self.networks))
+        # A power of two fills whole vector registers.
+        slots = min(cases, 1 << max(1, self.lanes // self.networks).bit_length() - 1)
 
         def one_round(carry: tuple) -> tuple:
             swarm, admitted, results = carry
@@ -168,7 +170,7 @@ class Collaboration(eqx.Module):
 
         problems = merge(share(problems))
         rough = problems if self.precision is None else cast(problems, self.precision)
-        (place, push, spare), (r1, r2) = self._draw(keys, best.rounds, swarm.position)
+        (place, push, spare), (r1, r2) = self._draw(stream_of(keys, best.rounds), swarm.position)
         lower, upper = split(over_lanes(lambda problem: problem.box())(rough))
         start = split(self.guide.start(rough, merge(place), jnp.arange(networks * slots) // slots))
         push = jax.tree.map(lambda u, low, high: (u - 0.5) * (high - low), push, lower, upper)
@@ -195,24 +197,16 @@ class Collaboration(eqx.Module):
         stalled = jnp.where(gained, 0, swarm.stalled + 1)
         return Swarm(swarm.case, position, velocity, own_best, own_value, best, stalled)
 
-    def _draw(self, keys: PRNGKeyArray, rounds: Array, like: PyTree) -> tuple[list[PyTree], Array]:
-        """Three trees shaped like the positions, and r₁ and r₂. One draw, because each compiles anew."""
-        leaves, structure = jax.tree.flatten(like)
-        sizes = [math.prod(leaf.shape[:-2]) for leaf in leaves]
+    def _draw(self, stream: Array, like: PyTree) -> tuple[list[PyTree], Array]:
+        """Three trees shaped like the positions, and r₁ and r₂."""
+        drawn = 0
 
-        def draw(key: PRNGKeyArray, round_: Array) -> Array:
-            shape = (3, sum(sizes) + 1, self.networks)
-            return jax.random.uniform(jax.random.fold_in(key, round_), shape, leaves[0].dtype)
+        def draw(shape: tuple[int, ...]) -> Array:
+            nonlocal drawn
+            start, drawn = drawn, drawn + math.prod(shape)
+            return uniform(stream, start, shape, jax.tree.leaves(like)[0].dtype)
 
-        noise = over_lanes(draw)(keys, rounds)
-        starts = [sum(sizes[:i]) for i in range(len(sizes))]
-        trees = [
-            structure.unflatten(
-                [rows[i : i + size].reshape(v.shape) for i, size, v in zip(starts, sizes, leaves, strict=True)]
-            )
-            for rows in noise
-        ]
-        return trees, noise[:2, -1]
+        return [jax.tree.map(lambda v: draw(v.shape[:-1]), like) for _ in range(3)], draw((2, self.networks))
 
     def _no_outcome(self, problems: Problem, cases: int) -> Outcome:
         like, _ = jax.eval_shape(over_lanes(lambda problem: problem.box()), problems)

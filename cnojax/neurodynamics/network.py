@@ -55,7 +55,9 @@ class ProjectionNetwork(eqx.Module):
                 lambda x, scale, slope, lower, upper: jnp.clip(x - scale * slope, lower, upper) - x,
                 *(x, problem.step_scale(x), slope, *problem.box()),
             ),
-            lam=jax.tree.map(lambda lam, g: jnp.maximum(lam + g, 0) - lam, state.lam, problem.inequalities(x)),
+            lam=jax.tree.map(
+                lambda lam, g: jnp.maximum(lam + g, 0) - lam, state.lam, problem.inequalities(x)
+            ),
             nu=problem.equalities(x),
         )
 
@@ -88,5 +90,7 @@ class ProjectionNetwork(eqx.Module):
 
         lanes = jax.tree.leaves(states)[0].shape[-1]
         steps = jnp.full(lanes, 0 if self.tolerance else self.max_steps, jnp.int32)
-        _, states, _, steps = jax.lax.while_loop(unsettled, advance, (0, states, jnp.ones(lanes, bool), steps))
+        _, states, _, steps = jax.lax.while_loop(
+            unsettled, advance, (0, states, jnp.ones(lanes, bool), steps)
+        )
         return states, steps

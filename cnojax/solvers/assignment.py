@@ -23,7 +23,9 @@ def assign(
 
     def improve(carry: tuple) -> tuple:
         steps, _, slot, rent, source = carry
-        surplus = jnp.take_along_axis(cost, slot[:, None], axis=1, mode="promise_in_bounds")[:, 0] - pick(rent, slot)
+        surplus = jnp.take_along_axis(cost, slot[:, None], axis=1, mode="promise_in_bounds")[:, 0] - pick(
+            rent, slot
+        )
 
         def bid(so_far: tuple, costs: Array, surplus: Array, held: Array) -> tuple:
             lower = costs - surplus < so_far[0] - GAIN

@@ -35,8 +35,12 @@ def mix_of(case: Case, relaxed: Relaxation) -> Mix:
     swing = jnp.where((excess(relaxed.share) > 0) & (swing > 0), swing, 0)
     index = chiller_index(swing)
     earlier = over_others(lambda theirs, j: jnp.where(j < index, theirs, 0), swing, index)
-    share = jnp.where(swing > 0, jnp.clip((relaxed.share * add_up(swing) - earlier) / swing, 0, 1), relaxed.share)
-    return Mix(stored(jnp.where(both, start + share * (end - start), jnp.maximum(start, end))), stored(excess(share)))
+    share = jnp.where(
+        swing > 0, jnp.clip((relaxed.share * add_up(swing) - earlier) / swing, 0, 1), relaxed.share
+    )
+    return Mix(
+        stored(jnp.where(both, start + share * (end - start), jnp.maximum(start, end))), stored(excess(share))
+    )
 
 
 def candidate(case: Case, relaxed: Relaxation, mix: Mix, at_least: Array | bool = False) -> Dispatch:
@@ -52,7 +56,9 @@ def candidate(case: Case, relaxed: Relaxation, mix: Mix, at_least: Array | bool 
 def tighten(case: Case, region: Region, relaxed: Relaxation, incumbent: PerCase) -> Region:
     """Reduced-cost fixing: drop each choice that alone would lift the bound above the incumbent."""
     cost, on = relaxed.cost, relaxed.on
-    slack = incumbent - relaxed.value + relaxed.leeway + 1e-12 * (incumbent + abs(relaxed.price) * case.demand)
+    slack = (
+        incumbent - relaxed.value + relaxed.leeway + 1e-12 * (incumbent + abs(relaxed.price) * case.demand)
+    )
     first_out, stand_in = count_prices(region, cost, on)
     must = region.must | (on & (stand_in - cost > slack))
     allowed = slack + jnp.where(on, cost, first_out)
@@ -61,13 +67,19 @@ def tighten(case: Case, region: Region, relaxed: Relaxation, incumbent: PerCase)
     low, high, third = region.low, region.high, jnp.maximum(region.high - region.low, 0) / 3
     tilt = relaxed.price * case.capacity
     at_low, at_high = (reduced_cost(case, relaxed.price, end) - allowed for end in (low, high))
-    near_low, near_high = at_low + third * (case.slope(low) - tilt), at_high - third * (case.slope(high) - tilt)
+    near_low, near_high = (
+        at_low + third * (case.slope(low) - tilt),
+        at_high - third * (case.slope(high) - tilt),
+    )
 
     def trim(end: PerChiller, near: PerChiller, far: PerChiller, other_end: PerChiller) -> PerChiller:
         fall = jnp.maximum(jnp.maximum(end - near, (end - far) / 2), (end - other_end) / 3)
         return jnp.where((end > 0) & (fall > 0), 0.999 * third * end / fall, 0)
 
-    low, high = low + trim(at_low, near_low, near_high, at_high), high - trim(at_high, near_high, near_low, at_low)
+    low, high = (
+        low + trim(at_low, near_low, near_high, at_high),
+        high - trim(at_high, near_high, near_low, at_low),
+    )
     high = jnp.where(region.may & ~(cost > allowed), high, OFF)
     return Region(low, high, must, region.min_on, region.max_on)
 
@@ -110,7 +122,9 @@ def split(
     min_on_above = jnp.where(by_count, jnp.maximum(fewer + 1, min_on), min_on)
     below = Region(low, jnp.where(capped, jnp.minimum(high, cut), high), must, min_on, max_on_below)
     above = Region(jnp.where(floored, jnp.maximum(low, cut), low), high, must | floored, min_on_above, max_on)
-    wants_more = jnp.where(by_count, running - fewer > 0.5, (chosen & jnp.where(share < 0.5, short, ample)).any(0))
+    wants_more = jnp.where(
+        by_count, running - fewer > 0.5, (chosen & jnp.where(share < 0.5, short, ample)).any(0)
+    )
     return select(wants_more, below, above), select(wants_more, above, below), by_count | chosen.any(0)
 
 

@@ -16,6 +16,8 @@ from cnojax.solvers.ranking import choose, count, greatest, least, stored, total
 OFF = -1.0  # as a part-load ratio: below any at which a chiller runs, 0 included
 ROUNDING = 1e-13  # of a sum of loads, relatively
 MAX_PRICES = 60
+# A node that is sure to branch needs only a rough bound: within this share of what the cutoff leaves.
+ROUGH, ROUGH_AT_MOST = 0.1, 0.003
 
 
 class Region(eqx.Module):
@@ -41,7 +43,9 @@ class Region(eqx.Module):
 
 
 def whole_region(case: Case) -> Region:
-    return Region(case.plr_min, jnp.where(case.available, case.plr_max, OFF), case.must_run, case.min_on, case.max_on)
+    return Region(
+        case.plr_min, jnp.where(case.available, case.plr_max, OFF), case.must_run, case.min_on, case.max_on
+    )
 
 
 class Response(eqx.Module):
@@ -101,7 +105,9 @@ def reduced_cost(case: Case, price: PerCase, plr: PerChiller) -> PerChiller:
 
 
 def response_of(case: Case, on: Mask, plr: PerChiller, price: PerCase) -> Response:
-    return Response(jnp.where(on, plr, OFF), total(on, case.capacity * plr), total(on, case.power(plr)), price)
+    return Response(
+        jnp.where(on, plr, OFF), total(on, case.capacity * plr), total(on, case.power(plr)), price
+    )
 
 
 def extremes(case: Case, region: Region) -> tuple[Response, Response]:
@@ -135,6 +141,7 @@ def maximise(
     gap: ArrayLike,
     allot: Callable[[Relaxation, PerCase, Any], tuple[Region, PerCase | None, Any]],
     memory: Any = None,
+    rough: Array | bool = False,
 ) -> Relaxation:
     """Maximise the dual function of a tile, and leave `bound` and `leeway` to the caller.
 
@@ -148,6 +155,7 @@ def maximise(
         cutoff: A lane stops as soon as its bound is this high.
         allot: Takes the last step, a price and its `memory`. Gives the chillers' ranges, a floor on the
             total reduced cost if the response itself is none, and its next memory.
+        rough: The lanes that may stop early once their bound cannot reach the cutoff.
     """
 
     def try_price(carry: tuple) -> tuple:
@@ -164,17 +172,22 @@ def maximise(
         share = jnp.clip((demand - short.supply) / span, 0, 1)
         chord = short.power + share * (ample.power - short.power)
         done = (value >= cutoff + abs(price) * REACH * demand) | (chord - value <= 0.05 * gap * chord)
+        done |= rough & (chord - value <= ROUGH * jnp.minimum(cutoff - chord, ROUGH_AT_MOST * chord))
 
         # Newton's step on the supply is quick along a smooth stretch, and the chord's slope at a kink.
         inside = on & (plr > region.low) & (plr < region.high)
         newton = price + lack / total(inside, case.capacity**2 / case.curvature(plr))
-        following = jnp.where((newton > short.price) & (newton < ample.price), newton, (ample.power - short.power) / span)
+        following = jnp.where(
+            (newton > short.price) & (newton < ample.price), newton, (ample.power - short.power) / span
+        )
         now = Relaxation(last.bound, short, ample, share, price, plr, cost, on, value, last.leeway)
         return tries + 1, done.all(), jnp.where(done, price, following), now, memory
 
     zero, (short, ample) = jnp.zeros_like(demand), ends
     start = Relaxation(zero, short, ample, zero, price, short.plr, short.plr, short.on, zero, zero)
-    return jax.lax.while_loop(lambda c: (c[0] < MAX_PRICES) & ~c[1], try_price, (0, False, price, start, memory))[3]
+    return jax.lax.while_loop(
+        lambda c: (c[0] < MAX_PRICES) & ~c[1], try_price, (0, False, price, start, memory)
+    )[3]
 
 
 def within_reach(asked: PerCase, ends: tuple[Response, Response]) -> tuple[PerCase, Bool[Array, " lanes"]]:
@@ -187,14 +200,22 @@ def leeway_at(price: PerCase, demand: PerCase, asked: PerCase) -> PerCase:
     return price * (demand - asked) + abs(price) * REACH * asked
 
 
-def with_bound(found: Relaxation, bound: PerCase, leeway: PerCase, demand: PerCase, empty: Array) -> Relaxation:
+def with_bound(
+    found: Relaxation, bound: PerCase, leeway: PerCase, demand: PerCase, empty: Array
+) -> Relaxation:
     bound -= 0.1 * ROUNDING * abs(found.price) * demand
     bound = jnp.where(empty, jnp.inf, jnp.where(bound > 0, bound, 0))
     return dataclasses.replace(found, bound=bound, leeway=leeway)
 
 
 def relax(
-    case: Case, region: Region, price: PerCase, cutoff: PerCase, gap: ArrayLike, at_least: Array | bool = False
+    case: Case,
+    region: Region,
+    price: PerCase,
+    cutoff: PerCase,
+    gap: ArrayLike,
+    at_least: Array | bool = False,
+    rough: bool = False,
 ) -> Relaxation:
     """The dual bound of a tile of regions. The arguments are those of `maximise`.
 
@@ -206,10 +227,18 @@ def relax(
     demand, reached = within_reach(asked, ends)
     # Only the true end of a range may fall within reach, and not an end that branching has cut.
     cut = jnp.where(demand < asked, region.high < case.plr_max, region.low > case.plr_min)
-    empty = ~region.consistent() | ~reached | ((abs(demand - asked) > ROUNDING * asked) & (region.must & cut).any(0))
-    found = maximise(case, ends, demand, price, jnp.where(empty, -jnp.inf, cutoff), gap, lambda *_: (region, None, None))
+    empty = (
+        ~region.consistent()
+        | ~reached
+        | ((abs(demand - asked) > ROUNDING * asked) & (region.must & cut).any(0))
+    )
+    decided, cutoff = (region.may == region.must).all(0), jnp.where(empty, -jnp.inf, cutoff)
+    # With every chiller decided there may be nothing to branch on, and the bound is final.
+    found = maximise(
+        case, ends, demand, price, cutoff, gap, lambda *_: (region, None, None), rough=rough & ~decided
+    )
 
-    leeway = jnp.where((region.may == region.must).all(0), 0, leeway_at(found.price, demand, asked))
+    leeway = jnp.where(decided, 0, leeway_at(found.price, demand, asked))
     at_ends = jnp.maximum(bound_at_ends(case, region, found.price) + found.price * demand, found.value)
     bound = jnp.where(at_least, asked, jnp.minimum(found.value, at_ends - leeway))
     return with_bound(found, bound, leeway, demand, empty)
@@ -221,6 +250,8 @@ def bound_at_ends(case: Case, region: Region, price: PerCase) -> PerCase:
     Charging every dispatch for that leeway would cost about as much as the whole gap.
     """
     end = jnp.where(price > 0, case.plr_max, case.plr_min)
-    ends = Region(jnp.maximum(region.low, end), jnp.minimum(region.high, end), region.must, region.min_on, region.max_on)
+    ends = Region(
+        jnp.maximum(region.low, end), jnp.minimum(region.high, end), region.must, region.min_on, region.max_on
+    )
     cost = reduced_cost(case, price, end)
     return jnp.where(ends.consistent(), total(ends.choose(cost), cost), jnp.inf)

@@ -1,4 +1,4 @@
-"""Running the kernel on concrete arrays, with very few compiled programs.
+"""Running the kernel on concrete arrays, on every core and with very few compiled programs.
 
 Compiling takes far longer than solving a year. So on a CPU a batch of any shape is cut into blocks of
 one of two sizes, and the program for near-copies is compiled only when a block turns out to need it.
@@ -6,15 +6,17 @@ one of two sizes, and the program for near-copies is compiled only when a block 
 
 import dataclasses
 import math
+import os
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
 
-from cnojax.solvers.inputs import Inputs, batch_of, padded_count, with_chillers
-from cnojax.solvers.kernel import Kernel, Results
+from cnojax.solvers.inputs import Inputs, batch_of, padded_count
+from cnojax.solvers.kernel import Kernel, Results, own_settings
 from cnojax.solvers.tiling import tiling_for
 
 SMALL_BLOCK = 16
@@ -23,51 +25,84 @@ COMPILER_OPTIONS = {"xla_backend_optimization_level": 1}
 
 
 def compile_block(kernel: Kernel, block: Inputs) -> Any:
-    lowered = jax.jit(lambda *arrays: jax.tree.leaves(kernel(jax.tree.structure(block).unflatten(arrays), 1)))
-    return lowered.lower(*jax.tree.leaves(block)).compile(COMPILER_OPTIONS)
+    arrays, structure = jax.tree.flatten(block)
+    program = jax.jit(lambda *arrays: jax.tree.leaves(kernel(structure.unflatten(arrays), 1)))
+    return program.lower(*arrays).compile(COMPILER_OPTIONS)
 
 
 class Programs:
     """The compiled programs of this process. The command line swaps `build` for one that keeps them on disk."""
 
-    build: Callable[[Kernel, Inputs], Any] = staticmethod(compile_block)
-
     def __init__(self) -> None:
+        self.build: Callable[[Kernel, Inputs], Any] = compile_block
         self.compiled: dict[tuple, Any] = {}
         self.lock = threading.Lock()
 
-    def run(self, kernel: Kernel, block: Inputs) -> Results:
-        key = kernel, block.available.shape, jax.config.jax_default_device
+    def run(self, kernel: Kernel, arrays: list[np.ndarray], structure: Any) -> list[np.ndarray]:
+        key = kernel, arrays[0].shape, jax.config.jax_default_device
         with self.lock:
             if key not in self.compiled:
-                self.compiled[key] = self.build(kernel, block)
-        return Results.unflatten([np.asarray(v) for v in self.compiled[key](*jax.tree.leaves(block))])
+                self.compiled[key] = self.build(kernel, structure.unflatten(arrays))
+        return [np.asarray(v) for v in self.compiled[key](*arrays)]
 
 
 PROGRAMS = Programs()
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def solve_in_blocks(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
-    """What `kernel(inputs, rank)` gives, for a batch that is not empty and has no extra power."""
+    """What `kernel(inputs, rank)` gives, in NumPy, for a batch that is not empty and has no extra power."""
     batch, chillers = batch_of(inputs, rank), inputs.available.shape[-1]
     cases, padded = math.prod(batch), padded_count(chillers)
     size = SMALL_BLOCK if cases <= SMALL_BLOCK else tiling_for("cpu", math.inf, padded).chunk
-    inputs = jax.tree.map(lambda v: np.broadcast_to(v, (*(batch or (1,)), *v.shape[rank:])), inputs)
-    without_ranks = dataclasses.replace(kernel, ranks=False)
+    arrays, structure = jax.tree.flatten(inputs)
+    without_ranks, device = dataclasses.replace(kernel, ranks=False), jax.config.jax_default_device
 
-    def solve_block(start: int) -> Results:
-        index = np.arange(start, start + size)
-        place = np.unravel_index(np.minimum(index, cases - 1), batch or (1,))
-        block = jax.tree.map(lambda v: v[place] if v.dtype.kind in "bu" else v[place].astype(np.float64), inputs)
-        block.demand[cases - start :] = np.nan  # INVALID, which costs nothing
-        block = with_chillers(block, padded, np)
-        results = PROGRAMS.run(without_ranks, block)
-        return PROGRAMS.run(kernel, block) if results.needs_ranks.any() else results
+    def block_of(array: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """Padded with chillers that are not available, and with NaN demands, which cost nothing."""
+        rows, tail = rows_of(array, batch, start, stop), array.shape[rank:]
+        wide = (padded,) if tail and array.dtype != np.uint32 else tail
+        block = np.zeros((size, *wide), array.dtype if array.dtype.kind in "bu" else np.float64)
+        block[(slice(stop - start), *map(slice, tail))] = rows
+        if not tail:
+            block[stop - start :] = np.nan
+        return block
 
-    whole = None
-    for start in range(0, cases, size):
-        blocks = [v[: cases - start, :chillers] if v.ndim == 2 else v[: cases - start] for v in jax.tree.leaves(solve_block(start))]
-        whole = whole or [np.empty((cases, *v.shape[1:]), v.dtype) for v in blocks]
-        for target, block in zip(whole, blocks, strict=True):
-            target[start : start + size] = block
-    return Results.unflatten(jax.device_put([v.reshape((*batch, *v.shape[1:])) for v in whole or ()]))
+    def solve_block(start: int) -> list[np.ndarray]:
+        stop = min(start + size, cases)
+        block = [block_of(array, start, stop) for array in arrays]
+        with own_settings(), jax.default_device(device):
+            results = PROGRAMS.run(without_ranks, block, structure)
+            if Results.unflatten(results).needs_ranks.any():
+                results = PROGRAMS.run(kernel, block, structure)
+        return [v[: stop - start, :chillers] if v.ndim == 2 else v[: stop - start] for v in results]
+
+    whole = solve_block(0) if cases <= size else gather(solve_block, range(0, cases, size))
+    return Results.unflatten([v.reshape((*batch, *v.shape[1:])) for v in whole])
+
+
+def rows_of(array: np.ndarray, batch: tuple[int, ...], start: int, stop: int) -> np.ndarray:
+    """Some rows of the flattened batch, or the one row that all of them share."""
+    own, tail = array.shape[: len(batch)], array.shape[len(batch) :]
+    if math.prod(own) == 1:
+        return array.reshape(tail)
+    if len(batch) == 1:
+        return array[start:stop]
+    return np.broadcast_to(array, (*batch, *tail))[np.unravel_index(np.arange(start, stop), batch)]
+
+
+def gather(solve_block: Callable[[int], list[np.ndarray]], starts: range) -> list[np.ndarray]:
+    """Every block's results, end to end. XLA runs one block on one core, so threads share them out."""
+    whole: list[np.ndarray] = []
+    pool = ThreadPoolExecutor(available_cores())
+    try:
+        for start, block in zip(starts, pool.map(solve_block, starts), strict=True):
+            whole = whole or [np.empty((starts.stop, *v.shape[1:]), v.dtype) for v in block]
+            for target, rows in zip(whole, block, strict=True):
+                target[start : start + starts.step] = rows
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return whole

@@ -93,7 +93,11 @@ def newton_step(
 
 
 def dense_newton_step(
-    capacity: Float[Array, " n"], slope: Float[Array, " n"], hessian: Float[Array, "n n"], free: Array, lack: Array
+    capacity: Float[Array, " n"],
+    slope: Float[Array, " n"],
+    hessian: Float[Array, "n n"],
+    free: Array,
+    lack: Array,
 ) -> tuple[Float[Array, " n"], Float[Array, ""]]:
     """The same for one case whose chillers are coupled."""
     border = jnp.where(free, capacity, 0)
@@ -128,7 +132,9 @@ def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase, dense: bool) 
 
     def coupled_step(case: Case, on: Mask, plr: Array, slope: Array, free: Mask) -> tuple[Array, Array]:
         hessian = jax.hessian(lambda z: case.objective((z, on.astype(z.dtype))))(plr)
-        return dense_newton_step(case.capacity, slope, hessian + FLAT * jnp.eye(plr.size), free, jnp.zeros(()))
+        return dense_newton_step(
+            case.capacity, slope, hessian + FLAT * jnp.eye(plr.size), free, jnp.zeros(())
+        )
 
     coupled = over_lanes(coupled_step)(case, on, plr, slope, free)
     return select(total(free, (slope - coupled[1] * case.capacity) * coupled[0]) <= 0, coupled, (step, price))

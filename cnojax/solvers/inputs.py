@@ -1,6 +1,8 @@
 """The arguments of a solve as arrays, and their scaling into cases."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +14,7 @@ from jaxtyping import Array
 
 from cnojax.plant import FIELDS, Plant, faults
 from cnojax.problem import Case, PerCase
-from cnojax.solvers.ranking import chiller_index, count, total
+from cnojax.solvers.ranking import chiller_index, count, fold_rows, pick, stored, total
 
 # Takes the place of a chiller that never runs, whatever nonsense its own values hold.
 STAND_IN = dict.fromkeys(FIELDS, 0.0) | {"capacity": 1.0, "linear": 1.0, "plr_min": 0.5, "plr_max": 1.0}
@@ -53,13 +55,13 @@ def padded_count(chillers: int) -> int:
     return -(-chillers // step) * step
 
 
-def with_chillers(inputs: Inputs, chillers: int, xp: Any) -> Inputs:
-    """The inputs with more chillers, which are never available, in NumPy or `jnp`."""
+def with_chillers(inputs: Inputs, chillers: int) -> Inputs:
+    """The inputs with more chillers, which are never available."""
     if chillers == inputs.available.shape[-1]:
         return inputs
 
     def pad(v: Array) -> Array:
-        return xp.concatenate([v, xp.zeros((*v.shape[:-1], chillers - v.shape[-1]), v.dtype)], axis=-1)
+        return jnp.concatenate([v, jnp.zeros((*v.shape[:-1], chillers - v.shape[-1]), v.dtype)], axis=-1)
 
     plant, available, must_run = jax.tree.map(pad, (inputs.plant, inputs.available, inputs.must_run))
     return dataclasses.replace(inputs, plant=plant, available=available, must_run=must_run)
@@ -71,6 +73,17 @@ def with_stand_ins(plant: Plant, keep: Array) -> Plant:
         plant,
         [jnp.where(keep, getattr(plant, field), STAND_IN[field]) for field in FIELDS],
     )
+
+
+def first_twins(traits: list[Array]) -> Array:
+    """For each chiller, the first that has all the same traits. One blend of them finds it, and all confirm it."""
+    index = chiller_index(traits[0])
+    blend = stored(sum(math.sqrt(2 + math.pi * i) * trait for i, trait in enumerate(traits)))
+    first = fold_rows(
+        lambda first, j, theirs: jnp.where((theirs == blend) & (j < first), j, first), index, index, blend
+    )
+    confirmed = functools.reduce(jnp.logical_and, (pick(trait, first) == trait for trait in traits))
+    return jnp.where(confirmed, first, index)
 
 
 def scale(inputs: Inputs, extra: Callable | None, proportional: bool) -> tuple[Case, Units, Array]:
@@ -86,10 +99,7 @@ def scale(inputs: Inputs, extra: Callable | None, proportional: bool) -> tuple[C
         return jnp.where(mean > 0, mean, 1)
 
     units = Units(typical(plant.capacity), typical(plant.power_at((plant.plr_min + 3 * plant.plr_max) / 4)))
-    same = True
-    for values in (*(getattr(plant, field) for field in FIELDS), usable, inputs.must_run):
-        same &= values[:, None] == values[None]
-    index = chiller_index(usable)
+    traits = [*(getattr(plant, field) for field in FIELDS), 2.0 * usable + inputs.must_run]
     case = Case(
         capacity=jnp.where(usable, plant.capacity / units.load, 1),
         cubic=plant.cubic / units.power,
@@ -101,7 +111,7 @@ def scale(inputs: Inputs, extra: Callable | None, proportional: bool) -> tuple[C
         available=usable,
         must_run=inputs.must_run,
         # The caller's term may tell identical chillers apart.
-        twin=jnp.min(jnp.where(same, index[:, None], chillers), axis=0) if extra is None else index,
+        twin=first_twins(traits) if extra is None else chiller_index(usable),
         demand=jnp.where(valid, inputs.demand / units.load, 0),
         min_on=jnp.clip(inputs.min_on, 0, chillers + 1).astype(jnp.int32),
         max_on=jnp.clip(inputs.max_on, -1, chillers).astype(jnp.int32),

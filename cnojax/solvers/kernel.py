@@ -1,8 +1,9 @@
 """The whole solve as one traced program, which works through a batch of any shape in chunks."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 import chex
@@ -18,8 +19,16 @@ from cnojax.solvers.finish import no_dispatch
 from cnojax.solvers.inputs import Inputs, batch_of, padded_count, scale, with_chillers
 from cnojax.solvers.outputs import Roles, settle, to_solution
 from cnojax.solvers.passes import Passes
+from cnojax.solvers.ranking import apart
 from cnojax.solvers.settings import CNO, BranchAndBound
 from cnojax.solvers.tiling import map_tiles, tiling_for
+
+
+@contextlib.contextmanager
+def own_settings() -> Generator[None]:
+    """JAX settings for this thread and this block alone."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 class Results(eqx.Module):
@@ -59,19 +68,23 @@ class Kernel:
             like = jax.eval_shape(lambda inputs: self(inputs, 0), one)
             return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
         if self.extra is None:
-            inputs = with_chillers(inputs, padded_count(chillers), jnp)
+            inputs = with_chillers(inputs, padded_count(chillers))
         tiling = tiling_for(self.platform, cases, inputs.available.shape[-1])
         passes = Passes(self.solver, tiling, self.ranks)
 
         def one_chunk(number: Array) -> Results:
             index = number * tiling.chunk + jnp.arange(tiling.chunk)
             place = jnp.unravel_index(index, batch)
-            lanes = jax.tree.map(lambda v: in_lanes(v, place, tiling.chunk), inputs)
+            lanes = apart(
+                number >= 0, lambda: jax.tree.map(lambda v: in_lanes(v, place, tiling.chunk), inputs)
+            )
             results = self.solve_chunk(passes, cast(lanes, jnp.float64), index < cases)
             return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, results)
 
         chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // tiling.chunk)))
-        return jax.tree.map(lambda v: jax.lax.collapse(v, 0, 2)[:cases].reshape((*batch, *v.shape[2:])), chunks)
+        return jax.tree.map(
+            lambda v: jax.lax.collapse(v, 0, 2)[:cases].reshape((*batch, *v.shape[2:])), chunks
+        )
 
     def solve_chunk(self, passes: Passes, inputs: Inputs, real: Array) -> Results:
         cases, units, valid = scale(inputs, self.extra, self.proportional)

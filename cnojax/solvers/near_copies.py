@@ -106,13 +106,18 @@ def relax_ranked(
         slot, rent, started = memory
         # The limits on the count get a multiplier, taken from the step before. Any value gives a bound.
         first_out, stand_in = count_prices(in_slots(case, region, slot), last.cost, last.on)
-        toll = (jnp.maximum(first_out, jnp.minimum(stand_in, 0) - 1) + jnp.minimum(stand_in, jnp.maximum(first_out, 0) + 1)) / 2
+        toll = (
+            jnp.maximum(first_out, jnp.minimum(stand_in, 0) - 1)
+            + jnp.minimum(stand_in, jnp.maximum(first_out, 0) + 1)
+        ) / 2
         toll = jnp.where(started, toll, 0)
 
         def costs_of(chiller: Case) -> PerChiller:
             ranges = limited(region, chiller.plr_min, chiller.plr_max)
             cost = jnp.where(ranges.may, best_loads(chiller, ranges, price)[1] - toll, FORBIDDEN)
-            return jnp.where(chiller.twin == case.twin, jnp.where(region.must, cost, jnp.minimum(cost, 0)), jnp.inf)
+            return jnp.where(
+                chiller.twin == case.twin, jnp.where(region.must, cost, jnp.minimum(cost, 0)), jnp.inf
+            )
 
         costs = jax.vmap(costs_of, in_axes=(jax.tree.map(lambda v: 0 if v.ndim == 2 else None, case),))(case)
         slot, rent, floor = assign(costs, slot, rent)
@@ -121,13 +126,17 @@ def relax_ranked(
 
     index = chiller_index(case.twin)
     memory = index, jnp.zeros_like(case.capacity), False
-    found = maximise(case, (short, ample), demand, price, jnp.where(empty, -jnp.inf, cutoff), gap, allot, memory)
+    found = maximise(
+        case, (short, ample), demand, price, jnp.where(empty, -jnp.inf, cutoff), gap, allot, memory
+    )
 
     # A dispatch gains from the leeway only with every running chiller at the top, or at the bottom.
     no_top = (region.must & (region.high < small.plr_max)).any(0)
     no_top |= total(region.must, small.capacity * small.plr_max) >= case.demand
     no_bottom = (region.must & (region.low > large.plr_min)).any(0)
-    leeway = jnp.where(jnp.where(found.price > 0, no_top, no_bottom), 0, leeway_at(found.price, demand, case.demand))
+    leeway = jnp.where(
+        jnp.where(found.price > 0, no_top, no_bottom), 0, leeway_at(found.price, demand, case.demand)
+    )
     found = with_bound(found, found.value - leeway, leeway, demand, empty)
 
     short_seat, ample_seat = seats(case.twin, found.short.plr), seats(case.twin, found.ample.plr)

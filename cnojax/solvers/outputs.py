@@ -44,7 +44,9 @@ def settle(case: Case, dispatch: Dispatch, served: Array) -> tuple[Dispatch, Rol
     price = total(pivot, marginal)
     fixed_speed_high = jnp.where(met, marginal < price, served == Status.UNMET)
     at_max = jnp.where(can_rise == can_fall, fixed_speed_high, can_fall)
-    role = jnp.where(pivot, Role.PIVOT, jnp.where(free, Role.FREE, jnp.where(at_max, Role.AT_MAX, Role.AT_MIN)))
+    role = jnp.where(
+        pivot, Role.PIVOT, jnp.where(free, Role.FREE, jnp.where(at_max, Role.AT_MAX, Role.AT_MIN))
+    )
     return dispatch, jnp.where(on, role, Role.OFF).astype(jnp.int8), price
 
 
@@ -53,7 +55,9 @@ def earlier_twins_first(case: Case, plr: Array) -> Array:
     return reseat(plr, seats(case.twin, plr), seats(case.twin, jnp.zeros_like(plr)))
 
 
-def to_solution(case: Case, units: Units, valid: Array, answer: Answer, price: PerCase, gap: float) -> Solution:
+def to_solution(
+    case: Case, units: Units, valid: Array, answer: Answer, price: PerCase, gap: float
+) -> Solution:
     ok = valid & answer.best.found
     on = ok & answer.best.on
     plr = jnp.where(on, answer.best.plr, 0)

@@ -60,13 +60,19 @@ class Passes(eqx.Module):
         solver, zero = self.solver, jnp.zeros_like(cases.min_on)
         best, bound, rounds, steps = start, jnp.zeros_like(cases.demand), zero, zero
         if isinstance(solver, CNO):
-            best, bound, rounds, steps = self.explore(solver, cases, keys, wanted & ~jnp.asarray(for_load), start)
+            best, bound, rounds, steps = self.explore(
+                solver, cases, keys, wanted & ~jnp.asarray(for_load), start
+            )
         nodes, mended, needs_ranks = zero, zero != 0, zero != 0
         if self.proves or for_load is not False:
             gap = jnp.where(for_load, LOAD_GAP, self.gap)
             depth = 40 + 3 * len(cases.twin) if solver.max_depth is None else solver.max_depth
-            prover = Prover(gap, solver.max_nodes, depth, self.tiling.nodes, for_load, self.ranks and self.proves)
-            proof = prover.prove(uncoupled(cases), wanted & (self.proves | for_load), Proof(best, bound, zero, needs_ranks))
+            prover = Prover(
+                gap, solver.max_nodes, depth, self.tiling.nodes, for_load, self.ranks and self.proves
+            )
+            proof = prover.prove(
+                uncoupled(cases), wanted & (self.proves | for_load), Proof(best, bound, zero, needs_ranks)
+            )
             mended = (rounds > 0) & proof.best.found & (proof.best.power < best.power * (1 - self.gap))
             best, bound, nodes, needs_ranks = proof.best, proof.bound, proof.nodes, proof.needs_ranks
         return Answer(best, bound, Stats(rounds, steps, nodes, mended), zero + Status.OPTIMAL, needs_ranks)
@@ -99,7 +105,9 @@ class Passes(eqx.Module):
         The three passes are turns of one loop, so that the searches compile once.
         """
         zeros = jnp.zeros_like(cases.capacity)
-        by_load = dataclasses.replace(cases, cubic=zeros, quadratic=zeros, linear=cases.capacity, constant=zeros)
+        by_load = dataclasses.replace(
+            cases, cubic=zeros, quadratic=zeros, linear=cases.capacity, constant=zeros
+        )
         fullest = balance(uncoupled(by_load), fullest_set(cases), cases.plr_max, at_least=True)
         beyond = ~fullest.found
         possible = valid & whole_region(cases).consistent()
@@ -128,8 +136,12 @@ class Passes(eqx.Module):
             doubtful = (served == Status.CYCLING) & is_open(nearest.best, nearest.bound, LOAD_GAP)
             bound = jnp.where(doubtful, jnp.minimum(answer.bound, 0), answer.bound)
             work = jax.tree.map(jnp.add, first.stats, answer.stats)
-            again = select(wanted, Answer(answer.best, bound, work, served.astype(jnp.int32), answer.needs_ranks), first)
-            return select(turn == 0, answer, select(turn == 2, again, first)), select(turn == 1, answer, nearest)
+            again = select(
+                wanted, Answer(answer.best, bound, work, served.astype(jnp.int32), answer.needs_ranks), first
+            )
+            return select(turn == 0, answer, select(turn == 2, again, first)), select(
+                turn == 1, answer, nearest
+            )
 
         zero = jnp.zeros_like(cases.min_on)
         blank = Answer(no_dispatch(cases), cases.demand, Stats(zero, zero, zero, zero != 0), zero, zero != 0)

@@ -5,9 +5,8 @@ has closed. So each of the primitive's rules opens it again. Its `vmap` rule add
 makes `vmap(solve)` the same program as `solve_batch`.
 """
 
-import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -18,17 +17,10 @@ from jax.interpreters import batching, mlir
 
 from cnojax.solvers.eager import solve_in_blocks
 from cnojax.solvers.inputs import Inputs
-from cnojax.solvers.kernel import Kernel, Results
+from cnojax.solvers.kernel import Kernel, Results, own_settings
 
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
-
-
-@contextlib.contextmanager
-def own_settings() -> Iterator[None]:
-    """JAX settings for this thread and this block alone."""
-    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        yield
 
 
 def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
@@ -46,10 +38,13 @@ def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax
 
 @solve_p.def_impl
 def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
-    on_one_cpu = kernel.platform == "cpu" and all(len(v.devices()) == 1 for v in arrays if isinstance(v, jax.Array))
+    on_one_cpu = kernel.platform == "cpu" and all(
+        len(v.devices()) == 1 for v in arrays if isinstance(v, jax.Array)
+    )
     with own_settings(), jax.disable_jit(False):
         if on_one_cpu and kernel.extra is None and all(v.size for v in arrays):
-            return jax.tree.leaves(solve_in_blocks(kernel, structure.unflatten(map(np.asarray, arrays)), rank))
+            results = solve_in_blocks(kernel, structure.unflatten(map(np.asarray, arrays)), rank)
+            return jax.device_put(jax.tree.leaves(results))
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
@@ -66,7 +61,10 @@ def lower(context: Any, *arrays: Any, **params: Any) -> Any:
 
 def add_batch_axis(arrays: Sequence[Any], axes: Sequence[int | None], *, rank: int, **params: Any) -> tuple:
     with own_settings():
-        arrays = [jnp.expand_dims(v, 0) if i is None else jnp.moveaxis(v, i, 0) for v, i in zip(arrays, axes, strict=True)]
+        arrays = [
+            jnp.expand_dims(v, 0) if i is None else jnp.moveaxis(v, i, 0)
+            for v, i in zip(arrays, axes, strict=True)
+        ]
         results = solve_p.bind(*arrays, rank=rank + 1, **params)
     return results, [0] * len(results)
 

@@ -13,7 +13,7 @@ from cnojax.solvers.branching import candidate, mix_of, split, tighten
 from cnojax.solvers.dual import Region, Relaxation, relax, whole_region
 from cnojax.solvers.finish import Dispatch
 from cnojax.solvers.near_copies import MAX_RANKED, MIN_RANKED, near_twins, relax_ranked, whole_slots
-from cnojax.solvers.ranking import chiller_index, count, over_others, pick
+from cnojax.solvers.ranking import apart, chiller_index, count, over_others, pick
 
 # Nodes close a little inside the gap, so that a proof survives the rounding of its results to float32.
 MARGIN = 0.8
@@ -72,17 +72,32 @@ class Prover(eqx.Module):
         def stage(number: Array | int, proof: Proof) -> Proof:
             ranked = jnp.asarray(number == 1)
             allowance = jnp.where(ranked, proof.nodes + RANKED_NODES, NODES_BEFORE_RANKS * chillers)
-            budget = jnp.where(has_near_copies & (number < 2), jnp.minimum(allowance, self.max_nodes), self.max_nodes)
+            budget = jnp.where(
+                has_near_copies & (number < 2), jnp.minimum(allowance, self.max_nodes), self.max_nodes
+            )
             posed = dataclasses.replace(cases, twin=jnp.where(ranked, groups, cases.twin))
-            return self.search(posed, wanted & (has_near_copies | (number == 0)), proof, budget, ranked if self.ranks else None)
+            return self.search(
+                posed,
+                wanted & (has_near_copies | (number == 0)),
+                proof,
+                budget,
+                ranked if self.ranks else None,
+            )
 
         if self.ranks:
             return jax.lax.fori_loop(0, 3, stage, known)
         proof = stage(0, known)
-        return dataclasses.replace(proof, needs_ranks=wanted & has_near_copies & is_open(proof.best, proof.bound, self.gap))
+        return dataclasses.replace(
+            proof, needs_ranks=wanted & has_near_copies & is_open(proof.best, proof.bound, self.gap)
+        )
 
     def search(
-        self, cases: Case, wanted: Bool[Array, " cases"], known: Proof, budget: Count, ranked: Array | None = None
+        self,
+        cases: Case,
+        wanted: Bool[Array, " cases"],
+        known: Proof,
+        budget: Count,
+        ranked: Array | None = None,
     ) -> Proof:
         """One tree for each open case, all on one stack.
 
@@ -95,8 +110,14 @@ class Prover(eqx.Module):
         lane = jnp.arange(lanes, dtype=jnp.int32)
 
         def root_of(case: Case, index: Count) -> Node:
-            region = whole_region(case) if ranked is None else select(ranked, whole_slots(case), whole_region(case))
-            return Node(index, region, take(known.bound, index), jnp.ones_like(case.demand), jnp.zeros_like(index))
+            region = (
+                whole_region(case)
+                if ranked is None
+                else select(ranked, whole_slots(case), whole_region(case))
+            )
+            return Node(
+                index, region, take(known.bound, index), jnp.ones_like(case.demand), jnp.zeros_like(index)
+            )
 
         def step(carry: tuple) -> tuple:
             stack, top, admitted, proof = carry
@@ -104,12 +125,14 @@ class Prover(eqx.Module):
             popped = top - base
             node = jax.tree.map(lambda v: jax.lax.dynamic_slice_in_dim(v, base, lanes, axis=-1), stack)
             index = jnp.where(lane < popped, node.case, dequeue(queue, admitted + lane - popped))
-            case = take(cases, index)
+            case = apart(top >= 0, take, cases, index)
             node = select(lane < popped, node, root_of(case, index))
 
             children, branched, proof = self.expand(case, node, proof, take(budget, index), ranked)
             children = take(children, positions_of(jnp.concatenate([branched, branched])))
-            stack = jax.tree.map(lambda v, new: jax.lax.dynamic_update_slice_in_dim(v, new, base, -1), stack, children)
+            stack = jax.tree.map(
+                lambda v, new: jax.lax.dynamic_update_slice_in_dim(v, new, base, -1), stack, children
+            )
             return stack, base + 2 * count(branched), admitted + lanes - popped, proof
 
         def unfinished(carry: tuple) -> Array:
@@ -117,7 +140,9 @@ class Prover(eqx.Module):
             return (top > 0) | (dequeue(queue, admitted) < wanted.size)
 
         room = lanes * (min(self.max_depth, self.max_nodes) + 2)
-        stack = jax.tree.map(lambda v: jnp.zeros((*v.shape[:-1], room), v.dtype), jax.eval_shape(root_of, cases, queue))
+        stack = jax.tree.map(
+            lambda v: jnp.zeros((*v.shape[:-1], room), v.dtype), jax.eval_shape(root_of, cases, queue)
+        )
         # While a tree grows, `bound` is the least of the nodes that were closed or given up. Every node
         # ends as one or the other, so the optimum is at least the lesser of that and the best power.
         best = Dispatch(known.best.plr, jnp.where(known.best.found, known.best.power, jnp.inf))
@@ -144,9 +169,18 @@ class Prover(eqx.Module):
         best = Dispatch(put(proof.best.plr, jnp.where(wins, index, size), found.plr), best_power)
 
         by_rank = jnp.asarray(False) if ranked is None else ranked
-        tightened = select(by_rank, region, tighten(case, region, relaxed, incumbent))
-        *regions, divisible = split(case, tightened, relaxed, mix, pick(region.may & ~region.must, slot), slot, by_rank)
-        wants = (index < size) & (bound < incumbent * (1 - MARGIN * self.gap)) & divisible & (node.depth < self.max_depth)
+        tightened = jax.lax.cond(
+            by_rank | (index[0] < 0), lambda: region, lambda: tighten(case, region, relaxed, incumbent)
+        )
+        *regions, divisible = split(
+            case, tightened, relaxed, mix, pick(region.may & ~region.must, slot), slot, by_rank
+        )
+        wants = (
+            (index < size)
+            & (bound < incumbent * (1 - MARGIN * self.gap))
+            & divisible
+            & (node.depth < self.max_depth)
+        )
         branched = wants & (take(proof.nodes, index) + 2 * rivals_before(index, wants, lane) + 2 <= budget)
         proof = Proof(
             best,
@@ -157,11 +191,15 @@ class Prover(eqx.Module):
         pair = (Node(index, region, bound, relaxed.price, node.depth + 1) for region in regions)
         return jax.tree.map(lambda *halves: jnp.concatenate(halves, axis=-1), *pair), branched, proof
 
-    def bound(self, case: Case, node: Node, cutoff: PerCase, ranked: Array | None) -> tuple[Relaxation, Array]:
+    def bound(
+        self, case: Case, node: Node, cutoff: PerCase, ranked: Array | None
+    ) -> tuple[Relaxation, Array]:
         """The relaxation of each node, and the row of its region that holds for each chiller."""
 
         def on_chillers() -> tuple[Relaxation, Array]:
-            return relax(case, node.region, node.price, cutoff, self.gap, self.at_least), chiller_index(case.twin)
+            return relax(
+                case, node.region, node.price, cutoff, self.gap, self.at_least, rough=True
+            ), chiller_index(case.twin)
 
         def on_ranks() -> tuple[Relaxation, Array]:
             return relax_ranked(case, node.region, node.price, cutoff, self.gap)

@@ -21,6 +21,17 @@ def stored(values: Array) -> Array:
     return values / jnp.where(values == jnp.inf, 2, 1).astype(values.dtype)
 
 
+def apart(always: Array, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
+    """`function(*arguments)`, computed once and laid out plainly. `always` is true, which XLA cannot know."""
+    like = jax.eval_shape(function, *arguments)
+    flat = jax.lax.cond(
+        always,
+        lambda: jax.tree.map(jnp.ravel, function(*arguments)),
+        lambda: jax.tree.map(lambda v: jnp.zeros(v.size, v.dtype), like),
+    )
+    return jax.tree.map(lambda v, shaped: v.reshape(shaped.shape), flat, like)
+
+
 def chiller_index(like: Array) -> Int[Array, "n lanes"]:
     return jax.lax.broadcasted_iota(jnp.int32, like.shape, 0)
 
@@ -59,7 +70,10 @@ def fold_rows(fold: Callable[..., PyTree], start: PyTree, *arrays: Array) -> PyT
     chillers = len(arrays[0])
 
     def one_row(j: Array, so_far: PyTree) -> PyTree:
-        return fold(so_far, *(jax.lax.dynamic_index_in_dim(v, j, 0, False, allow_negative_indices=False) for v in arrays))
+        return fold(
+            so_far,
+            *(jax.lax.dynamic_index_in_dim(v, j, 0, False, allow_negative_indices=False) for v in arrays),
+        )
 
     # A loop of one turn would be inlined, and be no barrier.
     turns = max(2, -(-chillers // 10))

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 from cnojax.neurodynamics.lanes import dequeue, put, queue_of, take
+from cnojax.solvers.ranking import apart
 
 
 class Tiling(eqx.Module):
@@ -35,12 +36,14 @@ def tiling_for(platform: str, cases: float, chillers: int) -> Tiling:
     return Tiling(chunk=chunk, nodes=nodes, networks=lanes(2**12, 256))
 
 
-def map_tiles(function: Callable, wanted: Bool[Array, " cases"], inputs: PyTree, results: PyTree, lanes: int) -> PyTree:
+def map_tiles(
+    function: Callable, wanted: Bool[Array, " cases"], inputs: PyTree, results: PyTree, lanes: int
+) -> PyTree:
     """Apply `function` to the wanted cases, a tile at a time. The other cases keep their `results`."""
     queue, lanes = queue_of(wanted), min(lanes, wanted.size)
 
     def one_tile(tile: Array, results: PyTree) -> PyTree:
         index = dequeue(queue, tile * lanes + jnp.arange(lanes))
-        return put(results, index, function(take(inputs, index)))
+        return put(results, index, function(apart(tile >= 0, take, inputs, index)))
 
     return jax.lax.fori_loop(0, -(-wanted.sum() // lanes), one_tile, results)
