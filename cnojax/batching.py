@@ -32,9 +32,9 @@ def line_up(
     batch = merge(pad(plant_batch, rank), pad(demand.shape, rank))
     if batch is None:
         raise ValueError(
-            f"The plants have the shape {[*plant_batch, chillers]} and the demands {list(demand.shape)}. Their "
-            "batch axes line up from the left, and each pair must be equal or have a 1. To run every plant "
-            "against every demand, pass demands[None, :]."
+            f"The plants have the shape {[*plant_batch, chillers]} and the demands {list(demand.shape)}. "
+            "Their batch axes line up from the left, and each pair must be equal or have a 1. To run every "
+            "plant against every demand, pass demands[None, :]."
         )
 
     others = {
@@ -51,9 +51,9 @@ def line_up(
         if merged is None:
             shown = tail if name != "key" else ()
             raise ValueError(
-                f"{name} has the shape {[*own, *shown]}, but the plants and demands make a batch of {list(batch)}. "
-                f"Give it the shape {list(shown)} for all cases or {[*batch, *shown]} for each; an axis of "
-                "length 1 repeats."
+                f"{name} has the shape {[*own, *shown]}, but the plants and demands make a batch of "
+                f"{list(batch)}. Give it the shape {list(shown)} for all cases or {[*batch, *shown]} for "
+                "each; an axis of length 1 repeats."
             )
         batch, arrays[name] = merged, array.reshape(*pad(own, rank), *tail) if rank or tail else array
     if real is not None:
@@ -85,7 +85,7 @@ def compact(field: Any) -> Any:
 
 
 def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
-    """A plant's arrays. A list is stacked, padded with chillers that never run; the mask says which are real."""
+    """A plant's arrays. A list is stacked and padded with chillers that never run; a mask marks the real."""
     if isinstance(plants, Plant):
         shape, fields = plants.shape, [getattr(plants, name) for name in FIELDS]
         # Fields that were swapped in by `eqx.tree_at` have not been through the constructor.
@@ -134,16 +134,13 @@ def as_counts(name: str, value: Any) -> Any:
 
 
 def as_flags(name: str, value: Any, chillers: int) -> Any:
-    flags = (
-        value
-        if getattr(value, "dtype", None) == bool and isinstance(value, np.ndarray)
-        else as_floats(name, value)
-    )
+    flags = value if isinstance(value, np.ndarray) and value.dtype == bool else as_floats(name, value)
     if isinstance(flags, np.ndarray) and flags.dtype != bool and ((flags != 0) & (flags != 1)).any():
         raise ValueError(f"{name} must be True or False for each chiller, not {value!r:.60}.")
     if flags.ndim and flags.shape[-1] != chillers:
         raise ValueError(
-            f"{name} has the shape {list(flags.shape)}, but its last axis must be the plant's {chillers} chillers."
+            f"{name} has the shape {list(flags.shape)}, but its last axis must be the plant's "
+            f"{chillers} chillers."
         )
     return library_of(flags).broadcast_to(flags != 0, (*flags.shape[:-1], chillers))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -154,7 +155,7 @@ def faults(plant: Any, xp: Any) -> dict[str, Any]:
     _, power = least_power(plant, xp)
     size = abs(plant.cubic) + abs(plant.quadratic) + abs(plant.linear) + abs(plant.constant)
     return {
-        "value": ~finite,
+        "value": xp.logical_not(finite),
         "capacity": plant.capacity <= 0,
         "range": (plant.plr_min > plant.plr_max) | (plant.plr_min < 0),
         "power": power < -ROUNDING * size,

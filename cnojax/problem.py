@@ -50,7 +50,7 @@ class Case(Problem):
     plr_max: PerChiller
     available: Mask
     must_run: Mask
-    twin: Int[Array, "n *lanes"]
+    twin: Int[Array, " n *lanes"]
     demand: PerCase
     min_on: Count
     max_on: Count

@@ -38,7 +38,7 @@ class Guide(eqx.Module):
         return jax.tree.map(lambda u, low, high: low + u * (high - low), noise, lower, upper)
 
     def launch(self, problems: Any, states: NetworkState, noise: PyTree, first: Array) -> NetworkState:
-        """A last word on the states that a round starts from, which are the positions with zero multipliers."""
+        """A last word on the states that a round starts from: the positions, with zero multipliers."""
         return states
 
     def finish(self, problems: Any, x: PyTree) -> tuple[PyTree, Float[Array, " lanes"]]:
@@ -65,7 +65,7 @@ class Outcome(eqx.Module):
     value: Float[Array, "*cases"]
     rounds: Int[Array, "*cases"]
     steps: Int[Array, "*cases"]
-    history: Float[Array, "rounds *cases"]
+    history: Float[Array, " rounds *cases"]
 
     @property
     def feasible(self) -> Bool[Array, "*cases"]:

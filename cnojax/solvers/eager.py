@@ -31,7 +31,7 @@ def compile_block(kernel: Kernel, block: Inputs) -> Any:
 
 
 class Programs:
-    """The compiled programs of this process. The command line swaps `build` for one that keeps them on disk."""
+    """The compiled programs of this process. The command line swaps in a `build` that keeps them on disk."""
 
     def __init__(self) -> None:
         self.build: Callable[[Kernel, Inputs], Any] = compile_block

@@ -15,7 +15,7 @@ FLAT = 1e-7  # the curvature that stands in for none, in scaled units
 
 
 class Dispatch(eqx.Module):
-    """Part-load ratios, `OFF` where a chiller is off, and their power: over `BROKEN` if they miss the demand."""
+    """Part-load ratios, `OFF` where off, and their power, which is over `BROKEN` if they miss the demand."""
 
     plr: PerChiller
     power: PerCase
@@ -109,7 +109,7 @@ def dense_newton_step(
 
 
 def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase, dense: bool) -> tuple[PerChiller, PerCase]:
-    """A direction that keeps the balance, for the chillers inside their range and the keenest to leave an end."""
+    """A direction that keeps the balance, for chillers inside their range and the keenest at an end."""
     slope = gradient_of(case, on, plr)
     marginal = slope / case.capacity
     can_rise, can_fall = on & (plr < case.plr_max), on & (plr > case.plr_min)

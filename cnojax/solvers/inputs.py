@@ -76,7 +76,7 @@ def with_stand_ins(plant: Plant, keep: Array) -> Plant:
 
 
 def first_twins(traits: list[Array]) -> Array:
-    """For each chiller, the first that has all the same traits. One blend of them finds it, and all confirm it."""
+    """For each chiller, the first with the same traits. One blend of them finds it, and all confirm it."""
     index = chiller_index(traits[0])
     blend = stored(sum(math.sqrt(2 + math.pi * i) * trait for i, trait in enumerate(traits)))
     first = fold_rows(

@@ -51,7 +51,7 @@ def settle(case: Case, dispatch: Dispatch, served: Array) -> tuple[Dispatch, Rol
 
 
 def earlier_twins_first(case: Case, plr: Array) -> Array:
-    """Hand out the loads of identical chillers in falling order, so that they do not flicker from row to row."""
+    """Give identical chillers their loads in falling order, so that they do not flicker from row to row."""
     return reseat(plr, seats(case.twin, plr), seats(case.twin, jnp.zeros_like(plr)))
 
 

@@ -62,7 +62,7 @@ class Prover(eqx.Module):
     ranks: bool = True
 
     def prove(self, cases: Case, wanted: Bool[Array, " cases"], known: Proof) -> Proof:
-        """Branch on chillers. Near-copies that this leaves open branch on ranks, and then on chillers again."""
+        """Branch on chillers. Near-copies that stay open branch on ranks, and then on chillers again."""
         chillers = len(cases.twin)
         if cases.proportional or not MIN_RANKED <= chillers <= MAX_RANKED:
             return self.search(cases, wanted, known, self.max_nodes + known.nodes)
@@ -153,7 +153,7 @@ class Prover(eqx.Module):
     def expand(
         self, case: Case, node: Node, proof: Proof, budget: Count, ranked: Array | None
     ) -> tuple[Node, Bool[Array, " lanes"], Proof]:
-        """Bound a tile of nodes. Returns two tiles of children, which lanes have any, and what is now known."""
+        """Bound a tile of nodes. Returns two tiles of children, which lanes have any, and what is known."""
         size, index, region = proof.nodes.size, node.case, node.region
         known = take(proof.best.power, index)
         relaxed, slot = self.bound(case, node, jnp.where(index < size, known, -jnp.inf), ranked)

@@ -33,7 +33,7 @@ class Seed(eqx.Module):
     """
 
     plr: PerChiller
-    place: Int[Array, "n *lanes"]
+    place: Int[Array, " n *lanes"]
     cost: PerChiller
     doubt: PerChiller
     running: Count
@@ -109,7 +109,7 @@ class ChillerGuide(Guide):
     newton_steps: int = 4
 
     def start(self, problems: SeededCase, noise: Point, member: Count) -> Point:
-        """The dual response with m, m − 1, m + 1 and m − 2 chillers on; further networks shuffle its merit order."""
+        """The dual response with m, m − 1, m + 1 and m − 2 chillers on; more networks shuffle its order."""
         if not self.seeded:
             return super().start(problems, noise, member)
         seed, turn = problems.seed, member % SEEDED_COUNTS
@@ -164,7 +164,12 @@ def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
             solver.step_size, solver.alpha, solver.beta, solver.steps or 0, tolerance=0
         ),
         rule=SwarmRule(solver.inertia, solver.cognitive, solver.social),
-        guide=ChillerGuide(seeded=solver.seeded, flips=solver.flips, trims=3 if solver.seeded else 0, newton_steps=3 if solver.seeded else 8),
+        guide=ChillerGuide(
+            seeded=solver.seeded,
+            flips=solver.flips,
+            trims=solver.trims or 0,
+            newton_steps=3 if solver.seeded else 8,
+        ),
         networks=solver.networks or 1,
         patience=solver.patience or 0,
         max_rounds=solver.max_rounds or 1,

@@ -43,12 +43,13 @@ class CNO(eqx.Module):
     Attributes:
         certify: Whether branch and bound then proves the answer, and mends it if the search missed.
         networks: N, the networks for each case. By default 6 before a proof, else 16.
-        patience: M. A case ends after more than this many rounds in a row without a gain; by default 5.
+        patience: M. A case ends after more than this many rounds in a row without a gain; by default 2.
         max_rounds: By default 1 before a proof, unless `patience` is given, and else 200.
-        steps: Euler steps in a round. By default 40 before a proof, else 60.
+        steps: Euler steps in a round. By default 40 before a proof, else 16, or 60 from random starts.
         step_size, alpha, beta: The Euler step and the penalties of (4), for a problem scaled to about 1.
         inertia, cognitive, social: c₀, c₁ and c₂ of the swarm rule (5).
         flips: About how many chillers each network switches at random before a round.
+        trims: How many more it may switch so that its start suits the demand; 3 where no proof follows.
         seeded: Whether the dual bound gives the first starts, ends a case early and fills `lower_bound`.
         gap, max_nodes, max_depth: As for `BranchAndBound`.
     """
@@ -65,6 +66,7 @@ class CNO(eqx.Module):
     cognitive: float = setting(1.0)
     social: float = setting(1.5)
     flips: float = setting(2.0)
+    trims: int | None = setting(None)
     seeded: bool = setting(True)
     gap: float = setting(DEFAULT_GAP)
     max_nodes: int = setting(DEFAULT_NODES)
@@ -85,8 +87,9 @@ def with_defaults(solver: CNO) -> CNO:
     brief = solver.certify
     defaults = {
         "networks": 6 if brief else 16,
-        "steps": 40 if brief else 60,
-        "patience": 5,
+        "steps": 40 if brief else 16 if solver.seeded else 60,
+        "patience": 2,
+        "trims": 3 if solver.seeded and not brief else 0,
         "max_rounds": 1 if brief and solver.patience is None else 200,
     }
     return dataclasses.replace(solver, **{k: v for k, v in defaults.items() if getattr(solver, k) is None})
@@ -101,6 +104,7 @@ RANGES = {
     "patience": (0, 10**6, True),
     "max_rounds": (1, 10**6, True),
     "steps": (0, 10**6, True),
+    "trims": (0, 500, True),
     "step_size": (1e-6, 1, False),
 } | dict.fromkeys(("alpha", "beta", "inertia", "cognitive", "social", "flips"), (0, math.inf, False))
 
