@@ -100,12 +100,13 @@ def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
         )
     shapes = [plant.shape for plant in plants]
     rank, chillers = max(len(shape) for shape in shapes) - 1, max(shape[-1] for shape in shapes)
-    batch: Any = (1,) * rank
+    batch = (1,) * rank
     for number, shape in enumerate(shapes):
-        if (batch := merge(batch, pad(shape[:-1], rank))) is None:
+        if (merged := merge(batch, pad(shape[:-1], rank))) is None:
             raise ValueError(
                 f"plants[{number}] has the shape {list(shape)}, whose batch axes differ from those before."
             )
+        batch = merged
 
     def stack(name: str, arrays: Sequence[Any]) -> Any:
         xp = library_of(*arrays)

@@ -38,6 +38,7 @@ def solve(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import dispatch_view
+    from cnojax.cli.cache import keep_programs
     from cnojax.cli.demands import load_file_among, open_loads, typed_loads
     from cnojax.files.dispatch_file import dispatch_columns
     from cnojax.files.output import check_output, write_table
@@ -45,6 +46,7 @@ def solve(
     from cnojax.operation.series import solve_series
     from cnojax.operation.totals import add_up
 
+    keep_programs()
     model = open_plant(plant, files.decimal, files.plant_sheet)
     chillers = model.at()
     check_counts(min_on, max_on, chillers.shape[-1])

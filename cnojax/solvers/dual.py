@@ -232,10 +232,17 @@ def relax(
         | ~reached
         | ((abs(demand - asked) > ROUNDING * asked) & (region.must & cut).any(0))
     )
-    decided, cutoff = (region.may == region.must).all(0), jnp.where(empty, -jnp.inf, cutoff)
+    decided, cutoff = jnp.all(region.may == region.must, axis=0), jnp.where(empty, -jnp.inf, cutoff)
     # With every chiller decided there may be nothing to branch on, and the bound is final.
     found = maximise(
-        case, ends, demand, price, cutoff, gap, lambda *_: (region, None, None), rough=rough & ~decided
+        case,
+        ends,
+        demand,
+        price,
+        cutoff,
+        gap,
+        lambda *_: (region, None, None),
+        rough=jnp.logical_and(rough, ~decided),
     )
 
     leeway = jnp.where(decided, 0, leeway_at(found.price, demand, asked))

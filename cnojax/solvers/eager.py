@@ -21,7 +21,7 @@ from cnojax.solvers.tiling import tiling_for
 
 SMALL_BLOCK = 16
 # LLVM's higher levels take a quarter longer to compile, and the result is no faster.
-COMPILER_OPTIONS = {"xla_backend_optimization_level": 1}
+COMPILER_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 
 def compile_block(kernel: Kernel, block: Inputs) -> Any:
@@ -39,7 +39,7 @@ class Programs:
         self.lock = threading.Lock()
 
     def run(self, kernel: Kernel, arrays: list[np.ndarray], structure: Any) -> list[np.ndarray]:
-        key = kernel, arrays[0].shape, jax.config.jax_default_device
+        key = kernel, arrays[0].shape, jax.default_device.value
         with self.lock:
             if key not in self.compiled:
                 self.compiled[key] = self.build(kernel, structure.unflatten(arrays))
@@ -59,7 +59,9 @@ def solve_in_blocks(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
     cases, padded = math.prod(batch), padded_count(chillers)
     size = SMALL_BLOCK if cases <= SMALL_BLOCK else tiling_for("cpu", math.inf, padded).chunk
     arrays, structure = jax.tree.flatten(inputs)
-    without_ranks, device = dataclasses.replace(kernel, ranks=False), jax.config.jax_default_device
+    # Rounding to the caller's floats comes afterwards, so that one program serves with x64 on and off.
+    exact = dataclasses.replace(kernel, dtype=np.dtype(np.float64))
+    without_ranks, device = dataclasses.replace(exact, ranks=False), jax.default_device.value
 
     def block_of(array: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Padded with chillers that are not available, and with NaN demands, which cost nothing."""
@@ -77,8 +79,10 @@ def solve_in_blocks(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
         with own_settings(), jax.default_device(device):
             results = PROGRAMS.run(without_ranks, block, structure)
             if Results.unflatten(results).needs_ranks.any():
-                results = PROGRAMS.run(kernel, block, structure)
-        return [v[: stop - start, :chillers] if v.ndim == 2 else v[: stop - start] for v in results]
+                results = PROGRAMS.run(exact, block, structure)
+        cut = [v[: stop - start, :chillers] if v.ndim == 2 else v[: stop - start] for v in results]
+        with np.errstate(over="ignore"):
+            return jax.tree.leaves(kernel.narrow(Results.unflatten(cut)))
 
     whole = solve_block(0) if cases <= size else gather(solve_block, range(0, cases, size))
     return Results.unflatten([v.reshape((*batch, *v.shape[1:])) for v in whole])

@@ -67,7 +67,7 @@ def with_chillers(inputs: Inputs, chillers: int) -> Inputs:
     return dataclasses.replace(inputs, plant=plant, available=available, must_run=must_run)
 
 
-def with_stand_ins(plant: Plant, keep: Array) -> Plant:
+def with_stand_ins(plant: Plant, keep: Array) -> Any:
     return eqx.tree_at(
         lambda plant: [getattr(plant, field) for field in FIELDS],
         plant,
@@ -78,7 +78,7 @@ def with_stand_ins(plant: Plant, keep: Array) -> Plant:
 def first_twins(traits: list[Array]) -> Array:
     """For each chiller, the first with the same traits. One blend of them finds it, and all confirm it."""
     index = chiller_index(traits[0])
-    blend = stored(sum(math.sqrt(2 + math.pi * i) * trait for i, trait in enumerate(traits)))
+    blend = stored(functools.reduce(jnp.add, (math.sqrt(2 + math.pi * i) * v for i, v in enumerate(traits))))
     first = fold_rows(
         lambda first, j, theirs: jnp.where((theirs == blend) & (j < first), j, first), index, index, blend
     )

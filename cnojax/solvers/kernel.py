@@ -99,15 +99,15 @@ class Kernel:
             *(answer.best.found, (cases, answer.best, answer.served), blank, passes.tiling.nodes),
         )
         solution = to_solution(cases, units, valid, dataclasses.replace(answer, best=best), price, passes.gap)
-        return Results(self.narrow(solution), roles, answer.needs_ranks)
+        return self.narrow(Results(solution, roles, answer.needs_ranks))
 
-    def narrow(self, solution: Solution) -> Solution:
+    def narrow(self, results: Results) -> Results:
         """Round to the caller's floats; a lower bound downwards, so that it stays one."""
-        rounded = cast(solution, self.dtype)
         if self.dtype == jnp.float64:
-            return rounded
-        bound = solution.lower_bound * (1 - float(jnp.finfo(self.dtype).eps) / 2)
-        return dataclasses.replace(rounded, lower_bound=bound.astype(self.dtype))
+            return results
+        bound = results.solution.lower_bound * (1 - float(jnp.finfo(self.dtype).eps) / 2)
+        solution = dataclasses.replace(results.solution, lower_bound=bound)
+        return Results(cast(solution, self.dtype), results.roles, results.needs_ranks)
 
 
 def in_lanes(array: Array, place: tuple[Array, ...], lanes: int) -> Array:

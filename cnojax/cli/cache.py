@@ -1,0 +1,108 @@
+"""Compiled programs kept on disk between runs. A missing, read-only or damaged cache only costs time.
+
+JAX's own cache is found by the traced program, and tracing the solver takes seconds. This one is found
+by the source code, the settings and the machine, so a warm start traces nothing.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+
+import cnojax
+from cnojax.solvers.eager import PROGRAMS, compile_block
+from cnojax.solvers.inputs import Inputs
+from cnojax.solvers.kernel import Kernel
+
+KEPT_PROGRAMS = 100
+CORE_SOURCES = ("plant.py", "problem.py", "solution.py", "solvers/*.py", "neurodynamics/*.py")
+
+
+def keep_programs() -> None:
+    PROGRAMS.build = load_or_compile
+
+
+def cache_folder() -> Path | None:
+    """CNOJAX_CACHE, where an empty value means no cache, or else the user's own cache folder."""
+    if (chosen := os.environ.get("CNOJAX_CACHE")) is not None:
+        return Path(chosen) if chosen else None
+    base = (
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    )
+    return Path(base) / "cnojax" if os.path.isabs(base) else None
+
+
+@functools.cache
+def fingerprint() -> str:
+    """All that a program depends on besides its settings and shapes."""
+    package = Path(cnojax.__file__).parent
+    sources = [path.read_bytes() for pattern in CORE_SOURCES for path in sorted(package.glob(pattern))]
+    versions = jax.__version__, jaxlib.__version__, platform.python_version(), os.environ.get("XLA_FLAGS")
+    return repr((hashlib.sha256(b"".join(sources)).hexdigest(), versions, processor()))
+
+
+def processor() -> list[str]:
+    """Machine code suits one kind of processor, and several kinds may share a home folder."""
+    try:
+        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
+    except OSError:
+        return [platform.node(), platform.machine()]
+    return [line for line in first.splitlines() if line.startswith(("model name", "flags", "Features"))]
+
+
+def load_or_compile(kernel: Kernel, block: Inputs) -> Any:
+    folder = cache_folder()
+    if folder is None or jax.device_count() > 1:
+        return compile_block(kernel, block)
+    name = hashlib.sha256(repr((fingerprint(), dataclasses.astuple(kernel), block.available.shape)).encode())
+    path = folder / f"{name.hexdigest()[:32]}.program"
+    # Whatever is wrong with the cache, compiling gives the same program.
+    with contextlib.suppress(Exception):
+        return load(path)
+    program = compile_block(kernel, block)
+    with contextlib.suppress(Exception):
+        store(path, program)
+    return program
+
+
+def checksum(path: Path, body: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + body).digest()
+
+
+def load(path: Path) -> Any:
+    # A program is code, so one that another user could have written is not run.
+    status = path.stat()
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        raise PermissionError(path)
+    content = path.read_bytes()
+    if content[:32] != checksum(path, content[32:]):
+        raise ValueError(f"{path} is damaged.")
+    program = serialize_executable.deserialize_and_load(*pickle.loads(content[32:]))
+    with contextlib.suppress(OSError):
+        path.touch()
+    return program
+
+
+def store(path: Path, program: Any) -> None:
+    body = pickle.dumps(serialize_executable.serialize(program))
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    handle, partial = tempfile.mkstemp(dir=path.parent, suffix=".partial")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(checksum(path, body) + body)
+        os.replace(partial, path)
+    finally:
+        Path(partial).unlink(missing_ok=True)
+    ours = path.parent.glob("[0-9a-f]" * 32 + ".program")
+    for old in sorted(ours, key=lambda kept: kept.stat().st_mtime)[:-KEPT_PROGRAMS]:
+        old.unlink()
