@@ -242,7 +242,7 @@ def relax(
         cutoff,
         gap,
         lambda *_: (region, None, None),
-        rough=jnp.logical_and(rough, ~decided),
+        rough=jnp.where(decided, False, rough),
     )
 
     leeway = jnp.where(decided, 0, leeway_at(found.price, demand, asked))

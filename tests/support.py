@@ -1,0 +1,100 @@
+"""Plants, cases and checks that several test files use."""
+
+import csv
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import cnojax
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+FIELD = SHARED / "data" / "field"
+needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared")
+
+CURVE = ("capacity", "cubic", "quadratic", "linear", "constant", "plr_min", "plr_max")
+# Each chiller draws 100 x² + 80 x + 20.
+T = {"capacity": [1000, 1000], "quadratic": 100, "linear": 80, "constant": 20, "plr_min": 0.3}
+
+
+def read_rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def case_of(plant, demand, **constraints):
+    """A case as the oracle takes it."""
+    return {field: np.asarray(getattr(plant, field)) for field in CURVE} | {"demand": demand} | constraints
+
+
+def paper_cases():
+    rows = read_rows(SHARED / "data" / "paper" / "cases.csv")
+    return [
+        case_of(cnojax.example_plant(row["plant"]), float(row["demand_rt"]), max_on=int(row["max_on"]))
+        | {"best_kw": float(row["best_kw"])}
+        for row in rows
+    ]
+
+
+def stanford_year(plant):
+    """The first 8,760 hours, scaled to peak at 95 % of the plant's capacity."""
+    load = np.array([float(row["CW_GJ"]) for row in read_rows(FIELD / "stanford" / "load_data.csv")[:8760]])
+    return load / load.max() * 0.95 * plant.capacity.sum()
+
+
+def solve_cases(cases, width=20, **options):
+    """Solve cases of any sizes in float64, as plants of `width` chillers, which share a compiled program."""
+
+    def column(name, default, filler):
+        rows = (np.broadcast_to(case.get(name, default), len(case["capacity"])) for case in cases)
+        return np.array([[*row, *[filler] * (width - len(row))] for row in rows])
+
+    with jax.enable_x64(True):
+        solution = cnojax.solve_batch(
+            cnojax.Plant(**{field: column(field, None, 1.0) for field in CURVE}),
+            [case["demand"] for case in cases],
+            max_on=[width if case.get("max_on") is None else case["max_on"] for case in cases],
+            min_on=[case.get("min_on", 0) for case in cases],
+            available=column("available", True, False),
+            must_run=column("must_run", False, False),
+            **options,
+        )
+        return jax.tree.map(np.asarray, solution)
+
+
+def broken_constraints(oracle, cases, solution):
+    """What each dispatch breaks, by the number of its case."""
+    found = {}
+    for i in np.flatnonzero(solution.ok):
+        n = len(cases[i]["capacity"])
+        broken = oracle.check(cases[i], solution.plr[i, :n], solution.on[i, :n])
+        power = oracle.power_of(cases[i], solution.plr[i, :n], solution.on[i, :n])
+        if broken or solution.on[i, n:].any() or solution.power[i] != pytest.approx(power, rel=1e-10):
+            found[i] = broken or ["power"]
+    return found
+
+
+def random_case(rng, n):
+    """Convex, concave, straight, falling and fixed-speed chillers, with twins and operating constraints."""
+    capacity, low = rng.uniform(200, 1500, n), rng.uniform(0.1, 0.6, n)
+    high = np.where(rng.random(n) < 0.1, low, rng.uniform(0.8, 1.1, n))
+    bent = rng.random(n) < 0.85
+    cubic, quadratic, linear = (
+        rng.normal(0, 0.6, n) * bent,
+        rng.normal(0, 0.8, n) * bent,
+        rng.normal(0.5, 0.4, n),
+    )
+    x = np.linspace(low, high, 200)
+    constant = rng.uniform(0.1, 0.4, n) - (((cubic * x + quadratic) * x + linear) * x).min(0)
+    curves = (0.6 * capacity * term for term in (cubic, quadratic, linear, constant))
+    model = np.where(rng.random(n) < 0.25, 0, np.arange(n))
+    case = {field: v[model] for field, v in zip(CURVE, (capacity, *curves, low, high), strict=True)}
+    return case | {
+        "demand": rng.uniform(0.02, 0.95) * (case["capacity"] @ case["plr_max"]),
+        "available": rng.random(n) > 0.08,
+        "must_run": rng.random(n) < 0.08,
+        "min_on": int(rng.random() < 0.2) * int(rng.integers(n)),
+        "max_on": n - int(rng.random() < 0.3) * int(rng.integers(n)),
+    }

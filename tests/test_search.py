@@ -1,0 +1,50 @@
+"""The neurodynamic search with no proof, against the paper and against SCIP."""
+
+import jax
+import numpy as np
+import pytest
+from support import ROOT, broken_constraints, case_of, needs_shared, paper_cases, read_rows, solve_cases
+
+import cnojax
+from cnojax import CNO, Status
+
+SEARCH = CNO(certify=False)
+
+
+def keys_for(cases, keys):
+    return jax.vmap(jax.random.key)(np.repeat(np.arange(keys), len(cases)))
+
+
+def test_every_paper_case_is_found_with_every_key(oracle):
+    cases = paper_cases()
+    solution = solve_cases(cases * 20, solver=SEARCH, key=keys_for(cases, 20))
+    np.testing.assert_allclose(solution.power, [case["best_kw"] for case in cases] * 20, atol=0.01)
+    assert not broken_constraints(oracle, cases * 20, solution)
+    assert not solution.stats.nodes.any()
+
+
+@pytest.mark.parametrize("name", ["four", "six", "eight", "twenty"])
+@pytest.mark.parametrize("tight", [False, True], ids=["free", "tight"])
+def test_it_meets_scip_on_99_percent_of_a_plants_range(name, tight):
+    plant, rows = cnojax.example_plant(name), read_rows(ROOT / "tests" / "data" / f"optima_{name}.csv")
+    cases = [
+        case_of(plant, float(row["demand_rt"]), max_on=int(row["tight_max_on"]) if tight else None)
+        for row in rows
+    ]
+    optimum = np.array([float(row["tight_power_kw" if tight else "power_kw"]) for row in rows])
+    solution = solve_cases(cases, solver=SEARCH)
+    assert np.mean(abs(solution.power / optimum - 1) <= 1e-6) >= 0.99
+    assert (solution.lower_bound <= optimum * (1 + 1e-9)).all()
+    claimed = solution.status == Status.OPTIMAL
+    assert claimed.any() and (solution.power[claimed] <= optimum[claimed] * (1 + 1e-6)).all()
+    assert (solution.stats.steps[~claimed] > 0).all()
+
+
+@needs_shared
+def test_algorithm_1_as_published_reaches_the_best_in_90_percent_of_runs():
+    cases = [case for case in paper_cases() if len(case["capacity"]) <= 8]
+    solver = CNO.paper(networks=40, patience=10)
+    solution = solve_cases(cases * 20, width=8, solver=solver, key=keys_for(cases, 20))
+    reached = abs(solution.power.reshape(20, -1) - [case["best_kw"] for case in cases]) <= 0.01
+    assert reached.mean(0).min() >= 0.9
+    assert (solution.status == Status.FEASIBLE).all() and (solution.stats.rounds > 10).all()
