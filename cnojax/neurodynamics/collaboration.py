@@ -20,6 +20,11 @@ BROKEN = 1e12
 PROGRESS = 1e-9
 
 
+def boxes_of(problems: Problem, lanes: int) -> tuple[PyTree, PyTree]:
+    """Each lane's box. The lanes are counted out, since a problem need hold no array."""
+    return jax.vmap(lambda problem: problem.box(), in_axes=-1, out_axes=-1, axis_size=lanes)(problems)
+
+
 class Guide(eqx.Module):
     """What Algorithm 1 may be told about a kind of problem. The defaults know nothing.
 
@@ -34,7 +39,7 @@ class Guide(eqx.Module):
 
     def start(self, problems: Any, noise: PyTree, member: Int[Array, " lanes"]) -> PyTree:
         """The first round's positions: by default anywhere in the box."""
-        lower, upper = over_lanes(lambda problem: problem.box())(problems)
+        lower, upper = boxes_of(problems, member.size)
         return jax.tree.map(lambda u, low, high: low + u * (high - low), noise, lower, upper)
 
     def launch(self, problems: Any, states: NetworkState, noise: PyTree, first: Array) -> NetworkState:
@@ -171,7 +176,7 @@ class Collaboration(eqx.Module):
         problems = merge(share(problems))
         rough = problems if self.precision is None else cast(problems, self.precision)
         (place, push, spare), (r1, r2) = self._draw(stream_of(keys, best.rounds), swarm.position)
-        lower, upper = split(over_lanes(lambda problem: problem.box())(rough))
+        lower, upper = split(boxes_of(rough, networks * slots))
         start = split(self.guide.start(rough, merge(place), jnp.arange(networks * slots) // slots))
         push = jax.tree.map(lambda u, low, high: (u - 0.5) * (high - low), push, lower, upper)
         moved = self.rule.step(swarm.position, swarm.velocity, swarm.own_best, share(best.x), r1, r2)
@@ -209,7 +214,7 @@ class Collaboration(eqx.Module):
         return [jax.tree.map(lambda v: draw(v.shape[:-1]), like) for _ in range(3)], draw((2, self.networks))
 
     def _no_outcome(self, problems: Problem, cases: int) -> Outcome:
-        like, _ = jax.eval_shape(over_lanes(lambda problem: problem.box()), problems)
+        like, _ = jax.eval_shape(lambda: boxes_of(take(problems, jnp.zeros(1, int)), 1))
         dtype = jnp.result_type(float, *jax.tree.leaves(like))
         return Outcome(
             x=jax.tree.map(lambda v: jnp.zeros((*v.shape[:-1], cases), dtype), like),
