@@ -18,6 +18,7 @@ from cnojax.neurodynamics.swarm import SwarmRule
 BROKEN = 1e12
 # A smaller relative gain is rounding, and does not renew the patience.
 PROGRESS = 1e-9
+FAR = 5e-3  # relatively, from a case's target
 
 
 def boxes_of(problems: Problem, lanes: int) -> tuple[PyTree, PyTree]:
@@ -95,6 +96,7 @@ class Collaboration(eqx.Module):
     Attributes:
         networks: N, the networks that search each case.
         patience: M. A case ends after more than this many rounds in a row without a gain.
+        persistence: Further idle rounds for a case that is still far above its target.
         max_rounds: A case ends after this many rounds in any event.
         lanes: About how many networks run at once. Memory follows this, not the number of cases.
         precision: The float type of the Euler steps, if not that of the problem.
@@ -106,6 +108,7 @@ class Collaboration(eqx.Module):
     guide: Guide = Guide()
     networks: int = 10
     patience: int = 10
+    persistence: int = 0
     max_rounds: int = 200
     lanes: int = 128
     precision: Any = None
@@ -145,9 +148,12 @@ class Collaboration(eqx.Module):
             case = jnp.where(fresh, dequeue(queue, admitted + count_before(fresh)), swarm.case)
             swarm = select(fresh, self._empty_swarm(problems, slots, cases), swarm)
             swarm = self._round(take(problems, case), take(keys, case), swarm)
-            done = (swarm.stalled > self.patience) | (swarm.best.rounds >= self.max_rounds)
+            done, patience = swarm.best.rounds >= self.max_rounds, self.patience
             if target is not None:
-                done |= swarm.best.value <= take(target, case)
+                above = swarm.best.value - take(target, case)
+                done |= above <= 0
+                patience += self.persistence * (above > FAR * abs(swarm.best.value))
+            done |= swarm.stalled > patience
             results = put(results, jnp.where(done, case, cases), swarm.best)
             swarm = eqx.tree_at(lambda s: s.case, swarm, jnp.where(done, cases, case))
             return swarm, admitted + fresh.sum(dtype=jnp.int32), results

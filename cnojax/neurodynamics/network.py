@@ -28,14 +28,14 @@ class ProjectionNetwork(eqx.Module):
 
     Attributes:
         step_size: At most 1, so that a step mixes two points of the box and stays inside it.
-        alpha, beta: The penalties α on g and β on h. Raise them if the state circles instead of
-            settling; lower them, or the step size, if it jumps about.
+        alpha, beta: The penalties α on g and β on h. Keep α under 1 / |g|, where λ(1 + α g) changes sign.
+            Raise β if the state circles instead of settling; lower it, or the step size, if it jumps about.
         max_steps: The most Euler steps towards one equilibrium.
         tolerance: A network stops when no neuron moves faster. At 0 it takes every step and skips the test.
     """
 
     step_size: float = 0.02
-    alpha: float = 10.0
+    alpha: float = 1.0
     beta: float = 10.0
     max_steps: int = 5000
     tolerance: float = 1e-6

@@ -11,7 +11,7 @@ from cnojax.neurodynamics import Collaboration, Guide, NetworkState, Outcome, Pr
 from cnojax.neurodynamics.lanes import select
 from cnojax.problem import BINARY_WEIGHT, Case, Count, Mask, PerCase, PerChiller, Point
 from cnojax.solvers.branching import candidate, mix_of
-from cnojax.solvers.dual import OFF, count_prices, relax, whole_region
+from cnojax.solvers.dual import OFF, count_prices, reduced_cost, relax, whole_region
 from cnojax.solvers.finish import Dispatch, balance, polish
 from cnojax.solvers.ranking import add_up, count, first_least, over_others, pick, rank, stored
 from cnojax.solvers.settings import CNO
@@ -22,6 +22,7 @@ LOOSE, FIRM = 0.02, 0.5
 SEEDED_COUNTS = 4
 SHUFFLE = 0.1  # of a typical price
 CLOSE_CALL = 0.03  # of a typical power
+MOST_LEAPS = 0.7  # share of the concave chillers that a shake sends to an end of their range
 UNTRIMMED = 0.25  # share of the starts that stay as the swarm left them
 
 
@@ -76,13 +77,18 @@ def first_bound(case: Case, gap: float) -> tuple[PerCase, Dispatch, Seed]:
     return relaxed.bound, candidate(case, relaxed, mix_of(case, relaxed)), seed
 
 
-def trim(case: SeededCase, on: Mask, held: Mask, switches: int) -> Mask:
+def is_bent(case: Case) -> Mask:
+    return jnp.minimum(case.curvature(case.plr_min), case.curvature(case.plr_max)) < -CLOSE_CALL
+
+
+def trim(case: SeededCase, z: PerChiller, on: Mask, held: Mask, switches: int) -> Mask:
     """Switch the few chillers that most lower an estimate of the power, so that a start suits the demand.
 
     The estimate is second order about the seed: the reduced costs of the running chillers, and what it
     costs them to leave their best loads to make up the lack.
     """
-    plr, cost = case.seed.plr, case.seed.cost
+    plr = jnp.where(is_bent(case), z, case.seed.plr)
+    cost = reduced_cost(case, case.seed.price, plr)
     tilt = abs(case.slope(plr) - case.seed.price * case.capacity)
     give = case.capacity**2 / (jnp.maximum(case.curvature(plr), 0.1) + 10 * tilt)
     parts = (cost, give, *(case.capacity * x for x in (plr, case.plr_min, case.plr_max)), jnp.ones_like(plr))
@@ -129,8 +135,8 @@ class ChillerGuide(Guide):
     def launch(self, problems: SeededCase, states: NetworkState, noise: Point, first: Array) -> NetworkState:
         z, y = select(first, states.x, self.shake(problems, states.x, noise)) if self.flips else states.x
         if self.trims:
-            shaken = (y > 0.5) != (states.x[1] > 0.5)
-            on = trim(problems, y > 0.5, shaken | (256 * noise[0][-1] % 1 < UNTRIMMED), self.trims)
+            shaken = ((y > 0.5) != (states.x[1] > 0.5)) | ((y > 0.5) & (abs(z - states.x[0]) > 0.1))
+            on = trim(problems, z, y > 0.5, shaken | (256 * noise[0][-1] % 1 < UNTRIMMED), self.trims)
             y = jnp.where(on == (y > 0.5), y, on.astype(y.dtype))
         # The middle digits of a draw are as good as another draw.
         firmness = LOOSE * (FIRM / LOOSE) ** (256 * noise[0][0] % 1)
@@ -151,8 +157,9 @@ class ChillerGuide(Guide):
         """Switch a few chillers, and send a few to an end of their range, across any concave stretch."""
         (z, y), (lower, upper) = x, problems.box()
         chance = jnp.minimum(self.flips * problems.seed.doubt, 0.5)
-        bent = jnp.minimum(problems.curvature(lower[0]), problems.curvature(upper[0])) < -CLOSE_CALL
-        z = jnp.where(bent & (noise[0] < chance), jnp.where(noise[0] < chance / 2, lower[0], upper[0]), z)
+        bent = is_bent(problems)
+        leap = jnp.minimum(2 * self.flips / add_up(bent.astype(z.dtype)), MOST_LEAPS)
+        z = jnp.where(bent & (noise[0] < leap), jnp.where(noise[0] < leap / 2, lower[0], upper[0]), z)
         return z, jnp.clip(jnp.where(noise[1] < chance, 1 - y, y), lower[1], upper[1])
 
 
@@ -172,6 +179,7 @@ def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
         ),
         networks=solver.networks or 1,
         patience=solver.patience or 0,
+        persistence=solver.persistence or 0,
         max_rounds=solver.max_rounds or 1,
         lanes=lanes,
         precision=jnp.float32,

@@ -43,7 +43,9 @@ class CNO(eqx.Module):
     Attributes:
         certify: Whether branch and bound then proves the answer, and mends it if the search missed.
         networks: N, the networks for each case. By default 6 before a proof, else 16.
-        patience: M. A case ends after more than this many rounds in a row without a gain; by default 2.
+        patience: M. A case ends after more than this many rounds in a row without a gain; by default 3.
+        persistence: Further idle rounds while a case is over 0.5 % above its first bound. By default
+            4, or 0 if `patience` is given.
         max_rounds: By default 1 before a proof, unless `patience` is given, and else 200.
         steps: Euler steps in a round. By default 40 before a proof, else 16, or 60 from random starts.
         step_size, alpha, beta: The Euler step and the penalties of (4), for a problem scaled to about 1.
@@ -57,6 +59,7 @@ class CNO(eqx.Module):
     certify: bool = setting(True)
     networks: int | None = setting(None)
     patience: int | None = setting(None)
+    persistence: int | None = setting(None)
     max_rounds: int | None = setting(None)
     steps: int | None = setting(None)
     step_size: float = setting(0.4)
@@ -88,7 +91,8 @@ def with_defaults(solver: CNO) -> CNO:
     defaults = {
         "networks": 6 if brief else 16,
         "steps": 40 if brief else 16 if solver.seeded else 60,
-        "patience": 2,
+        "patience": 3,
+        "persistence": 4 if solver.patience is None else 0,
         "trims": 3 if solver.seeded and not brief else 0,
         "max_rounds": 1 if brief and solver.patience is None else 200,
     }
@@ -102,6 +106,7 @@ RANGES = {
     "max_depth": (0, 10_000, True),
     "networks": (1, 4096, True),
     "patience": (0, 10**6, True),
+    "persistence": (0, 10**6, True),
     "max_rounds": (1, 10**6, True),
     "steps": (0, 10**6, True),
     "trims": (0, 500, True),
