@@ -22,7 +22,7 @@ LOOSE, FIRM = 0.02, 0.5
 SEEDED_COUNTS = 4
 SHUFFLE = 0.1  # of a typical price
 CLOSE_CALL = 0.03  # of a typical power
-MOST_LEAPS = 0.7  # share of the concave chillers that a shake sends to an end of their range
+LEAPS, MOST_LEAPS = 4, 0.7  # how many concave chillers a shake sends to an end, and at most what share
 UNTRIMMED = 0.25  # share of the starts that stay as the swarm left them
 
 
@@ -158,7 +158,7 @@ class ChillerGuide(Guide):
         (z, y), (lower, upper) = x, problems.box()
         chance = jnp.minimum(self.flips * problems.seed.doubt, 0.5)
         bent = is_bent(problems)
-        leap = jnp.minimum(2 * self.flips / add_up(bent.astype(z.dtype)), MOST_LEAPS)
+        leap = jnp.minimum(LEAPS / add_up(bent.astype(z.dtype)), MOST_LEAPS)
         z = jnp.where(bent & (noise[0] < leap), jnp.where(noise[0] < leap / 2, lower[0], upper[0]), z)
         return z, jnp.clip(jnp.where(noise[1] < chance, 1 - y, y), lower[1], upper[1])
 

@@ -51,7 +51,7 @@ class CNO(eqx.Module):
         step_size, alpha, beta: The Euler step and the penalties of (4), for a problem scaled to about 1.
         inertia, cognitive, social: c₀, c₁ and c₂ of the swarm rule (5).
         flips: About how many chillers each network switches at random before a round.
-        trims: How many more it may switch so that its start suits the demand; 3 where no proof follows.
+        trims: How many more it may switch so that its start suits the demand; 4 where no proof follows.
         seeded: Whether the dual bound gives the first starts, ends a case early and fills `lower_bound`.
         gap, max_nodes, max_depth: As for `BranchAndBound`.
     """
@@ -68,7 +68,7 @@ class CNO(eqx.Module):
     inertia: float = setting(0.3)
     cognitive: float = setting(1.0)
     social: float = setting(1.5)
-    flips: float = setting(2.0)
+    flips: float = setting(1.5)
     trims: int | None = setting(None)
     seeded: bool = setting(True)
     gap: float = setting(DEFAULT_GAP)
@@ -93,7 +93,7 @@ def with_defaults(solver: CNO) -> CNO:
         "steps": 40 if brief else 16 if solver.seeded else 60,
         "patience": 3,
         "persistence": 4 if solver.patience is None else 0,
-        "trims": 3 if solver.seeded and not brief else 0,
+        "trims": 4 if solver.seeded and not brief else 0,
         "max_rounds": 1 if brief and solver.patience is None else 200,
     }
     return dataclasses.replace(solver, **{k: v for k, v in defaults.items() if getattr(solver, k) is None})
