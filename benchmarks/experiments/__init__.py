@@ -1,0 +1,1 @@
+"""One experiment in each module. `run` takes its table of the settings file, and returns plain data."""
