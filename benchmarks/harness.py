@@ -56,7 +56,12 @@ def progress(items: Sequence[Any], description: str) -> Iterable[Any]:
     # Redrawn between items only: a thread that refreshed it would share the core under measurement.
     console = Console(stderr=True)
     return track(
-        items, description, console=console, auto_refresh=False, transient=True, disable=not sys.stderr.isatty()
+        items,
+        description,
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        disable=not sys.stderr.isatty(),
     )
 
 

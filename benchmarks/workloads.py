@@ -41,7 +41,9 @@ def load_source() -> str:
 
 def load_shape() -> np.ndarray:
     """A year of hourly loads that peaks at 1: Stanford's campus if its file is there, else the sample."""
-    path, column = (STANFORD, "CW_GJ") if STANFORD.exists() else (ROOT / "configs/sample_loads.csv", "load_rt")
+    path, column = (
+        (STANFORD, "CW_GJ") if STANFORD.exists() else (ROOT / "configs/sample_loads.csv", "load_rt")
+    )
     with path.open(encoding="utf-8-sig", newline="") as file:
         loads = np.array([float(row[column]) for row in list(csv.DictReader(file))[:HOURS]])
     return loads / loads.max()

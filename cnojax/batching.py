@@ -1,11 +1,14 @@
 """Lining up the arguments of `solve_batch`, from the left, into one batch."""
 
+import math
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from cnojax.plant import FIELDS, Plant, as_floats, library_of
 from cnojax.solvers.inputs import STAND_IN, Inputs
@@ -61,6 +64,22 @@ def line_up(
             arrays[name] = arrays[name] & with_rank(real, rank)
     plant = NAMELESS.unflatten([with_rank(compact(field), rank) for field in fields])
     return Inputs(plant=plant, demand=demand.reshape(pad(demand.shape, rank)), extra=(), **arrays), batch
+
+
+def line_up_arguments(arguments: PyTree, batch: Shape) -> tuple[PyTree, Shape]:
+    """`extra_args` with batch axes on every array. One that starts with none is shared by all cases."""
+    leaves, structure = jax.tree.flatten(arguments)
+    rank, is_one_case = len(batch), math.prod(batch) == 1
+    for i, leaf in enumerate(leaves):
+        if not isinstance(leaf, numbers.Real | np.generic) and not hasattr(leaf, "__array__"):
+            continue
+        array = leaf if isinstance(leaf, jax.Array) else np.asarray(leaf)
+        merged = merge(batch, array.shape[:rank]) if array.ndim >= rank else None
+        if merged is None or (is_one_case and merged != batch):
+            leaves[i] = array.reshape((1,) * rank + array.shape)
+        else:
+            leaves[i], batch = array, merged
+    return structure.unflatten(leaves), batch
 
 
 def pad(shape: Sequence[int], rank: int) -> Shape:

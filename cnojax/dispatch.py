@@ -1,16 +1,20 @@
 """`solve_batch`: line up, scale, search, prove, attach gradients."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import jax
+import jax.core
 import jax.numpy as jnp
 
-from cnojax.batching import line_up
+from cnojax.batching import line_up, line_up_arguments
 from cnojax.plant import Plant, as_floats
 from cnojax.solution import Solution
-from cnojax.solvers.kernel import Kernel
+from cnojax.solvers.extra import trace_extra
+from cnojax.solvers.kernel import Kernel, own_settings
 from cnojax.solvers.primitive import run_kernel
+from cnojax.solvers.sensitivity import with_derivatives
 from cnojax.solvers.settings import CNO, BranchAndBound, with_defaults
 
 DEFAULT_SOLVER = CNO()
@@ -25,6 +29,8 @@ def solve_batch(
     available: Any = True,
     must_run: Any = False,
     split: Literal["free", "proportional"] = "free",
+    extra_power: Callable[..., Any] | None = None,
+    extra_args: Any = None,
     solver: CNO | BranchAndBound = DEFAULT_SOLVER,
     infeasible: Literal["flag", "serve"] = "flag",
     key: Any = None,
@@ -44,6 +50,10 @@ def solve_batch(
         max_on, min_on: Limits on the number of chillers that run.
         available, must_run: Which chillers may run and which must. Arrays end in a chiller axis.
         split: "proportional" gives all running chillers the same part-load ratio.
+        extra_power: A smooth JAX function `(plr, on, args)` of one case, which joins the objective. Only
+            the search applies then, so a dispatch is FEASIBLE and its `lower_bound` is −inf.
+        extra_args: A pytree. `args` has the case's slice of each array that starts with the batch axes,
+            and the whole of any other.
         solver: `CNO()` searches and then proves; `BranchAndBound()` only proves.
         infeasible: "serve" gives a demand that no dispatch meets the nearest one, UNMET or CYCLING.
         key: A random key for the search; None is a fixed one.
@@ -53,18 +63,30 @@ def solve_batch(
     """
     check_choice("split", split, ("free", "proportional"))
     check_choice("infeasible", infeasible, ("flag", "serve"))
-    if not isinstance(solver, CNO | BranchAndBound):
-        raise TypeError(f"solver must be cnojax.CNO() or cnojax.BranchAndBound(), not {solver!r:.60}.")
+    solver = settled(solver, extra_power, extra_args)
     inputs, batch = line_up(plants, demands, max_on, min_on, available, must_run, key)
+    extra, rank, chillers = None, len(batch), inputs.available.shape[-1]
+    if extra_power is not None:
+        extra_args, batch = line_up_arguments(extra_args, batch)
+        with own_settings():
+            extra, arrays = trace_extra(extra_power, extra_args, rank, chillers)
+        inputs = dataclasses.replace(inputs, extra=arrays)
     kernel = Kernel(
-        solver=with_defaults(solver) if isinstance(solver, CNO) else solver,
+        solver=solver,
         serve=infeasible == "serve",
         proportional=split == "proportional",
-        extra=None,
+        extra=extra,
         dtype=jnp.result_type(float),
         platform=jax.default_backend(),
     )
-    return run_kernel(kernel, inputs, len(batch)).solution
+    results = run_kernel(kernel, inputs, rank)
+    if not any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(inputs)):
+        return results.solution
+    if extra_power is not None and kernel.dtype != jnp.float64:
+        # Derivatives are taken in the caller's precision.
+        extra, arrays = trace_extra(extra_power, extra_args, rank, chillers)
+        inputs = dataclasses.replace(inputs, extra=arrays)
+    return with_derivatives(inputs, results, extra, kernel.proportional)
 
 
 def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
@@ -77,6 +99,24 @@ def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
             "Use solve_batch for many."
         )
     return solve_batch(plant, demand, **options)
+
+
+def settled(solver: Any, extra_power: Any, extra_args: Any) -> CNO | BranchAndBound:
+    """The solver that will run, with every setting filled in."""
+    if not isinstance(solver, CNO | BranchAndBound):
+        raise TypeError(f"solver must be cnojax.CNO() or cnojax.BranchAndBound(), not {solver!r:.60}.")
+    if extra_power is None:
+        if extra_args is not None:
+            raise ValueError("extra_args was given without an extra_power to take it.")
+        return with_defaults(solver) if isinstance(solver, CNO) else solver
+    if not callable(extra_power):
+        raise TypeError(f"extra_power must be a function of (plr, on, args), not {extra_power!r:.60}.")
+    if isinstance(solver, BranchAndBound):
+        raise ValueError(
+            "BranchAndBound cannot take extra_power: the term couples the chillers, so its bound does not "
+            "hold. Use solver=CNO(), or auxiliary for power that belongs to one chiller."
+        )
+    return with_defaults(dataclasses.replace(solver, certify=False))
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:

@@ -173,9 +173,14 @@ def least_power(plant: Any, xp: Any) -> tuple[Any, Any]:
     return plr, Plant.power_at(plant, plr)
 
 
+def is_at_hand(array: Any) -> bool:
+    """Whether its values can be read: it is neither traced nor partly in another process."""
+    return not isinstance(array, jax.core.Tracer) and getattr(array, "is_fully_addressable", True)
+
+
 def check_sound(plant: Plant) -> None:
     """Refuse a chiller that no case could use. One bad hour is left to the solver, which calls it INVALID."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(plant)) or 0 in plant.shape:
+    if not all(map(is_at_hand, jax.tree.leaves(plant))) or 0 in plant.shape:
         return
     batch = plant.shape[:-1]
     whole = jax.tree.map(lambda leaf: np.broadcast_to(np.asarray(leaf), plant.shape), plant)

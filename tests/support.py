@@ -44,23 +44,27 @@ def stanford_year(plant):
     return load / load.max() * 0.95 * plant.capacity.sum()
 
 
-def solve_cases(cases, width=20, **options):
-    """Solve cases of any sizes in float64, as plants of `width` chillers, which share a compiled program."""
+def padded_arguments(cases, width):
+    """The plant's fields, the demands and the constraints of cases of any sizes, as plants of `width`."""
 
     def column(name, default, filler):
         rows = (np.broadcast_to(case.get(name, default), len(case["capacity"])) for case in cases)
         return np.array([[*row, *[filler] * (width - len(row))] for row in rows])
 
+    constraints = {
+        "max_on": [width if case.get("max_on") is None else case["max_on"] for case in cases],
+        "min_on": [case.get("min_on", 0) for case in cases],
+        "available": column("available", True, False),
+        "must_run": column("must_run", False, False),
+    }
+    return {field: column(field, None, 1.0) for field in CURVE}, [c["demand"] for c in cases], constraints
+
+
+def solve_cases(cases, width=20, **options):
+    """Solve in float64. Cases that are padded to one width share a compiled program."""
+    fields, demands, constraints = padded_arguments(cases, width)
     with jax.enable_x64(True):
-        solution = cnojax.solve_batch(
-            cnojax.Plant(**{field: column(field, None, 1.0) for field in CURVE}),
-            [case["demand"] for case in cases],
-            max_on=[width if case.get("max_on") is None else case["max_on"] for case in cases],
-            min_on=[case.get("min_on", 0) for case in cases],
-            available=column("available", True, False),
-            must_run=column("must_run", False, False),
-            **options,
-        )
+        solution = cnojax.solve_batch(cnojax.Plant(**fields), demands, **constraints, **options)
         return jax.tree.map(np.asarray, solution)
 
 

@@ -37,7 +37,9 @@ def euler_kernels(networks: int, steps: int, repeats: int) -> dict[str, Any]:
     tiled = jax.jit(lambda tiles: jax.lax.map(lambda tile: network.settle(*tile)[0], tiles))
     limits = jnp.full(networks, steps)
     timed = side_by_side({"plain": lambda: plain(*rows, limits), "tiled": lambda: tiled(tiles)}, repeats)
-    apart = abs(timed["plain"]["result"].x[1] - jnp.moveaxis(timed["tiled"]["result"].x[1], 1, 2).reshape(-1, 20))
+    apart = abs(
+        timed["plain"]["result"].x[1] - jnp.moveaxis(timed["tiled"]["result"].x[1], 1, 2).reshape(-1, 20)
+    )
     assert jnp.median(apart.max(1)) < 1e-3, "the two layouts must take the same steps"
     neurons = sum(leaf.size for leaf in jax.tree.leaves(pair[1]))
     return {f"{name}_ns": 1e9 * run["seconds"] / (neurons * steps) for name, run in timed.items()}

@@ -27,11 +27,17 @@ def year_with(chillers: int) -> dict[str, Any]:
     plant = workloads.copies_of_four(chillers)
     demands = workloads.year_of(plant)
     timed = side_by_side({"year": lambda: cnojax.solve_batch(plant, demands)}, 1)["year"]
-    return {"chillers": chillers, "proven": workloads.proven(timed.pop("result")), "mb": peak_megabytes()} | timed
+    return {
+        "chillers": chillers,
+        "proven": workloads.proven(timed.pop("result")),
+        "mb": peak_megabytes(),
+    } | timed
 
 
 def run(cases: list[int], chillers: list[int]) -> dict[str, Any]:
     return {
         "cases": by_cases(cases),
-        "chillers": [in_fresh_process(__name__, "year_with", chillers=n) for n in progress(chillers, "Plants")],
+        "chillers": [
+            in_fresh_process(__name__, "year_with", chillers=n) for n in progress(chillers, "Plants")
+        ],
     }

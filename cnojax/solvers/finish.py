@@ -101,7 +101,10 @@ def dense_newton_step(
 ) -> tuple[Float[Array, " n"], Float[Array, ""]]:
     """The same for one case whose chillers are coupled."""
     border = jnp.where(free, capacity, 0)
-    matrix = jnp.where(free[:, None] & free, hessian, jnp.eye(free.size, dtype=hessian.dtype))
+    identity = jnp.eye(free.size, dtype=hessian.dtype)
+    # A trace of curvature keeps the system regular where straight chillers tie.
+    ridge = jax.lax.stop_gradient(1e-9 + 4 * jnp.finfo(hessian.dtype).eps * abs(jnp.diag(hessian)))
+    matrix = jnp.where(free[:, None] & free, hessian + ridge * identity, identity)
     corner = jnp.where(free.any(), 0, 1).astype(hessian.dtype)
     system = jnp.block([[matrix, -border[:, None]], [border[None], corner[None, None]]])
     answer = jnp.linalg.solve(system, jnp.append(-jnp.where(free, slope, 0), jnp.where(free.any(), lack, 0)))
@@ -132,9 +135,7 @@ def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase, dense: bool) 
 
     def coupled_step(case: Case, on: Mask, plr: Array, slope: Array, free: Mask) -> tuple[Array, Array]:
         hessian = jax.hessian(lambda z: case.objective((z, on.astype(z.dtype))))(plr)
-        return dense_newton_step(
-            case.capacity, slope, hessian + FLAT * jnp.eye(plr.size), free, jnp.zeros(())
-        )
+        return dense_newton_step(case.capacity, slope, hessian, free, jnp.zeros(()))
 
     coupled = over_lanes(coupled_step)(case, on, plr, slope, free)
     return select(total(free, (slope - coupled[1] * case.capacity) * coupled[0]) <= 0, coupled, (step, price))

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 import chex
@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool
 
 from cnojax.neurodynamics.lanes import cast
 from cnojax.solution import Solution, Stats
+from cnojax.solvers.extra import Extra
 from cnojax.solvers.finish import no_dispatch
 from cnojax.solvers.inputs import Inputs, batch_of, padded_count, scale, with_chillers
 from cnojax.solvers.outputs import Roles, settle, to_solution
@@ -54,7 +55,7 @@ class Kernel:
     solver: CNO | BranchAndBound
     serve: bool
     proportional: bool
-    extra: Any
+    extra: Extra | None
     dtype: np.dtype
     platform: str
     ranks: bool = True
@@ -71,6 +72,7 @@ class Kernel:
             inputs = with_chillers(inputs, padded_count(chillers))
         tiling = tiling_for(self.platform, cases, inputs.available.shape[-1])
         passes = Passes(self.solver, tiling, self.ranks)
+        inputs, extra = self.bind_shared(inputs, rank)
 
         def one_chunk(number: Array) -> Results:
             index = number * tiling.chunk + jnp.arange(tiling.chunk)
@@ -78,7 +80,7 @@ class Kernel:
             lanes = apart(
                 number >= 0, lambda: jax.tree.map(lambda v: in_lanes(v, place, tiling.chunk), inputs)
             )
-            results = self.solve_chunk(passes, cast(lanes, jnp.float64), index < cases)
+            results = self.solve_chunk(passes, cast(lanes, jnp.float64), extra, index < cases)
             return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, results)
 
         chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // tiling.chunk)))
@@ -86,8 +88,18 @@ class Kernel:
             lambda v: jax.lax.collapse(v, 0, 2)[:cases].reshape((*batch, *v.shape[2:])), chunks
         )
 
-    def solve_chunk(self, passes: Passes, inputs: Inputs, real: Array) -> Results:
-        cases, units, valid = scale(inputs, self.extra, self.proportional)
+    def bind_shared(self, inputs: Inputs, rank: int) -> tuple[Inputs, Callable | None]:
+        """Close the extra power over the arrays that all cases share, so that no lane holds a copy."""
+        if (extra := self.extra) is None:
+            return inputs, None
+        own, shared = eqx.partition(inputs.extra, lambda v: math.prod(v.shape[:rank]) > 1)
+        shared = jax.tree.map(lambda v: v.reshape(v.shape[rank:]), shared)
+        return dataclasses.replace(inputs, extra=own), lambda plr, on, own: extra(
+            plr, on, eqx.combine(own, shared)
+        )
+
+    def solve_chunk(self, passes: Passes, inputs: Inputs, extra: Callable | None, real: Array) -> Results:
+        cases, units, valid = scale(inputs, extra, self.proportional)
         keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
         if self.serve:
             answer = passes.serve(cases, keys, valid & real)
@@ -98,6 +110,8 @@ class Kernel:
             lambda tile: settle(*tile),
             *(answer.best.found, (cases, answer.best, answer.served), blank, passes.tiling.nodes),
         )
+        # Nothing was found because the extra power is NaN: the case's arguments are at fault.
+        valid &= (best.power < jnp.inf) | (answer.stats.rounds == 0) | (extra is None)
         solution = to_solution(cases, units, valid, dataclasses.replace(answer, best=best), price, passes.gap)
         return self.narrow(Results(solution, roles, answer.needs_ranks))
 

@@ -6,6 +6,7 @@ makes `vmap(solve)` the same program as `solve_batch`.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,9 +17,10 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
-from cnojax.solvers.eager import solve_in_blocks
+from cnojax.solvers.eager import SMALL_BLOCK, solve_in_blocks
 from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.kernel import Kernel, Results, own_settings
+from cnojax.solvers.sharding import local_mesh, mesh_of, over_devices
 
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
@@ -32,20 +34,28 @@ def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
         return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank"))
-def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
-    return jax.tree.leaves(kernel(structure.unflatten(arrays), rank))
+@functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank", "mesh"))
+def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int, mesh: Any = None) -> list[jax.Array]:
+    def on_one_device(*arrays: Any) -> list[jax.Array]:
+        return jax.tree.leaves(kernel(structure.unflatten(arrays), rank))
+
+    return over_devices(on_one_device, arrays, rank, mesh or mesh_of(arrays))
 
 
 @solve_p.def_impl
 def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
-    on_one_cpu = kernel.platform == "cpu" and all(
-        len(v.devices()) == 1 for v in arrays if isinstance(v, jax.Array)
+    placed = [v for v in arrays if isinstance(v, jax.Array) and v.committed]
+    devices = set().union(*(v.sharding.device_set for v in placed))
+    cases = math.prod(np.broadcast_shapes(*{v.shape[:rank] for v in arrays}))
+    free_to_spread = (
+        not placed and jax.default_device.value is None and jax.sharding.get_abstract_mesh().empty
     )
     with own_settings(), jax.disable_jit(False):
-        if on_one_cpu and kernel.extra is None and all(v.size for v in arrays):
+        if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
+            return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
+        if kernel.platform == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
             results = solve_in_blocks(kernel, structure.unflatten(map(np.asarray, arrays)), rank)
-            return jax.device_put(jax.tree.leaves(results))
+            return jax.device_put(jax.tree.leaves(results), *devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
