@@ -1,4 +1,4 @@
-"""The neurodynamic engine alone: the paper's equations, and problems that have nothing to do with chillers."""
+"""The neurodynamic engine alone: the paper's equations, and problems that are not about chillers."""
 
 import jax
 import jax.numpy as jnp

@@ -34,9 +34,10 @@ def assert_matches_differences(solve, inputs, names, step=1e-6, least_smooth=0.8
         direction = jax.tree.map(np.zeros_like, inputs)
         direction[name] = rng.uniform(0.2, 1, np.shape(inputs[name])) * (abs(inputs[name]) + 0.01)
         up, down = (solve(inputs | {name: inputs[name] + side * step * direction[name]}) for side in (1, -1))
-        # A switching point: other chillers run, or a ratio has a kink because it meets a limit.
+        # A switching point: other chillers run, a ratio meets a limit, or tied chillers trade places.
         smooth = np.asarray(here.ok & (up.status == down.status) & (up.on == down.on).all(-1))
         smooth = smooth & (abs(up.plr + down.plr - 2 * here.plr).max(-1) < 1e-9)
+        smooth = smooth & (abs(up.plr - down.plr).max(-1) < 1e-3)
         assert smooth.sum() >= least_smooth * here.ok.sum(), name
         forward = jax.jvp(values, (inputs,), (direction,))[1]
         for field, slope in zip(FIELDS, forward, strict=True):
@@ -45,7 +46,7 @@ def assert_matches_differences(solve, inputs, names, step=1e-6, least_smooth=0.8
             np.testing.assert_allclose(slope[smooth], expected, 1e-5, rounding, err_msg=f"{field} by {name}")
         weights = [rng.normal(size=slope.shape) for slope in forward]
         reverse = np.sum(pull_back(weights)[0][name] * direction[name])
-        assert reverse == pytest.approx(sum(np.sum(w * s) for w, s in zip(weights, forward, strict=True)))
+        np.testing.assert_allclose(reverse, sum(np.sum(w * s) for w, s in zip(weights, forward, strict=True)))
     return here
 
 
@@ -110,7 +111,7 @@ def test_extra_power_and_its_arguments():
 
     assert solve(inputs | {"wet_bulb": np.r_[np.nan, inputs["wet_bulb"][1:]]}).status[0] == Status.INVALID
     spoilt = jax.grad(lambda pump: jnp.nansum(energy(pump, np.nan)))(inputs["pump"])
-    assert spoilt == pytest.approx(jax.grad(lambda pump: energy(pump, 10)[1:].sum())(inputs["pump"]))
+    np.testing.assert_allclose(spoilt, jax.grad(lambda pump: energy(pump, 10)[1:].sum())(inputs["pump"]))
 
 
 @pytest.mark.parametrize(("demand", "side"), [(2000, -1), (300, 1)], ids=["full", "least"])
@@ -120,10 +121,10 @@ def test_with_every_chiller_at_a_limit_the_derivative_is_one_sided(demand, side)
 
     here, step = (np.float64(demand), np.array([1000.0, 1000.0])), 1e-3
     by_demand, by_capacity = jax.grad(power, (0, 1))(*here)
-    assert by_demand == pytest.approx(side * (power(demand + side * step, here[1]) - power(*here)) / step, 1e-5)
+    np.testing.assert_allclose(by_demand, side * (power(demand + side * step, here[1]) - power(*here)) / step, 1e-5)
     for i in range(2):
         moved = here[1] - side * step * np.eye(2)[i]
-        assert by_capacity[i] == pytest.approx(side * (power(*here) - power(demand, moved)) / step, 1e-5, 1e-9)
+        np.testing.assert_allclose(by_capacity[i], side * (power(*here) - power(demand, moved)) / step, 1e-5, 1e-9)
 
 
 def test_bad_cases_leave_the_gradient_of_the_others():
@@ -148,4 +149,4 @@ def test_second_derivatives():
         return cnojax.solve(plant, demand).plr[0]
 
     expected = (ratio(1510.0) - 2 * ratio(1500.0) + ratio(1490.0)) / 100
-    assert jax.hessian(ratio)(1500.0) == pytest.approx(expected, rel=1e-4)
+    np.testing.assert_allclose(jax.hessian(ratio)(1500.0), expected, rtol=1e-4)

@@ -186,7 +186,7 @@ def maximise(
     zero, (short, ample) = jnp.zeros_like(demand), ends
     start = Relaxation(zero, short, ample, zero, price, short.plr, short.plr, short.on, zero, zero)
     return jax.lax.while_loop(
-        lambda c: (c[0] < MAX_PRICES) & ~c[1], try_price, (0, False, price, start, memory)
+        lambda c: (c[0] < MAX_PRICES) & jnp.logical_not(c[1]), try_price, (0, False, price, start, memory)
     )[3]
 
 

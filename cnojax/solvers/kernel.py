@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool
 from cnojax.neurodynamics.lanes import cast
 from cnojax.solution import Solution, Stats
 from cnojax.solvers.extra import Extra
-from cnojax.solvers.finish import no_dispatch
+from cnojax.solvers.finish import no_dispatch, power_of
 from cnojax.solvers.inputs import Inputs, batch_of, padded_count, scale, with_chillers
 from cnojax.solvers.outputs import Roles, settle, to_solution
 from cnojax.solvers.passes import Passes
@@ -110,8 +110,8 @@ class Kernel:
             lambda tile: settle(*tile),
             *(answer.best.found, (cases, answer.best, answer.served), blank, passes.tiling.nodes),
         )
-        # Nothing was found because the extra power is NaN: the case's arguments are at fault.
-        valid &= (best.power < jnp.inf) | (answer.stats.rounds == 0) | (extra is None)
+        if extra is not None:
+            valid &= best.found | jnp.isfinite(power_of(cases, cases.available, cases.plr_max))
         solution = to_solution(cases, units, valid, dataclasses.replace(answer, best=best), price, passes.gap)
         return self.narrow(Results(solution, roles, answer.needs_ranks))
 
