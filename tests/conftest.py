@@ -17,6 +17,8 @@ def pytest_configure(config):
         folder = os.environ["CNOJAX_CACHE"] = tempfile.mkdtemp(prefix="cnojax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     keep_programs()
+    # Eager solves set their own compiler options. Whatever else a test compiles runs only for a moment.
+    jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture

@@ -102,3 +102,21 @@ def random_case(rng, n):
         "min_on": int(rng.random() < 0.2) * int(rng.integers(n)),
         "max_on": n - int(rng.random() < 0.3) * int(rng.integers(n)),
     }
+
+
+def shared_pump(plr, on, args):
+    """A running chiller takes some flow even at no load, and the pump draws the cube of the whole."""
+    return args["pump"] * ((0.4 * on + 0.6 * plr) @ args["share"]) ** 3
+
+
+def coupled_cases():
+    """300 plants of 4 to 8 of the paper's chillers, whose pump draws up to half of their full power."""
+    rng, plants = np.random.default_rng(0), [cnojax.example_plant(name) for name in ("four", "six", "eight")]
+    pool = {field: np.concatenate([getattr(plant, field) for plant in plants]) for field in CURVE}
+    cases = []
+    for _ in range(300):
+        chosen = rng.choice(18, rng.integers(4, 9))
+        size = pool["capacity"][chosen].sum()
+        case = {"demand": rng.uniform(0.2, 0.95) * size, "pump": rng.uniform(0.02, 0.35) * size}
+        cases.append({field: values[chosen] for field, values in pool.items()} | case)
+    return cases

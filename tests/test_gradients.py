@@ -94,7 +94,11 @@ def pump_and_tower(plr, on, args):
 def test_extra_power_and_its_arguments():
     six = cnojax.example_plant("six")
     inputs = {name: np.asarray(getattr(six, name)) for name in CURVE}
-    inputs |= {"demand": np.linspace(700, 4900, 24), "wet_bulb": np.linspace(10, 28, 24), "pump": np.array(400.0)}
+    inputs |= {
+        "demand": np.linspace(700, 4900, 24),
+        "wet_bulb": np.linspace(10, 28, 24),
+        "pump": np.array(400.0),
+    }
 
     def solve(inputs):
         plant = cnojax.Plant(**{name: inputs[name] for name in CURVE})
@@ -121,10 +125,14 @@ def test_with_every_chiller_at_a_limit_the_derivative_is_one_sided(demand, side)
 
     here, step = (np.float64(demand), np.array([1000.0, 1000.0])), 1e-3
     by_demand, by_capacity = jax.grad(power, (0, 1))(*here)
-    np.testing.assert_allclose(by_demand, side * (power(demand + side * step, here[1]) - power(*here)) / step, 1e-5)
+    np.testing.assert_allclose(
+        by_demand, side * (power(demand + side * step, here[1]) - power(*here)) / step, 1e-5
+    )
     for i in range(2):
         moved = here[1] - side * step * np.eye(2)[i]
-        np.testing.assert_allclose(by_capacity[i], side * (power(*here) - power(demand, moved)) / step, 1e-5, 1e-9)
+        np.testing.assert_allclose(
+            by_capacity[i], side * (power(*here) - power(demand, moved)) / step, 1e-5, 1e-9
+        )
 
 
 def test_bad_cases_leave_the_gradient_of_the_others():

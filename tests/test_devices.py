@@ -1,0 +1,47 @@
+"""Two devices, and two processes, give what one gives."""
+
+import json
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import on_devices
+import pytest
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+def run_together(*argument_lists):
+    command = [sys.executable, on_devices.__file__]
+    processes = [
+        subprocess.Popen(command + words, stdout=subprocess.PIPE, text=True) for words in argument_lists
+    ]
+    try:
+        return [json.loads(process.communicate(timeout=240)[0].splitlines()[-1]) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+
+
+def on_one_device():
+    return [on_devices.solve(part) for part in np.array_split(on_devices.DEMANDS, 3)]
+
+
+def test_two_devices():
+    (result,), parts = run_together([]), on_one_device()
+    assert result["devices"] == [2, 2]
+    np.testing.assert_allclose(
+        result["power"], np.concatenate([part.power for part in parts])[:37], rtol=1e-9
+    )
+    np.testing.assert_allclose(result["slopes"], np.concatenate([part.marginal_power for part in parts]))
+
+
+def test_two_processes_on_loopback():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    first, second = run_together(["0", port], ["1", port])
+    assert len(first["power"]) == len(second["power"]) == 19
+    expected = np.concatenate([part.power for part in on_one_device()])
+    np.testing.assert_allclose(first["power"] + second["power"], expected, rtol=1e-9)

@@ -1,0 +1,46 @@
+"""The examples in docs, run small."""
+
+import runpy
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import cnojax
+
+
+def example(name):
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py")))
+
+
+def test_the_store_ends_within_half_a_percent_of_a_dynamic_programme(tmp_path):
+    storage = example("storage")
+    levels = np.arange(0, storage.STORE + 1, 10).astype(int)
+    table = np.nan_to_num(cnojax.solve_batch(storage.PLANT, np.arange(0, 7000, 10)).power, nan=np.inf)
+    least = np.where(levels == 0, 0, np.inf)
+    for load, price in zip(storage.LOAD.astype(int), storage.PRICE, strict=True):
+        made = load + levels - levels[:, None]
+        least = (least[:, None] + np.where(made >= 0, price * table[made // 10], np.inf)).min(0)
+
+    level = storage.optimise(starts=2, steps=400)
+    assert level.min() >= 0 and level.max() <= 1
+    cost = storage.PRICE @ cnojax.solve_batch(storage.PLANT, storage.chiller_load(level)).power
+    assert float(cost) == pytest.approx(least[0], rel=0.005)
+    assert least[0] < 0.9 * storage.PRICE @ table[storage.LOAD.astype(int) // 10]
+    storage.draw(level, tmp_path / "storage.png")
+
+
+def test_unequal_chillers_beat_equal_ones(tmp_path):
+    sizing = example("sizing")
+    path, values = sizing.optimise(steps=25, every=23)
+    assert values[-1] < 0.99 * values[0]
+    np.testing.assert_allclose(path.sum(1), sizing.TOTAL, rtol=1e-5)
+    sizing.draw(path, values, tmp_path / "sizing.png")
+
+
+def test_the_pump_is_learned_from_the_meter(tmp_path):
+    pump = example("pump")
+    estimates = pump.learn(hours=30, steps=40)
+    assert estimates[-1] == pytest.approx(pump.TRUE_KW, rel=0.03)
+    pump.draw(estimates, tmp_path / "pump.png")
