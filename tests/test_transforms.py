@@ -107,7 +107,7 @@ def test_extra_power_takes_gradients_and_new_values_without_compiling(caplog):
     np.testing.assert_allclose(by_each, [2, 3], rtol=1e-5)
 
 
-def test_the_default_solver_and_its_gradient_lower_for_cuda_with_no_callback():
+def test_the_default_solver_and_its_gradient_lower_for_cuda_and_stay_on_the_device():
     def energy(plant, demands):
         return cnojax.solve_batch(plant, demands).power.sum()
 

@@ -5,6 +5,7 @@ has closed. So each of the primitive's rules opens it again. Its `vmap` rule add
 makes `vmap(solve)` the same program as `solve_batch`.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -65,9 +66,11 @@ def result_types(*types: Any, **params: Any) -> list[Any]:
         return program.trace(*types, **params).jaxpr.out_avals
 
 
-def lower(context: Any, *arrays: Any, **params: Any) -> Any:
+def lower(context: Any, *arrays: Any, kernel: Kernel, **params: Any) -> Any:
+    # Tiles suit the platform that will run the program, which need not be the default one.
+    kernel = dataclasses.replace(kernel, platform=context.module_context.platforms[0])
     with own_settings():
-        return mlir.lower_fun(program, multiple_results=True)(context, *arrays, **params)
+        return mlir.lower_fun(program, multiple_results=True)(context, *arrays, kernel=kernel, **params)
 
 
 def add_batch_axis(arrays: Sequence[Any], axes: Sequence[int | None], *, rank: int, **params: Any) -> tuple:
