@@ -32,6 +32,13 @@ def pinned_call(module: str, function: str, cores: int, arguments: dict[str, Any
     return getattr(importlib.import_module(module), function)(**arguments)
 
 
+def share_programs() -> None:
+    """Let this run's experiments share compiled programs. One that times compilation does not call this."""
+    from cnojax.cli.cache import keep_programs
+
+    keep_programs()
+
+
 def once(work: Callable[[], Any]) -> tuple[float, Any]:
     """Seconds and result."""
     import jax

@@ -21,7 +21,7 @@ class Case:
     """One demand on a plant of the shape `[n]`, as a peer takes it."""
 
     plant: cnojax.Plant
-    demand: float
+    demand: Any
     max_on: int
 
     def power(self, plr: np.ndarray | None) -> float:

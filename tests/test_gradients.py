@@ -21,7 +21,7 @@ def solver_of(options):
     return solve
 
 
-def assert_matches_differences(solve, inputs, names, step=1e-6, least_smooth=0.85):
+def assert_matches_differences(solve, inputs, names, step=5e-5, least_smooth=0.85):
     """Along a random direction in each input, forwards and in reverse. Returns the solution."""
     rng, here = np.random.default_rng(0), solve(inputs)
 
@@ -36,8 +36,8 @@ def assert_matches_differences(solve, inputs, names, step=1e-6, least_smooth=0.8
         up, down = (solve(inputs | {name: inputs[name] + side * step * direction[name]}) for side in (1, -1))
         # A switching point: other chillers run, a ratio meets a limit, or tied chillers trade places.
         smooth = np.asarray(here.ok & (up.status == down.status) & (up.on == down.on).all(-1))
-        smooth = smooth & (abs(up.plr + down.plr - 2 * here.plr).max(-1) < 1e-9)
-        smooth = smooth & (abs(up.plr - down.plr).max(-1) < 1e-3)
+        smooth = smooth & (abs(up.plr + down.plr - 2 * here.plr).max(-1) < 1e-7)
+        smooth = smooth & (abs(up.plr - down.plr).max(-1) < 1e-2)
         assert smooth.sum() >= least_smooth * here.ok.sum(), name
         forward = jax.jvp(values, (inputs,), (direction,))[1]
         for field, slope in zip(FIELDS, forward, strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import once, progress, side_by_side
+from benchmarks.harness import once, progress, share_programs, side_by_side
 from benchmarks.peers import scip
 from benchmarks.scaled import scaled_cases
 from cnojax.neurodynamics import ProjectionNetwork
@@ -20,7 +20,7 @@ from cnojax.solvers.tiling import tiling_for
 def euler_kernels(networks: int, steps: int, repeats: int) -> dict[str, Any]:
     """The same networks, steps and precision in both layouts."""
     plant, demands = workloads.twenty_year("fixed")
-    cases = cast(scaled_cases(plant, np.resize(demands, networks)), jnp.float32)
+    cases = cast(scaled_cases(plant, np.resize(demands, networks))[0], jnp.float32)
     solver, lanes = cnojax.CNO(), tiling_for("cpu", networks, 20).networks
     network = ProjectionNetwork(solver.step_size, solver.alpha, solver.beta, steps, tolerance=0)
     guess = tuple(np.random.default_rng(0).random((2, 20, networks), np.float32))
@@ -46,6 +46,7 @@ def euler_kernels(networks: int, steps: int, repeats: int) -> dict[str, Any]:
 
 
 def run(networks: int, steps: int, sample: int, repeats: int) -> dict[str, Any]:
+    share_programs()
     plant, demands = workloads.twenty_year("fixed")
     search = {"search": lambda: cnojax.solve_batch(plant, demands, solver=cnojax.CNO(certify=False))}
     seconds = side_by_side(search, repeats)["search"]["seconds"] / len(demands)

@@ -130,6 +130,8 @@ def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase, dense: bool) 
     outweighed = total(pivot, curvature / case.capacity**2) * total(others, case.capacity**2 / convex) > -0.99
     curvature = jnp.where(pivot & outweighed, curvature, convex)
     step, price = newton_step(case.capacity, slope, curvature, others, pivot, jnp.zeros_like(price))
+    # Division by a flat curvature magnifies rounding, which must not leak into the balance.
+    step = jnp.where(pivot, -total(others, case.capacity * step) / case.capacity, step)
     if not dense:
         return step, price
 

@@ -39,8 +39,12 @@ class Results(eqx.Module):
 
     @staticmethod
     def unflatten(arrays: Sequence[Any]) -> "Results":
-        *solution, rounds, steps, nodes, mended, roles, needs_ranks = arrays
-        return Results(Solution(*solution, stats=Stats(rounds, steps, nodes, mended)), roles, needs_ranks)
+        return RESULTS.unflatten(arrays)
+
+
+# Unflattening skips the constructors, which would take longer than solving one case.
+LEAF: Any = 0
+RESULTS = jax.tree.structure(Results(Solution(*[LEAF] * 12, stats=Stats(*[LEAF] * 4)), LEAF, LEAF))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,9 +123,9 @@ class Kernel:
         """Round to the caller's floats; a lower bound downwards, so that it stays one."""
         if self.dtype == jnp.float64:
             return results
-        bound = results.solution.lower_bound * (1 - float(jnp.finfo(self.dtype).eps) / 2)
-        solution = dataclasses.replace(results.solution, lower_bound=bound)
-        return Results(cast(solution, self.dtype), results.roles, results.needs_ranks)
+        bound, down = results.solution.lower_bound, 1 - float(jnp.finfo(self.dtype).eps) / 2
+        arrays = (v * down if v is bound else v for v in jax.tree.leaves(results))
+        return Results.unflatten([v.astype(self.dtype) if v.dtype.kind == "f" else v for v in arrays])
 
 
 def in_lanes(array: Array, place: tuple[Array, ...], lanes: int) -> Array:

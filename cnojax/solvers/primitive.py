@@ -43,6 +43,12 @@ def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int, mesh: Any =
     return over_devices(on_one_device, arrays, rank, mesh or mesh_of(arrays))
 
 
+@jax.jit
+def copy_to_device(*arrays: Any) -> list[jax.Array]:
+    """Several times quicker than `device_put`, but compiled for each shape."""
+    return [jnp.copy(v) for v in arrays]
+
+
 @solve_p.def_impl
 def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
     placed = [v for v in arrays if isinstance(v, jax.Array) and v.committed]
@@ -56,6 +62,8 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
         if kernel.platform == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
             results = solve_in_blocks(kernel, structure.unflatten(map(np.asarray, arrays)), rank)
+            if cases == 1 and not devices:
+                return copy_to_device(*jax.tree.leaves(results))
             return jax.device_put(jax.tree.leaves(results), *devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 

@@ -1,6 +1,7 @@
 """The solvers that `solve_batch` takes, and their settings."""
 
 import dataclasses
+import functools
 import math
 import numbers
 from typing import Any
@@ -85,6 +86,7 @@ class CNO(eqx.Module):
         return cls(certify=False, seeded=False, flips=0, networks=networks, patience=patience, **weights)
 
 
+@functools.lru_cache(256)
 def with_defaults(solver: CNO) -> CNO:
     """The same settings with a number for each None of the search."""
     brief = solver.certify

@@ -1,0 +1,230 @@
+"""Markdown tables of results."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+Result = dict[str, Any]
+
+
+def table(header: str, rows: Iterable[Iterable[object]]) -> str:
+    lines = [header.split("|"), ["---"] * len(header.split("|")), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def rounded(value: float) -> str:
+    """To three significant digits."""
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
+    return f"{rounded(seconds * scale)} {unit}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.4g} %" if share > 0.99 else f"{100 * share:.3g} %"
+
+
+def excess(value: float) -> str:
+    return "no dispatch" if math.isinf(value) else "under 1e-9" if value < 1e-9 else f"{value:.0e}"
+
+
+def scip_seconds(rows: Result, kind: str = "seconds") -> float:
+    return min(row[kind] for name, row in rows.items() if name.startswith("SCIP"))
+
+
+def machine(result: Result) -> str:
+    return (
+        "Measured on a virtual machine with {cores} cores of an {processor}, with Python {python}, JAX {jax} "
+        "and PySCIPOpt {pyscipopt}, on the {loads} loads."
+    ).format(**result["machine"], loads=result["loads"])
+
+
+def race(result: Result) -> str:
+    rows = result["races"]["hourly"]
+
+    def line(name: str, row: Result) -> list[object]:
+        start = [
+            name,
+            f"{row['cases']:,}",
+            duration(row["seconds"]),
+            rounded(scip_seconds(rows) / row["seconds"]),
+        ]
+        if "proven" in row:
+            return [*start, f"{percent(row['proven'])}, proven", "", ""]
+        return [*start, percent(row["optimal"]), excess(row["median_excess"]), excess(row["worst_excess"])]
+
+    lowest = max(-row.get("least_excess", 0) for row in rows.values())
+    lines = (line(*item) for item in rows.items())
+    return (
+        table("Solver|Hours|Time a case|Times SCIP|Within 1e-6|Median excess|Worst excess", lines)
+        + f"\n\nThe most by which any peer's dispatch was below the default's: {excess(lowest)}."
+    )
+
+
+def workloads(result: Result) -> str:
+    names = {"hourly": "Change each hour", "apart": "Change for each chiller apart", "fixed": "Fixed"}
+
+    def line(kind: str, rows: Result) -> list[object]:
+        ours = (rows[name]["seconds"] for name in ("CNO()", "BranchAndBound()"))
+        grid = rows.get("Load table")
+        return [
+            names[kind],
+            f"{duration(scip_seconds(rows))}; {duration(scip_seconds(rows, 'median_seconds'))}",
+            *(f"{duration(seconds)}, {rounded(scip_seconds(rows) / seconds)}×" for seconds in ours),
+            f"{duration(grid['seconds'])}, {percent(grid['optimal'])} within 1e-6" if grid else "",
+        ]
+
+    lines = (line(*item) for item in result["races"].items())
+    return table("Curves|SCIP: mean; median|`CNO()`|`BranchAndBound()`|Load table", lines)
+
+
+def single(result: Result) -> str:
+    def line(row: Result) -> list[object]:
+        times = (duration(row[name]) for name in ("seconds", "scip_seconds"))
+        return [
+            f"{row['demand']:,g}",
+            *times,
+            rounded(row["scip_seconds"] / row["seconds"]),
+            duration(row["paper_seconds"]),
+        ]
+
+    return table("Demand (RT)|`CNO()`|SCIP|Times SCIP|The paper, in MATLAB", map(line, result["rows"]))
+
+
+def parts(result: Result) -> str:
+    lines = (
+        [
+            name,
+            duration(row["seconds"]),
+            *(percent(row[k]) for k in ("optimal", "proven", "searched", "mended")),
+            rounded(row["nodes"]),
+        ]
+        for name, row in result["rows"].items()
+    )
+    return table("Parts|Time a case|Optimal|Proven|Searched|Mended|Nodes", lines)
+
+
+def layout(result: Result) -> str:
+    plain, tiled, search = result["plain_ns"], result["tiled_ns"], result["search_seconds"]
+    scip = min(result["scip_seconds"].values())
+    lines = [
+        [
+            "One neuron's Euler step, in float32",
+            f"{tiled:.2f} ns",
+            f"{plain:.2f} ns by `vmap(while_loop)`",
+            rounded(plain / tiled),
+        ],
+        [
+            "`CNO(certify=False)` on the fixed year",
+            duration(search),
+            f"{duration(scip)} by SCIP",
+            rounded(scip / search),
+        ],
+    ]
+    return table("Work|cnojax|Against|Ratio", lines)
+
+
+def near_copies(result: Result) -> str:
+    lines = (
+        [
+            row["chillers"],
+            row["models"],
+            percent(row["proven"]),
+            rounded(row["nodes"]),
+            duration(row["seconds"]),
+        ]
+        for row in result["rows"]
+    )
+    return table("Chillers|Models|Proven|Mean nodes|Time a case", lines)
+
+
+def cases(result: Result) -> str:
+    lines = (
+        [f"{row['cases']:,}", duration(row["seconds"]), f"{row['mb']:,.0f} MB"] for row in result["cases"]
+    )
+    return table("Cases|Time|Peak memory", lines)
+
+
+def chillers(result: Result) -> str:
+    lines = (
+        [
+            row["chillers"],
+            duration(row["seconds"]),
+            percent(row["proven"]),
+            duration(row["compile_seconds"]),
+            f"{row['mb']:,.0f} MB",
+        ]
+        for row in result["chillers"]
+    )
+    return table("Chillers|A year|Proven|Compilation, on one core|Peak memory", lines)
+
+
+def transforms(result: Result) -> str:
+    lines = (
+        [mode, duration(row["value"]), *(f"{row[name] / row['value']:.2f}×" for name in ("vmap", "gradient"))]
+        for mode, row in result["rows"].items()
+    )
+    return table("Called|`solve_batch`|`vmap(solve)`|Value with gradient", lines)
+
+
+def devices(result: Result) -> str:
+    rows = result["rows"]
+    return table(
+        "On|Time|Speed-up", ([k, duration(v), f"{rows['One core'] / v:.2f}"] for k, v in rows.items())
+    )
+
+
+def start_up(result: Result) -> str:
+    names = {
+        "import": "`import jax`",
+        "cold": "Cold cache",
+        "warm": "Warm cache",
+        "shorter": "Warm, a shorter file",
+    }
+    lines = (
+        [label, duration(result[k]), f"{result[k] / result['import']:.1f}"] for k, label in names.items()
+    )
+    return table("Run|Time|Times the import", lines)
+
+
+def paper(result: Result) -> str:
+    def line(row: Result) -> list[object]:
+        ours = (
+            "{best:.2f}, {worst:.2f}, {mean:.2f} ± {sd:.2f}".format(**row[k])
+            for k in ("own", "forty", "default")
+        )
+        theirs = "{best_kw:.2f}, {mean_kw:.2f} ± {sd_kw:.2f}".format(**row)
+        return [row["plant"], f"{row['demand_rt']:g}", f"{row['networks']:g}", theirs, *ours]
+
+    header = "Plant|RT|Its N|The paper: best, mean ± SD|`CNO.paper`, its N|`CNO.paper`, N = 40|`CNO()`"
+    return table(header, map(line, result["rows"]))
+
+
+def loadings(result: Result) -> str:
+    def line(row: Result) -> list[object]:
+        return [
+            row["plant"],
+            f"{row['demand_rt']:g}",
+            f"{row['max_on']:g}",
+            " ".join(f"{x:.3f}" if x else "–" for x in row["plr"]),
+        ]
+
+    return table("Plant|RT|k|Part-load ratios", map(line, result["rows"]))
+
+
+# A slot's name: the experiment that fills it, and how.
+TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
+    make.__name__: (experiment, make)
+    for experiment, makers in {
+        "race": (machine, race, workloads),
+        "scaling": (cases, chillers),
+        "paper": (paper, loadings),
+        **{
+            make.__name__: (make,)
+            for make in (single, parts, layout, near_copies, transforms, devices, start_up)
+        },
+    }.items()
+    for make in makers
+}
