@@ -16,7 +16,8 @@ def publish(results: Path, pages: Path) -> None:
 
     def fill(slot: re.Match) -> str:
         experiment, make = TABLES[slot[1]]
-        return f"<!-- {slot[1]} -->\n{make(data[experiment]) if experiment in data else 'Not run.'}\n<!-- end -->"
+        text = make(data[experiment]) if experiment in data else "Not run."
+        return f"<!-- {slot[1]} -->\n{text}\n<!-- end -->"
 
     (pages / "images").mkdir(parents=True, exist_ok=True)
     for name in ("benchmarks.md", "paper.md"):

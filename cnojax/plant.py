@@ -79,7 +79,9 @@ class Plant(eqx.Module):
     @property
     def shape(self) -> tuple[int, ...]:
         """The batch axes, then the number of chillers."""
-        return common_shape({field: getattr(self, field) for field in FIELDS}, self.names)
+        arrays = {field: vars(self)[field] for field in FIELDS}
+        shapes = {getattr(array, "shape", ()) for array in arrays.values()}
+        return shapes.pop() if len(shapes) == 1 and () not in shapes else common_shape(arrays, self.names)
 
     @property
     def labels(self) -> tuple[str, ...]:

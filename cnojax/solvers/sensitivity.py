@@ -75,7 +75,9 @@ def follow_batch(solved: Solved, extra: Extra | None, proportional: bool) -> lis
         with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
             return follow_case(structure.unflatten(arrays), extra, proportional)
 
-    return over_devices(over_batch(follow_arrays, rank), arrays, rank, mesh_of(arrays))
+    # Recomputing on the way back is cheaper than storing, and skips the fields that a loss leaves out.
+    follow = jax.checkpoint(over_batch(follow_arrays, rank), prevent_cse=False)
+    return over_devices(follow, arrays, rank, mesh_of(arrays))
 
 
 def over_batch(function: Callable[..., list[Array]], rank: int) -> Callable[..., list[Array]]:

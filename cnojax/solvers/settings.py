@@ -18,7 +18,16 @@ def setting(default: Any) -> Any:
     return eqx.field(default=default, static=True, kw_only=True)
 
 
-class BranchAndBound(eqx.Module):
+class Settings(eqx.Module):
+    def __check_init__(self) -> None:
+        check_ranges(self)
+
+    def __hash__(self) -> int:
+        # Every call hashes its settings, and Equinox's own way would be a tenth of a small solve.
+        return hash(frozenset(vars(self).items()))
+
+
+class BranchAndBound(Settings):
     """The exact search alone.
 
     Attributes:
@@ -31,11 +40,8 @@ class BranchAndBound(eqx.Module):
     max_nodes: int = setting(DEFAULT_NODES)
     max_depth: int | None = setting(None)
 
-    def __check_init__(self) -> None:
-        check_ranges(self)
 
-
-class CNO(eqx.Module):
+class CNO(Settings):
     """Collaborative neurodynamic optimisation: the paper's Algorithm 1, by default followed by a proof.
 
     A setting left at None suits the rest: one short round where a proof follows, and a longer search
@@ -76,9 +82,6 @@ class CNO(eqx.Module):
     max_nodes: int = setting(DEFAULT_NODES)
     max_depth: int | None = setting(None)
 
-    def __check_init__(self) -> None:
-        check_ranges(self)
-
     @classmethod
     def paper(cls, networks: int = 40, patience: int = 10) -> "CNO":
         """Algorithm 1 as published: random starts, the plain rule (5) with the paper's weights, no proof."""
@@ -116,7 +119,7 @@ RANGES = {
 } | dict.fromkeys(("alpha", "beta", "inertia", "cognitive", "social", "flips"), (0, math.inf, False))
 
 
-def check_ranges(solver: CNO | BranchAndBound) -> None:
+def check_ranges(solver: Settings) -> None:
     for field in dataclasses.fields(solver):
         value = getattr(solver, field.name)
         if field.name not in RANGES or (value is None and field.default is None):
