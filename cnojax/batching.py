@@ -29,7 +29,7 @@ def line_up(
 ) -> tuple[Inputs, Shape]:
     """The arguments as arrays with equally many batch axes, and the shape of the result."""
     fields, real = fields_of(plants)
-    *plant_batch, chillers = np.broadcast_shapes(*(field.shape for field in fields))
+    *plant_batch, chillers = fields[0].shape
     demand = as_floats("demands", demands)
     rank = max(len(plant_batch), demand.ndim)
     batch = merge(pad(plant_batch, rank), pad(demand.shape, rank))
@@ -62,7 +62,7 @@ def line_up(
     if real is not None:
         for name in ("available", "must_run"):
             arrays[name] = arrays[name] & with_rank(real, rank)
-    plant = NAMELESS.unflatten([with_rank(compact(field), rank) for field in fields])
+    plant = NAMELESS.unflatten([with_rank(compact(field), rank) for field in fields] if rank else fields)
     return Inputs(plant=plant, demand=demand.reshape(pad(demand.shape, rank)), extra=(), **arrays), batch
 
 
@@ -106,7 +106,7 @@ def compact(field: Any) -> Any:
 def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
     """A plant's arrays. A list is stacked and padded with chillers that never run; a mask marks the real."""
     if isinstance(plants, Plant):
-        shape, fields = plants.shape, [getattr(plants, name) for name in FIELDS]
+        shape, fields = plants.shape, [vars(plants)[name] for name in FIELDS]
         # Fields that were swapped in by `eqx.tree_at` have not been through the constructor.
         fields = [
             v if getattr(v, "shape", None) == shape else as_floats("A plant's field", v) for v in fields
@@ -145,6 +145,8 @@ def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
 
 
 def as_counts(name: str, value: Any) -> Any:
+    if isinstance(value, int):
+        return np.array(float(value))
     counts = as_floats(name, value)
     if isinstance(counts, np.ndarray) and (counts != np.floor(counts)).any():
         raise ValueError(
@@ -154,6 +156,8 @@ def as_counts(name: str, value: Any) -> Any:
 
 
 def as_flags(name: str, value: Any, chillers: int) -> Any:
+    if isinstance(value, bool):
+        return np.full(chillers, value)
     flags = value if isinstance(value, np.ndarray) and value.dtype == bool else as_floats(name, value)
     if isinstance(flags, np.ndarray) and flags.dtype != bool and ((flags != 0) & (flags != 1)).any():
         raise ValueError(f"{name} must be True or False for each chiller, not {value!r:.60}.")

@@ -212,7 +212,7 @@ def describe_fault(chiller: Any) -> str:
         return f"plr_min is {low:g}, but a part-load ratio cannot be negative."
     if found["range"]:
         message = f"plr_min is {low:g}, above plr_max of {high:g}, so it could never run."
-        if 1 < low <= 100 * high:
+        if 2 <= low <= 100 * high:
             message += f" Part-load ratios are fractions: for {low:g} %, write {low / 100:g}."
         return message
     plr, power = least_power(chiller, np)

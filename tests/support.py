@@ -57,7 +57,11 @@ def padded_arguments(cases, width):
         "available": column("available", True, False),
         "must_run": column("must_run", False, False),
     }
-    return {field: column(field, None, 1.0) for field in CURVE}, [c["demand"] for c in cases], constraints
+    return (
+        {field: column(field, None, 0.5 if field == "plr_min" else 1.0) for field in CURVE},
+        [c["demand"] for c in cases],
+        constraints,
+    )
 
 
 def solve_cases(cases, width=20, **options):

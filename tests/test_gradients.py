@@ -58,7 +58,7 @@ def inputs_of(cases):
 
 def without_twins(case, rng):
     """Identical chillers tie, so any change that tells them apart is a switching point."""
-    return case | {"constant": case["constant"] + rng.uniform(0, 5, len(case["constant"]))}
+    return case | {name: case[name] + rng.uniform(0, 5, len(case[name])) for name in ("constant", "linear")}
 
 
 def test_the_papers_plants():

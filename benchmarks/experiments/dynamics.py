@@ -16,7 +16,7 @@ from cnojax.neurodynamics import ProjectionNetwork
 from cnojax.solvers.search import collaboration_for, no_seed, search
 from cnojax.solvers.settings import with_defaults
 
-STEP, STEPS, EVERY = 0.01, 6000, 50
+STEP, STEPS, EVERY = 0.01, 20_000, 100
 
 
 def transient(demand: float, alpha: float, beta: float) -> dict[str, Any]:

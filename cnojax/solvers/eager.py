@@ -15,7 +15,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from cnojax.solvers.inputs import Inputs, batch_of, padded_count
+from cnojax.solvers.inputs import Inputs, padded_count
 from cnojax.solvers.kernel import Kernel, Results, own_settings
 from cnojax.solvers.tiling import tiling_for
 
@@ -41,9 +41,9 @@ class Programs:
     def run(self, kernel: Kernel, arrays: list[np.ndarray], structure: Any) -> list[np.ndarray]:
         key = kernel, arrays[0].shape, jax.default_device.value
         with self.lock:
-            if key not in self.compiled:
-                self.compiled[key] = self.build(kernel, structure.unflatten(arrays))
-        return [np.asarray(v) for v in self.compiled[key](*arrays)]
+            if (program := self.compiled.get(key)) is None:
+                program = self.compiled[key] = self.build(kernel, structure.unflatten(arrays))
+        return [np.asarray(v) for v in program(*arrays)]
 
 
 PROGRAMS = Programs()
@@ -53,15 +53,16 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def solve_in_blocks(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
-    """What `kernel(inputs, rank)` gives, in NumPy, for a batch that is not empty and has no extra power."""
-    batch, chillers = batch_of(inputs, rank), inputs.available.shape[-1]
+def solve_in_blocks(
+    kernel: Kernel, arrays: list[np.ndarray], structure: Any, batch: tuple[int, ...]
+) -> list[np.ndarray]:
+    """The kernel's arrays from those of its inputs, for a batch that is not empty and has no extra power."""
+    rank, chillers = len(batch), arrays[0].shape[-1]
     cases, padded = math.prod(batch), padded_count(chillers)
     size = SMALL_BLOCK if cases <= SMALL_BLOCK else tiling_for("cpu", math.inf, padded).chunk
-    arrays, structure = jax.tree.flatten(inputs)
     # Rounding to the caller's floats comes afterwards, so that one program serves with x64 on and off.
-    exact = dataclasses.replace(kernel, dtype=np.dtype(np.float64))
-    without_ranks, device = dataclasses.replace(exact, ranks=False), jax.default_device.value
+    without_ranks = dataclasses.replace(kernel, dtype=np.dtype(np.float64), ranks=False)
+    device = jax.default_device.value
 
     def block_of(array: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Padded with chillers that are not available, and with NaN demands, which cost nothing."""
@@ -78,14 +79,17 @@ def solve_in_blocks(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
         block = [block_of(array, start, stop) for array in arrays]
         with own_settings(), jax.default_device(device):
             results = PROGRAMS.run(without_ranks, block, structure)
-            if Results.unflatten(results).needs_ranks.any():
-                results = PROGRAMS.run(exact, block, structure)
+            *_, needs_ranks = results
+            if needs_ranks.any():
+                results = PROGRAMS.run(dataclasses.replace(without_ranks, ranks=True), block, structure)
         cut = [v[: stop - start, :chillers] if v.ndim == 2 else v[: stop - start] for v in results]
+        if kernel.dtype == np.float64:
+            return cut
         with np.errstate(over="ignore"):
             return jax.tree.leaves(kernel.narrow(Results.unflatten(cut)))
 
     whole = solve_block(0) if cases <= size else gather(solve_block, range(0, cases, size))
-    return Results.unflatten([v.reshape((*batch, *v.shape[1:])) for v in whole])
+    return [v.reshape((*batch, *v.shape[1:])) for v in whole]
 
 
 def rows_of(array: np.ndarray, batch: tuple[int, ...], start: int, stop: int) -> np.ndarray:

@@ -53,7 +53,8 @@ def copy_to_device(*arrays: Any) -> list[jax.Array]:
 def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
     placed = [v for v in arrays if isinstance(v, jax.Array) and v.committed]
     devices = set().union(*(v.sharding.device_set for v in placed))
-    cases = math.prod(np.broadcast_shapes(*{v.shape[:rank] for v in arrays}))
+    batch = np.broadcast_shapes(*{v.shape[:rank] for v in arrays})
+    cases = math.prod(batch)
     free_to_spread = (
         not placed and jax.default_device.value is None and jax.sharding.get_abstract_mesh().empty
     )
@@ -61,10 +62,10 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
         if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
         if kernel.platform == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
-            results = solve_in_blocks(kernel, structure.unflatten(map(np.asarray, arrays)), rank)
+            results = solve_in_blocks(kernel, [np.asarray(v) for v in arrays], structure, batch)
             if cases == 1 and not devices:
-                return copy_to_device(*jax.tree.leaves(results))
-            return jax.device_put(jax.tree.leaves(results), *devices)
+                return copy_to_device(*results)
+            return jax.device_put(results, *devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
