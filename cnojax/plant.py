@@ -95,6 +95,13 @@ class Plant(eqx.Module):
         )
 
 
+def unchecked_plant(fields: dict[str, Any], names: tuple[str, ...] | None) -> Plant:
+    """A plant of these arrays, even if a chiller is unsound throughout."""
+    shape = common_shape(fields, names)
+    structure = jax.tree.structure(Plant(capacity=np.ones(shape[-1]), plr_min=0, names=names))
+    return structure.unflatten([library_of(fields[name]).broadcast_to(fields[name], shape) for name in FIELDS])
+
+
 def example_plant(name: str) -> Plant:
     """The "four"-, "six"-, "eight"- or "twenty"-chiller plant of Chen, Wang and Han (2022), in RT and kW."""
     if name not in EXAMPLES:

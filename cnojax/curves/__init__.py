@@ -1,1 +1,3 @@
 """Chiller models, each of which ends in a `Plant`."""
+
+KW_PER_RT = 3.516853

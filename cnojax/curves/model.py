@@ -3,22 +3,107 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cnojax.plant import Plant
+import numpy as np
+from jaxtyping import Float
+
+from cnojax.curves import KW_PER_RT
+from cnojax.curves.chiller import AIR_COOLED_RATING, RATING, TERMS, Chiller, CubicChiller, Values, best_ratio
+from cnojax.plant import FIELDS, Plant, as_floats, check_sound, library_of, unchecked_plant
+
+Table = Float[np.ndarray, "*rows n"]
 
 
 @dataclass(frozen=True, eq=False)
 class PlantModel:
-    """Chillers whose power, in kW, depends on their load alone.
+    """Chillers whose power, in kW, depends on their load and perhaps on two temperatures, in °C.
+
+    A temperature left at None is the chillers' own reference if they share one, else the rating point's.
 
     Attributes:
         unit: The unit of capacity and of demand, such as "RT" or "kW".
         notes: What was assumed or left out in reading the file.
+        rule: The staging rule that the file itself names, if any.
     """
 
-    _plant: Plant
+    _chillers: tuple[Chiller, ...]
     unit: str
     notes: tuple[str, ...] = ()
+    rule: str | None = None
+    _kw_per_unit: float = 1.0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(chiller.name for chiller in self._chillers)
+
+    @property
+    def feels_weather(self) -> bool:
+        return any(chiller.reference is not None for chiller in self._chillers)
 
     def at(self, chilled_water: Any = None, condenser: Any = None) -> Plant:
-        """The `Plant` at these temperatures, in °C. Curves with no temperature terms are the same at all."""
-        return self._plant
+        """The `Plant` at a leaving chilled-water and an entering condenser temperature.
+
+        Arrays of the shape `[T]` give a plant of the shape `[T, n]`, differentiably. Curves with no
+        temperature terms give `[n]` at all. For an air-cooled chiller, `condenser` is the outdoor air.
+        """
+        plant = plant_at(self, chilled_water, condenser)
+        check_sound(plant)
+        return plant
+
+    def power(self, load: Any, chilled_water: Any = None, condenser: Any = None) -> Table:
+        """What each chiller draws at its mean `load`, by its own model, with cycling and false loading."""
+        load, temperatures = np.asarray(load, float), temperatures_of(self, chilled_water, condenser)
+        return side_by_side([c.power(load[..., i], *temperatures) for i, c in enumerate(self._chillers)])
+
+
+def chillers_of(model: PlantModel) -> tuple[Chiller, ...]:
+    return model._chillers
+
+
+def tons_per_unit(model: PlantModel) -> float:
+    return model._kw_per_unit / KW_PER_RT
+
+
+def nameplate(model: PlantModel, field: str) -> Float[np.ndarray, " n"]:
+    return np.array([getattr(chiller, field) for chiller in model._chillers], float)
+
+
+def usual_temperatures(model: PlantModel) -> tuple[float, float]:
+    references = np.array([chiller.reference for chiller in model._chillers if chiller.reference] or [RATING])
+    on_air = all(getattr(chiller, "air_cooled", False) for chiller in model._chillers)
+    shared = np.where(np.ptp(references, axis=0) <= 0.1, references[0], AIR_COOLED_RATING if on_air else RATING)
+    return float(shared[0]), float(shared[1])
+
+
+def temperatures_of(model: PlantModel, chilled_water: Any, condenser: Any) -> tuple[Values, Values]:
+    usual = usual_temperatures(model)
+    water = as_floats("chilled_water", usual[0] if chilled_water is None else chilled_water)
+    air = as_floats("condenser", usual[1] if condenser is None else condenser)
+    try:
+        water, air = library_of(water, air).broadcast_arrays(water, air)
+    except (TypeError, ValueError):
+        shapes = f"{list(water.shape)} and condenser {list(air.shape)}"
+        raise ValueError(f"chilled_water has the shape {shapes}. Give each one value, or one for each case.") from None
+    return water, air
+
+
+def side_by_side(columns: list[Values]) -> Values:
+    xp = library_of(*columns)
+    return xp.stack(xp.broadcast_arrays(*(xp.asarray(column, float) for column in columns)), axis=-1)
+
+
+def plant_at(model: PlantModel, chilled_water: Any, condenser: Any) -> Plant:
+    """`model.at`, for a part of a series, in which a chiller may happen to be unsound throughout."""
+    temperatures = temperatures_of(model, chilled_water, condenser)
+    rows = [chiller.fields(*temperatures) for chiller in model._chillers]
+    return unchecked_plant({name: side_by_side([row[name] for row in rows]) for name in FIELDS}, model.names)
+
+
+def model_of(plant: Plant, unit: str, kw_per_unit: float) -> PlantModel:
+    """A plant of the shape `[n]` as a model."""
+
+    def chiller(i: int, name: str) -> Chiller:
+        own = {field: float(np.asarray(getattr(plant, field))[i]) for field in FIELDS}
+        terms = tuple(own.pop(term, 0.0) for term in TERMS)
+        return CubicChiller(name=name, terms=terms, plr_optimum=best_ratio(terms, own["plr_min"], own["plr_max"]), **own)
+
+    return PlantModel(tuple(map(chiller, range(plant.shape[-1]), plant.labels)), unit, _kw_per_unit=kw_per_unit)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cnojax.files.load_file import Loads
+from cnojax.operation.loads import Loads
 from cnojax.files.output import Column
 from cnojax.files.units import words_of
 from cnojax.solution import Solution, Status

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
+from cnojax.curves.model import PlantModel
+from cnojax.files.conditions import Conditions, note_invalid
+from cnojax.operation.loads import Loads
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
 from cnojax.files.steps import Steps, measure_steps
 from cnojax.files.table import Table, read_table, same_header
+from cnojax.files.temperatures import scale_in
 from cnojax.files.text import counted, listed, quoted
 from cnojax.files.timestamps import DateOrder, looks_like_timestamp, read_times
 from cnojax.files.units import (
@@ -24,35 +28,17 @@ from cnojax.files.units import (
 
 LOAD_WORDS = {"load", "loads", "demand", "cooling"}
 LOAD_NAMES = LOAD_WORDS | {"cooling_load", "cooling_demand", "plant_load", "total_load"}
+CHILLED_WATER = {"chw", "cw", "chilled"}
 HEATING = {"heat", "heating", "hw", "steam"}
 ELECTRICITY = {"elec", "electric", "electrical", "electricity", "power", "fan", "pump"}
 NOT_COOLING = HEATING | ELECTRICITY | {"temp", "temperature", "setpoint", "tower"}
+RATE_WORDS = {"price", "tariff", "co2", "carbon"}
 TIME_NAMES = {"timestamp", "time_stamp", "datetime", "date_time", "date", "time", "local_time"}
-
-
-@dataclass(frozen=True, eq=False)
-class Loads:
-    """One entry for each row of a load file, in its order.
-
-    Attributes:
-        demand: The mean cooling rate in `unit`; NaN where the row cannot be read.
-        hours: How long each row lasts.
-        timestamps: As the file spells them, or None if it has none.
-        row_numbers: Where each row is in the file, as a spreadsheet would number it.
-        notes: What was assumed or left out in reading the file.
-    """
-
-    demand: Float[np.ndarray, " rows"]
-    unit: str
-    hours: Float[np.ndarray, " rows"]
-    timestamps: Sequence[str] | None
-    row_numbers: Int[np.ndarray, " rows"]
-    notes: tuple[str, ...]
 
 
 def read_loads(
     path: str | os.PathLike[str],
-    unit: str,
+    plant: PlantModel | str,
     *,
     load_column: str | None = None,
     load_unit: str | None = None,
@@ -61,11 +47,20 @@ def read_loads(
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
     sheet: str | None = None,
+    chilled_water: float | None = None,
+    condenser: float | None = None,
+    chilled_water_column: str | None = None,
+    condenser_column: str | None = None,
+    temperature_unit: str | None = None,
+    price_column: str | None = None,
+    co2_column: str | None = None,
+    rates: bool = True,
 ) -> Loads:
     """Read a CSV file or a workbook of loads. Each keyword is the command line's flag of the same name.
 
     Args:
-        unit: The plant's unit, to which the loads are converted. A column that names none is in it.
+        plant: The plant's model, for which temperatures, availability and any log are read too; or only
+            its unit. Loads are converted to that unit, and a column that names none is in it.
         load_column: The header of the loads, where it cannot be told.
         load_unit: Their unit. An energy such as "GJ" is divided by the length of its row.
         time_column: The header of the timestamps, where it cannot be told.
@@ -73,11 +68,14 @@ def read_loads(
         date_order: Settles a date such as 01/02/2024.
         decimal: Settles a number such as 1,234.
         sheet: The sheet of a workbook.
+        chilled_water, condenser: A temperature in °C for every row, in place of any column.
+        temperature_unit: "F" or "C", for columns that name none.
+        rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
 
     Raises:
         ValueError: The file is ambiguous, or has no loads. One unreadable row is only NaN.
     """
-    wanted = parse_unit(unit)
+    wanted = parse_unit(plant if isinstance(plant, str) else plant.unit)
     if wanted.is_energy:
         raise ValueError(f"A plant's unit is a rate such as kW or RT, and {wanted.symbol} is an energy.")
 
@@ -93,14 +91,10 @@ def read_loads(
     given = unit_of_loads(table, column, load_unit, wanted)
     values = read_load_values(table, column, given, decimal)
 
-    timestamps = None
-    if time_columns:
-        timestamps = [
-            " ".join(parts).strip() for parts in zip(*(table.columns[i] for i in time_columns), strict=True)
-        ]
+    timestamps, clock = join_timestamps(table, time_columns), None
     if timestamps and step is None:
-        hours, dated = hours_from_timestamps(table, time_columns[0], timestamps, date_order, given)
-        values = np.where(dated, values, np.nan)
+        hours, clock = hours_from_timestamps(table, time_columns[0], timestamps, date_order, given)
+        values = np.where(np.isnan(clock), np.nan, values)
     else:
         hours = np.full(len(values), 1.0 if step is None else parse_hours(step))
         if step is None:
@@ -108,7 +102,24 @@ def read_loads(
                 f"{table.source} has no timestamps, so each row is an hour. --step sets another length."
             )
     demand = values * (given.size / wanted.size) / (hours if given.is_energy else 1)
-    return Loads(demand, wanted.symbol, hours, timestamps, np.array(table.row_numbers), tuple(table.notes))
+
+    others, found = Conditions(table, [column, *time_columns], decimal), {}
+    if isinstance(plant, PlantModel):
+        temperatures = {"chilled_water": (chilled_water, chilled_water_column), "condenser": (condenser, condenser_column)}
+        for role, (value, header) in temperatures.items() if plant.feels_weather else ():
+            found[role] = others.temperature(role, header, temperature_unit) if value is None else np.full(len(hours), value)
+        found |= {name: others.flags(name, plant.names) for name in ("available", "must_run")}
+        if rates:
+            found |= {"price": others.rate("price", price_column), "co2": others.rate("co2", co2_column)}
+            found |= others.log(plant.names, wanted, hours)
+    demand = np.where(others.spoilt, np.nan, demand)
+    rows = np.array(table.row_numbers)
+    return Loads(demand, wanted.symbol, hours, timestamps, rows, tuple(table.notes), clock, **found)
+
+
+def join_timestamps(table: Table, columns: list[int]) -> list[str] | None:
+    cells = zip(*(table.columns[i] for i in columns), strict=True)
+    return [" ".join(parts).strip() for parts in cells] or None
 
 
 def find_time_columns(table: Table) -> list[int]:
@@ -130,11 +141,13 @@ def find_time_columns(table: Table) -> list[int]:
 def find_load_column(table: Table, time_columns: list[int]) -> int:
     others = {i: split_heading(header) for i, header in enumerate(table.headers) if i not in time_columns}
     words = {i: set(heading.name.split("_")) for i, heading in others.items()}
-    possible = [i for i in others if not words[i] & NOT_COOLING]
+    beside = [i for i, heading in others.items() if words[i] & RATE_WORDS or scale_in(heading.other_unit)]
+    possible = [i for i in others if not words[i] & NOT_COOLING and i not in beside]
     in_tons = [i for i in possible if (unit := others[i].unit) and unit.size == KW_PER_RT]
     found = (
         [i for i in possible if others[i].name in LOAD_NAMES]
         or [i for i in possible if words[i] & LOAD_WORDS or i in in_tons]
+        or [i for i in possible if len(possible) == 1 and others[i].unit and words[i] & CHILLED_WATER]
         or [i for i in possible if len(others) == 1 and not others[i].other_unit]
     )
     if len(found) > 1:
@@ -192,18 +205,10 @@ def read_load_values(
     return values
 
 
-def note_invalid(table: Table, column: int, cells: Sequence[str], where: np.ndarray, cause: str) -> None:
-    if where.any():
-        row, rest = int(np.argmax(where)), int(where.sum()) - 1
-        found = f"{quoted(cells[row])} {cause}" if cells[row].strip() else "the cell is empty"
-        others = f", with {counted(rest, 'more row')} like it" if rest else ""
-        table.notes.append(f"{table.place(row, column)}: {found}, so the row is INVALID{others}.")
-
-
 def hours_from_timestamps(
     table: Table, column: int, timestamps: list[str], order: DateOrder | None, unit: Unit
 ) -> tuple[Float[np.ndarray, " rows"], np.ndarray]:
-    """Each row's length, and whether its timestamp could be read."""
+    """Each row's length, and its local time, which is NaN where it cannot be read."""
     times = read_times(table, column, timestamps, order)
     undated = np.isnan(times.clock)
     mend = (
@@ -225,7 +230,7 @@ def hours_from_timestamps(
             raise ValueError(f"{found}. Remove the copies if they are such. {mend}")
         table.notes.append(f"{found}. The {steps.shared.sum():,} rows like it share their steps equally.")
     note_steps(table, steps, timestamps)
-    return steps.hours, ~undated
+    return steps.hours, times.clock
 
 
 def note_steps(table: Table, steps: Steps, timestamps: list[str]) -> None:

@@ -14,7 +14,7 @@ from cnojax.files.text import plain, quoted
 
 DecimalMark = Literal["point", "comma"]
 
-PARTS = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,' ]*\d)?\.?)(e[-+]?\d+)?(-?) ?([^\W\d].*|%)?", re.I)
+PARTS = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,' ]*\d)?\.?)(e[-+]?\d+)?(-?) ?([^\W\d].*|%|°.*)?", re.I)
 WITH_POINT = re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*)(\.\d*)?")
 WITH_COMMA = re.compile(r"(\d*|[1-9]\d{0,2}([.' ])\d{3}(\2\d{3})*)(,\d*)?")
 POINT_OR_THOUSANDS = re.compile(r" *[-+]?[1-9]\d{0,2}\.\d{3} *")

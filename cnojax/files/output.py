@@ -20,17 +20,22 @@ XLSX_ROWS = 1_048_575
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def check_output(path: Path, inputs: Iterable[Path], rows: int = 0) -> None:
+def check_writable(path: Path, inputs: Iterable[Path], flag: str = "--out") -> None:
     """Refuse a path that could not or must not be written, before any long work is done."""
     if path.is_dir():
-        raise ValueError(f"{path} is a folder. Give --out the name of a file.")
+        raise ValueError(f"{path} is a folder. Give {flag} the name of a file.")
     if not path.parent.is_dir():
         raise ValueError(f"{path} cannot be written: there is no folder {path.parent}.")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise ValueError(f"{path} is an input, and would be overwritten. Give --out another name.")
+        raise ValueError(f"{path} is an input, and would be overwritten. Give {flag} another name.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise ValueError(f"{path} cannot be written: permission denied.")
-    if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".json", ".parquet", ".html", ".pdf"):
+
+
+def check_output(path: Path, inputs: Iterable[Path], rows: int = 0) -> None:
+    """The same for a table."""
+    check_writable(path, inputs)
+    if path.suffix.lower() in (".idf", ".epjson", ".xls", ".xlsm", ".ods", ".json", ".parquet", ".html", ".pdf"):
         raise ValueError(f"{path}: tables are written as .csv or .xlsx. For JSON, give --json.")
     if path.suffix.lower() == ".xlsx" and rows > XLSX_ROWS:
         raise ValueError(

@@ -4,9 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from cnojax.curves import KW_PER_RT
 from cnojax.files.text import quoted
-
-KW_PER_RT = 3.516853
 
 
 class Unit(NamedTuple):

@@ -1,0 +1,240 @@
+"""A file with a row for each chiller."""
+
+import difflib
+import json
+import os
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from cnojax.curves.chiller import COEFFICIENTS, TERMS, CubicChiller, best_ratio
+from cnojax.curves.model import PlantModel, chillers_of
+from cnojax.files.output import write_table
+from cnojax.files.temperatures import scale_in
+from cnojax.files.numbers import DecimalMark, read_number, read_numbers
+from cnojax.files.table import Table, read_table
+from cnojax.files.text import listed, plain, quoted
+from cnojax.files.units import KW, RT, Unit, find_unit, split_heading, words_of
+from cnojax.plant import FIELDS, MAX_CHILLERS, Plant, example_plant
+
+RATIOS = ("plr_min", "plr_max", "plr_optimum")
+REQUIRED = ("capacity", "plr_min")
+REFERENCES = ("chilled_water", "condenser")
+LIMITS = tuple((f"{name}_min", f"{name}_max") for name in (*REFERENCES, "lift"))
+TEMPERATURES = (*REFERENCES, *(name for pair in LIMITS for name in pair))
+# NaN stands for a cell that was left empty and has no one default.
+OPTIONAL = dict.fromkeys(("plr_optimum", "logged_hours", *TEMPERATURES), np.nan)
+DEFAULTS = dict.fromkeys(TERMS, 0) | {"plr_max": 1, "auxiliary": 0, "count": 1} | OPTIONAL
+FIELD_OF = {field: field for field in ("name", "refits", *REQUIRED, *DEFAULTS)} | {
+    "chiller": "name",
+    "chiller_name": "name",
+    "min_plr": "plr_min",
+    "max_plr": "plr_max",
+    "aux": "auxiliary",
+    "quantity": "count",
+    "qty": "count",
+    "logged_h": "logged_hours",
+}
+
+
+def read_plant_table(path: Path, decimal: DecimalMark | None, sheet: str | None) -> PlantModel:
+    table = read_table(path, lambda header: split_heading(header).name in FIELD_OF, sheet)
+    columns = match_columns(table)
+    check_chillers(table, len(table.row_numbers))
+    unit = capacity_unit(table, columns["capacity"])
+    cells = table.columns[columns.pop("name")] if "name" in columns else [""] * len(table.row_numbers)
+    refits = read_refits(table, columns.pop("refits", None))
+    fields = {field: read_field(table, column, field, unit, decimal) for field, column in columns.items()}
+    counts = fields.pop("count", np.ones(len(cells)))
+    wrong = np.flatnonzero((counts < 0) | (counts % 1 != 0))
+    if len(wrong):
+        place = table.place(wrong[0], columns["count"])
+        raise ValueError(f"{place}: {counts[wrong[0]]:g} is not a whole number of chillers.")
+    check_chillers(table, counts.sum())
+    counts = counts.astype(int)
+    names = name_chillers(table, [re.sub(r"^'(?=[-+=@])", "", plain(cell)) for cell in cells], counts.tolist())
+    rows = np.repeat(np.arange(len(cells)), counts)
+    try:
+        chillers = tuple(
+            chiller_of(name, DEFAULTS | {field: float(values[row]) for field, values in fields.items()}, refits[row])
+            for name, row in zip(names, rows, strict=True)
+        )
+    except ValueError as error:
+        raise ValueError(f"{table.source}: {error}") from None
+    return PlantModel(chillers, unit.symbol, tuple(table.notes), _kw_per_unit=unit.size)
+
+
+def chiller_of(name: str, row: dict[str, float], refits: tuple[tuple[float, ...], ...]) -> CubicChiller:
+    fields: dict = {field: row[field] for field in FIELDS}
+    plant = Plant(names=[name], **fields)
+    if not (plant.power_at(plant.plr_min) or plant.power_at(plant.plr_max)):
+        raise ValueError(f"{name} draws no power. Fill in its curve.")
+    terms, reference = tuple(row[term] for term in TERMS), (row["chilled_water"], row["condenser"])
+    if any(terms[4:]) and np.isnan(reference).any():
+        raise ValueError(f"{name} has lift terms, so it needs their reference: chilled_water_c and condenser_c.")
+    water, air, lift = (
+        (float(np.nan_to_num(row[low], nan=-np.inf)), float(np.nan_to_num(row[high], nan=np.inf))) for low, high in LIMITS
+    )
+    if any(low > high for low, high in (water, air, lift)):
+        raise ValueError(f"{name} has a least temperature that is above its greatest.")
+    optimum = row["plr_optimum"]
+    return CubicChiller(
+        name=name,
+        capacity=row["capacity"],
+        plr_min=row["plr_min"],
+        plr_max=row["plr_max"],
+        plr_optimum=best_ratio(terms, row["plr_min"], row["plr_max"]) if np.isnan(optimum) else optimum,
+        auxiliary=row["auxiliary"],
+        terms=terms,
+        reference=reference if any(terms[4:]) else None,
+        limits=(water, air, lift),
+        logged_hours=None if np.isnan(row["logged_hours"]) else row["logged_hours"],
+        refits=refits,
+    )
+
+
+def read_refits(table: Table, column: int | None) -> list[tuple[tuple[float, ...], ...]]:
+    found = []
+    for row in range(len(table.row_numbers)):
+        try:
+            refits = np.array(json.loads((table.columns[column][row] if column is not None else "").strip() or "[]"), float)
+            found.append(tuple(map(tuple, refits.reshape(len(refits), len(TERMS)).tolist())))
+        except (ValueError, TypeError):
+            raise ValueError(f"{table.place(row, column or 0)} is not as fit wrote it. Fit again, or empty it.") from None
+    return found
+
+
+def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
+    """Write a fitted plant, or one from a table, as a .csv or .xlsx file that `read_plant` reads."""
+    chillers = [chiller for chiller in chillers_of(model) if isinstance(chiller, CubicChiller)]
+    if len(chillers) < len(model.names):
+        raise ValueError("EnergyPlus chillers cannot be written as a table. Keep their own file.")
+
+    def row_of(chiller: CubicChiller) -> dict[str, float]:
+        row = {f"capacity_{'_'.join(words_of(model.unit))}": chiller.capacity, "plr_min": chiller.plr_min}
+        row |= {"plr_max": chiller.plr_max, "plr_optimum": chiller.plr_optimum, "auxiliary_kw": chiller.auxiliary}
+        row |= list(zip(TERMS, chiller.terms, strict=True))[: len(TERMS) if model.feels_weather else 4]
+        if model.feels_weather:
+            values = (*(chiller.reference or (np.nan, np.nan)), *np.ravel(chiller.limits))
+            row |= {f"{name}_c": value for name, value in zip(TEMPERATURES, values, strict=True)}
+        return row | {"logged_hours": np.nan if chiller.logged_hours is None else chiller.logged_hours}
+
+    rows = [row_of(chiller) for chiller in chillers]
+    refits = [json.dumps([[float(f"{v:.9g}") for v in refit] for refit in chiller.refits]) for chiller in chillers]
+    numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    write_table(Path(path), {"name": model.names, **numbers, "refits": refits})
+
+
+def check_chillers(table: Table, count: float) -> None:
+    if not 1 <= count <= MAX_CHILLERS:
+        raise ValueError(
+            f"{table.source} has {count:,.0f} chillers, and a plant has from 1 to {MAX_CHILLERS}."
+        )
+
+
+def match_columns(table: Table) -> dict[str, int]:
+    """The column of each field. A misspelt one is refused, because its default would take its place."""
+    columns: dict[str, int] = {}
+    unknown: list[str] = []
+    for i, header in enumerate(table.headers):
+        field = FIELD_OF.get(split_heading(header).name)
+        if field is None:
+            unknown.append(header)
+        elif field in columns:
+            both = listed([table.headers[columns[field]], header])
+            raise ValueError(f"{table.source}: two columns give {field}: {both}. Keep one.")
+        else:
+            columns[field] = i
+    absent = [name for name, field in FIELD_OF.items() if field not in (*columns, "name", "refits", *OPTIONAL)]
+    for header in unknown:
+        name = split_heading(header).name
+        close = difflib.get_close_matches(name, absent, n=1, cutoff=0.75)
+        close += [known for known in absent if known in name.split("_")]
+        if close and name != "country":
+            field = FIELD_OF[close[0]]
+            spelling = {"capacity": "capacity_rt or capacity_kw", "auxiliary": "auxiliary_kw"}.get(
+                field, field
+            )
+            raise ValueError(
+                f"{table.source}: the column {quoted(header)} is not known. Did you mean {spelling}?"
+            )
+    needs = {
+        "capacity_rt or capacity_kw": "capacity" in columns,
+        "plr_min, the least part-load ratio": "plr_min" in columns,
+        "cubic, quadratic, linear or constant": any(field in columns for field in COEFFICIENTS),
+    }
+    for needed, present in needs.items():
+        if not present:
+            raise ValueError(f"{table.source} needs a column {needed}. It has {listed(table.headers)}.")
+    if unknown:
+        table.notes.append(
+            f"{table.source}: these columns are not known, and are not used: {listed(unknown)}."
+        )
+    return columns
+
+
+def capacity_unit(table: Table, column: int) -> Unit:
+    header = table.headers[column]
+    unit = split_heading(header).unit or find_unit(read_number(table.columns[column][0]).suffix)
+    if unit is None or unit.is_energy:
+        raise ValueError(
+            f"{table.source}: the column {quoted(header)} must name a rate of cooling. "
+            "Call it capacity_rt or capacity_kw."
+        )
+    return unit
+
+
+def read_field(
+    table: Table, column: int, field: str, capacity: Unit, decimal: DecimalMark | None
+) -> Float[np.ndarray, " rows"]:
+    def size_of(unit: str) -> float | None:
+        """One of `unit` in the field's own terms, or None if the field cannot be in it."""
+        if field in RATIOS:
+            return {"%": 0.01, "pct": 0.01, "percent": 0.01, "fraction": 1}.get(unit.lower())
+        known = find_unit(unit)
+        if field in TEMPERATURES:
+            return 1 if scale_in(unit) == "C" else None
+        if field in ("count", "logged_hours") or known is None or known.is_energy:
+            return None
+        if field == "capacity":
+            return known.size / capacity.size
+        return known.size / KW.size if known.symbol.endswith("W") else None
+
+    heading = split_heading(table.headers[column])
+    named = heading.unit.symbol if heading.unit else heading.other_unit
+    scale = size_of(named) if named else 1
+    if scale is None:
+        header = quoted(table.headers[column])
+        raise ValueError(
+            f"{table.source}: the column {header} gives {field} in {named}, which it cannot be in."
+        )
+    values = scale * read_numbers(table, column, decimal, lambda suffix: (size_of(suffix) or np.nan) / scale)
+    unread = np.flatnonzero(~np.isfinite(values))
+    for row in unread:
+        cell = table.columns[column][row]
+        if cell.strip():
+            raise ValueError(f"{table.place(row, column)}: {quoted(cell)} is not a number.")
+        if field in REQUIRED:
+            raise ValueError(f"{table.place(row, column)}: the cell is empty, and {field} has no default.")
+    values[unread] = DEFAULTS.get(field, np.nan)
+    if len(unread) and field not in OPTIONAL:
+        table.notes.append(f"{table.place(unread[0], column)}: empty cells are read as {DEFAULTS[field]}.")
+    return values
+
+
+def name_chillers(table: Table, given: list[str], counts: list[int]) -> list[str]:
+    names: list[str] = []
+    for name, count in zip(given, counts, strict=True):
+        for copy in range(1, count + 1):
+            names.append(f"CH-{len(names) + 1}" if not name else name if count == 1 else f"{name}-{copy}")
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise ValueError(
+            f"{table.source}: {times} chillers are called {quoted(name)}. Give each its own name, "
+            "or give identical ones one row and a count column."
+        )
+    return names

@@ -1,0 +1,63 @@
+"""What a reader should know before trusting a series of dispatches."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+
+from cnojax.curves.findings import cubic_error, findings
+from cnojax.curves.model import PlantModel, chillers_of, plant_at, side_by_side, temperatures_of, usual_temperatures
+from cnojax.operation.loads import Loads, rows_of
+from cnojax.operation.series import ROWS_AT_ONCE, sample_of
+from cnojax.plant import faults
+
+WEAK = 0.5  # of the nameplate capacity
+
+
+def assumed_temperatures(model: PlantModel, chilled_water: object, condenser: object) -> Iterator[str]:
+    given = {"chilled-water": chilled_water, "condenser": condenser}
+    for (name, value), usual in zip(given.items(), usual_temperatures(model), strict=True):
+        if model.feels_weather and value is None:
+            column = f"{name.replace('-', '_')}_c"
+            yield f"The {name} temperature is taken as {usual:.4g} °C. Give --{name}, or a column {column}."
+
+
+def curve_cautions(model: PlantModel, loads: Loads) -> Iterator[str]:
+    """Doubts about the curves at the loads' middle temperatures, and how far cubics miss the models."""
+    sample = sample_of(loads)
+    if not len(sample.demand):
+        return
+    seen = temperatures_of(model, sample.chilled_water, sample.condenser)
+    for chiller in chillers_of(model):
+        for finding in findings(chiller, model._kw_per_unit, *(float(np.median(values)) for values in seen)):
+            yield f"{chiller.name}: {finding}"
+        if error := cubic_error(chiller, *seen):
+            yield (
+                f"{chiller.name}: the optimum is proven for a cubic that misses its model by up to "
+                f"{100 * error:.2g} % of full power. The power shown is the model's own."
+            )
+
+
+def weather_cautions(model: PlantModel, loads: Loads, load: Float[np.ndarray, "rows n"]) -> Iterator[str]:
+    """The hours in which each chiller runs beyond what its curves cover, or cannot be used."""
+    chillers, causes = chillers_of(model), {}
+    for start in range(0, len(load) * model.feels_weather, ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        part, running = rows_of(loads, rows), load[rows] > 0
+        seen = temperatures_of(model, part.chilled_water, part.condenser)
+        plant = plant_at(model, *seen)
+        clamped = side_by_side([c.clamped(load[rows, i], *seen) for i, c in enumerate(chillers)]) > 0
+        with np.errstate(all="ignore"):
+            negative = faults(plant, np)["power"] & np.isfinite(part.demand)[:, None]
+        found = {
+            "runs with a temperature clamped to its curves' limits": running & clamped,
+            "runs past the limit of its part-load curve": load[rows] > plant.capacity * plant.plr_max * 1.000001,
+            "has under half its capacity, where curves are unreliable": running
+            & (plant.capacity < WEAK * np.array([chiller.capacity for chiller in chillers])),
+            "has a negative curve, which makes the row INVALID unless it is unavailable": negative,
+        }
+        for cause, where in found.items():
+            causes[cause] = causes.get(cause, 0) + part.hours @ where
+    for cause, hours in causes.items():
+        for i in np.flatnonzero(hours):
+            yield f"{chillers[i].name}: for {hours[i]:,.6g} h it {cause}."

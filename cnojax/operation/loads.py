@@ -1,0 +1,66 @@
+"""A series of loads, with whatever else is known of each row."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+Rows = Float[np.ndarray, " rows"]
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """One entry for each row of a load file, in its order. What the file does not give is None.
+
+    Attributes:
+        demand: The mean cooling rate in `unit`; NaN where the row cannot be read.
+        hours: How long each row lasts.
+        timestamps: As the file spells them.
+        row_numbers: Where each row is in the file, as a spreadsheet would number it.
+        notes: What was assumed or left out in reading the file.
+        clock: The timestamps in seconds since 1970, by the local clock.
+        chilled_water, condenser: In °C.
+        price, co2: Money and kg for a kWh.
+        logged_load, logged_power: What each chiller really delivered, and what the plant really drew, in kW.
+    """
+
+    demand: Rows
+    unit: str
+    hours: Rows
+    timestamps: Sequence[str] | None
+    row_numbers: Int[np.ndarray, " rows"]
+    notes: tuple[str, ...]
+    clock: Rows | None = None
+    chilled_water: Rows | None = None
+    condenser: Rows | None = None
+    available: Bool[np.ndarray, "rows n"] | None = None
+    must_run: Bool[np.ndarray, "rows n"] | None = None
+    price: Rows | None = None
+    co2: Rows | None = None
+    logged_load: Float[np.ndarray, "rows n"] | None = None
+    logged_power: Rows | None = None
+
+
+def rows_of(loads: Loads, rows: Any) -> Loads:
+    """Some rows, without their timestamps' text."""
+    arrays = {name: value[rows] for name, value in vars(loads).items() if isinstance(value, np.ndarray)}
+    return dataclasses.replace(loads, timestamps=None, **arrays)
+
+
+def time_order(loads: Loads) -> Int[np.ndarray, " rows"]:
+    """The rows from earliest to latest. A clock that only steps back for daylight saving is in order."""
+    if loads.clock is None or not (np.diff(loads.clock) < -3600).any() and not is_falling(loads.clock):
+        return np.arange(len(loads.demand))
+    return np.argsort(loads.clock, kind="stable")
+
+
+def is_falling(clock: Rows) -> bool:
+    return len(clock) > 1 and np.mean(np.diff(clock) < 0) > 0.25
+
+
+def limits_of(loads: Loads) -> dict[str, Any]:
+    """The rows' own constraints, as `solve_batch` takes them."""
+    return {name: value for name in ("available", "must_run") if (value := getattr(loads, name)) is not None}

@@ -1,0 +1,182 @@
+"""Staging rules: EnergyPlus's five load distribution schemes, and threshold staging.
+
+A rule goes through the chillers in order, by their nameplates, and never looks at power or weather.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from cnojax.curves.model import PlantModel, chillers_of, nameplate, plant_at, side_by_side, temperatures_of
+from cnojax.operation.loads import Loads
+from cnojax.operation.series import Progress, check_series, in_parts, quietly
+from cnojax.solution import Solution, Stats, Status
+
+Shares = Float[np.ndarray, "rows n"]
+Column = Float[np.ndarray, "rows 1"]
+
+THRESHOLD = 0.9
+SLACK = 1e-9
+
+
+class Lineup(NamedTuple):
+    """Each row's chillers in the order of their turns. One that may not run is last, and has no size."""
+
+    size: Shares
+    least: Shares
+    best: Shares
+    most: Shares
+    threshold: float
+
+
+def fill(rest: Column, room: Shares) -> Shares:
+    """Each chiller in turn takes all that it can of what is left."""
+    return np.clip(rest - (room.cumsum(1) - room), 0, room)
+
+
+def topped_up(demand: Column, shares: Shares, lineup: Lineup) -> Shares:
+    return shares + fill(demand - shares.sum(1, keepdims=True), lineup.most - shares)
+
+
+def evenly(demand: Column, shares: Shares, lineup: Lineup) -> Shares:
+    each = (demand - shares.sum(1, keepdims=True)) / np.maximum((lineup.most > 0).sum(1, keepdims=True), 1)
+    return topped_up(demand, np.minimum(shares + each, lineup.most), lineup)
+
+
+def in_proportion(demand: Column, sizes: Shares) -> Shares:
+    return sizes * np.minimum(1, demand / np.maximum(sizes.sum(1, keepdims=True), 1e-300))
+
+
+def uniform_plr(demand: Column, lineup: Lineup) -> Shares:
+    """As EnergyPlus has it: one more chiller runs than the most whose minimum the demand reaches."""
+    lowest = np.maximum.accumulate(lineup.least / np.maximum(lineup.most, 1e-300), axis=1)
+    turn = np.arange(lineup.most.shape[1])
+    reached = (demand >= lineup.most.cumsum(1) * lowest) & (turn > 0) & (lineup.most > 0)
+    return in_proportion(demand, lineup.most * (turn <= np.max((turn + 1) * reached, axis=1, keepdims=True)))
+
+
+def threshold(demand: Column, lineup: Lineup) -> Shares:
+    """After ASHRAE Guideline 36: the next chiller starts when those running pass a share of their size."""
+    sizes = lineup.size * (lineup.threshold * (lineup.size.cumsum(1) - lineup.size) < demand)
+    shares = demand * sizes / np.maximum(sizes.sum(1, keepdims=True), 1e-300)
+    return topped_up(demand, np.minimum(shares, lineup.most), lineup)
+
+
+RULES: dict[str, Callable[[Column, Lineup], Shares]] = {
+    "sequential": lambda demand, lineup: fill(demand, lineup.most),
+    "energyplus-optimal": lambda demand, lineup: evenly(demand, fill(demand, lineup.best), lineup),
+    "uniform-load": lambda demand, lineup: evenly(demand, 0 * lineup.most, lineup),
+    "uniform-plr": uniform_plr,
+    "sequential-uniform-plr": lambda d, lineup: in_proportion(d, lineup.most * (fill(d, lineup.most) > 0)),
+    "threshold": threshold,
+}
+
+
+@dataclass(frozen=True)
+class Staging:
+    """A rule, and how a plant applies it.
+
+    Attributes:
+        order: The chillers that lead, by name. The rest follow as the plant lists them.
+        threshold: For the rule of that name, the share of the running capacity at which the next starts.
+    """
+
+    rule: str
+    order: Sequence[str] = ()
+    threshold: float = THRESHOLD
+    max_on: int | None = None
+    min_on: int = 0
+
+    def __post_init__(self) -> None:
+        if self.rule not in RULES:
+            raise ValueError(f'There is no rule "{self.rule}". Choose from {", ".join(RULES)}.')
+        if not 0 < self.threshold <= 1.5:
+            raise ValueError(f"The threshold is {self.threshold:g}, but it is a share of capacity, such as 0.9.")
+
+    def turns(self, names: Sequence[str]) -> list[int]:
+        places = {name.casefold(): i for i, name in enumerate(names)}
+        for name in self.order:
+            if name.casefold() not in places:
+                raise ValueError(f'--order names "{name}", but the chillers are {", ".join(names)}.')
+        return list(dict.fromkeys([*(places[name.casefold()] for name in self.order), *range(len(names))]))
+
+    def shares(self, model: PlantModel, loads: Loads, least: Shares, most: Shares) -> Shares:
+        """Each chiller's load, where it can make at most `most`, and must make `least` if it has to run."""
+        shape = len(loads.demand), len(model.names)
+        may = np.broadcast_to(True if loads.available is None else loads.available, shape)
+        must = np.broadcast_to(False if loads.must_run is None else loads.must_run, shape) & may
+        # Those that must run go first, then those that may, each in the plant's order.
+        place = np.argsort(self.turns(model.names)) + shape[1] * (2 - 1 * may - 1 * must)
+        turn, count = np.argsort(place, axis=1), np.arange(shape[1])
+
+        def in_turn(values: np.ndarray) -> np.ndarray:
+            return np.take_along_axis(np.broadcast_to(values, shape), turn, axis=1)
+
+        runs = in_turn(may) & (count < (shape[1] if self.max_on is None else self.max_on))
+        size = in_turn(nameplate(model, "capacity")) * runs
+        low, best, high = (size * in_turn(nameplate(model, f"plr_{end}")) for end in ("min", "optimum", "max"))
+        lineup, most = Lineup(size, low, np.minimum(best, high), high, self.threshold), in_turn(most) * runs
+        demand = np.where(loads.demand >= 0, np.nan_to_num(loads.demand, posinf=0), 0)[:, None]
+        shares = made_up(RULES[self.rule], demand, lineup, most)
+        floor = in_turn(least) * runs * (in_turn(must) | (count < self.min_on))
+        if floor.any():
+            shares = np.maximum(shares, floor)
+            spare = shares - floor
+            shares = in_proportion(demand, shares - in_proportion(shares.sum(1, keepdims=True) - demand, spare))
+        return np.take_along_axis(shares, np.argsort(turn, axis=1), axis=1)
+
+
+def made_up(rule: Callable[[Column, Lineup], Shares], demand: Column, lineup: Lineup, most: Shares) -> Shares:
+    """Where a chiller cannot make its share, the supply warms until the rule, asked for more, makes up for it."""
+    shares = np.minimum(rule(demand, lineup), most)
+    short = np.flatnonzero(shares.sum(1) < demand[:, 0] * (1 - SLACK))
+    lineup = Lineup(lineup.size[short], lineup.least[short], lineup.best[short], lineup.most[short], lineup.threshold)
+    demand, most = demand[short], most[short]
+    low, high = demand, np.maximum(demand, 2 * lineup.most.sum(1, keepdims=True))
+    for _ in range(40 if len(short) else 0):
+        middle = (low + high) / 2
+        enough = np.minimum(rule(middle, lineup), most).sum(1, keepdims=True) >= demand
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    shares[short] = in_proportion(demand, np.minimum(rule(high, lineup), most))
+    return shares
+
+
+def follow_rule(model: PlantModel, loads: Loads, staging: Staging, on_progress: Progress = quietly) -> Solution:
+    """The dispatch and power that EnergyPlus would give, even past a curve's limit. Nothing is proven."""
+    check_series(model, loads)
+
+    def follow(part: Loads) -> Solution:
+        temperatures = temperatures_of(model, part.chilled_water, part.condenser)
+        plant = plant_at(model, *temperatures)
+        most = side_by_side([chiller.most(*temperatures) for chiller in chillers_of(model)])
+        ok = np.isfinite(part.demand) & (part.demand >= 0)
+        load = np.where(ok[:, None], staging.shares(model, part, plant.capacity * plant.plr_min, most), 0)
+        on = load > SLACK * load.sum(1, keepdims=True)
+        load = np.where(on, load, 0)
+        power = np.where(on, model.power(load, *temperatures), 0)
+        plr = np.where(on, load / plant.capacity, 0)
+        duty = np.min(np.where(on, plr / np.maximum(nameplate(model, "plr_min"), 1e-300), 1), axis=1, initial=1)
+        unmet = np.where(ok & (part.demand * (1 - 1e-7) > load.sum(1)), part.demand - load.sum(1), 0)
+        status = np.select([~ok, unmet > 0, duty < 1 - SLACK], [Status.INVALID, Status.UNMET, Status.CYCLING], Status.FEASIBLE)
+        unknown, none = np.full(len(ok), np.nan), np.zeros(len(ok), np.int32)
+        arrays: dict = {"on": on, "plr": plr, "load": load, "chiller_power": power, "ok": ok, "duty": duty}
+        arrays |= {"power": np.where(ok, power.sum(1), np.nan), "status": status, "unmet": unmet}
+        arrays |= dict.fromkeys(("marginal_power", "lower_bound", "gap"), unknown)
+        work: list = [none, none, none, none != 0]
+        return Solution(**arrays, stats=Stats(*work))
+
+    return in_parts(loads, follow, on_progress)
+
+
+def fair_shares(model: PlantModel, loads: Loads, staging: Staging) -> Shares:
+    """A rule's loads within the limits that the optimiser keeps, using all of the plant if need be."""
+    plant = plant_at(model, loads.chilled_water, loads.condenser)
+    most = np.nan_to_num(plant.capacity * plant.plr_max) * (True if loads.available is None else loads.available)
+    shares = staging.shares(model, loads, plant.capacity * plant.plr_min, most)
+    # In cool weather a chiller can make more than its nameplate, at which the rules stop.
+    lack = np.maximum(np.nan_to_num(loads.demand - shares.sum(1), posinf=0), 0)[:, None]
+    shares += in_proportion(lack, (most - shares) * (shares > 0))
+    return np.where(shares > SLACK * shares.sum(1, keepdims=True), shares, 0)
