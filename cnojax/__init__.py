@@ -4,10 +4,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cnojax.curves.fitting import Fit, fit
+    from cnojax.curves.model import PlantModel
     from cnojax.dispatch import solve, solve_batch
     from cnojax.files.load_file import read_loads
     from cnojax.files.plant_file import read_plant
+    from cnojax.files.plant_table import write_plant
+    from cnojax.files.trend_file import read_trends
+    from cnojax.operation.checkup import Check, check
+    from cnojax.operation.loads import Loads
+    from cnojax.operation.rules import solve_rule
+    from cnojax.operation.savings import Study, study
+    from cnojax.operation.series import solve_loads
     from cnojax.plant import Plant, example_plant
+    from cnojax.report.page import write_report
     from cnojax.solution import Solution, Status
     from cnojax.solvers.settings import CNO, BranchAndBound
 
@@ -15,27 +25,53 @@ if TYPE_CHECKING:
 _HOMES = {
     "BranchAndBound": "solvers.settings",
     "CNO": "solvers.settings",
+    "Check": "operation.checkup",
+    "Fit": "curves.fitting",
+    "Loads": "operation.loads",
     "Plant": "plant",
+    "PlantModel": "curves.model",
     "Solution": "solution",
     "Status": "solution",
+    "Study": "operation.savings",
+    "check": "operation.checkup",
     "example_plant": "plant",
+    "fit": "curves.fitting",
     "read_loads": "files.load_file",
     "read_plant": "files.plant_file",
+    "read_trends": "files.trend_file",
     "solve": "dispatch",
     "solve_batch": "dispatch",
+    "solve_loads": "operation.series",
+    "solve_rule": "operation.rules",
+    "study": "operation.savings",
+    "write_plant": "files.plant_table",
+    "write_report": "report.page",
 }
 
 __all__ = [
-    "CNO",
     "BranchAndBound",
+    "CNO",
+    "Check",
+    "Fit",
+    "Loads",
     "Plant",
+    "PlantModel",
     "Solution",
     "Status",
+    "Study",
+    "check",
     "example_plant",
+    "fit",
     "read_loads",
     "read_plant",
+    "read_trends",
     "solve",
     "solve_batch",
+    "solve_loads",
+    "solve_rule",
+    "study",
+    "write_plant",
+    "write_report",
 ]
 
 

@@ -99,7 +99,9 @@ def unchecked_plant(fields: dict[str, Any], names: tuple[str, ...] | None) -> Pl
     """A plant of these arrays, even if a chiller is unsound throughout."""
     shape = common_shape(fields, names)
     structure = jax.tree.structure(Plant(capacity=np.ones(shape[-1]), plr_min=0, names=names))
-    return structure.unflatten([library_of(fields[name]).broadcast_to(fields[name], shape) for name in FIELDS])
+    return structure.unflatten(
+        [library_of(fields[name]).broadcast_to(fields[name], shape) for name in FIELDS]
+    )
 
 
 def example_plant(name: str) -> Plant:

@@ -151,7 +151,7 @@ def test_a_series_in_parts_keeps_each_case_with_its_plant_and_limits(monkeypatch
     plant = cnojax.Plant(
         capacity=[1000, 1000], quadratic=200, constant=constant[:, None] * [1, 1], plr_min=0.3
     )
-    solution = series.solve_series(plant, np.full(19, 800), max_on=max_on, on_progress=solved.append)
+    solution = series.solve_loads(plant, np.full(19, 800), max_on=max_on, on_progress=solved.append)
     # One chiller at 0.8 draws 128 and its constant, and each of two at 0.4 draws 32 and its constant.
     np.testing.assert_allclose(solution.power, np.where(max_on == 1, 128 + constant, 64 + 2 * constant), 1e-9)
     assert isinstance(solution.power, np.ndarray)

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
+from cnojax.cli.check import check
+from cnojax.cli.fit import fit
 from cnojax.cli.solve import solve
+from cnojax.cli.study import study
 from cnojax.cli.terminal import BAD_INPUT, tell
 
 INTERRUPTED = 130
@@ -28,7 +31,8 @@ app = App(
     result_action="return_int_as_exit_code_else_zero",
     suppress_keyboard_interrupt=False,
 )
-app.command(solve)
+for place, command in enumerate((solve, study, check, fit)):
+    app.command(command, sort_key=place)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

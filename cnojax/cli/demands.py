@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from cnojax.cli.options import FileOptions
-from cnojax.files.load_file import Loads, read_loads
 from cnojax.files.numbers import read_number
 from cnojax.files.text import quoted
 from cnojax.files.units import find_unit, parse_hours, parse_unit
+from cnojax.operation.loads import Loads
 
 NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.I)
 
@@ -31,20 +31,6 @@ def load_file_among(words: Sequence[str]) -> Path | None:
         if path.exists() or path.suffix[1:2].isalpha():
             return path
     return None
-
-
-def open_loads(path: Path, unit: str, options: FileOptions) -> Loads:
-    return read_loads(
-        path,
-        unit,
-        load_column=options.load_column,
-        load_unit=options.load_unit,
-        time_column=options.time_column,
-        step=options.step,
-        date_order=options.date_order,
-        decimal=options.decimal,
-        sheet=options.sheet,
-    )
 
 
 def typed_loads(words: Sequence[str], unit: str, options: FileOptions) -> Loads:

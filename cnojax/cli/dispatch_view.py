@@ -1,6 +1,7 @@
 """Dispatches as tables for people and as JSON."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from cnojax.cli.terminal import print_table
-from cnojax.files.load_file import Loads
+from cnojax.curves.model import PlantModel, plant_at
+from cnojax.files.dispatch_file import dispatch_columns
+from cnojax.files.output import write_table
 from cnojax.files.text import counted, plain
 from cnojax.files.units import parse_unit
-from cnojax.operation.totals import Totals
-from cnojax.plant import Plant
+from cnojax.operation.loads import Loads, rows_of
+from cnojax.operation.totals import Totals, add_up
 from cnojax.solution import Solution, Status
 
 MOST_ROWS_SHOWN = 48
@@ -22,27 +25,78 @@ ADVICE = {
     Status.FEASIBLE: "The dispatch is valid but not proven best. Use --solver cno, or raise --max-nodes.",
     Status.INFEASIBLE: "No allowed set of chillers fits. --infeasible serve gives the nearest dispatch.",
     Status.NOT_FOUND: "No dispatch was found, but one may exist. Use --solver cno, or raise --max-nodes.",
-    Status.INVALID: "A demand must be a number, and not negative.",
+    Status.INVALID: (
+        "A demand must be a number, not negative, in a row that can be read and has sound curves."
+    ),
     Status.UNMET: "The chillers that may run deliver all they can.",
 }
 
 
-def print_dispatch(
-    loads: Loads, solution: Solution, totals: Totals, names: Sequence[str], is_series: bool, out: Path | None
-) -> None:
-    shows_rows = not is_series or (out is None and totals.rows <= MOST_ROWS_SHOWN)
-    if shows_rows:
-        print_cases(loads, solution, names)
-    if not is_series and totals.rows == 1 and solution.on.any():
-        print()
-        print_chillers(loads.unit, solution, names)
-    if is_series:
-        print(end="\n" if shows_rows else "")
-        print_totals(totals, loads.unit)
-    if out is not None:
-        print(f"Wrote {counted(totals.rows, 'row')} to {plain(str(out))}")
-    elif not shows_rows:
-        print("Add --out dispatch.csv for the dispatch of each row.")
+@dataclasses.dataclass
+class Shown:
+    """A series of dispatches on its way out."""
+
+    model: PlantModel
+    loads: Loads
+    solution: Solution
+    from_file: bool
+    out: Path | None
+
+    @functools.cached_property
+    def totals(self) -> Totals:
+        return add_up(self.solution, self.loads.hours)
+
+    def write(self) -> None:
+        if self.out is not None:
+            write_table(self.out, dispatch_columns(self.loads, self.solution, self.model.names))
+
+    def print(self) -> None:
+        loads, solution, rows, names = self.loads, self.solution, self.totals.rows, self.model.names
+        shows_rows = not self.from_file or (self.out is None and rows <= MOST_ROWS_SHOWN)
+        if shows_rows:
+            print_cases(loads, solution, names)
+        if not self.from_file and rows == 1 and solution.on.any():
+            print()
+            print_chillers(loads.unit, solution, names)
+        if self.from_file:
+            print(end="\n" if shows_rows else "")
+            print_totals(self.totals, loads.unit)
+        if self.out is not None:
+            print(f"Wrote {counted(rows, 'row')} to {plain(str(self.out))}")
+        elif not shows_rows:
+            print("Add --out dispatch.csv for the dispatch of each row.")
+
+    def document(self) -> dict[str, Any]:
+        document = {
+            "unit": self.model.unit,
+            "chillers": list(self.model.names),
+            **dataclasses.asdict(self.totals),
+        }
+        if self.out is None or not self.from_file:
+            document["cases"] = case_documents(self.loads, self.solution)
+        return document
+
+    def advice(self, optimised: bool = True) -> Iterator[str]:
+        """For each status that needs attention: how often, where first, and what to try."""
+        loads = self.loads
+        for status, advice in ADVICE.items():
+            rows = np.flatnonzero(self.solution.status == status)
+            if not len(rows) or (status == Status.FEASIBLE and not optimised):
+                continue
+            row = rows_of(loads, rows[0])
+            first = f"{row.demand:g} {loads.unit}" if np.isfinite(row.demand) else "no number"
+            if self.from_file:
+                first = f"row {row.row_numbers}, with {first}"
+            found = (
+                f"{len(rows):,} {'rows' if self.from_file else 'demands'}, from {first}"
+                if len(rows) > 1
+                else first
+            )
+            if status in (Status.INFEASIBLE, Status.UNMET) and optimised:
+                plant = plant_at(self.model, row.chilled_water, row.condenser)
+                least, most = np.min(plant.capacity * plant.plr_min), np.sum(plant.capacity * plant.plr_max)
+                advice = f"The whole plant runs from {least:g} to {most:g} {loads.unit}. {advice}"
+            yield f"{status.name}: {found}. {advice}"
 
 
 def figure(value: Any, digits: int = 2) -> str:
@@ -103,30 +157,6 @@ def print_totals(totals: Totals, unit: str) -> None:
         lines["Efficiency"] = f"{ratio:.3f} kW/ton" if unit == "RT" else f"COP {1 / ratio:.2f}"
     for label, text in lines.items():
         print(f"{label:<13}{text}")
-
-
-def advise(loads: Loads, solution: Solution, plant: Plant, from_file: bool) -> Iterator[str]:
-    """For each status that needs attention: how often, where first, and what to try."""
-    for status, advice in ADVICE.items():
-        rows = np.flatnonzero(solution.status == status)
-        if not len(rows):
-            continue
-        first = (
-            f"{loads.demand[rows[0]]:g} {loads.unit}" if np.isfinite(loads.demand[rows[0]]) else "no number"
-        )
-        if from_file:
-            first = f"row {loads.row_numbers[rows[0]]}, with {first}"
-        found = (
-            f"{len(rows):,} {'rows' if from_file else 'demands'}, from {first}" if len(rows) > 1 else first
-        )
-        if status in (Status.INFEASIBLE, Status.UNMET):
-            least, most = np.min(plant.capacity * plant.plr_min), np.sum(plant.capacity * plant.plr_max)
-            advice = f"The whole plant runs from {least:g} to {most:g} {loads.unit}. {advice}"
-        yield f"{status.name}: {found}. {advice}"
-
-
-def summary_document(totals: Totals, unit: str, names: Sequence[str], notes: list[str]) -> dict[str, Any]:
-    return {"unit": unit, "chillers": list(names), **dataclasses.asdict(totals), "notes": notes}
 
 
 def case_documents(loads: Loads, solution: Solution) -> list[dict[str, Any]]:

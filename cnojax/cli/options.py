@@ -1,12 +1,15 @@
 """Groups of flags that commands share."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
     from cnojax import CNO, BranchAndBound
+
+# A flag that may be repeated. Its values are names, so none is read as JSON.
+Texts = Annotated[tuple[str, ...], Parameter(json_list=False, consume_multiple=False)]
 
 
 @Parameter(name="*", group="Reading files")
@@ -28,6 +31,53 @@ class FileOptions:
     """The sheet of a workbook of loads."""
     plant_sheet: str | None = None
     """The sheet of a workbook of chillers."""
+    chilled_water_column: str | None = None
+    """The header of the leaving chilled-water temperatures."""
+    condenser_column: str | None = None
+    """The header of the entering condenser temperatures."""
+    temperature_unit: str | None = None
+    """F or C, for temperatures that name no unit."""
+    price_column: str | None = None
+    """The header of the prices of a kWh."""
+    co2_column: str | None = None
+    """The header of the kg of CO₂ for a kWh."""
+    peak: str | None = None
+    """Scale the loads to peak at this share of the plant's capacity, such as 95%."""
+
+
+@Parameter(name="*", group="Plant")
+@dataclass(frozen=True, kw_only=True)
+class PlantOptions:
+    chiller: Texts = ()
+    """Take this chiller from the file; repeat it for more. A part of its name will do."""
+    capacity: Texts = ()
+    """For autosized EnergyPlus chillers, such as 1500kW or 400RT; or NAME=SIZE for each."""
+    auxiliary: str | None = None
+    """Pump power for each running chiller: kW, or a share of its capacity such as 2%."""
+    max_plr: float | None = None
+    """A cap on every part-load ratio, such as 1."""
+    chilled_water: str | None = None
+    """The leaving chilled water, such as 6.7 or 44F, in place of any column."""
+    condenser: str | None = None
+    """The entering condenser water, or the outdoor air for air-cooled chillers."""
+
+
+@Parameter(name="*", group="Plant")
+@dataclass(frozen=True, kw_only=True)
+class LimitOptions:
+    max_on: int | None = None
+    """The most chillers that may run."""
+    min_on: int = 0
+    """The fewest chillers that may run."""
+
+
+@Parameter(name="*", group="Staging rules")
+@dataclass(frozen=True, kw_only=True)
+class RuleOptions:
+    order: Texts = ()
+    """The chillers that lead, such as CH-2,CH-1. The rest follow as the plant lists them."""
+    threshold: str = "90%"
+    """The share of the running capacity at which the threshold rule starts the next chiller."""
 
 
 @Parameter(name="*", group="Solver")
@@ -55,3 +105,12 @@ class SolverOptions:
         if self.solver == "branch-and-bound":
             return BranchAndBound(**given)
         return CNO(certify=self.solver == "cno", **given)
+
+
+FILES, PLANT, LIMITS, RULES, SOLVER = (
+    FileOptions(),
+    PlantOptions(),
+    LimitOptions(),
+    RuleOptions(),
+    SolverOptions(),
+)

@@ -5,10 +5,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from cnojax.cli.options import FileOptions, SolverOptions
-from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, tell
-
-DEFAULT_FILES, DEFAULT_SOLVER = FileOptions(), SolverOptions()
+from cnojax.cli import options
+from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, tell, tell_all
 
 
 def solve(
@@ -16,12 +14,15 @@ def solve(
     /,
     *demands: str,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
-    max_on: int | None = None,
-    min_on: int = 0,
     infeasible: Literal["flag", "serve"] = "flag",
+    split: Literal["free", "proportional"] = "free",
+    rule: str | None = None,
     json: bool = False,
-    files: FileOptions = DEFAULT_FILES,
-    solving: SolverOptions = DEFAULT_SOLVER,
+    limits: options.LimitOptions = options.LIMITS,
+    staging: options.RuleOptions = options.RULES,
+    chillers: options.PlantOptions = options.PLANT,
+    files: options.FileOptions = options.FILES,
+    solving: options.SolverOptions = options.SOLVER,
 ) -> int:
     """Find the dispatch of least power for each demand.
 
@@ -29,68 +30,67 @@ def solve(
     The exit status is 0 when every demand is met, 1 when some are not, and 2 for bad input.
 
     Args:
-        plant: A CSV or xlsx file of chillers, or an example: four, six, eight or twenty.
+        plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
         demands: Values such as 5800 or 20MW, or one CSV or xlsx file of loads.
         out: Write a row for each demand to this .csv or .xlsx file.
-        max_on: The most chillers that may run.
-        min_on: The fewest chillers that may run.
         infeasible: Flag a demand that no dispatch meets, or serve it as nearly as the plant can.
+        split: Set each chiller's load freely, or give all that run the same part-load ratio.
+        rule: Follow a staging rule as EnergyPlus would, and do not optimise: sequential,
+            energyplus-optimal, uniform-load, uniform-plr, sequential-uniform-plr or threshold.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import dispatch_view
+    from cnojax.cli import dispatch_view, inputs
     from cnojax.cli.cache import keep_programs
-    from cnojax.cli.demands import load_file_among, open_loads, typed_loads
-    from cnojax.files.dispatch_file import dispatch_columns
-    from cnojax.files.output import check_output, write_table
-    from cnojax.files.plant_file import open_plant
-    from cnojax.operation.series import solve_series
-    from cnojax.operation.totals import add_up
+    from cnojax.cli.demands import load_file_among
+    from cnojax.files.output import check_output
+    from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
+    from cnojax.operation.rules import solve_rule
+    from cnojax.operation.series import solve_loads
 
     keep_programs()
-    model = open_plant(plant, files.decimal, files.plant_sheet)
-    chillers = model.at()
-    check_counts(min_on, max_on, chillers.shape[-1])
-    solver = solving.build()
+    model = inputs.open_model(plant, chillers, files)
+    counts, solver = inputs.counts(limits, model), solving.build()
+    if rule is None and staging != options.RULES:
+        raise ValueError("--order and --threshold belong to a rule. Give one with --rule.")
+    if rule is not None and (split != "free" or solving != options.SOLVER):
+        raise ValueError("--rule does not optimise, so it takes no --split and no solver's flags.")
     load_file = load_file_among(demands)
-    loads = open_loads(load_file, model.unit, files) if load_file else typed_loads(demands, model.unit, files)
+    if load_file:
+        loads = inputs.open_loads(load_file, model, chillers, files)
+    else:
+        loads = inputs.open_demands(demands, model, chillers, files)
     if out is not None:
-        out = out.expanduser()
-        check_output(out, [Path(plant).expanduser(), *([load_file] if load_file else [])], len(loads.demand))
-    notes = [*model.notes, *loads.notes]
-    for note in notes:
-        tell(f"Note: {note}")
+        check_output(out := out.expanduser(), inputs.paths_of(plant, load_file), len(loads.demand))
+    notes = [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
 
     with progress(len(loads.demand)) as on_progress:
-        solution = solve_series(
-            chillers,
-            loads.demand,
-            on_progress=on_progress,
-            max_on=chillers.shape[-1] if max_on is None else min(max_on, chillers.shape[-1]),
-            min_on=min_on,
-            infeasible=infeasible,
-            solver=solver,
-        )
-    totals = add_up(solution, loads.hours)
-    if out is not None:
-        write_table(out, dispatch_columns(loads, solution, chillers.labels))
-
+        if rule is None:
+            solution = solve_loads(
+                model,
+                loads,
+                on_progress=on_progress,
+                infeasible=infeasible,
+                split=split,
+                solver=solver,
+                **counts,
+            )
+        else:
+            order, threshold = (
+                inputs.turn_order(staging.order, model),
+                inputs.share(staging.threshold, "--threshold"),
+            )
+            solution = solve_rule(
+                model, loads, rule, order=order, threshold=threshold, on_progress=on_progress, **counts
+            )
+            notes.append(f"This is the rule {rule}, by nameplate limits. It is not the optimum.")
+    warnings = [*curve_cautions(model, loads), *weather_cautions(model, loads, solution.load)]
+    tell_all(notes, warnings)
+    shown = dispatch_view.Shown(model, loads, solution, from_file=load_file is not None, out=out)
+    shown.write()
     if json:
-        document = dispatch_view.summary_document(totals, model.unit, chillers.labels, notes)
-        if out is None or load_file is None:
-            document["cases"] = dispatch_view.case_documents(loads, solution)
-        print_json(document)
+        print_json(shown.document() | {"notes": notes, "warnings": warnings})
     else:
-        dispatch_view.print_dispatch(loads, solution, totals, chillers.labels, load_file is not None, out)
-    for advice in dispatch_view.advise(loads, solution, chillers, from_file=load_file is not None):
+        shown.print()
+    for advice in shown.advice(optimised=rule is None):
         tell(advice)
-    return NOT_MET if totals.not_met else DONE
-
-
-def check_counts(min_on: int, max_on: int | None, chillers: int) -> None:
-    for flag, count in (("--min-on", min_on), ("--max-on", max_on)):
-        if count is not None and count < 0:
-            raise ValueError(f"{flag} is {count}, but a number of chillers cannot be negative.")
-    if min_on > chillers:
-        raise ValueError(f"--min-on is {min_on}, but the plant has only {chillers} chillers.")
-    if max_on is not None and min_on > max_on:
-        raise ValueError(f"--min-on is {min_on}, above --max-on of {max_on}, so nothing could run.")
+    return NOT_MET if shown.totals.not_met else DONE

@@ -16,6 +16,17 @@ def tell(message: str) -> None:
     print(plain(message), file=sys.stderr)
 
 
+def tell_all(notes: Iterable[str], warnings: Iterable[str]) -> None:
+    for kind, messages in (("Note", notes), ("Warning", warnings)):
+        for message in messages:
+            tell(f"{kind}: {message}")
+
+
+def say(text: str) -> None:
+    """A line of the result, which may hold users' names."""
+    print("\n" * text.startswith("\n") + plain(text))
+
+
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:
     """Cells go in as `Text`, so that a name such as [red] is not taken for markup."""
     from rich import box
@@ -29,7 +40,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: 
         table.add_column(Text(header), justify="right" if i in right else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 120)
+    console = Console(width=None if sys.stdout.isatty() else 160)
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
@@ -42,30 +53,45 @@ def print_json(document: dict[str, Any]) -> None:
 def without_nan(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: without_nan(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @contextlib.contextmanager
-def progress(total: int) -> Generator[Callable[[int], None]]:
-    """A bar on a terminal. In a log, a line for each tenth of work that comes in several parts."""
-    if not sys.stderr.isatty():
-        shown = 0
+def tasks(total: int, always: bool = True) -> Generator[Callable[[str, int], None]]:
+    """Takes a task and the rows that it has done. A bar on a terminal; in a log, a line for each tenth.
 
-        def log(done: int) -> None:
-            nonlocal shown
-            if 10 * done // total > shown and (shown or done < total):
-                shown = 10 * done // total
-                tell(f"Solved {done:,} of {total:,} rows")
+    Args:
+        always: Whether a log hears even of a task that is done in one part.
+    """
+    if not sys.stderr.isatty():
+        shown: dict[str, int] = {}
+
+        def log(task: str, done: int) -> None:
+            if 10 * done // total > shown.get(task, 0) and (always or shown or done < total):
+                shown[task] = 10 * done // total
+                tell(f"{task}: {done:,} of {total:,} rows")
 
         yield log
         return
 
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Compiling and solving", total=total)
-        yield lambda done: bar.update(task, completed=done, description="Solving")
+        line = bar.add_task("Compiling and solving", total=total)
+        yield lambda task, done: bar.update(line, completed=done, description=plain(task))
+
+
+@contextlib.contextmanager
+def progress(total: int) -> Generator[Callable[[int], None]]:
+    """The same for one task."""
+    with tasks(total, always=False) as report:
+        yield lambda done: report("Solving", done)

@@ -88,7 +88,7 @@ class CubicChiller(Chiller):
     """
 
     terms: tuple[float, ...]
-    limits: tuple[Range, Range, Range] = (UNLIMITED,) * 3
+    limits: tuple[Range, Range, Range] = (UNLIMITED, UNLIMITED, UNLIMITED)
     logged_hours: float | None = None
     refits: tuple[tuple[float, ...], ...] = ()
 

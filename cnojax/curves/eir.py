@@ -34,7 +34,9 @@ class Curve:
         xp = library_of(*inputs)
         inputs = tuple(xp.clip(value, *limits) for value, limits in zip(inputs, self.limits, strict=True))
         terms = (
-            math.prod((value**power for value, power in zip(inputs, powers, strict=True) if power), start=factor)
+            math.prod(
+                (value**power for value, power in zip(inputs, powers, strict=True) if power), start=factor
+            )
             for factor, powers in zip(self.coefficients, self.powers, strict=True)
             if factor
         )
@@ -147,7 +149,9 @@ class EIRChiller(Chiller):
         own = {"plr_min": low, "plr_max": high, "auxiliary": self.auxiliary + self.fan * self.capacity}
         return own | {"capacity": capacity} | dict(zip(COEFFICIENTS, curve, strict=True))
 
-    def nearest_cubic(self, capacity: Values, low: Values, high: float, *temperatures: Values) -> list[Values]:
+    def nearest_cubic(
+        self, capacity: Values, low: Values, high: float, *temperatures: Values
+    ) -> list[Values]:
         xp = library_of(capacity, low)
         nodes = xp.asarray(NODES).reshape(-1, *[1] * xp.ndim(capacity))
         powers = self.at_load(capacity * (low + (high - low) * nodes), *temperatures).power

@@ -42,12 +42,17 @@ def findings(chiller: Chiller, kw_per_unit: float, *temperatures: float) -> Iter
     plr = load / chiller.fields(*temperatures)["capacity"]
     falling = np.flatnonzero(np.diff(power) < -1e-9 * power.max())
     if len(falling):
-        yield f"its power falls as load rises, from a part-load ratio of {plr[falling[0]]:.2f} to {plr[falling[-1] + 1]:.2f}."
+        yield (
+            f"its power falls as load rises, from a part-load ratio of {plr[falling[0]]:.2f} to "
+            f"{plr[falling[-1] + 1]:.2f}."
+        )
     ratio = power[-1] / (load[-1] * kw_per_unit)
     if not USUAL_POWER_PER_COOLING[0] <= ratio <= USUAL_POWER_PER_COOLING[1]:
         yield f"its COP at full load is {1 / max(ratio, 1e-9):.3g}. Check the units of its cooling and power."
     if np.any(chiller.clamped(load[-1], *temperatures)):
-        yield "{:.1f} and {:.1f} °C are beyond its curves' limits, which stand in for them.".format(*temperatures)
+        yield "{:.1f} and {:.1f} °C are beyond its curves' limits, which stand in for them.".format(
+            *temperatures
+        )
     if isinstance(chiller, EIRChiller):
         yield from eir_findings(chiller, *temperatures)
 
@@ -58,12 +63,18 @@ def eir_findings(chiller: EIRChiller, *temperatures: float) -> Iterator[str]:
     if stretch := negative_stretch(chiller, *temperatures):
         yield f"its power is negative {stretch}."
     if high < chiller.plr_max:
-        yield f"its part-load curve stops at {high:g}, so it is not loaded to its maximum of {chiller.plr_max:g}."
+        yield (
+            f"its part-load curve stops at {high:g}, "
+            f"so it is not loaded to its maximum of {chiller.plr_max:g}."
+        )
     if high > 1:
         yield f"it may be loaded to {high:g} of its capacity. --max-plr 1 caps that."
     if low > max(chiller.plr_min, chiller.plr_unload):
         yield f"its part-load curve starts at {low:g}, so it is not run steadily below that."
-    seen = chiller.reference[0], chiller.reference[1] if chiller.water_rate is None else chiller.leaving_reference
+    seen = (
+        chiller.reference[0],
+        chiller.reference[1] if chiller.water_rate is None else chiller.leaving_reference,
+    )
     values = {
         "CAPFT": chiller.capft(*seen),
         "EIRFT": chiller.eirft(*seen),
@@ -71,7 +82,9 @@ def eir_findings(chiller: EIRChiller, *temperatures: float) -> Iterator[str]:
     }
     for name, value in values.items():
         if abs(value - 1) > OFF_REFERENCE:
-            yield f"its {name} is {value:.2f} at its reference point, where it should be 1. It is not rescaled."
+            yield (
+                f"its {name} is {value:.2f} at its reference point, where it should be 1. It is not rescaled."
+            )
     rating = AIR_COOLED_RATING if chiller.air_cooled else RATING
     if not np.allclose(rating, temperatures, atol=0.1) and np.any(chiller.clamped(chiller.capacity, *rating)):
         yield "its curves' limits leave out the rating point, {} and {} °C.".format(*rating)

@@ -92,8 +92,9 @@ def fit(trends: Trends) -> Fit:
         for found in fits
         if found.hours < BARELY_LOGGED_HOURS
     ]
-    return Fit(PlantModel(chillers, trends.unit, _kw_per_unit=trends._kw_per_unit), fits, (*trends.notes, *notes))
-
+    return Fit(
+        PlantModel(chillers, trends.unit, _kw_per_unit=trends._kw_per_unit), fits, (*trends.notes, *notes)
+    )
 
 
 class UnfitError(ValueError):
@@ -144,7 +145,11 @@ def sift(log: ChillerLog) -> Sieve:
 def day_of(log: ChillerLog, kept: np.ndarray) -> Int[np.ndarray, " rows"]:
     """The groups that are held out and resampled: days or, where there are under five, runs of rows."""
     rows = int(kept.sum())
-    days = np.unique(np.nan_to_num(log.clock[kept]) // 86_400, return_inverse=True)[1] if log.clock is not None else None
+    days = (
+        np.unique(np.nan_to_num(log.clock[kept]) // 86_400, return_inverse=True)[1]
+        if log.clock is not None
+        else None
+    )
     return days if days is not None and days.max() >= 4 else np.arange(rows) * min(rows, 40) // rows
 
 
@@ -163,9 +168,14 @@ def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, Chil
 
     # Wild rows first, on logarithms, where a spike in the load cannot bend the curve towards itself.
     size, lift = standard(np.log(np.maximum(log.load, 1e-12))), standard(air - water)
-    rough = np.stack([np.ones_like(size), size, np.clip(size, -1.5, 1.5) ** 2, np.clip(lift, -1.5, 1.5)], axis=1)
+    rough = np.stack(
+        [np.ones_like(size), size, np.clip(size, -1.5, 1.5) ** 2, np.clip(lift, -1.5, 1.5)], axis=1
+    )
     wild = robust_weights(rough, np.log(log.power[sieve.kept]), np.ones_like(size), least_cut=0.35) == 0
-    sieve.drop_among_kept("outliers", wild | (abs(lift) > 3) & (abs(air - water - np.median((air - water)[sieve.kept])) > 8)[sieve.kept])
+    sieve.drop_among_kept(
+        "outliers",
+        wild | (abs(lift) > 3) & (abs(air - water - np.median((air - water)[sieve.kept])) > 8)[sieve.kept],
+    )
 
     def design() -> tuple[np.ndarray, np.ndarray]:
         x, rise = standard(log.load), standard(air - water)
@@ -182,7 +192,13 @@ def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, Chil
     groups = Groups(basis, power, (power + np.median(power)) ** -2.0, day_of(log, kept))
     reference = round(float(np.median(water)), 2), round(float(np.median(air)), 2)
     plr, rise = load / load.max(), air - water - (reference[1] - reference[0])
-    corners = np.array([[x**i * r**j for i, j in TERMS.values()] for x in np.linspace(plr.min(), 1, 21) for r in np.linspace(rise.min(), rise.max(), 7)])
+    corners = np.array(
+        [
+            [x**i * r**j for i, j in TERMS.values()]
+            for x in np.linspace(plr.min(), 1, 21)
+            for r in np.linspace(rise.min(), rise.max(), 7)
+        ]
+    )
     to_terms = change_of_basis(basis[:, 1], plr, basis[:, 4], rise)
 
     best, error = None, math.inf
@@ -206,7 +222,9 @@ def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, Chil
         refits=tuple(tuple((to_terms @ refit).tolist()) for refit in groups.refits(best, REFITS)),
     )
     names = tuple(list(TERMS)[i] for i in best)
-    return chiller, ChillerFit(log.name, len(load), float(log.hours[kept].sum()), sieve.dropped, error, span(load), names)
+    return chiller, ChillerFit(
+        log.name, len(load), float(log.hours[kept].sum()), sieve.dropped, error, span(load), names
+    )
 
 
 def span(values: np.ndarray) -> tuple[float, float]:
@@ -224,7 +242,9 @@ def candidates(rows: int, lift_span: float) -> list[list[int]]:
     return sorted((terms for terms in sets if ROWS_FOR_EACH_TERM * len(terms) <= rows), key=len)
 
 
-def change_of_basis(own_plr: np.ndarray, plr: np.ndarray, own_rise: np.ndarray, rise: np.ndarray) -> np.ndarray:
+def change_of_basis(
+    own_plr: np.ndarray, plr: np.ndarray, own_rise: np.ndarray, rise: np.ndarray
+) -> np.ndarray:
     """From coefficients on the standardised load and lift to those of `TERMS`."""
 
     def expansions(own: np.ndarray, plain: np.ndarray) -> list[np.ndarray]:

@@ -70,7 +70,9 @@ def nameplate(model: PlantModel, field: str) -> Float[np.ndarray, " n"]:
 def usual_temperatures(model: PlantModel) -> tuple[float, float]:
     references = np.array([chiller.reference for chiller in model._chillers if chiller.reference] or [RATING])
     on_air = all(getattr(chiller, "air_cooled", False) for chiller in model._chillers)
-    shared = np.where(np.ptp(references, axis=0) <= 0.1, references[0], AIR_COOLED_RATING if on_air else RATING)
+    shared = np.where(
+        np.ptp(references, axis=0) <= 0.1, references[0], AIR_COOLED_RATING if on_air else RATING
+    )
     return float(shared[0]), float(shared[1])
 
 
@@ -82,7 +84,9 @@ def temperatures_of(model: PlantModel, chilled_water: Any, condenser: Any) -> tu
         water, air = library_of(water, air).broadcast_arrays(water, air)
     except (TypeError, ValueError):
         shapes = f"{list(water.shape)} and condenser {list(air.shape)}"
-        raise ValueError(f"chilled_water has the shape {shapes}. Give each one value, or one for each case.") from None
+        raise ValueError(
+            f"chilled_water has the shape {shapes}. Give each one value, or one for each case."
+        ) from None
     return water, air
 
 
@@ -102,8 +106,12 @@ def model_of(plant: Plant, unit: str, kw_per_unit: float) -> PlantModel:
     """A plant of the shape `[n]` as a model."""
 
     def chiller(i: int, name: str) -> Chiller:
-        own = {field: float(np.asarray(getattr(plant, field))[i]) for field in FIELDS}
+        own: dict = {field: float(np.asarray(getattr(plant, field))[i]) for field in FIELDS}
         terms = tuple(own.pop(term, 0.0) for term in TERMS)
-        return CubicChiller(name=name, terms=terms, plr_optimum=best_ratio(terms, own["plr_min"], own["plr_max"]), **own)
+        return CubicChiller(
+            name=name, terms=terms, plr_optimum=best_ratio(terms, own["plr_min"], own["plr_max"]), **own
+        )
 
-    return PlantModel(tuple(map(chiller, range(plant.shape[-1]), plant.labels)), unit, _kw_per_unit=kw_per_unit)
+    return PlantModel(
+        tuple(map(chiller, range(plant.shape[-1]), plant.labels)), unit, _kw_per_unit=kw_per_unit
+    )

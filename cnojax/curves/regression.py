@@ -26,7 +26,9 @@ def robust_weights(basis: Basis, values: Rows, scale: Rows, least_cut: float) ->
         weighted = basis.T * (weights / scale**2)
         residual = abs(values - basis @ normal_solve(weighted @ basis, weighted @ values)) / scale
         cut = max(BISQUARE_CUT * np.median(residual), least_cut)
-        weights = 1 / np.maximum(residual, 1e-3) if step < 20 else np.maximum(1 - (residual / cut) ** 2, 0) ** 2
+        weights = (
+            1 / np.maximum(residual, 1e-3) if step < 20 else np.maximum(1 - (residual / cut) ** 2, 0) ** 2
+        )
     return weights
 
 
@@ -40,7 +42,10 @@ class Groups:
 
     def solve(self, terms: list[int], copies: np.ndarray | None = None) -> np.ndarray:
         """Coefficients, 0 outside `terms`, with each group counted `copies` times."""
-        sums, coefficients = self.sums.sum(-1) if copies is None else self.sums @ copies, np.zeros(len(self.sums))
+        sums, coefficients = (
+            self.sums.sum(-1) if copies is None else self.sums @ copies,
+            np.zeros(len(self.sums)),
+        )
         coefficients[terms] = normal_solve(sums[np.ix_(terms, terms)], sums[terms, -1])
         return coefficients
 

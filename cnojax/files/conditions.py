@@ -17,7 +17,15 @@ FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.com
 TRUTHS = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "y", "on"], 1.0)
 TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
 RATES = {"price": {"price", "tariff"}, "co2": {"co2", "carbon"}}
-RATE_FACTORS = {"mwh": 1e-3, "g": 1e-3, "lb": 0.45359237, "lbs": 0.45359237, "t": 1e3, "cents": 0.01, "ct": 0.01}
+RATE_FACTORS = {
+    "mwh": 1e-3,
+    "g": 1e-3,
+    "lb": 0.45359237,
+    "lbs": 0.45359237,
+    "t": 1e3,
+    "cents": 0.01,
+    "ct": 0.01,
+}
 
 
 class Conditions:
@@ -48,7 +56,9 @@ class Conditions:
         column = self.table.find(header) if header else self.only(found, "that temperature", flag)
         if column is None:
             return None
-        return self.needed(column, read_temperatures(self.table, column, role, unit, self.decimal), "a temperature")
+        return self.needed(
+            column, read_temperatures(self.table, column, role, unit, self.decimal), "a temperature"
+        )
 
     def rate(self, name: str, header: str | None) -> np.ndarray | None:
         """Money or kg for a kWh. Words in the header, such as MWh or g, say if it is for another amount."""
@@ -58,7 +68,9 @@ class Conditions:
             return None
         factor = np.prod([RATE_FACTORS.get(word, 1) for word in words_of(self.table.headers[column])])
         scaled = "" if factor == 1 else f", times {factor:.4g}"
-        self.table.notes.append(f"{self.table.source}: the {name} of a kWh is {quoted(self.table.headers[column])}{scaled}.")
+        self.table.notes.append(
+            f"{self.table.source}: the {name} of a kWh is {quoted(self.table.headers[column])}{scaled}."
+        )
         return self.needed(column, factor * read_numbers(self.table, column, self.decimal), "a number")
 
     def flags(self, name: str, chillers: Sequence[str]) -> np.ndarray | None:
@@ -106,7 +118,10 @@ class Conditions:
                 )
             found[role] = None if lacking else np.array(list(columns.values()), float).T
         power = read("power", "", KW) if found["power"] is None else found["power"].sum(1)
-        return {"logged_load": None if found["load"] is None else np.maximum(found["load"], 0), "logged_power": power}
+        return {
+            "logged_load": None if found["load"] is None else np.maximum(found["load"], 0),
+            "logged_power": power,
+        }
 
 
 def note_invalid(table: Table, column: int, cells: Sequence[str], where: np.ndarray, cause: str) -> None:

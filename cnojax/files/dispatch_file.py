@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cnojax.operation.loads import Loads
 from cnojax.files.output import Column
 from cnojax.files.units import words_of
+from cnojax.operation.loads import Loads
 from cnojax.solution import Solution, Status
 
 

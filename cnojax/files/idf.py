@@ -85,7 +85,11 @@ def read_model(path: Path) -> Model:
     for kind, name, values in objects:
         if kind.lower().startswith(KINDS):
             fields = tuple(layout_of(kind).get("fields", ["name"])[1:])
-            if CURVE_TYPE in fields and (values[8:9] or [""])[0].lower() not in ("", "lift", "leavingcondenserwatertemperature"):
+            if CURVE_TYPE in fields and (values[8:9] or [""])[0].lower() not in (
+                "",
+                "lift",
+                "leavingcondenserwatertemperature",
+            ):
                 fields = tuple(field for field in fields if field != CURVE_TYPE)  # as before version 8.3
             items.append(Item(kind, plain(name), tuple(map(plain, values)), fields))
     return Model(items)
@@ -96,8 +100,8 @@ def json_objects(path: Path, text: str, layout_of: Any) -> list[tuple[str, str, 
     objects = []
     try:
         for kind, named in json.loads(text).items():
-            layout = layout_of(kind) if kind.lower().startswith(KINDS) else None
-            for name, fields in named.items() if layout is not None else ():
+            layout = layout_of(kind)
+            for name, fields in named.items() if kind.lower().startswith(KINDS) else ():
                 values = [fields.get(field, "") for field in layout.get("fields", [])[1:]]
                 for group in fields.get(layout.get("extension"), []):
                     values += [group.get(field, "") for field in layout["extensibles"]]

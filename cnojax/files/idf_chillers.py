@@ -1,6 +1,7 @@
 """One chiller of an EnergyPlus model, with its curves."""
 
 import math
+from typing import Any
 
 from cnojax.curves.chiller import RATING
 from cnojax.curves.eir import Curve, EIRChiller
@@ -33,14 +34,20 @@ def read_curve(model: Model, name: str, label: str, inputs: tuple[int, ...]) -> 
     item, powers = found[0], POWERS.get(found[0].kind.lower(), ((),))
     if len(powers[0]) not in inputs:
         kinds = [kind.title() for kind, terms in POWERS.items() if len(terms[0]) in inputs]
-        raise ValueError(f"its {label} curve {quoted(name)} is a {item.kind}. It must be {' or '.join(kinds)}.")
+        raise ValueError(
+            f"its {label} curve {quoted(name)} is a {item.kind}. It must be {' or '.join(kinds)}."
+        )
     if any(item.values[len(item.fields) :]):
         raise ValueError(f"the curve {quoted(name)} has too many fields. Look for a missing semicolon.")
 
     def limits(of: str, *defaults: float | None) -> tuple[float, float]:
-        low, high = (item.number(f"{end}_{of}", d) for end, d in zip(("minimum", "maximum"), defaults, strict=True))
+        low, high = (
+            item.number(f"{end}_{of}", d) for end, d in zip(("minimum", "maximum"), defaults, strict=True)
+        )
         if low > high:
-            raise ValueError(f"the curve {quoted(name)} has a minimum of {low:g}, above its maximum of {high:g}.")
+            raise ValueError(
+                f"the curve {quoted(name)} has a minimum of {low:g}, above its maximum of {high:g}."
+            )
         return low, high
 
     return Curve(
@@ -57,7 +64,9 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
     kind, prefix = item.kind.lower(), "electric_input_to_cooling_output_ratio_function_of"
     if kind not in (EIR, REFORMULATED):
         raise ValueError(f"it is a {item.kind}. Only Chiller:Electric:EIR and ReformulatedEIR can be read.")
-    if any(item.values[len(item.fields) + 6 :]) or any(value.lower().startswith("curve:") for value in item.values):
+    if any(item.values[len(item.fields) + 6 :]) or any(
+        value.lower().startswith("curve:") for value in item.values
+    ):
         raise ValueError("it runs into the next object. Look for a missing semicolon.")
     own = None if item.is_autosized("reference_capacity") else item.number("reference_capacity") / 1000
     size = capacity or own
@@ -67,9 +76,10 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
     if size <= 0 or cop <= 0:
         raise ValueError(f"its capacity is {size:g} kW and its COP {cop:g}, but both must be positive.")
     water = item.number("reference_leaving_chilled_water_temperature", RATING[0])
+    rest: dict[str, Any]
     if kind == EIR:
         on_air = item.text("condenser_type").lower() in ("aircooled", "evaporativelycooled")
-        rest: dict = {"air_cooled": on_air, "fan": item.number("condenser_fan_power_ratio", 0) * on_air}
+        rest = {"air_cooled": on_air, "fan": item.number("condenser_fan_power_ratio", 0) * on_air}
         entering, inputs = item.number("reference_entering_condenser_fluid_temperature", 29.4), (1,)
     else:
         rejected = item.number("fraction_of_compressor_electric_consumption_rejected_by_condenser", 1)
@@ -82,7 +92,9 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         capacity=size,
         cop=cop,
         reference=(water, entering),
-        capft=read_curve(model, item.text("cooling_capacity_function_of_temperature_curve_name"), "CAPFT", (2,)),
+        capft=read_curve(
+            model, item.text("cooling_capacity_function_of_temperature_curve_name"), "CAPFT", (2,)
+        ),
         eirft=read_curve(model, item.text(f"{prefix}_temperature_curve_name"), "EIRFT", (2,)),
         eirfplr=read_curve(model, item.text(f"{prefix}_part_load_ratio_curve_name"), "EIRFPLR", inputs),
         plr_min=item.number("minimum_part_load_ratio", 0.1),
@@ -102,7 +114,9 @@ def condenser_rise(model: Model, item: Item, heat: float, notes: list[str]) -> f
         if (flow := item.number(field)) <= 0:
             raise ValueError(f"its condenser flow is {flow:g}, but must be positive.")
         return heat / (WATER * flow)
-    sizings = [sizing for sizing in model.all("sizing:plant") if sizing.text("loop_type").lower() == "condenser"]
+    sizings = [
+        sizing for sizing in model.all("sizing:plant") if sizing.text("loop_type").lower() == "condenser"
+    ]
     rise = sizings[0].number("loop_design_temperature_difference") if len(sizings) == 1 else USUAL_RISE
     notes.append(f"{item.name}: its condenser flow is autosized, so it is sized for a rise of {rise:g} K.")
     return rise
@@ -118,4 +132,7 @@ def check_chiller(chiller: EIRChiller, *reference: float) -> None:
     if stretch := negative_stretch(chiller, *reference):
         raise ValueError(f"its power is negative {stretch}. Raise its minimum unloading ratio above that.")
     if profile(chiller, *reference)[1].min() < 0:
-        raise ValueError("its power is so near zero that a cubic through it is negative. Raise its minimum unloading ratio.")
+        raise ValueError(
+            "its power is so near zero that a cubic through it is negative. "
+            "Raise its minimum unloading ratio."
+        )

@@ -36,11 +36,20 @@ def seats_of(model: Model) -> dict[str, Seat]:
     seats = {}
     for loop in model.all("plantloop"):
         for branches in model.named("branchlist", loop.text("plant_side_branch_list_name")):
-            found = (item for name in branches.values for item in model.named("branch", name) if item.kind.lower() == "branch")
+            found = (
+                item
+                for name in branches.values
+                for item in model.named("branch", name)
+                if item.kind.lower() == "branch"
+            )
             for branch in found:
                 pairs = zip(branch.values, branch.values[1:], strict=False)
-                parts = [name for kind, name in pairs if kind.lower().startswith(("chiller:", "thermalstorage:"))]
-                seats |= {name.casefold(): Seat(loop, [other for other in parts if other != name]) for name in parts}
+                parts = [
+                    name for kind, name in pairs if kind.lower().startswith(("chiller:", "thermalstorage:"))
+                ]
+                seats |= {
+                    name.casefold(): Seat(loop, [other for other in parts if other != name]) for name in parts
+                }
     return seats
 
 
@@ -57,7 +66,9 @@ def find_name(path: Path, names: Sequence[str], wanted: str) -> int:
         raise ValueError(f"{path}: {quoted(wanted)} could be any of {listed([names[i] for i in found], 6)}.")
     if not found:
         near = difflib.get_close_matches(wanted, names, 3, 0.5) if len(names) > 12 else list(names)
-        raise ValueError(f"{path} has no chiller {quoted(wanted)}." + (f" It has {listed(near)}." if near else ""))
+        raise ValueError(
+            f"{path} has no chiller {quoted(wanted)}." + (f" It has {listed(near)}." if near else "")
+        )
     return found[0]
 
 
@@ -66,28 +77,41 @@ def parallel_chillers(path: Path, model: Model, seats: dict[str, Seat], notes: l
     every = model.all("chiller:")
     if is_library(model):
         raise ValueError(
-            f"{path} is a library of {len(every)} chillers. Pick each with --chiller NAME; cnojax check lists them."
+            f"{path} is a library of {len(every)} chillers. "
+            "Pick each with --chiller NAME; cnojax check lists them."
         )
     chillers = [item for item in every if item.kind.lower() in (EIR, REFORMULATED)] or every[:1]
-    notes += [f"{path}: {quoted(item.name)} is left out, as a {item.kind}." for item in every if item not in chillers]
+    notes += [
+        f"{path}: {quoted(item.name)} is left out, as a {item.kind}."
+        for item in every
+        if item not in chillers
+    ]
     loops: dict[str, list[str]] = {}
     for item in chillers:
         seat = seats.get(item.name.casefold())
         if seat and seat.in_series:
             others = [other.name for other in chillers if other is not item]
             raise ValueError(
-                f"{path}: {quoted(item.name)} is in series with {listed(seat.in_series)}, so this is not a plant "
+                f"{path}: {quoted(item.name)} is in series with {listed(seat.in_series)}, "
+                "so this is not a plant "
                 f"of parallel chillers. Pick those that share the load with --chiller, such as "
                 f"--chiller {quoted((others or [item.name])[0])}."
             )
         loops.setdefault(f"on {quoted(seat.loop.name)}" if seat else "on no loop", []).append(item.name)
     if len(loops) > 1:
         where = "; ".join(f"{listed(names)} {loop}" for loop, names in loops.items())
-        raise ValueError(f"{path} has chillers on more than one loop: {where}. Pick one loop's with --chiller.")
+        raise ValueError(
+            f"{path} has chillers on more than one loop: {where}. Pick one loop's with --chiller."
+        )
     names = [item.name.casefold() for item in chillers]
-    lists = [[v.casefold() for v in item.values if v.casefold() in names] for item in model.all("plantequipmentlist")]
+    lists = [
+        [v.casefold() for v in item.values if v.casefold() in names]
+        for item in model.all("plantequipmentlist")
+    ]
     if sum(map(bool, lists)) > 1:
-        notes.append(f"{path} has several equipment lists of chillers. Rules follow the longest at every load.")
+        notes.append(
+            f"{path} has several equipment lists of chillers. Rules follow the longest at every load."
+        )
     order = [*max(lists, key=len, default=[]), *names]
     return sorted(chillers, key=lambda item: order.index(item.name.casefold()))
 
@@ -99,7 +123,9 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
     items = [every[find_name(path, [item.name for item in every], name)] for name in wanted]
     items = items or parallel_chillers(path, model, seats, notes)
     names = [item.name for item in items]
-    if not wanted and (twice := [name for name, count in Counter(map(str.casefold, names)).items() if count > 1]):
+    if not wanted and (
+        twice := [name for name, count in Counter(map(str.casefold, names)).items() if count > 1]
+    ):
         raise ValueError(f"{path}: more than one chiller is called {quoted(twice[0])}.")
     distinct = list(dict.fromkeys(names))
     by_name = capacity.items() if isinstance(capacity, Mapping) else ()
@@ -121,6 +147,12 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
     if len(loops) > 1:
         notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
     if len({chiller.air_cooled for chiller in chillers}) > 1:
-        notes.append(f"{path}: air-cooled and water-cooled chillers are given the same condenser temperature.")
-    rule = SCHEMES.get(loops.pop().text("load_distribution_scheme").lower() or "sequentialload") if loops else None
+        notes.append(
+            f"{path}: air-cooled and water-cooled chillers are given the same condenser temperature."
+        )
+    rule = (
+        SCHEMES.get(loops.pop().text("load_distribution_scheme").lower() or "sequentialload")
+        if loops
+        else None
+    )
     return PlantModel(tuple(chillers), KW.symbol, tuple(dict.fromkeys(notes)), rule)

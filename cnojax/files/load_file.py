@@ -1,20 +1,17 @@
 """A file of cooling loads through time."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from cnojax.curves.model import PlantModel
 from cnojax.files.conditions import Conditions, note_invalid
-from cnojax.operation.loads import Loads
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
 from cnojax.files.steps import Steps, measure_steps
 from cnojax.files.table import Table, read_table, same_header
 from cnojax.files.temperatures import scale_in
-from cnojax.files.text import counted, listed, quoted
+from cnojax.files.text import listed, quoted
 from cnojax.files.timestamps import DateOrder, looks_like_timestamp, read_times
 from cnojax.files.units import (
     KW_PER_RT,
@@ -25,6 +22,7 @@ from cnojax.files.units import (
     parse_unit,
     split_heading,
 )
+from cnojax.operation.loads import Loads
 
 LOAD_WORDS = {"load", "loads", "demand", "cooling"}
 LOAD_NAMES = LOAD_WORDS | {"cooling_load", "cooling_demand", "plant_load", "total_load"}
@@ -55,6 +53,7 @@ def read_loads(
     price_column: str | None = None,
     co2_column: str | None = None,
     rates: bool = True,
+    weather: bool = False,
 ) -> Loads:
     """Read a CSV file or a workbook of loads. Each keyword is the command line's flag of the same name.
 
@@ -70,6 +69,7 @@ def read_loads(
         sheet: The sheet of a workbook.
         chilled_water, condenser: A temperature in °C for every row, in place of any column.
         temperature_unit: "F" or "C", for columns that name none.
+        weather: Whether to read temperatures even if this plant has no use for them.
         rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
 
     Raises:
@@ -105,9 +105,16 @@ def read_loads(
 
     others, found = Conditions(table, [column, *time_columns], decimal), {}
     if isinstance(plant, PlantModel):
-        temperatures = {"chilled_water": (chilled_water, chilled_water_column), "condenser": (condenser, condenser_column)}
-        for role, (value, header) in temperatures.items() if plant.feels_weather else ():
-            found[role] = others.temperature(role, header, temperature_unit) if value is None else np.full(len(hours), value)
+        temperatures = {
+            "chilled_water": (chilled_water, chilled_water_column),
+            "condenser": (condenser, condenser_column),
+        }
+        for role, (value, header) in temperatures.items() if weather or plant.feels_weather else ():
+            found[role] = (
+                others.temperature(role, header, temperature_unit)
+                if value is None
+                else np.full(len(hours), value)
+            )
         found |= {name: others.flags(name, plant.names) for name in ("available", "must_run")}
         if rates:
             found |= {"price": others.rate("price", price_column), "co2": others.rate("co2", co2_column)}

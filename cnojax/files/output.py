@@ -35,7 +35,17 @@ def check_writable(path: Path, inputs: Iterable[Path], flag: str = "--out") -> N
 def check_output(path: Path, inputs: Iterable[Path], rows: int = 0) -> None:
     """The same for a table."""
     check_writable(path, inputs)
-    if path.suffix.lower() in (".idf", ".epjson", ".xls", ".xlsm", ".ods", ".json", ".parquet", ".html", ".pdf"):
+    if path.suffix.lower() in (
+        ".idf",
+        ".epjson",
+        ".xls",
+        ".xlsm",
+        ".ods",
+        ".json",
+        ".parquet",
+        ".html",
+        ".pdf",
+    ):
         raise ValueError(f"{path}: tables are written as .csv or .xlsx. For JSON, give --json.")
     if path.suffix.lower() == ".xlsx" and rows > XLSX_ROWS:
         raise ValueError(

@@ -66,7 +66,9 @@ def open_plant(
     if name.lower() in EXAMPLES and not path.is_file():
         model = model_of(example_plant(name.lower()), RT.symbol, RT.size)
     elif not path.exists():
-        raise FileNotFoundError(f"{name}: there is no such plant file. The examples are {', '.join(EXAMPLES)}.")
+        raise FileNotFoundError(
+            f"{name}: there is no such plant file. The examples are {', '.join(EXAMPLES)}."
+        )
     elif is_energyplus(path):
         return plant_of(path, read_model(path), chillers, capacity)
     else:
@@ -89,6 +91,9 @@ def adjusted(model: PlantModel, auxiliary: float | np.ndarray | None, max_plr: f
         chillers = [dataclasses.replace(c, auxiliary=pump) for c, pump in zip(chillers, pumps, strict=True)]
     if max_plr is not None:
         if not max(chiller.plr_min for chiller in chillers) <= max_plr <= 2 or max_plr <= 0:
-            raise ValueError(f"The cap on part-load ratios is {max_plr:g}. It must be a ratio such as 1, above every minimum.")
+            raise ValueError(
+                f"The cap on part-load ratios is {max_plr:g}. It must be a ratio such as 1, "
+                "above every minimum."
+            )
         chillers = [dataclasses.replace(c, plr_max=min(c.plr_max, max_plr)) for c in chillers]
     return dataclasses.replace(model, _chillers=tuple(chillers))

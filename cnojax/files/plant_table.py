@@ -4,7 +4,6 @@ import difflib
 import json
 import os
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -13,13 +12,13 @@ from jaxtyping import Float
 
 from cnojax.curves.chiller import COEFFICIENTS, TERMS, CubicChiller, best_ratio
 from cnojax.curves.model import PlantModel, chillers_of
-from cnojax.files.output import write_table
-from cnojax.files.temperatures import scale_in
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
+from cnojax.files.output import write_table
 from cnojax.files.table import Table, read_table
+from cnojax.files.temperatures import scale_in
 from cnojax.files.text import listed, plain, quoted
-from cnojax.files.units import KW, RT, Unit, find_unit, split_heading, words_of
-from cnojax.plant import FIELDS, MAX_CHILLERS, Plant, example_plant
+from cnojax.files.units import KW, Unit, find_unit, split_heading, words_of
+from cnojax.plant import FIELDS, MAX_CHILLERS, Plant
 
 RATIOS = ("plr_min", "plr_max", "plr_optimum")
 REQUIRED = ("capacity", "plr_min")
@@ -56,11 +55,15 @@ def read_plant_table(path: Path, decimal: DecimalMark | None, sheet: str | None)
         raise ValueError(f"{place}: {counts[wrong[0]]:g} is not a whole number of chillers.")
     check_chillers(table, counts.sum())
     counts = counts.astype(int)
-    names = name_chillers(table, [re.sub(r"^'(?=[-+=@])", "", plain(cell)) for cell in cells], counts.tolist())
+    names = name_chillers(
+        table, [re.sub(r"^'(?=[-+=@])", "", plain(cell)) for cell in cells], counts.tolist()
+    )
     rows = np.repeat(np.arange(len(cells)), counts)
     try:
         chillers = tuple(
-            chiller_of(name, DEFAULTS | {field: float(values[row]) for field, values in fields.items()}, refits[row])
+            chiller_of(
+                name, DEFAULTS | {field: float(values[row]) for field, values in fields.items()}, refits[row]
+            )
             for name, row in zip(names, rows, strict=True)
         )
     except ValueError as error:
@@ -75,9 +78,12 @@ def chiller_of(name: str, row: dict[str, float], refits: tuple[tuple[float, ...]
         raise ValueError(f"{name} draws no power. Fill in its curve.")
     terms, reference = tuple(row[term] for term in TERMS), (row["chilled_water"], row["condenser"])
     if any(terms[4:]) and np.isnan(reference).any():
-        raise ValueError(f"{name} has lift terms, so it needs their reference: chilled_water_c and condenser_c.")
+        raise ValueError(
+            f"{name} has lift terms, so it needs their reference: chilled_water_c and condenser_c."
+        )
     water, air, lift = (
-        (float(np.nan_to_num(row[low], nan=-np.inf)), float(np.nan_to_num(row[high], nan=np.inf))) for low, high in LIMITS
+        (float(np.nan_to_num(row[low], nan=-np.inf)), float(np.nan_to_num(row[high], nan=np.inf)))
+        for low, high in LIMITS
     )
     if any(low > high for low, high in (water, air, lift)):
         raise ValueError(f"{name} has a least temperature that is above its greatest.")
@@ -101,10 +107,14 @@ def read_refits(table: Table, column: int | None) -> list[tuple[tuple[float, ...
     found = []
     for row in range(len(table.row_numbers)):
         try:
-            refits = np.array(json.loads((table.columns[column][row] if column is not None else "").strip() or "[]"), float)
+            refits = np.array(
+                json.loads((table.columns[column][row] if column is not None else "").strip() or "[]"), float
+            )
             found.append(tuple(map(tuple, refits.reshape(len(refits), len(TERMS)).tolist())))
         except (ValueError, TypeError):
-            raise ValueError(f"{table.place(row, column or 0)} is not as fit wrote it. Fit again, or empty it.") from None
+            raise ValueError(
+                f"{table.place(row, column or 0)} is not as fit wrote it. Fit again, or empty it."
+            ) from None
     return found
 
 
@@ -116,7 +126,11 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
 
     def row_of(chiller: CubicChiller) -> dict[str, float]:
         row = {f"capacity_{'_'.join(words_of(model.unit))}": chiller.capacity, "plr_min": chiller.plr_min}
-        row |= {"plr_max": chiller.plr_max, "plr_optimum": chiller.plr_optimum, "auxiliary_kw": chiller.auxiliary}
+        row |= {
+            "plr_max": chiller.plr_max,
+            "plr_optimum": chiller.plr_optimum,
+            "auxiliary_kw": chiller.auxiliary,
+        }
         row |= list(zip(TERMS, chiller.terms, strict=True))[: len(TERMS) if model.feels_weather else 4]
         if model.feels_weather:
             values = (*(chiller.reference or (np.nan, np.nan)), *np.ravel(chiller.limits))
@@ -124,7 +138,9 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
         return row | {"logged_hours": np.nan if chiller.logged_hours is None else chiller.logged_hours}
 
     rows = [row_of(chiller) for chiller in chillers]
-    refits = [json.dumps([[float(f"{v:.9g}") for v in refit] for refit in chiller.refits]) for chiller in chillers]
+    refits = [
+        json.dumps([[float(f"{v:.9g}") for v in refit] for refit in chiller.refits]) for chiller in chillers
+    ]
     numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     write_table(Path(path), {"name": model.names, **numbers, "refits": refits})
 
@@ -149,7 +165,9 @@ def match_columns(table: Table) -> dict[str, int]:
             raise ValueError(f"{table.source}: two columns give {field}: {both}. Keep one.")
         else:
             columns[field] = i
-    absent = [name for name, field in FIELD_OF.items() if field not in (*columns, "name", "refits", *OPTIONAL)]
+    absent = [
+        name for name, field in FIELD_OF.items() if field not in (*columns, "name", "refits", *OPTIONAL)
+    ]
     for header in unknown:
         name = split_heading(header).name
         close = difflib.get_close_matches(name, absent, n=1, cutoff=0.75)

@@ -14,10 +14,18 @@ ROLES = {
     "return": rf"{CHILLED}_(return|entering|in|inlet)|(entering|return)_{CHILLED}|chwrt?|echwt|tchi",
     "load": rf"({CHILLED}_|cooling_)?load|cooling|qch|qevap",
     "power": r"(electric_|electrical_|elec_|input_)?power|electricity|elec|p",
-    "condenser": rf"{CONDENSER}_(entering|supply|in|inlet)|entering_{CONDENSER}|condenser(_water)?|cwst?|ecwt|tcdi",
-    "chilled_water": rf"(leaving_|supply_)?{CHILLED}(_(leaving|supply|setpoint|out|outlet))?|chwst?|lchwt|tcho",
+    "condenser": (
+        rf"{CONDENSER}_(entering|supply|in|inlet)|entering_{CONDENSER}|condenser(_water)?|cwst?|"
+        r"ecwt|tcdi"
+    ),
+    "chilled_water": (
+        rf"(leaving_|supply_)?{CHILLED}(_(leaving|supply|setpoint|out|outlet))?|chwst?|"
+        r"lchwt|tcho"
+    ),
 }
-PATTERNS = {role: re.compile(rf"(?:(?P<a>.+?)_)??(?:{words})(?:_(?P<b>.+))?") for role, words in ROLES.items()}
+PATTERNS = {
+    role: re.compile(rf"(?:(?P<a>.+?)_)??(?:{words})(?:_(?P<b>.+))?") for role, words in ROLES.items()
+}
 WHOLE_PLANT = {"plant", "total", "totalplant", "chiller", "chillers"}
 
 
@@ -36,12 +44,17 @@ def squashed(name: str) -> str:
 def point_of(header: str) -> Point | None:
     heading = split_heading(header)
     name = FILLER.sub("", heading.name).strip("_")
-    found = next(((role, match) for role, pattern in PATTERNS.items() if (match := pattern.fullmatch(name))), None)
+    found = next(
+        ((role, match) for role, pattern in PATTERNS.items() if (match := pattern.fullmatch(name))), None
+    )
     if found:
         role, owner = found[0], squashed((found[1]["a"] or "") + (found[1]["b"] or ""))
     elif heading.unit:
         # Such as "CH1 tons" and "CH1 kW".
-        role, owner = "load" if heading.unit == RT else "power" if "W" in heading.unit.symbol else "", squashed(name)
+        role, owner = (
+            "load" if heading.unit == RT else "power" if "W" in heading.unit.symbol else "",
+            squashed(name),
+        )
     else:
         return None
     return Point(role, "" if owner in WHOLE_PLANT else owner) if role else None

@@ -8,7 +8,16 @@ from cnojax.files.table import Table
 from cnojax.files.text import quoted
 from cnojax.files.units import words_of
 
-SCALES = {"c": "C", "degc": "C", "celsius": "C", "f": "F", "degf": "F", "fahrenheit": "F", "k": "K", "kelvin": "K"}
+SCALES = {
+    "c": "C",
+    "degc": "C",
+    "celsius": "C",
+    "f": "F",
+    "degf": "F",
+    "fahrenheit": "F",
+    "k": "K",
+    "kelvin": "K",
+}
 # Above these, in °C, a value is surely on another scale.
 WARMEST = {"chilled_water": 25, "return": 32, "condenser": 56}
 COLDEST = -45
@@ -36,7 +45,9 @@ def parse_temperature(text: str, role: str, unit: str | None = None) -> float:
         raise ValueError(f"{flag} is {quoted(text)}, which is not a temperature such as 6.7 or 44F.")
     value = float(to_celsius(reading.value(), parse_scale(reading.suffix or unit or "C")))
     if not COLDEST <= value <= WARMEST[role]:
-        raise ValueError(f"{flag} would be {value:.4g} °C, which cannot be. For Fahrenheit, write it like 44F.")
+        raise ValueError(
+            f"{flag} would be {value:.4g} °C, which cannot be. For Fahrenheit, write it like 44F."
+        )
     return value
 
 
@@ -54,7 +65,9 @@ def read_temperatures(
         raise ValueError(f"{table.source}: the column {quoted(header)} has no temperatures.")
     if not COLDEST <= (middle := np.nanmedian(values)) <= WARMEST[role]:
         mend = "Mend its header" if named else "If it is in Fahrenheit, give --temperature-unit F"
-        raise ValueError(f"{table.source}: {quoted(header)} would be about {middle:.3g} °C, which cannot be. {mend}.")
+        raise ValueError(
+            f"{table.source}: {quoted(header)} would be about {middle:.3g} °C, which cannot be. {mend}."
+        )
     if not named and unit is None:
         table.notes.append(f"{table.source}: {quoted(header)} names no unit, so it is read in °C.")
     return values

@@ -19,7 +19,15 @@ from cnojax.files.timestamps import DateOrder, Times, read_times
 from cnojax.files.units import KW, RT, Unit, find_unit, parse_hours, parse_unit, split_heading, words_of
 
 KW_FOR_A_LITRE_AND_KELVIN = 4.19  # each second, of water with no glycol
-LITRES_A_SECOND = {"gpm": 0.0630902, "l s": 1, "lps": 1, "kg s": 1, "m3 h": 1 / 3.6, "m3 s": 1000, "l min": 1 / 60}
+LITRES_A_SECOND = {
+    "gpm": 0.0630902,
+    "l s": 1,
+    "lps": 1,
+    "kg s": 1,
+    "m3 h": 1 / 3.6,
+    "m3 s": 1000,
+    "l min": 1 / 60,
+}
 NAME_COLUMNS = {"chiller", "chiller_name", "chiller_id", "name", "equipment"}
 SHARED_ROLES = ("chilled_water", "condenser", "return")
 
@@ -57,10 +65,14 @@ def read_trends(
         columns: The header, or a part of it, for each role that cannot be told: "load", "power", "flow",
             "chilled_water", "return", "condenser", "time" or "chiller". "CH1:load" is for one chiller.
     """
-    settings = Settings(columns or {}, load_unit, power_unit, flow_unit, temperature_unit, step, date_order, decimal)
+    settings = Settings(
+        columns or {}, load_unit, power_unit, flow_unit, temperature_unit, step, date_order, decimal
+    )
     for key in settings.columns:
         if key.rpartition(":")[2] not in (*ROLES, "time", "chiller"):
-            raise ValueError(f"{quoted(key)} is not a role of a column. Choose from {', '.join(ROLES)}, time, chiller.")
+            raise ValueError(
+                f"{quoted(key)} is not a role of a column. Choose from {', '.join(ROLES)}, time, chiller."
+            )
 
     def recognises(header: str) -> bool:
         mapped = any(part.casefold() in header.casefold() for part in settings.columns.values())
@@ -76,13 +88,20 @@ def read_trends(
     if not found:
         raise ValueError("Give one or more files of trend logs.")
     unit = RT if units[0].size == RT.size else KW
-    return Trends(tuple(joined(logs, unit) for logs in found.values()), unit.symbol, tuple(dict.fromkeys(notes)), unit.size)
+    return Trends(
+        tuple(joined(logs, unit) for logs in found.values()),
+        unit.symbol,
+        tuple(dict.fromkeys(notes)),
+        unit.size,
+    )
 
 
 def joined(logs: list[ChillerLog], unit: Unit) -> ChillerLog:
     """One chiller's logs end to end, with loads from kW to `unit`. A column that any lacks is dropped."""
     columns = {name: [vars(log)[name] for log in logs] for name in vars(logs[0]) if name != "name"}
-    whole: dict = {k: None if any(v is None for v in parts) else np.concatenate(parts) for k, parts in columns.items()}
+    whole: dict = {
+        k: None if any(v is None for v in parts) else np.concatenate(parts) for k, parts in columns.items()
+    }
     return ChillerLog(name=logs[0].name, **whole | {"load": whole["load"] / unit.size})
 
 
@@ -106,7 +125,9 @@ class TrendTable:
         return holding[0] if len(holding) == 1 and not exact else self.table.find(header)
 
     def column(self, role: str, owner: str) -> int | None:
-        found = self.points.get(Point(role, owner)) or (self.points.get(Point(role, "")) if role in SHARED_ROLES else None)
+        found = self.points.get(Point(role, owner)) or (
+            self.points.get(Point(role, "")) if role in SHARED_ROLES else None
+        )
         if found and len(found) > 1:
             raise ValueError(
                 f"{self.table.source}: any of {listed([self.table.headers[i] for i in found])} could be the "
@@ -123,7 +144,8 @@ class TrendTable:
         ]
         if not found:
             raise ValueError(
-                f"{self.table.source} needs a chiller's power, and its load or its flow and two temperatures. It has "
+                f"{self.table.source} needs a chiller's power, "
+                "and its load or its flow and two temperatures. It has "
                 f"{listed(self.table.headers)}. Name them like --column load=HEADER --column power=HEADER."
             )
         mapped = [owner for owner in found if self.points[Point("power", owner)][0] in self.mapped.values()]
@@ -133,23 +155,39 @@ class TrendTable:
         table, settings = self.table, self.settings
         time_columns = [self.mapped["time"]] if "time" in self.mapped else find_time_columns(table)
         stamps = join_timestamps(table, time_columns)
-        times = read_times(table, time_columns[0], stamps, settings.date_order) if stamps and not settings.step else None
+        times = (
+            read_times(table, time_columns[0], stamps, settings.date_order)
+            if stamps and not settings.step
+            else None
+        )
         if times is None or np.isnan(times.clock).mean() > 0.5:
             times = None
-            table.notes.append(f"{table.source}: with no timestamps, each row is {settings.step or 'an hour'}.")
+            table.notes.append(
+                f"{table.source}: with no timestamps, each row is {settings.step or 'an hour'}."
+            )
         named = [i for i, header in enumerate(table.headers) if split_heading(header).name in NAME_COLUMNS]
         label = self.mapped.get("chiller", named[0] if named else None)
         logs = []
         for owner in self.owners():
-            names = np.array([plain(cell) for cell in table.columns[label]]) if label is not None and not owner else None
-            groups = {self.names.get(owner) or owner.upper() or file_name: np.ones(len(table.row_numbers), bool)}
+            names = (
+                np.array([plain(cell) for cell in table.columns[label]])
+                if label is not None and not owner
+                else None
+            )
+            groups = {
+                self.names.get(owner) or owner.upper() or file_name: np.ones(len(table.row_numbers), bool)
+            }
             if names is not None:
                 groups = {str(name): names == name for name in dict.fromkeys(names) if name}
             hours = np.full(len(table.row_numbers), parse_hours(settings.step or "1h"))
-            for rows in groups.values() if times is not None else ():
-                offset = None if times.offset is None else times.offset[rows]
-                hours[rows] = measure_steps(Times(times.clock[rows], offset)).hours
-            columns = self.read_columns(owner, hours) | {"hours": hours, "clock": None if times is None else times.clock}
+            for rows in groups.values():
+                if times is not None and np.isfinite(times.clock[rows]).any():
+                    offset = None if times.offset is None else times.offset[rows]
+                    hours[rows] = measure_steps(Times(times.clock[rows], offset)).hours
+            columns = self.read_columns(owner, hours) | {
+                "hours": hours,
+                "clock": None if times is None else times.clock,
+            }
             for name, rows in groups.items():
                 own: dict = {key: None if values is None else values[rows] for key, values in columns.items()}
                 logs.append(ChillerLog(name=name, **own))
@@ -160,22 +198,31 @@ class TrendTable:
 
         def temperature(role: str) -> np.ndarray | None:
             column = self.column(role, owner)
-            return None if column is None else read_temperatures(table, column, role, settings.temperature_unit, settings.decimal)
+            return (
+                None
+                if column is None
+                else read_temperatures(table, column, role, settings.temperature_unit, settings.decimal)
+            )
 
         supply, condenser = temperature("chilled_water"), temperature("condenser")
         if condenser is None:
             table.notes.append(
-                f"{table.source} has no condenser temperature, so curves depend on load alone. If it has one, "
+                f"{table.source} has no condenser temperature, "
+                "so curves depend on load alone. If it has one, "
                 "name it with --column condenser=HEADER."
             )
-        if (column := self.column("load", owner)) is not None and not split_heading(table.headers[column]).other_unit.startswith(("%", "p")):
+        if (column := self.column("load", owner)) is not None and not split_heading(
+            table.headers[column]
+        ).other_unit.startswith(("%", "p")):
             load = self.read_rate(column, "load", settings.load_unit, hours)
         else:
             column, back = self.column("flow", owner), temperature("return")
             if column is None or back is None or supply is None:
                 raise ValueError(
-                    f"{table.source} has no load in a unit of cooling, and a percentage is often motor current. It "
-                    "needs one, or the roles flow, chilled_water and return. Name them with --column ROLE=HEADER."
+                    f"{table.source} has no load in a unit of cooling, "
+                    "and a percentage is often motor current. It "
+                    "needs one, or the roles flow, chilled_water and return. "
+                    "Name them with --column ROLE=HEADER."
                 )
             load = KW_FOR_A_LITRE_AND_KELVIN * self.read_flow(column) * (back - supply)
             table.notes.append(f"{table.source}: load is flow times temperature difference, for plain water.")
@@ -188,14 +235,22 @@ class TrendTable:
         """In kW."""
         table, header = self.table, self.table.headers[column]
         in_cells = (find_unit(read_number(cell).suffix) for cell in table.columns[column][:100])
-        unit = split_heading(header).unit or next(filter(None, in_cells), None) or (given and parse_unit(given))
+        unit = (
+            split_heading(header).unit
+            or next(filter(None, in_cells), None)
+            or (parse_unit(given) if given else None)
+        )
         if not unit:
             raise ValueError(f"{table.source}: {quoted(header)} names no unit. Give it with --{role}-unit.")
         if role == "load":
             self.load_units.append(unit)
-        values = read_numbers(table, column, self.settings.decimal, lambda text: 1 if find_unit(text) == unit else None)
+        values = read_numbers(
+            table, column, self.settings.decimal, lambda text: 1 if find_unit(text) == unit else None
+        )
         if unit.is_energy and np.mean(np.diff(values) >= 0) > 0.99:
-            raise ValueError(f"{table.source}: {quoted(header)} is a running total. Give the energy of each row.")
+            raise ValueError(
+                f"{table.source}: {quoted(header)} is a running total. Give the energy of each row."
+            )
         return values * unit.size / (hours if unit.is_energy else 1)
 
     def read_flow(self, column: int) -> np.ndarray:
@@ -206,4 +261,6 @@ class TrendTable:
                 if f" {' '.join(words_of(text))}".endswith(f" {spelling}"):
                     self.load_units.append(RT if spelling == "gpm" else KW)
                     return litres * read_numbers(self.table, column, self.settings.decimal, lambda suffix: 1)
-        raise ValueError(f"{self.table.source}: {quoted(header)} needs a unit. Give --flow-unit gpm, L/s or m3/h.")
+        raise ValueError(
+            f"{self.table.source}: {quoted(header)} needs a unit. Give --flow-unit gpm, L/s or m3/h."
+        )

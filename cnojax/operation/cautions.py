@@ -3,10 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
-from jaxtyping import Float
 
+from cnojax.curves.chiller import Values
 from cnojax.curves.findings import cubic_error, findings
-from cnojax.curves.model import PlantModel, chillers_of, plant_at, side_by_side, temperatures_of, usual_temperatures
+from cnojax.curves.model import (
+    PlantModel,
+    chillers_of,
+    plant_at,
+    side_by_side,
+    temperatures_of,
+    usual_temperatures,
+)
 from cnojax.operation.loads import Loads, rows_of
 from cnojax.operation.series import ROWS_AT_ONCE, sample_of
 from cnojax.plant import faults
@@ -38,7 +45,7 @@ def curve_cautions(model: PlantModel, loads: Loads) -> Iterator[str]:
             )
 
 
-def weather_cautions(model: PlantModel, loads: Loads, load: Float[np.ndarray, "rows n"]) -> Iterator[str]:
+def weather_cautions(model: PlantModel, loads: Loads, load: Values) -> Iterator[str]:
     """The hours in which each chiller runs beyond what its curves cover, or cannot be used."""
     chillers, causes = chillers_of(model), {}
     for start in range(0, len(load) * model.feels_weather, ROWS_AT_ONCE):
@@ -51,7 +58,8 @@ def weather_cautions(model: PlantModel, loads: Loads, load: Float[np.ndarray, "r
             negative = faults(plant, np)["power"] & np.isfinite(part.demand)[:, None]
         found = {
             "runs with a temperature clamped to its curves' limits": running & clamped,
-            "runs past the limit of its part-load curve": load[rows] > plant.capacity * plant.plr_max * 1.000001,
+            "runs past the limit of its part-load curve": load[rows]
+            > plant.capacity * plant.plr_max * 1.000001,
             "has under half its capacity, where curves are unreliable": running
             & (plant.capacity < WEAK * np.array([chiller.capacity for chiller in chillers])),
             "has a negative curve, which makes the row INVALID unless it is unavailable": negative,

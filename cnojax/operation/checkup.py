@@ -49,7 +49,7 @@ class Check:
 
 
 def check(model: PlantModel, chilled_water: float | None = None, condenser: float | None = None) -> Check:
-    """Each chiller's trusted range and efficiency, and the demands that the plant cannot meet, at one weather."""
+    """Each chiller's range and efficiency, and the demands that cannot be met, at these temperatures."""
     chillers = check_chillers(model, chilled_water, condenser)
     ranges = [chiller.load_range for chiller in chillers]
     largest = max(range(len(ranges)), key=lambda i: ranges[i][1])
@@ -58,7 +58,9 @@ def check(model: PlantModel, chilled_water: float | None = None, condenser: floa
     return Check(model.unit, chillers, reach_of(ranges), chillers[largest].name, others, notes)
 
 
-def check_chillers(model: PlantModel, chilled_water: float | None, condenser: float | None) -> tuple[ChillerCheck, ...]:
+def check_chillers(
+    model: PlantModel, chilled_water: float | None, condenser: float | None
+) -> tuple[ChillerCheck, ...]:
     temperatures = [float(value) for value in temperatures_of(model, chilled_water, condenser)]
     checked = []
     for chiller in chillers_of(model):

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from cnojax.curves.model import PlantModel, tons_per_unit
+
 Rows = Float[np.ndarray, " rows"]
 
 
@@ -58,9 +60,29 @@ def time_order(loads: Loads) -> Int[np.ndarray, " rows"]:
 
 
 def is_falling(clock: Rows) -> bool:
-    return len(clock) > 1 and np.mean(np.diff(clock) < 0) > 0.25
+    return bool((np.diff(clock) < 0).sum() > 0.25 * len(clock))
 
 
 def limits_of(loads: Loads) -> dict[str, Any]:
     """The rows' own constraints, as `solve_batch` takes them."""
     return {name: value for name in ("available", "must_run") if (value := getattr(loads, name)) is not None}
+
+
+def loads_for(loads: Loads, model: PlantModel, other: PlantModel) -> Loads:
+    """Loads that were read for `model`, for another plant. Chillers of the same name keep their columns."""
+
+    def by_name(flags: np.ndarray | None, default: bool) -> np.ndarray | None:
+        if flags is None:
+            return None
+        columns = dict(zip(model.names, flags.T, strict=True))
+        return np.stack([columns.get(name, np.full(len(flags), default)) for name in other.names], axis=1)
+
+    return dataclasses.replace(
+        loads,
+        demand=loads.demand * tons_per_unit(model) / tons_per_unit(other),
+        unit=other.unit,
+        available=by_name(loads.available, True),
+        must_run=by_name(loads.must_run, False),
+        logged_load=None,
+        logged_power=None,
+    )

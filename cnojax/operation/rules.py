@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from cnojax.curves.chiller import Values
 from cnojax.curves.model import PlantModel, chillers_of, nameplate, plant_at, side_by_side, temperatures_of
 from cnojax.operation.loads import Loads
 from cnojax.operation.series import Progress, check_series, in_parts, quietly
@@ -94,7 +95,9 @@ class Staging:
         if self.rule not in RULES:
             raise ValueError(f'There is no rule "{self.rule}". Choose from {", ".join(RULES)}.')
         if not 0 < self.threshold <= 1.5:
-            raise ValueError(f"The threshold is {self.threshold:g}, but it is a share of capacity, such as 0.9.")
+            raise ValueError(
+                f"The threshold is {self.threshold:g}, but it is a share of capacity, such as 0.9."
+            )
 
     def turns(self, names: Sequence[str]) -> list[int]:
         places = {name.casefold(): i for i, name in enumerate(names)}
@@ -103,7 +106,7 @@ class Staging:
                 raise ValueError(f'--order names "{name}", but the chillers are {", ".join(names)}.')
         return list(dict.fromkeys([*(places[name.casefold()] for name in self.order), *range(len(names))]))
 
-    def shares(self, model: PlantModel, loads: Loads, least: Shares, most: Shares) -> Shares:
+    def shares(self, model: PlantModel, loads: Loads, least: Values, most: Values) -> Shares:
         """Each chiller's load, where it can make at most `most`, and must make `least` if it has to run."""
         shape = len(loads.demand), len(model.names)
         may = np.broadcast_to(True if loads.available is None else loads.available, shape)
@@ -117,7 +120,9 @@ class Staging:
 
         runs = in_turn(may) & (count < (shape[1] if self.max_on is None else self.max_on))
         size = in_turn(nameplate(model, "capacity")) * runs
-        low, best, high = (size * in_turn(nameplate(model, f"plr_{end}")) for end in ("min", "optimum", "max"))
+        low, best, high = (
+            size * in_turn(nameplate(model, f"plr_{end}")) for end in ("min", "optimum", "max")
+        )
         lineup, most = Lineup(size, low, np.minimum(best, high), high, self.threshold), in_turn(most) * runs
         demand = np.where(loads.demand >= 0, np.nan_to_num(loads.demand, posinf=0), 0)[:, None]
         shares = made_up(RULES[self.rule], demand, lineup, most)
@@ -125,15 +130,19 @@ class Staging:
         if floor.any():
             shares = np.maximum(shares, floor)
             spare = shares - floor
-            shares = in_proportion(demand, shares - in_proportion(shares.sum(1, keepdims=True) - demand, spare))
+            shares = in_proportion(
+                demand, shares - in_proportion(shares.sum(1, keepdims=True) - demand, spare)
+            )
         return np.take_along_axis(shares, np.argsort(turn, axis=1), axis=1)
 
 
 def made_up(rule: Callable[[Column, Lineup], Shares], demand: Column, lineup: Lineup, most: Shares) -> Shares:
-    """Where a chiller cannot make its share, the supply warms until the rule, asked for more, makes up for it."""
+    """Where a chiller cannot make its share, the supply warms, and the rule is asked for more."""
     shares = np.minimum(rule(demand, lineup), most)
     short = np.flatnonzero(shares.sum(1) < demand[:, 0] * (1 - SLACK))
-    lineup = Lineup(lineup.size[short], lineup.least[short], lineup.best[short], lineup.most[short], lineup.threshold)
+    lineup = Lineup(
+        lineup.size[short], lineup.least[short], lineup.best[short], lineup.most[short], lineup.threshold
+    )
     demand, most = demand[short], most[short]
     low, high = demand, np.maximum(demand, 2 * lineup.most.sum(1, keepdims=True))
     for _ in range(40 if len(short) else 0):
@@ -144,8 +153,22 @@ def made_up(rule: Callable[[Column, Lineup], Shares], demand: Column, lineup: Li
     return shares
 
 
-def follow_rule(model: PlantModel, loads: Loads, staging: Staging, on_progress: Progress = quietly) -> Solution:
-    """The dispatch and power that EnergyPlus would give, even past a curve's limit. Nothing is proven."""
+def solve_rule(
+    model: PlantModel,
+    loads: Loads,
+    rule: str,
+    *,
+    order: Sequence[str] = (),
+    threshold: float = THRESHOLD,
+    max_on: int | None = None,
+    min_on: int = 0,
+    on_progress: Progress = quietly,
+) -> Solution:
+    """The dispatch and power that EnergyPlus would give, even past a curve's limit, in NumPy arrays.
+
+    `plr` is a chiller's mean over the row, and `duty` the least share of the row that any runs for.
+    """
+    staging = Staging(rule, order, threshold, max_on, min_on)
     check_series(model, loads)
 
     def follow(part: Loads) -> Solution:
@@ -158,9 +181,15 @@ def follow_rule(model: PlantModel, loads: Loads, staging: Staging, on_progress: 
         load = np.where(on, load, 0)
         power = np.where(on, model.power(load, *temperatures), 0)
         plr = np.where(on, load / plant.capacity, 0)
-        duty = np.min(np.where(on, plr / np.maximum(nameplate(model, "plr_min"), 1e-300), 1), axis=1, initial=1)
+        duty = np.min(
+            np.where(on, plr / np.maximum(nameplate(model, "plr_min"), 1e-300), 1), axis=1, initial=1
+        )
         unmet = np.where(ok & (part.demand * (1 - 1e-7) > load.sum(1)), part.demand - load.sum(1), 0)
-        status = np.select([~ok, unmet > 0, duty < 1 - SLACK], [Status.INVALID, Status.UNMET, Status.CYCLING], Status.FEASIBLE)
+        status = np.select(
+            [~ok, unmet > 0, duty < 1 - SLACK],
+            [Status.INVALID, Status.UNMET, Status.CYCLING],
+            Status.FEASIBLE,
+        )
         unknown, none = np.full(len(ok), np.nan), np.zeros(len(ok), np.int32)
         arrays: dict = {"on": on, "plr": plr, "load": load, "chiller_power": power, "ok": ok, "duty": duty}
         arrays |= {"power": np.where(ok, power.sum(1), np.nan), "status": status, "unmet": unmet}
@@ -174,7 +203,9 @@ def follow_rule(model: PlantModel, loads: Loads, staging: Staging, on_progress: 
 def fair_shares(model: PlantModel, loads: Loads, staging: Staging) -> Shares:
     """A rule's loads within the limits that the optimiser keeps, using all of the plant if need be."""
     plant = plant_at(model, loads.chilled_water, loads.condenser)
-    most = np.nan_to_num(plant.capacity * plant.plr_max) * (True if loads.available is None else loads.available)
+    most = np.nan_to_num(plant.capacity * plant.plr_max) * (
+        True if loads.available is None else loads.available
+    )
     shares = staging.shares(model, loads, plant.capacity * plant.plr_min, most)
     # In cool weather a chiller can make more than its nameplate, at which the rules stop.
     lack = np.maximum(np.nan_to_num(loads.demand - shares.sum(1), posinf=0), 0)[:, None]

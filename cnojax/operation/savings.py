@@ -13,7 +13,7 @@ from cnojax.curves.model import PlantModel, chillers_of, nameplate, temperatures
 from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
 from cnojax.operation.loads import Loads, Rows
 from cnojax.operation.rules import RULES, THRESHOLD, Staging, fair_shares
-from cnojax.operation.series import in_parts, solve_series
+from cnojax.operation.series import in_parts, solve_loads
 from cnojax.operation.totals import Totals, add_up
 from cnojax.operation.usage import Meter, Usage
 from cnojax.solution import Solution, Status
@@ -86,14 +86,18 @@ def study(
     staging = Staging(USUAL_RULE, order, threshold, max_on, min_on)
     lead = [model.names[i] for i in staging.turns(model.names)]
     limits = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
-    best = solve_series(model, loads, lambda rows: on_progress("Optimum", rows), **limits)
+    best = solve_loads(model, loads, on_progress=lambda rows: on_progress("Optimum", rows), **limits)
     if not best.ok.any():
-        raise ValueError("No row has a dispatch. Check the loads, and that the limits on chillers can be kept.")
+        raise ValueError(
+            "No row has a dispatch. Check the loads, and that the limits on chillers can be kept."
+        )
     comparison = Comparison(model, loads, best, Meter(loads, np.asarray(best.ok), demand_charge))
     for name in names:
         if name in RULES:
             rule = dataclasses.replace(staging, rule=name)
-            comparison.add_baseline(name, in_parts(loads, lambda part, rule=rule: fair_shares(model, part, rule)))
+            comparison.add_baseline(
+                name, in_parts(loads, lambda part, rule=rule: fair_shares(model, part, rule))
+            )
         else:
             comparison.add_log(name)
         on_progress(name, len(loads.demand))
@@ -133,7 +137,9 @@ def baseline_names(model: PlantModel, loads: Loads, given: Sequence[str] | None)
     for name in given or ():
         if name in logs and name not in logged:
             column = "power_kw" if name == LOGGED else "load_kw"
-            raise ValueError(f'The baseline "{name}" needs a column such as {model.names[0]}_{column} for each chiller.')
+            raise ValueError(
+                f'The baseline "{name}" needs a column such as {model.names[0]}_{column} for each chiller.'
+            )
         if name not in (*RULES, *logs):
             raise ValueError(f'There is no baseline "{name}". Choose from {", ".join([*RULES, *logs])}.')
     return list(dict.fromkeys(given or [*logged, model.rule or USUAL_RULE, *RULES]))
@@ -169,7 +175,12 @@ class Comparison:
         self.baselines[name] = self.meter.read(power, running)
         self.note(name, self.exact & ~same, "does not deliver the same cooling, and counts as the optimum")
         lower = power < self.power * (1 - 1e-5)
-        self.note(name, lower, "draws less than the optimum, by a load that is outside a chiller's steady range or off its cubic")
+        self.note(
+            name,
+            lower,
+            "draws less than the optimum, by a load that is outside a chiller's steady range "
+            "or off its cubic",
+        )
         if self.refitted is not None:
             self.add_error_bar(name, self.refitted_kwh(shares))
 
@@ -180,7 +191,9 @@ class Comparison:
             # Meters never add up exactly, so a small difference is shared out.
             scale = self.loads.demand / np.maximum(shares.sum(1), 1e-300)
             self.add_baseline(name, np.where(abs(scale - 1)[:, None] <= 0.1, shares * scale[:, None], shares))
-            self.notes.append(f"{name} is the logged load of each chiller, priced by the same curves as the optimum.")
+            self.notes.append(
+                f"{name} is the logged load of each chiller, priced by the same curves as the optimum."
+            )
             return
         assert metered is not None
         running = None if shares is None else np.where(np.isnan(shares), self.running, shares > 0)
@@ -190,7 +203,9 @@ class Comparison:
         self.baselines[name] = self.meter.read(power, running)
         self.note(name, self.exact & ~known, "has no reading, and counts as the optimum")
         added = ", with the plant's pump power added" if running is not None and pumps.any() else ""
-        self.notes.append(f"{name} is metered{added}, so any error in the curves shows as a saving or a loss.")
+        self.notes.append(
+            f"{name} is metered{added}, so any error in the curves shows as a saving or a loss."
+        )
         if self.refitted is not None:
             self.add_error_bar(name, None)
 
@@ -200,21 +215,34 @@ class Comparison:
 
     def refitted_kwh(self, shares: Shares) -> np.ndarray | None:
         """How much more each refit of the curves would draw for these loads."""
-        fitted = {i: c for i, c in enumerate(chillers_of(self.model)) if isinstance(c, CubicChiller) and c.refits}
+        fitted = {
+            i: c for i, c in enumerate(chillers_of(self.model)) if isinstance(c, CubicChiller) and c.refits
+        }
         if not fitted:
             return None
         loads, extra = self.loads, np.zeros(min(len(chiller.refits) for chiller in fitted.values()))
         for i, chiller in fitted.items():
             rows = self.exact & (shares[:, i] > 0)
-            seen = temperatures_of(self.model, *(None if v is None else v[rows] for v in (loads.chilled_water, loads.condenser)))
-            versions = [dataclasses.replace(chiller, terms=terms) for terms in (chiller.terms, *chiller.refits)]
-            kwh = np.array([version.power(shares[rows, i], *seen) @ loads.hours[rows] for version in versions])
+            seen = temperatures_of(
+                self.model, *(None if v is None else v[rows] for v in (loads.chilled_water, loads.condenser))
+            )
+            versions = [
+                dataclasses.replace(chiller, terms=terms) for terms in (chiller.terms, *chiller.refits)
+            ]
+            kwh = np.array(
+                [version.power(shares[rows, i], *seen) @ loads.hours[rows] for version in versions]
+            )
             extra += (kwh[1:] - kwh[0])[: len(extra)]
         return extra
 
     def add_error_bar(self, name: str, refitted: np.ndarray | None) -> None:
         assert self.refitted is not None
-        savings = self.baselines[name].kwh - self.optimum.kwh + (0 if refitted is None else refitted) - self.refitted
+        savings = (
+            self.baselines[name].kwh
+            - self.optimum.kwh
+            + (0 if refitted is None else refitted)
+            - self.refitted
+        )
         low, high = np.quantile(savings, [0.05, 0.95])
         self.error_bars[name] = float(low), float(high)
 

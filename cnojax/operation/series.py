@@ -48,7 +48,9 @@ def solve_exactly(*arguments: Any, **options: Any) -> Solution:
 def check_series(model: PlantModel, loads: Loads) -> None:
     rows, chillers = len(loads.demand), len(model.names)
     if loads.unit != model.unit:
-        raise ValueError(f"The loads are in {loads.unit} and the plant in {model.unit}. Read them for this plant.")
+        raise ValueError(
+            f"The loads are in {loads.unit} and the plant in {model.unit}. Read them for this plant."
+        )
     if rows * chillers > MAX_CHILLER_ROWS:
         raise ValueError(
             f"{rows:,} rows of {chillers} chillers are more than the limit of {MAX_CHILLER_ROWS:,} "
@@ -64,8 +66,13 @@ def sample_of(loads: Loads) -> Loads:
     return rows_of(loads, read[:: max(1, -(-len(read) // 2000))])
 
 
-def solve_series(model: PlantModel, loads: Loads, on_progress: Progress = quietly, **options: Any) -> Solution:
-    """The optimum of each row, with the power of the chillers' own models. It takes `solve_batch`'s options."""
+def solve_loads(
+    model: PlantModel, loads: Loads, *, on_progress: Progress = quietly, **options: Any
+) -> Solution:
+    """The optimum of each row at its temperatures and availability, with `solve_batch`'s other options.
+
+    The result has NumPy float64 arrays, and its power is that of the chillers' own models.
+    """
     check_series(model, loads)
 
     def solve_part(part: Loads) -> Solution:

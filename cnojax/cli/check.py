@@ -1,0 +1,127 @@
+"""`cnojax check`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cnojax.cli import options
+from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
+
+if TYPE_CHECKING:
+    from cnojax.operation.checkup import ChillerCheck, Reach
+
+GAPS_SHOWN = 8
+
+
+def check(
+    plant: str,
+    /,
+    *,
+    json: bool = False,
+    chillers: options.PlantOptions = options.PLANT,
+    files: options.FileOptions = options.FILES,
+) -> int:
+    """Show what each chiller can do, which demands cannot be met, and what is doubtful in the curves.
+
+    Given a library of EnergyPlus chillers and no --chiller, it checks each by itself.
+
+    Args:
+        plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
+        json: Print one JSON document in place of the tables.
+    """
+    from cnojax.cli import inputs
+    from cnojax.files.idf import is_energyplus, read_model
+    from cnojax.files.idf_plant import is_library
+    from cnojax.operation import checkup
+
+    path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
+    if (
+        not chillers.chiller
+        and path.is_file()
+        and is_energyplus(path)
+        and is_library(library := read_model(path))
+    ):
+        return check_library(path, library, chillers, weather, json)
+    checked = checkup.check(inputs.open_model(plant, chillers, files), **weather)
+    tell_all(checked.notes, [])
+    if json:
+        print_json(dataclasses.asdict(checked))
+        return DONE
+    print_chillers(checked.chillers, checked.unit)
+    say(f"\nThe plant {describe(checked.reach, checked.unit)}")
+    say(
+        f"Without {checked.largest}, its largest chiller, "
+        f"it {describe(checked.reach_without_largest, checked.unit)}"
+    )
+    print_findings(checked.chillers)
+    return DONE
+
+
+def check_library(path: Path, library: Any, options: options.PlantOptions, weather: dict, json: bool) -> int:
+    from cnojax.cli.inputs import capacities
+    from cnojax.files.idf_plant import plant_of
+    from cnojax.files.plant_file import adjusted
+    from cnojax.operation.checkup import check_chillers
+
+    checked, refused, capacity = [], {}, capacities(options)
+    for item in library.all("chiller:"):
+        try:
+            model = plant_of(
+                path, library, [item.name], capacity if item.is_autosized("reference_capacity") else None
+            )
+            checked += check_chillers(adjusted(model, None, options.max_plr), **weather)
+        except ValueError as error:
+            refused[item.name] = str(error).removeprefix(f"{path}: {item.name}: ")
+    tell_all(["This is a library. Where no temperature is given, each chiller is at its own reference."], [])
+    if json:
+        print_json({"unit": "kW", "chillers": [dataclasses.asdict(c) for c in checked], "refused": refused})
+        return DONE
+    print_chillers(checked, "kW")
+    print_findings(checked)
+    for name, cause in refused.items():
+        say(f"Refused: {name}: {cause}")
+    return DONE
+
+
+def print_chillers(chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]", unit: str) -> None:
+    headers = [
+        "Chiller",
+        f"Capacity ({unit})",
+        f"Trusted range ({unit})",
+        f"Best load ({unit})",
+        "kW/ton there",
+        "kW/ton at full load",
+    ]
+    rows = (
+        [
+            c.name,
+            f"{c.capacity:,.0f}",
+            "{:,.0f} to {:,.0f}".format(*c.load_range),
+            f"{c.best_load:,.0f}",
+            f"{c.best_kw_per_ton:.3f}",
+            f"{c.full_kw_per_ton:.3f}",
+        ]
+        for c in chillers
+    )
+    print_table(headers, rows, numeric=range(1, 6))
+
+
+def print_findings(chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]") -> None:
+    print()
+    for chiller in chillers:
+        for finding in chiller.findings:
+            say(f"{chiller.name}: {finding}")
+        if chiller.cubic_error:
+            say(
+                f"{chiller.name}: a cubic misses its model by up to "
+                f"{100 * chiller.cubic_error:.2g} % of full power."
+            )
+    if not any(chiller.findings for chiller in chillers):
+        say("No curve is negative, falling or off its reference point.")
+
+
+def describe(reach: "Reach", unit: str) -> str:
+    gaps = [f"from {low:,.6g} to {high:,.6g}" for low, high in reach.gaps[:GAPS_SHOWN]]
+    more = f", or in {len(reach.gaps) - GAPS_SHOWN:,} more gaps" if len(reach.gaps) > GAPS_SHOWN else ""
+    steadily = f", nor steadily {', '.join(gaps)}{more}" if gaps else ""
+    return f"cannot meet demands above {reach.greatest:,.6g} {unit}{steadily}."

@@ -1,0 +1,103 @@
+"""`cnojax study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from cnojax.cli import options
+from cnojax.cli.terminal import DONE, NOT_MET, print_json, say, tasks, tell_all
+
+
+def study(
+    plant: str,
+    /,
+    *others_and_loads: Annotated[str, Parameter(name="loads")],
+    baseline: options.Texts = (),
+    report: Path | None = None,
+    out: Annotated[Path | None, Parameter(alias="-o")] = None,
+    price: float | None = None,
+    demand_charge: float | None = None,
+    co2: float | None = None,
+    json: bool = False,
+    limits: options.LimitOptions = options.LIMITS,
+    staging: options.RuleOptions = options.RULES,
+    chillers: options.PlantOptions = options.PLANT,
+    files: options.FileOptions = options.FILES,
+) -> int:
+    """Say how much better loading would save over what a plant does today.
+
+    Try `cnojax study plant.csv loads.csv --price 0.12 --report report.html`. To see what a change of
+    chillers would do, put more plant files before the loads.
+
+    Args:
+        plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
+        others_and_loads: Any other plants to compare, and then one CSV or xlsx file of loads.
+        baseline: A rule, logged or logged-loads; repeat it for more. By default, all that apply.
+        report: Write a report to this .html file, which opens offline.
+        out: Write each row's power under each way of running the plant to this .csv or .xlsx file.
+        price: Money for a kWh, in place of a price column.
+        demand_charge: Money for each kW of each month's peak.
+        co2: The kg of CO₂ for a kWh, in place of a co2 column.
+        json: Print one JSON document in place of the tables.
+    """
+    from cnojax.cli import inputs, study_view
+    from cnojax.cli.cache import keep_programs
+    from cnojax.files.output import check_output, check_writable, write_table
+    from cnojax.operation import savings
+    from cnojax.operation.loads import loads_for
+    from cnojax.report.page import write_report
+
+    keep_programs()
+    if not others_and_loads:
+        raise ValueError("Give a plant and a file of loads: cnojax study plant.csv loads.csv")
+    *others, load_file = others_and_loads
+    models = {name: inputs.open_model(name, chillers, files) for name in (plant, *others)}
+    model = models[plant]
+    weather = any(each.feels_weather for each in models.values())
+    loads = inputs.open_loads(Path(load_file), model, chillers, files, rates=True, weather=weather)
+    sources = inputs.paths_of(*models, load_file)
+    if out is not None:
+        check_output(out := out.expanduser(), sources, len(loads.demand))
+    if report is not None:
+        check_writable(report := report.expanduser(), sources, "--report")
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"{report}: a report is a web page. Give --report a name that ends in .html.")
+    settings: dict = {
+        "baselines": [name.strip() for text in baseline for name in text.split(",")] or None,
+        "order": inputs.turn_order(staging.order, model),
+        "threshold": inputs.share(staging.threshold, "--threshold"),
+    }
+    rates: dict = {"price": price, "demand_charge": demand_charge, "co2": co2}
+
+    with tasks(len(loads.demand)) as on_progress:
+        found = savings.study(
+            model, loads, **settings, **rates, **inputs.counts(limits, model), on_progress=on_progress
+        )
+        rule = next((name for name in found.baselines if name in savings.RULES), savings.USUAL_RULE)
+        alternatives = {
+            name: savings.study(
+                models[name],
+                loads_for(loads, model, models[name]),
+                baselines=[rule],
+                order=[chiller for chiller in settings["order"] if chiller in models[name].names],
+                threshold=settings["threshold"],
+                on_progress=lambda task, rows, name=name: on_progress(f"{name}: {task}", rows),
+                **rates,
+                **inputs.counts(limits, models[name]),
+            )
+            for name in others
+        }
+    plants = {plant: found, **alternatives} if alternatives else {}
+    if out is not None:
+        write_table(out, study_view.row_columns(found))
+    if report is not None:
+        write_report(report, found, title=f"{Path(plant).name} with {Path(load_file).name}", plants=plants)
+    tell_all(found.notes, study_view.all_warnings(found, alternatives))
+    if json:
+        print_json(study_view.document(found, plants))
+    else:
+        study_view.print_study(found, plants)
+        for path in filter(None, (out, report)):
+            say(f"Wrote {path}")
+    return NOT_MET if found.totals.not_met else DONE

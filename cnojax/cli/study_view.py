@@ -1,0 +1,64 @@
+"""A study as tables for people, as JSON and as a file of rows."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from cnojax.cli.terminal import print_table, say
+from cnojax.files.output import Column
+from cnojax.files.units import words_of
+from cnojax.operation.savings import Study
+from cnojax.operation.usage import Usage
+from cnojax.report import tables
+
+
+def print_study(study: Study, plants: Mapping[str, Study]) -> None:
+    say(tables.headline(study))
+    for table in tables.summary_tables(study, plants):
+        print()
+        say(table.title)
+        print_table(table.headers, table.rows, numeric=range(1, len(table.headers)))
+
+
+def all_warnings(study: Study, others: Mapping[str, Study]) -> list[str]:
+    theirs = (
+        f"{name}: {text}"
+        for name, other in others.items()
+        for text in other.warnings
+        if text not in study.warnings
+    )
+    return [*study.warnings, *theirs]
+
+
+def usage_document(usage: Usage) -> dict[str, Any]:
+    return {name: value for name, value in vars(usage).items() if name != "power"}
+
+
+def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
+    def baseline(name: str, usage: Usage) -> dict[str, Any]:
+        saving = study.saving_kwh(name)
+        share = 100 * saving / usage.kwh if usage.kwh else 0
+        return usage_document(usage) | {
+            "saving_kwh": saving,
+            "saving_percent": share,
+            "saving_range_kwh": study.error_bars.get(name),
+        }
+
+    return {
+        "optimal_kwh": study.optimal_kwh,
+        "baselines": {name: baseline(name, usage) for name, usage in study.baselines.items()},
+        "optimum": usage_document(study.optimum),
+        "unit": study.model.unit,
+        "chillers": list(study.model.names),
+        "months": study.months,
+        **dataclasses.asdict(study.totals),
+        "notes": study.notes,
+        "warnings": study.warnings,
+    } | ({"plants": {name: document(other, {}) for name, other in plants.items()}} if plants else {})
+
+
+def row_columns(study: Study) -> dict[str, Column]:
+    loads, unit = study.loads, "_".join(words_of(study.loads.unit))
+    columns: dict[str, Column] = {"timestamp": loads.timestamps} if loads.timestamps else {}
+    columns |= {f"load_{unit}": loads.demand, "hours": loads.hours, "optimum_kw": study.optimum.power}
+    return columns | {f"{name}_kw": usage.power for name, usage in study.baselines.items()}
