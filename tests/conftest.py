@@ -1,6 +1,7 @@
 """Compiling the solver takes far longer than any test, so tests share programs, through a fresh cache."""
 
 import importlib.util
+import json
 import os
 import shutil
 import tempfile
@@ -9,6 +10,7 @@ import jax
 import pytest
 from support import SHARED
 
+from cnojax.cli import main
 from cnojax.cli.cache import keep_programs
 
 
@@ -36,3 +38,17 @@ def oracle():
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command line in an empty folder, for its status, its output or JSON, and its errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CNOJAX_DEBUG", "1")
+
+    def run(words, *more):
+        arguments = [*words.split(), *map(str, more)]
+        status, (out, err) = main(arguments), capsys.readouterr()
+        return status, json.loads(out) if "--json" in arguments and out else out, err
+
+    return run

@@ -124,3 +124,8 @@ def coupled_cases():
         case = {"demand": rng.uniform(0.2, 0.95) * size, "pump": rng.uniform(0.02, 0.35) * size}
         cases.append({field: values[chosen] for field, values in pool.items()} | case)
     return cases
+
+
+def plant_t_file(first="A", second="B", second_capacity=1000):
+    rows = [f"{first},1000,0.3,100,80,20", f"{second},{second_capacity},0.3,100,80,20"]
+    Path("plant.csv").write_text("\n".join(["name,capacity_kw,plr_min,quadratic,linear,constant", *rows]))

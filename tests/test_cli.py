@@ -119,6 +119,9 @@ def test_names_stay_text_in_the_terminal_and_in_files(solve):
         ("plant.csv 500 --max-on -1", "cannot be negative"),
         ("plant.csv 500 --min-on 3", "only 2 chillers"),
         ("plant.csv 500 --min-on 2 --max-on 1", "above --max-on"),
+        ("plant.csv 500 --rule cheapest", "Choose from sequential"),
+        ("plant.csv 500 --rule sequential --order C", 'names "C"'),
+        ("plant.csv 500 --chilled-water 44", "like 44F"),
         ("plant.csv 500 --gap 5", "--gap is 5"),
         ("plant.csv loads.csv --load-unit gpm", '"gpm" is not a unit of cooling'),
         ("plant.csv loads.csv --step 15", "like 15min"),
@@ -144,17 +147,12 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_a_series_in_parts_keeps_each_case_with_its_plant_and_limits(monkeypatch):
-    monkeypatch.setattr(series, "ROWS_FOR_EACH_CORE", 8)
-    monkeypatch.setattr(series, "available_cores", lambda: 1)
-    constant, max_on, solved = np.arange(19.0), 1 + np.arange(19) % 2, []
-    plant = cnojax.Plant(
-        capacity=[1000, 1000], quadratic=200, constant=constant[:, None] * [1, 1], plr_min=0.3
-    )
-    solution = series.solve_loads(plant, np.full(19, 800), max_on=max_on, on_progress=solved.append)
-    # One chiller at 0.8 draws 128 and its constant, and each of two at 0.4 draws 32 and its constant.
-    np.testing.assert_allclose(solution.power, np.where(max_on == 1, 128 + constant, 64 + 2 * constant), 1e-9)
-    assert isinstance(solution.power, np.ndarray)
+def test_a_series_in_parts_keeps_each_row_with_its_own_limits(solve, monkeypatch):
+    monkeypatch.setattr(series, "ROWS_AT_ONCE", 8)
+    Path("loads.csv").write_text("load_kw,B available\n" + "800,no\n800,yes\n" * 9 + "800,no\n")
+    model, solved = cnojax.read_plant("plant.csv"), []
+    solution = cnojax.solve_loads(model, cnojax.read_loads("loads.csv", model), on_progress=solved.append)
+    np.testing.assert_allclose(solution.power, np.resize([148, 136], 19))
     assert solved == [6, 12, 19]
 
 

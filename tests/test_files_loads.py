@@ -57,7 +57,9 @@ def test_a_unit_that_is_not_known_is_not_taken_for_the_plants(read, header):
     assert read(header, "12", unit="RT", load_unit="MBH").demand == pytest.approx([1])
 
 
-@pytest.mark.parametrize("header", ["load_north_kw,load_south_kw", "CW_GJ,HW_GJ", "power_kw,heating_load_kw"])
+@pytest.mark.parametrize(
+    "header", ["load_north_kw,load_south_kw", "north_GJ,south_GJ", "power_kw,heating_load_kw"]
+)
 def test_the_load_column_is_not_guessed(read, header):
     with pytest.raises(ValueError, match="--load-column"):
         read(header, "1,2")

@@ -61,7 +61,7 @@ class Conditions:
         )
 
     def rate(self, name: str, header: str | None) -> np.ndarray | None:
-        """Money or kg for a kWh. Words in the header, such as MWh or g, say if it is for another amount."""
+        """Money or kg for a kWh. Words in the header, such as MWh or g, scale it."""
         found = [i for i in self.free if RATES[name] & set(words_of(self.table.headers[i]))]
         column = self.table.find(header) if header else self.only(found, f"the {name}", f"--{name}-column")
         if column is None:

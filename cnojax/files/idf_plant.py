@@ -73,7 +73,7 @@ def find_name(path: Path, names: Sequence[str], wanted: str) -> int:
 
 
 def parallel_chillers(path: Path, model: Model, seats: dict[str, Seat], notes: list[str]) -> list[Item]:
-    """Every chiller that can be read, in the order of the equipment list, provided that they are one plant."""
+    """Every chiller that can be read, in the equipment list's order, provided that they are one plant."""
     every = model.all("chiller:")
     if is_library(model):
         raise ValueError(

@@ -122,7 +122,7 @@ def plants_table(plants: Mapping[str, Study]) -> Table:
         change = percent(study.optimal_kwh - first.optimal_kwh, first.optimal_kwh)
         return [
             name,
-            whole(by_rule and by_rule.kwh),
+            whole(by_rule.kwh if by_rule else None),
             whole(study.optimal_kwh),
             change,
             whole(study.optimum.cost),

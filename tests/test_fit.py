@@ -1,0 +1,89 @@
+"""Curves from trend logs, against the curves that made the logs."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import FIELD, needs_shared, read_rows
+
+import cnojax
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*has only:UserWarning")
+
+
+def write_columns(path, columns):
+    rows = (",".join(map(str, row)) for row in zip(*columns.values(), strict=True))
+    Path(path).write_text("\n".join([",".join(columns), *rows]))
+
+
+@needs_shared
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_year_gives_each_chillers_power_to_2_percent(cli, seed):
+    rows, rng = read_rows(FIELD / "trends" / "simulated_year.csv"), np.random.default_rng(seed)
+    true = {name: np.array([float(row[name]) for row in rows]) for name in list(rows[0])[1:]}
+    noisy = {"timestamp": [row["timestamp"] for row in rows]}
+    for name, values in true.items():
+        noise = rng.normal(0, 0.1, 8760) if name.endswith("_c") else values * rng.normal(0, 0.01, 8760)
+        spikes = np.where(rng.random(8760) < 0.015, rng.choice([0, 0.3, 2, 10], 8760), 1)
+        noisy[name] = ((values + noise) * spikes + (values == 0) * rng.uniform(-1, 2, 8760)).round(2)
+    write_columns("log.csv", noisy)
+    found = cli("fit log.csv --out plant.csv --json")[1]["chillers"]
+
+    model = cnojax.read_plant("plant.csv")
+    load, power = (np.stack([true[f"ch{i}_{kind}_kw"] for i in (1, 2, 3)], 1) for kind in ("load", "power"))
+    fitted = model.power(load, true["chw_leaving_c"], true["cond_entering_c"])
+    for i, chiller in enumerate(found):
+        running = load[:, i] > 0
+        error = abs(fitted[running, i] / power[running, i] - 1)
+        assert np.sqrt(np.mean(error**2)) < 0.01 and np.quantile(error, 0.95) < 0.02
+        assert chiller["rows_used"] + sum(chiller["dropped"].values()) == 8760
+        assert 0.005 < chiller["held_out_error"] < 0.03
+        low, high = chiller["load_range"]
+        assert low >= 0.96 * load[running, i].min() and high <= 1.04 * load[running, i].max()
+
+
+def field_log(path, full_kw):
+    """Five-minute rows in °F and gpm with no units, of a chiller that rests each night."""
+    rng, step = np.random.default_rng(0), np.arange(288 * 6)
+    running = step % 288 >= 60
+    tons, condenser = running * rng.uniform(150, 500, len(step)), rng.uniform(65, 85, len(step))
+    power = running * full_kw * (0.2 + 0.8 * (tons / 500) ** 2) * (1 + 0.01 * (condenser - 75))
+    columns = {
+        "Time": np.datetime64("2024-05-01T00:00") + 5 * step,
+        f"{path} Evap gpm.Trend": np.full(len(step), 1200),
+        "T1": np.full(len(step), 44),
+        # 1 RT warms 24 gpm by 1 °F, to within 0.4 %.
+        "T2": (44 + 24 * tons / 1200).round(4),
+        "T3": condenser.round(3),
+        "Motor": np.where(step % 288 == 62, 3 * power, power).round(3),
+    }
+    write_columns(f"{path}.csv", columns)
+
+
+def test_one_file_for_each_chiller_with_a_column_map_and_load_from_flow(cli):
+    field_log("East", 300)
+    field_log("West", 400)
+    roles = "flow=gpm chilled_water=T1 return=T2 condenser=T3 power=Motor".replace(" ", " --column ")
+    command = f"fit East.csv West.csv --out plant.csv --json --column {roles}"
+    for needed in ("--temperature-unit F", "--flow-unit gpm", "--power-unit kW"):
+        status, _, err = cli(command)
+        assert status == 2 and needed.split()[0] in err
+        command += f" {needed}"
+    east = cli(command)[1]["chillers"][0]
+    assert east["dropped"] == {"off": 6 * 60, "just after a start": 6 * 6}
+    model = cnojax.read_plant("plant.csv")
+    assert (model.names, model.unit) == (("East", "West"), "RT")
+    # At 400 RT and 80 °F: (0.2 + 0.8 · 0.64) · 1.05 of full power.
+    np.testing.assert_allclose(model.power([400, 400], 6.667, 26.667), [224.28, 299.04], rtol=0.01)
+
+
+def test_a_column_of_chiller_names_and_too_few_rows(cli):
+    tons = np.linspace(100, 400, 23)
+    write_columns("log.csv", {"Chiller": ["=1+1"] * 20 + ["B"] * 3, "Load (RT)": tons, "kW": 30 + 0.5 * tons})
+    status, _, err = cli("fit log.csv --out plant.xlsx")
+    assert status == 0 and "B cannot be fitted: it needs 8 good rows, and has 3" in err
+    cli("fit log.csv --out plant.csv")
+    assert read_rows("plant.csv")[0]["name"] == "'=1+1"
+    for model in map(cnojax.read_plant, ("plant.xlsx", "plant.csv")):
+        assert model.names == ("=1+1",)
+        np.testing.assert_allclose(model.power([200]), [130])
