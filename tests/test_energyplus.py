@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWa
 
 # 1000 kW at a COP of 5. EIRFPLR is x, and CAPFT is 1 + 0.02 (30 − condenser).
 IDF = """Version, 25.2;
-Chiller:Electric:EIR, Big one, 1000000., 5, 7, 30, 0.04, 0.05, cap, flat, part, 0.1, 1.15, 1, 0.25, a, b, c, d;
+Chiller:Electric:EIR, Big one, 1000000., 5, 7, 30, 0.04, 0.05, cap, flat, part, 0.1, 1.15, 1, 0.25;
 Curve:Biquadratic, CAP, 1.6, 0, 0, -0.02, 0, 0, 4, 10, 15, 35;  ! names ignore case
 Curve:Biquadratic, Flat, 1, 0, 0, 0, 0, 0, 4, 10, 15, 35;
 Curve:Quadratic, Part, 0, 1, 0, 0, 1;

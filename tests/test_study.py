@@ -44,7 +44,7 @@ def test_every_baseline_keeps_availability_and_must_run(study):
     # B alone at 0.8 draws 148. At 700 kW B leads, at 125, where two at 0.35 draw 120.5.
     assert found["optimal_kwh"] == pytest.approx(148 + 120.5)
     assert found["baselines"]["sequential"]["kwh"] == pytest.approx(148 + 125)
-    assert len(found["baselines"]) == 6 and min(b["saving_kwh"] for b in found["baselines"].values()) > -1e-9
+    assert found["baselines"]["uniform-load"]["kwh"] == pytest.approx(148 + 120.5)
 
 
 def test_plants_side_by_side_in_other_units(study):

@@ -139,6 +139,8 @@ def sift(log: ChillerLog) -> Sieve:
     for temperature in (log.chilled_water, log.condenser):
         if temperature is not None:
             sieve.drop("with no temperature", ~((temperature > -40) & (temperature < 70)))
+            low, high = np.quantile(temperature[sieve.kept], [0.05, 0.95])
+            sieve.drop("outliers", abs(temperature - (low + high) / 2) > 1.25 * (high - low) + 1.5)
     return sieve
 
 
@@ -172,10 +174,7 @@ def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, Chil
         [np.ones_like(size), size, np.clip(size, -1.5, 1.5) ** 2, np.clip(lift, -1.5, 1.5)], axis=1
     )
     wild = robust_weights(rough, np.log(log.power[sieve.kept]), np.ones_like(size), least_cut=0.35) == 0
-    sieve.drop_among_kept(
-        "outliers",
-        wild | (abs(lift) > 3) & (abs(air - water - np.median((air - water)[sieve.kept])) > 8)[sieve.kept],
-    )
+    sieve.drop_among_kept("outliers", wild)
 
     def design() -> tuple[np.ndarray, np.ndarray]:
         x, rise = standard(log.load), standard(air - water)

@@ -74,7 +74,7 @@ class Conditions:
         return self.needed(column, factor * read_numbers(self.table, column, self.decimal), "a number")
 
     def flags(self, name: str, chillers: Sequence[str]) -> np.ndarray | None:
-        """From columns such as available_CH-1. A chiller with no column, and an empty cell, have the default."""
+        """From columns such as available_CH-1. No column, and an empty cell, mean the default."""
         table, default = self.table, name == "available"
         values, seen = np.full((len(self.spoilt), len(chillers)), default), set()
         for column in self.free:

@@ -49,12 +49,12 @@ def headline(study: Study) -> str:
 def savings_table(study: Study) -> Table:
     best = study.optimum
     columns: dict[str, Callable[[str, Usage], str]] = {
-        "kWh": lambda _, usage: whole(usage.kwh),
-        "Saving (kWh)": lambda _, usage: whole(usage.kwh - best.kwh),
         "Saving": lambda _, usage: percent(usage.kwh - best.kwh, usage.kwh),
+        "kWh saved": lambda _, usage: whole(usage.kwh - best.kwh),
     }
     if bars := study.error_bars:
         columns["5 to 95 %"] = lambda name, _: " to ".join(map(whole, bars.get(name, ())))
+    columns["kWh"] = lambda _, usage: whole(usage.kwh)
     if best.cost is not None:
         columns["Cost"] = lambda _, usage: whole(usage.cost)
         columns["Money saved"] = lambda _, usage: whole((usage.cost or 0) - (best.cost or 0))
