@@ -61,24 +61,27 @@ def beyond(value: Values, limits: Range) -> Values:
     return (value < limits[0] - 1e-6) | (value > limits[1] + 1e-6)
 
 
-# Each term of a plant file's curve, with its powers of the part-load ratio and of the lift above reference.
+# Each term of a plant file's curve, with its powers of the part-load ratio, and of how far the lift and the
+# chilled water are above their reference.
 TERMS = {
-    "constant": (0, 0),
-    "linear": (1, 0),
-    "quadratic": (2, 0),
-    "cubic": (3, 0),
-    "lift_constant": (0, 1),
-    "lift_linear": (1, 1),
-    "lift_quadratic": (2, 1),
-    "lift_squared_constant": (0, 2),
-    "lift_squared_linear": (1, 2),
+    "constant": (0, 0, 0),
+    "linear": (1, 0, 0),
+    "quadratic": (2, 0, 0),
+    "cubic": (3, 0, 0),
+    "lift_constant": (0, 1, 0),
+    "lift_linear": (1, 1, 0),
+    "lift_quadratic": (2, 1, 0),
+    "lift_squared_constant": (0, 2, 0),
+    "lift_squared_linear": (1, 2, 0),
+    "chilled_water_constant": (0, 0, 1),
+    "chilled_water_linear": (1, 0, 1),
 }
 COEFFICIENTS = tuple(TERMS)[:4]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CubicChiller(Chiller):
-    """A cubic in the part-load ratio, whose coefficients may follow the lift: condenser less chilled water.
+    """A cubic in the part-load ratio, whose coefficients may follow the chilled water and the lift.
 
     Attributes:
         terms: The coefficient of each of `TERMS`.
@@ -96,10 +99,11 @@ class CubicChiller(Chiller):
         curve: list[Values] = list(self.terms[:4])
         if self.reference is not None:
             xp = library_of(chilled_water, condenser)
-            lift = xp.clip(condenser, *self.limits[1]) - xp.clip(chilled_water, *self.limits[0])
+            water = xp.clip(chilled_water, *self.limits[0])
+            lift = xp.clip(condenser, *self.limits[1]) - water
             rise = xp.clip(lift, *self.limits[2]) - (self.reference[1] - self.reference[0])
-            for term, (of_plr, of_lift) in list(zip(self.terms, TERMS.values(), strict=True))[4:]:
-                curve[of_plr] = curve[of_plr] + term * rise**of_lift
+            for term, (of_plr, of_lift, of_water) in list(zip(self.terms, TERMS.values(), strict=True))[4:]:
+                curve[of_plr] = curve[of_plr] + term * rise**of_lift * (water - self.reference[0]) ** of_water
         own = {name: getattr(self, name) for name in ("capacity", "plr_min", "plr_max", "auxiliary")}
         return own | dict(zip(COEFFICIENTS, curve, strict=True))
 

@@ -1,37 +1,23 @@
 """Curves from trend logs, by robust regression on load and lift."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Int
 
 from cnojax.curves.chiller import TERMS, CubicChiller, best_ratio
 from cnojax.curves.model import PlantModel
 from cnojax.curves.regression import Groups, robust_weights
+from cnojax.curves.sifting import ChillerLog, UnfitError, sift, standard, temperatures
 
-Rows = Float[np.ndarray, " rows"]
-
-FEWEST_ROWS, ROWS_FOR_EACH_TERM = 8, 3
-IDLE = 0.03  # of the usual high load or power
-WARM_UP_SECONDS = 1800
+ROWS_FOR_EACH_TERM = 3
 REFITS = 30
 BARELY_LOGGED_HOURS = 200
-WORTH_A_TERM = 0.97  # a richer curve must cut the held-out error to this share
+POWERS = np.array(list(TERMS.values()))
 LIFT_TERMS = ((), (4,), (4, 5), (4, 5, 7), (4, 5, 6, 7, 8))  # places in TERMS
-
-
-@dataclass(frozen=True, eq=False)
-class ChillerLog:
-    """One chiller's rows. Power is in kW, temperatures in °C, and `clock` in seconds since 1970."""
-
-    name: str
-    load: Rows
-    power: Rows
-    hours: Rows
-    clock: Rows | None = None
-    chilled_water: Rows | None = None
-    condenser: Rows | None = None
+WATER_TERMS = ((), (10,), (9, 10))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,53 +83,6 @@ def fit(trends: Trends) -> Fit:
     )
 
 
-class UnfitError(ValueError):
-    pass
-
-
-class Sieve:
-    """The rows that are still in use, and a count of the others by the first cause that applied."""
-
-    def __init__(self, rows: int) -> None:
-        self.kept, self.dropped = np.ones(rows, bool), {}
-
-    def drop(self, cause: str, where: Bool[np.ndarray, " rows"]) -> None:
-        if count := int((where & self.kept).sum()):
-            self.dropped[cause] = self.dropped.get(cause, 0) + count
-        self.kept &= ~where
-        if self.kept.sum() < FEWEST_ROWS:
-            causes = "".join(f"; {count:,} {cause}" for cause, count in self.dropped.items())
-            raise UnfitError(f"it needs {FEWEST_ROWS} good rows, and has {self.kept.sum()}{causes}.")
-
-    def drop_among_kept(self, cause: str, where: np.ndarray) -> None:
-        spread = np.zeros_like(self.kept)
-        spread[self.kept] = where
-        self.drop(cause, spread)
-
-
-def sift(log: ChillerLog) -> Sieve:
-    sieve = Sieve(len(log.load))
-    sieve.drop("unreadable", ~np.isfinite(log.load + log.power))
-    # Weighted by size, so that a chiller which is nearly always off still has a usual running level.
-    load_level, power_level = (
-        np.quantile(v[sieve.kept], 0.25, weights=np.maximum(v[sieve.kept], 1e-12), method="inverted_cdf")
-        for v in (log.load, log.power)
-    )
-    idle = (log.load <= IDLE * max(load_level, 0)) | (log.power <= IDLE * max(power_level, 0))
-    sieve.drop("off", idle)
-    if log.clock is not None and np.median(log.hours) * 3600 <= WARM_UP_SECONDS:
-        order, since = np.argsort(log.clock, kind="stable"), np.empty(len(idle))
-        clock = log.clock[order]
-        since[order] = clock - np.fmax.accumulate(np.where(idle[order], clock, -np.inf))
-        sieve.drop("just after a start", since <= WARM_UP_SECONDS)
-    for temperature in (log.chilled_water, log.condenser):
-        if temperature is not None:
-            sieve.drop("with no temperature", ~((temperature > -40) & (temperature < 70)))
-            low, high = np.quantile(temperature[sieve.kept], [0.05, 0.95])
-            sieve.drop("outliers", abs(temperature - (low + high) / 2) > 1.25 * (high - low) + 1.5)
-    return sieve
-
-
 def day_of(log: ChillerLog, kept: np.ndarray) -> Int[np.ndarray, " rows"]:
     """The groups that are held out and resampled: days or, where there are under five, runs of rows."""
     rows = int(kept.sum())
@@ -155,101 +94,89 @@ def day_of(log: ChillerLog, kept: np.ndarray) -> Int[np.ndarray, " rows"]:
     return days if days is not None and days.max() >= 4 else np.arange(rows) * min(rows, 40) // rows
 
 
+def terms_at(*inputs: np.ndarray) -> np.ndarray:
+    """Each of `TERMS` in each row, from the ratio, the lift and the chilled water."""
+    return np.prod(
+        [values.reshape(-1, 1) ** powers for values, powers in zip(inputs, POWERS.T, strict=True)], axis=0
+    )
+
+
 def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, ChillerFit]:
     sieve = sift(log)
     ratio = np.median(log.power[sieve.kept] / log.load[sieve.kept]) / kw_per_unit
     if not 0.03 <= ratio <= 1:
         raise UnfitError(f"its COP would be {1 / ratio:.3g}. Check --load-unit and --power-unit.")
-    # With no chilled water in the log, it is taken to have been steady.
-    water = np.full(len(log.load), 6.67) if log.chilled_water is None else log.chilled_water
-    air = water + 20 if log.condenser is None else log.condenser
 
-    def standard(values: np.ndarray) -> np.ndarray:
-        low, middle, high = np.quantile(values[sieve.kept], [0.05, 0.5, 0.95])
-        return (values[sieve.kept] - middle) / max((high - low) / 2, 1e-3)
+    def kept_rows() -> tuple[np.ndarray, ...]:
+        water, air = temperatures(log)[:, sieve.kept]
+        power = log.power[sieve.kept]
+        # Meters err in proportion to their reading, which is what the last of these stands for.
+        return log.load[sieve.kept], air - water, water, power, (power + np.median(power)) / 2
 
-    # Wild rows first, on logarithms, where a spike in the load cannot bend the curve towards itself.
-    size, lift = standard(np.log(np.maximum(log.load, 1e-12))), standard(air - water)
-    rough = np.stack(
-        [np.ones_like(size), size, np.clip(size, -1.5, 1.5) ** 2, np.clip(lift, -1.5, 1.5)], axis=1
-    )
-    wild = robust_weights(rough, np.log(log.power[sieve.kept]), np.ones_like(size), least_cut=0.35) == 0
-    sieve.drop_among_kept("outliers", wild)
+    *inputs, power, scale = kept_rows()
+    basis = terms_at(*map(standard, inputs))[:, candidates(*inputs)[-1]]
+    sieve.drop_among_kept("outliers", robust_weights(basis, power, scale, least_cut=0.08) == 0)
 
-    def design() -> tuple[np.ndarray, np.ndarray]:
-        x, rise = standard(log.load), standard(air - water)
-        return np.stack([x**i * rise**j for i, j in TERMS.values()], axis=1), log.power[sieve.kept]
-
-    basis, power = design()
-    richest = candidates(len(power), np.ptp((air - water)[sieve.kept]))[-1]
-    typical = (power + np.median(power)) / 2
-    sieve.drop_among_kept("outliers", robust_weights(basis[:, richest], power, typical, least_cut=0.06) == 0)
-
-    (basis, power), kept = design(), sieve.kept
-    load, water, air = log.load[kept], water[kept], air[kept]
-    # Meters err in proportion to their reading.
-    groups = Groups(basis, power, (power + np.median(power)) ** -2.0, day_of(log, kept))
-    reference = round(float(np.median(water)), 2), round(float(np.median(air)), 2)
-    plr, rise = load / load.max(), air - water - (reference[1] - reference[0])
-    corners = np.array(
-        [
-            [x**i * r**j for i, j in TERMS.values()]
-            for x in np.linspace(plr.min(), 1, 21)
-            for r in np.linspace(rise.min(), rise.max(), 7)
-        ]
-    )
-    to_terms = change_of_basis(basis[:, 1], plr, basis[:, 4], rise)
-
-    best, error = None, math.inf
-    for chosen in candidates(len(power), np.ptp(rise)):
-        held_out = groups.held_out_error(chosen)
-        if held_out < WORTH_A_TERM * error and (corners @ to_terms @ groups.solve(chosen) > 0).all():
-            best, error = chosen, held_out
-    if best is None:
-        raise UnfitError("every curve through its rows goes negative. Check the columns.")
-    terms, feels_lift = tuple((to_terms @ groups.solve(best)).tolist()), max(best) > 3
+    load, lift, water, power, scale = kept_rows()
+    own = [standard(values) for values in (load, lift, water)]
+    groups = Groups(terms_at(*own), power, scale**-2.0, day_of(log, sieve.kept))
+    reference = round(float(np.median(water)), 2), round(float(np.median(water + lift)), 2)
+    plain = load / load.max(), lift - (reference[1] - reference[0]), water - reference[0]
+    chosen, error = choose_terms(groups, own, candidates(load, lift, water))
+    to_terms, hours = change_of_basis(own, plain), float(log.hours[sieve.kept].sum())
+    terms = tuple((to_terms @ groups.solve(chosen)).tolist())
     chiller = CubicChiller(
         name=log.name,
         capacity=float(load.max()),
-        plr_min=float(plr.min()),
+        plr_min=float(plain[0].min()),
         plr_max=1.0,
-        plr_optimum=best_ratio(terms, plr.min(), 1.0),
+        plr_optimum=best_ratio(terms, plain[0].min(), 1.0),
         terms=terms,
-        reference=reference if feels_lift else None,
-        limits=(span(water), span(air), span(air - water)),
-        logged_hours=float(log.hours[kept].sum()),
-        refits=tuple(tuple((to_terms @ refit).tolist()) for refit in groups.refits(best, REFITS)),
+        reference=reference if max(chosen) > 3 else None,
+        limits=(span(water), span(water + lift), span(lift)),
+        logged_hours=hours,
+        refits=tuple(tuple((to_terms @ refit).tolist()) for refit in groups.refits(chosen, REFITS)),
     )
-    names = tuple(list(TERMS)[i] for i in best)
-    return chiller, ChillerFit(
-        log.name, len(load), float(log.hours[kept].sum()), sieve.dropped, error, span(load), names
-    )
+    names = tuple(list(TERMS)[i] for i in chosen)
+    return chiller, ChillerFit(log.name, len(load), hours, sieve.dropped, error, span(load), names)
 
 
 def span(values: np.ndarray) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
-def candidates(rows: int, lift_span: float) -> list[list[int]]:
-    """The sets of terms that the rows can bear, simplest first."""
+def candidates(load: np.ndarray, lift: np.ndarray, water: np.ndarray) -> list[list[int]]:
+    """The sets of terms that the rows can bear, simplest first. A temperature must have moved by 1 K."""
     sets = [
-        [*range(degree + 1), *lift]
+        [*range(degree + 1), *by_lift, *by_water]
         for degree in (1, 2, 3)
-        for lift in (LIFT_TERMS if lift_span > 1 else [()])
-        if degree > 1 or 6 not in lift
+        for by_lift in (LIFT_TERMS if np.ptp(lift) > 1 else [()])
+        for by_water in (WATER_TERMS if np.ptp(water) > 1 and 5 in by_lift else [()])
+        if degree > 1 or 6 not in by_lift
     ]
-    return sorted((terms for terms in sets if ROWS_FOR_EACH_TERM * len(terms) <= rows), key=len)
+    return sorted((terms for terms in sets if ROWS_FOR_EACH_TERM * len(terms) <= len(load)), key=len)
 
 
-def change_of_basis(
-    own_plr: np.ndarray, plr: np.ndarray, own_rise: np.ndarray, rise: np.ndarray
-) -> np.ndarray:
-    """From coefficients on the standardised load and lift to those of `TERMS`."""
+def choose_terms(groups: Groups, inputs: list[np.ndarray], sets: list[list[int]]) -> tuple[list[int], float]:
+    """The simplest set whose held-out error is within a standard error of the least, and that error."""
+    everywhere = terms_at(*np.meshgrid(*(np.linspace(*span(values), 9) for values in inputs)))
+    positive = [terms for terms in sets if (everywhere @ groups.solve(terms) > 0).all()]
+    if not positive:
+        raise UnfitError("every curve through its rows goes negative. Check the columns.")
+    errors = [groups.held_out_error(terms) for terms in positive]
+    enough = min(errors) * (1 + 1 / math.sqrt(2 * len(inputs[0]))) + 1e-6
+    return next((terms, error) for terms, error in zip(positive, errors, strict=True) if error <= enough)
 
-    def expansions(own: np.ndarray, plain: np.ndarray) -> list[np.ndarray]:
+
+def change_of_basis(own: Sequence[np.ndarray], plain: Sequence[np.ndarray]) -> np.ndarray:
+    """From coefficients on the standardised inputs to those of `TERMS`."""
+
+    def expansion(own: np.ndarray, plain: np.ndarray, powers: np.ndarray) -> np.ndarray:
         slope = np.ptp(own) / np.ptp(plain) if np.ptp(plain) > 1e-9 else 0.0
         line = [own[0] - slope * plain[0], slope]
-        return [np.pad(np.polynomial.polynomial.polypow(line, power), (0, 4)) for power in range(4)]
+        table = np.array(
+            [np.pad(np.polynomial.polynomial.polypow(line, power), (0, 4))[:4] for power in range(4)]
+        )
+        return table[powers, powers[:, None]]
 
-    in_plr, in_rise = expansions(own_plr, plr), expansions(own_rise, rise)
-    return np.array([[in_plr[i][k] * in_rise[j][m] for i, j in TERMS.values()] for k, m in TERMS.values()])
+    return np.prod([expansion(*each) for each in zip(own, plain, POWERS.T, strict=True)], axis=0)

@@ -41,7 +41,7 @@ def read_number(cell: str) -> Reading:
     if isinstance(cell, StoredNumber):
         return Reading(float(cell), float(cell))
     text = unicodedata.normalize("NFKC", plain(cell)).replace("−", "-").replace("–", "-").replace("’", "'")
-    text = text.lstrip("'")
+    text = text.lstrip("'").strip("$€£¥ ")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     parts = PARTS.fullmatch(text)

@@ -16,7 +16,9 @@ SEPARATORS = "\t;,|"
 NUMBER_OR_DATE = re.compile(r"[-+−(]?[.,]?\d[\d.,:/' +\-TZeE]*\)?%?")
 NO_VALUE = re.compile(r"n/?a|nan|null|#[a-z/0]+[!?]?|\?\?\?.*", re.I)
 SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|average|avg|mean|min(imum)?|max(imum)?|peak):?", re.I)
-NO_UNIT = re.compile(r"[(\[]?(-*|–|units?:?|text|fraction|ratio|[ymdhs/:. -]{5,})[)\]]?", re.I)
+NO_UNIT = re.compile(
+    r"[(\[]?(-*|–|[$€£¥](/[km]wh)?|units?:?|text|fraction|ratio|[ymdhs/:. -]{5,})[)\]]?", re.I
+)
 
 Recogniser = Callable[[str], bool]
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cnojax.curves.fitting import ChillerLog, Trends
+from cnojax.curves.fitting import Trends
+from cnojax.curves.sifting import ChillerLog
 from cnojax.files.load_file import TIME_NAMES, find_time_columns, join_timestamps
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
 from cnojax.files.roles import ROLES, Point, point_of, squashed

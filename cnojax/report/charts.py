@@ -153,7 +153,8 @@ def curves(study: Study) -> Figure:
         }
         lines.setdefault(str(line), (line, []))[1].append(chiller.name)
     traces = [
-        line | {"showlegend": True, "name": short(names[0]) + (f" and {len(names) - 1} more" if names[1:] else "")}
+        line
+        | {"showlegend": True, "name": short(names[0]) + (f" and {len(names) - 1} more" if names[1:] else "")}
         for line, names in lines.values()
     ]
     at = " at {:.1f} and {:.1f} °C".format(*weather) if model.feels_weather else ""
