@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from cnojax.operation.loads import Loads
     from cnojax.operation.rules import solve_rule
     from cnojax.operation.savings import Study, study
+    from cnojax.operation.scheduling.plan import Schedule, schedule
     from cnojax.operation.series import solve_loads
+    from cnojax.operation.staging import StagingChart, stage
     from cnojax.plant import Plant, example_plant
     from cnojax.report.page import write_report
     from cnojax.solution import Solution, Status
@@ -30,7 +32,9 @@ _HOMES = {
     "Loads": "operation.loads",
     "Plant": "plant",
     "PlantModel": "curves.model",
+    "Schedule": "operation.scheduling.plan",
     "Solution": "solution",
+    "StagingChart": "operation.staging",
     "Status": "solution",
     "Study": "operation.savings",
     "check": "operation.checkup",
@@ -39,10 +43,12 @@ _HOMES = {
     "read_loads": "files.load_file",
     "read_plant": "files.plant_file",
     "read_trends": "files.trend_file",
+    "schedule": "operation.scheduling.plan",
     "solve": "dispatch",
     "solve_batch": "dispatch",
     "solve_loads": "operation.series",
     "solve_rule": "operation.rules",
+    "stage": "operation.staging",
     "study": "operation.savings",
     "write_plant": "files.plant_table",
     "write_report": "report.page",
@@ -56,7 +62,9 @@ __all__ = [
     "Loads",
     "Plant",
     "PlantModel",
+    "Schedule",
     "Solution",
+    "StagingChart",
     "Status",
     "Study",
     "check",
@@ -65,10 +73,12 @@ __all__ = [
     "read_loads",
     "read_plant",
     "read_trends",
+    "schedule",
     "solve",
     "solve_batch",
     "solve_loads",
     "solve_rule",
+    "stage",
     "study",
     "write_plant",
     "write_report",

@@ -9,7 +9,9 @@ from cyclopts import App, CycloptsError, Parameter
 
 from cnojax.cli.check import check
 from cnojax.cli.fit import fit
+from cnojax.cli.schedule import schedule
 from cnojax.cli.solve import solve
+from cnojax.cli.stage import stage
 from cnojax.cli.study import study
 from cnojax.cli.terminal import BAD_INPUT, tell
 
@@ -31,7 +33,7 @@ app = App(
     result_action="return_int_as_exit_code_else_zero",
     suppress_keyboard_interrupt=False,
 )
-for place, command in enumerate((solve, study, check, fit)):
+for place, command in enumerate((solve, study, check, fit, stage, schedule)):
     app.command(command, sort_key=place)
 
 

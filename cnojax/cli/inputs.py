@@ -15,7 +15,7 @@ from cnojax.files.numbers import read_number
 from cnojax.files.plant_file import adjusted, open_plant
 from cnojax.files.temperatures import parse_temperature
 from cnojax.files.text import quoted
-from cnojax.files.units import find_unit, parse_unit
+from cnojax.files.units import find_unit, parse_hours, parse_unit
 from cnojax.operation.loads import Loads
 
 
@@ -122,3 +122,11 @@ def turn_order(order: Sequence[str], model: PlantModel) -> list[str]:
 
 def paths_of(*names: str | Path | None) -> list[Path]:
     return [Path(name).expanduser() for name in names if name]
+
+
+def hours(text: str, flag: str) -> float:
+    """A length of time, which needs its unit unless it is 0."""
+    try:
+        return 0 if read_number(text).value() == 0 else parse_hours(text)
+    except ValueError as error:
+        raise ValueError(f"{flag}: {error}") from None

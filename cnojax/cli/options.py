@@ -80,6 +80,15 @@ class RuleOptions:
     """The share of the running capacity at which the threshold rule starts the next chiller."""
 
 
+@Parameter(name="*", group="Staging chart")
+@dataclass(frozen=True, kw_only=True)
+class ChartOptions:
+    stages: int = 10
+    """The most stages in a table."""
+    dead_band: str = "4%"
+    """How far each stage-up threshold is above its stage-down threshold."""
+
+
 @Parameter(name="*", group="Solver")
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions:
@@ -114,3 +123,4 @@ FILES, PLANT, LIMITS, RULES, SOLVER = (
     RuleOptions(),
     SolverOptions(),
 )
+CHART = ChartOptions()

@@ -19,7 +19,12 @@ def study(
     price: float | None = None,
     demand_charge: float | None = None,
     co2: float | None = None,
+    hourly_only: bool = False,
+    min_up: str = "2h",
+    min_down: str = "1h",
+    start_cost: float = 0,
     json: bool = False,
+    chart: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
     chillers: options.PlantOptions = options.PLANT,
@@ -39,6 +44,10 @@ def study(
         price: Money for a kWh, in place of a price column.
         demand_charge: Money for each kW of each month's peak.
         co2: The kg of CO₂ for a kWh, in place of a co2 column.
+        hourly_only: Leave out the staging chart, the proportional split and the schedule, to save time.
+        min_up: The schedule's shortest run.
+        min_down: The schedule's shortest rest.
+        start_cost: What a start is worth to the schedule, in kWh.
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs, study_view
@@ -67,6 +76,12 @@ def study(
         "baselines": [name.strip() for text in baseline for name in text.split(",")] or None,
         "order": inputs.turn_order(staging.order, model),
         "threshold": inputs.share(staging.threshold, "--threshold"),
+        "plans": not hourly_only,
+        "stages": chart.stages,
+        "dead_band": inputs.share(chart.dead_band, "--dead-band"),
+        "min_up": inputs.hours(min_up, "--min-up"),
+        "min_down": inputs.hours(min_down, "--min-down"),
+        "start_cost": start_cost,
     }
     rates: dict = {"price": price, "demand_charge": demand_charge, "co2": co2}
 
@@ -80,6 +95,7 @@ def study(
                 models[name],
                 loads_for(loads, model, models[name]),
                 baselines=[rule],
+                plans=False,
                 order=[chiller for chiller in settings["order"] if chiller in models[name].names],
                 threshold=settings["threshold"],
                 on_progress=lambda task, rows, name=name: on_progress(f"{name}: {task}", rows),

@@ -48,6 +48,7 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
         "optimal_kwh": study.optimal_kwh,
         "baselines": {name: baseline(name, usage) for name, usage in study.baselines.items()},
         "optimum": usage_document(study.optimum),
+        "plans": {name: usage_document(usage) for name, usage in study.plans.items()},
         "unit": study.model.unit,
         "chillers": list(study.model.names),
         "months": study.months,
@@ -61,4 +62,4 @@ def row_columns(study: Study) -> dict[str, Column]:
     loads, unit = study.loads, "_".join(words_of(study.loads.unit))
     columns: dict[str, Column] = {"timestamp": loads.timestamps} if loads.timestamps else {}
     columns |= {f"load_{unit}": loads.demand, "hours": loads.hours, "optimum_kw": study.optimum.power}
-    return columns | {f"{name}_kw": usage.power for name, usage in study.baselines.items()}
+    return columns | {f"{name}_kw": usage.power for name, usage in (study.baselines | study.plans).items()}

@@ -158,13 +158,13 @@ def candidates(load: np.ndarray, lift: np.ndarray, water: np.ndarray) -> list[li
 
 
 def choose_terms(groups: Groups, inputs: list[np.ndarray], sets: list[list[int]]) -> tuple[list[int], float]:
-    """The simplest set whose held-out error is within a standard error of the least, and that error."""
+    """The simplest set whose held-out error is within two standard errors of the least, and that error."""
     everywhere = terms_at(*np.meshgrid(*(np.linspace(*span(values), 9) for values in inputs)))
     positive = [terms for terms in sets if (everywhere @ groups.solve(terms) > 0).all()]
     if not positive:
         raise UnfitError("every curve through its rows goes negative. Check the columns.")
     errors = [groups.held_out_error(terms) for terms in positive]
-    enough = min(errors) * (1 + 1 / math.sqrt(2 * len(inputs[0]))) + 1e-6
+    enough = min(errors) * (1 + 2 / math.sqrt(2 * len(inputs[0]))) + 1e-6
     return next((terms, error) for terms, error in zip(positive, errors, strict=True) if error <= enough)
 
 

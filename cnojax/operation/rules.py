@@ -19,6 +19,7 @@ from cnojax.solution import Solution, Stats, Status
 Shares = Float[np.ndarray, "rows n"]
 Column = Float[np.ndarray, "rows 1"]
 
+USUAL_RULE = "sequential-uniform-plr"
 THRESHOLD = 0.9
 SLACK = 1e-9
 

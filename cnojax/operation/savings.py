@@ -5,24 +5,23 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from jaxtyping import Float
 
 from cnojax.curves.chiller import CubicChiller
 from cnojax.curves.fitting import BARELY_LOGGED_HOURS
-from cnojax.curves.model import PlantModel, chillers_of, nameplate, temperatures_of
+from cnojax.curves.model import PlantModel, chillers_of, nameplate
 from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
-from cnojax.operation.loads import Loads, Rows
-from cnojax.operation.rules import RULES, THRESHOLD, Staging, fair_shares
-from cnojax.operation.series import in_parts, solve_loads
+from cnojax.operation.comparison import LOGGED, LOGGED_LOADS, Comparison, Shares
+from cnojax.operation.ladder import climb
+from cnojax.operation.loads import Loads
+from cnojax.operation.rules import RULES, THRESHOLD, USUAL_RULE, Staging
+from cnojax.operation.scheduling.timed import Timing
+from cnojax.operation.series import solve_loads
+from cnojax.operation.staging_chart import DEAD_BAND, STAGES, ChartSettings
 from cnojax.operation.totals import Totals, add_up
-from cnojax.operation.usage import Meter, Usage
-from cnojax.solution import Solution, Status
+from cnojax.operation.usage import Usage
+from cnojax.solution import Solution
 from cnojax.solvers.settings import BranchAndBound
 
-Shares = Float[np.ndarray, "rows n"]
-
-LOGGED, LOGGED_LOADS = "logged", "logged-loads"
-USUAL_RULE = "sequential-uniform-plr"
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
 
 
@@ -31,6 +30,7 @@ class Study:
     """What a plant uses under each way of running it. The first baseline is the one that a report leads with.
 
     Attributes:
+        plans: The "staging-chart", the best "proportional" set and the "schedule", unless left out.
         totals: The optimum's rows, statuses and cooling.
         error_bars: With fitted curves, the 5th and 95th centiles of the saving over each baseline, in kWh.
         notes, warnings: Every assumption, and every reason for doubt.
@@ -42,6 +42,7 @@ class Study:
     months: list[str]
     optimum: Usage
     baselines: dict[str, Usage]
+    plans: dict[str, Usage]
     totals: Totals
     error_bars: dict[str, tuple[float, float]]
     notes: list[str]
@@ -68,6 +69,12 @@ def study(
     co2: float | None = None,
     max_on: int | None = None,
     min_on: int = 0,
+    plans: bool = True,
+    stages: int = STAGES,
+    dead_band: float = DEAD_BAND,
+    min_up: float = 2,
+    min_down: float = 1,
+    start_cost: float = 0,
     on_progress: Callable[[str, int], None] = lambda task, rows: None,
 ) -> Study:
     """How much better loading would save. Demands that cannot be met exactly are always served.
@@ -79,30 +86,31 @@ def study(
         threshold: Where the rule of that name starts the next chiller.
         price, co2: Money and kg for a kWh, in place of any column of the loads.
         demand_charge: Money for each kW of each month's peak.
+        plans: Whether to work out the steps between a rule and the optimum too.
+        stages, dead_band: For the staging chart, as in `stage`.
+        min_up, min_down, start_cost: For the schedule, in hours and kWh.
         on_progress: Called with a task's name and the rows that it has done.
     """
     loads = with_rates(loads, price=price, co2=co2, demand_charge=demand_charge)
     names = baseline_names(model, loads, [baselines] if isinstance(baselines, str) else baselines)
     staging = Staging(USUAL_RULE, order, threshold, max_on, min_on)
+    chart = ChartSettings(stages, dead_band, max_on=max_on, min_on=min_on)
+    timing = Timing(min_up, min_down, start_cost)
     lead = [model.names[i] for i in staging.turns(model.names)]
     limits = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
     best = solve_loads(model, loads, on_progress=lambda rows: on_progress("Optimum", rows), **limits)
-    if not best.ok.any():
-        raise ValueError(
-            "No row has a dispatch. Check the loads, and that the limits on chillers can be kept."
-        )
-    comparison = Comparison(model, loads, best, Meter(loads, np.asarray(best.ok), demand_charge))
+    comparison, totals = Comparison(model, loads, best, demand_charge), add_up(best, loads.hours)
+    warnings = [*plant_warnings(model, loads, best, totals), *curve_cautions(model, loads)]
+    warnings += weather_cautions(model, loads, comparison.load)
+    del best  # on a long series, most of the memory
     for name in names:
         if name in RULES:
-            rule = dataclasses.replace(staging, rule=name)
-            comparison.add_baseline(
-                name, in_parts(loads, lambda part, rule=rule: fair_shares(model, part, rule))
-            )
+            comparison.add_baseline(name, comparison.rule_shares(dataclasses.replace(staging, rule=name)))
         else:
             comparison.add_log(name)
         on_progress(name, len(loads.demand))
+    steps = climb(comparison, chart, timing, on_progress) if plans else {}
 
-    totals = add_up(best, loads.hours)
     notes = [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
     notes += [
         f"The rules start chillers in the order {', '.join(lead)}, by their nameplates. Threshold staging "
@@ -114,12 +122,19 @@ def study(
     ]
     if loads.clock is None:
         notes.append("With no timestamps, a month is 730 hours.")
-    warnings = [*plant_warnings(model, loads, best, totals), *curve_cautions(model, loads)]
-    warnings += weather_cautions(model, loads, np.asarray(best.load))
     return Study(
-        model, loads, comparison.meter.months, comparison.optimum, comparison.baselines, totals,
-        comparison.error_bars, notes, warnings, np.asarray(best.load),
-    )  # fmt: skip
+        model=model,
+        loads=loads,
+        months=comparison.meter.months,
+        optimum=comparison.optimum,
+        baselines=comparison.baselines,
+        plans=steps,
+        totals=totals,
+        error_bars=comparison.error_bars,
+        notes=notes,
+        warnings=warnings,
+        load=comparison.load,
+    )
 
 
 def with_rates(loads: Loads, **rates: float | None) -> Loads:
@@ -143,108 +158,6 @@ def baseline_names(model: PlantModel, loads: Loads, given: Sequence[str] | None)
         if name not in (*RULES, *logs):
             raise ValueError(f'There is no baseline "{name}". Choose from {", ".join([*RULES, *logs])}.')
     return list(dict.fromkeys(given or [*logged, model.rule or USUAL_RULE, *RULES]))
-
-
-class Comparison:
-    """Ways of running one plant, each set against its optimum."""
-
-    def __init__(self, model: PlantModel, loads: Loads, best: Solution, meter: Meter) -> None:
-        self.model, self.loads, self.meter = model, loads, meter
-        self.power, self.load = np.asarray(best.power), np.asarray(best.load)
-        self.exact = np.isin(best.status, [Status.OPTIMAL, Status.FEASIBLE])
-        self.running = np.asarray(best.on) * np.asarray(best.duty, np.float32)[:, None]
-        self.optimum = meter.read(self.power, self.running)
-        self.baselines: dict[str, Usage] = {}
-        self.error_bars: dict[str, tuple[float, float]] = {}
-        self.notes: list[str] = []
-        self.refitted = self.refitted_kwh(self.load)
-
-    def priced(self, shares: Shares) -> Rows:
-        def price(part: Loads) -> Rows:
-            return self.model.power(part.logged_load, part.chilled_water, part.condenser).sum(1)
-
-        return in_parts(dataclasses.replace(self.loads, logged_load=shares), price)
-
-    def add_baseline(self, name: str, shares: Shares, tolerance: float = 1e-6) -> None:
-        """Rows in which `shares` are not the optimum's cooling count as the optimum."""
-        same = self.exact & (abs(shares.sum(1) - self.loads.demand) <= tolerance * self.loads.demand + 1e-9)
-        shares = np.where(same[:, None], shares, self.load)
-        power = np.where(same, self.priced(shares), self.power)
-        least = nameplate(self.model, "capacity") * nameplate(self.model, "plr_min")
-        running = np.where(same[:, None], np.minimum(shares / np.maximum(least, 1e-9), 1), self.running)
-        self.baselines[name] = self.meter.read(power, running)
-        self.note(name, self.exact & ~same, "does not deliver the same cooling, and counts as the optimum")
-        lower = power < self.power * (1 - 1e-5)
-        self.note(
-            name,
-            lower,
-            "draws less than the optimum, by a load that is outside a chiller's steady range "
-            "or off its cubic",
-        )
-        if self.refitted is not None:
-            self.add_error_bar(name, self.refitted_kwh(shares))
-
-    def add_log(self, name: str) -> None:
-        shares, metered = self.loads.logged_load, self.loads.logged_power
-        if name == LOGGED_LOADS:
-            assert shares is not None
-            # Meters never add up exactly, so a small difference is shared out.
-            scale = self.loads.demand / np.maximum(shares.sum(1), 1e-300)
-            self.add_baseline(name, np.where(abs(scale - 1)[:, None] <= 0.1, shares * scale[:, None], shares))
-            self.notes.append(
-                f"{name} is the logged load of each chiller, priced by the same curves as the optimum."
-            )
-            return
-        assert metered is not None
-        running = None if shares is None else np.where(np.isnan(shares), self.running, shares > 0)
-        pumps = nameplate(self.model, "auxiliary")
-        known = self.exact & (metered >= 0)
-        power = np.where(known, metered + (0 if running is None else running @ pumps), self.power)
-        self.baselines[name] = self.meter.read(power, running)
-        self.note(name, self.exact & ~known, "has no reading, and counts as the optimum")
-        added = ", with the plant's pump power added" if running is not None and pumps.any() else ""
-        self.notes.append(
-            f"{name} is metered{added}, so any error in the curves shows as a saving or a loss."
-        )
-        if self.refitted is not None:
-            self.add_error_bar(name, None)
-
-    def note(self, name: str, rows: np.ndarray, cause: str) -> None:
-        if rows.any():
-            self.notes.append(f"For {self.loads.hours[rows].sum():,.6g} h, {name} {cause}.")
-
-    def refitted_kwh(self, shares: Shares) -> np.ndarray | None:
-        """How much more each refit of the curves would draw for these loads."""
-        fitted = {
-            i: c for i, c in enumerate(chillers_of(self.model)) if isinstance(c, CubicChiller) and c.refits
-        }
-        if not fitted:
-            return None
-        loads, extra = self.loads, np.zeros(min(len(chiller.refits) for chiller in fitted.values()))
-        for i, chiller in fitted.items():
-            rows = self.exact & (shares[:, i] > 0)
-            seen = temperatures_of(
-                self.model, *(None if v is None else v[rows] for v in (loads.chilled_water, loads.condenser))
-            )
-            versions = [
-                dataclasses.replace(chiller, terms=terms) for terms in (chiller.terms, *chiller.refits)
-            ]
-            kwh = np.array(
-                [version.power(shares[rows, i], *seen) @ loads.hours[rows] for version in versions]
-            )
-            extra += (kwh[1:] - kwh[0])[: len(extra)]
-        return extra
-
-    def add_error_bar(self, name: str, refitted: np.ndarray | None) -> None:
-        assert self.refitted is not None
-        savings = (
-            self.baselines[name].kwh
-            - self.optimum.kwh
-            + (0 if refitted is None else refitted)
-            - self.refitted
-        )
-        low, high = np.quantile(savings, [0.05, 0.95])
-        self.error_bars[name] = float(low), float(high)
 
 
 def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Totals) -> Iterator[str]:

@@ -63,7 +63,7 @@ class Meter:
             cost=cost,
             demand_cost=demand_cost,
             co2_kg=None if loads.co2 is None else float(energy @ loads.co2[valid]),
-            hours=None if running is None else (loads.hours * valid @ running).tolist(),
+            hours=None if running is None else np.einsum("r,rn->n", loads.hours * valid, running).tolist(),
             starts=None if on is None else (on[1:] & ~on[:-1]).sum(0).tolist(),
             power=np.where(valid, power, np.nan),
         )

@@ -16,6 +16,11 @@ MEANINGS = {
     "sequential-uniform-plr": "as few chillers as the load allows, in order, at equal ratios",
     "threshold": "the next chiller starts at a share of the running capacity, after ASHRAE Guideline 36",
 }
+PLANS = {
+    "staging-chart": "Staging chart",
+    "proportional": "Best set, proportional split",
+    "schedule": "Schedule",
+}
 
 
 class Table(NamedTuple):
@@ -133,5 +138,20 @@ def plants_table(plants: Mapping[str, Study]) -> Table:
     return Table("The plants side by side", headers, [row(*item) for item in plants.items()])
 
 
+def ladder_table(study: Study) -> Table:
+    name, today, best = against_first(study)
+    ways = (
+        {f"Today: {name}": today}
+        | {PLANS[key]: usage for key, usage in study.plans.items()}
+        | {"Hourly optimum": best}
+    )
+    rows = [
+        [way, percent(today.kwh - usage.kwh, today.kwh), whole(usage.kwh), starts_of(usage)]
+        for way, usage in ways.items()
+    ]
+    return Table("The steps from today to the optimum", ["Step", "Saving", "kWh", "Starts"], rows)
+
+
 def summary_tables(study: Study, plants: Mapping[str, Study]) -> list[Table]:
-    return [savings_table(study), *([plants_table(plants)] if plants else []), chillers_table(study)]
+    ladder, others = [ladder_table(study)] if study.plans else [], [plants_table(plants)] if plants else []
+    return [savings_table(study), *ladder, *others, chillers_table(study)]

@@ -5,7 +5,7 @@ import enum
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from cnojax.problem import Case, PerCase
+from cnojax.problem import Case, Mask, PerCase
 from cnojax.solution import Solution, Status
 from cnojax.solvers.finish import Dispatch, gradient_of, polish
 from cnojax.solvers.inputs import Units
@@ -35,6 +35,8 @@ def settle(case: Case, dispatch: Dispatch, served: Array) -> tuple[Dispatch, Rol
     on, plr = dispatch.on, jnp.maximum(dispatch.plr, 0)
     slope = gradient_of(case, on, jnp.where(on, plr, case.plr_min))
     marginal = slope / case.capacity
+    if case.proportional:
+        return dispatch, shared_roles(case, on, served), shared_price(case, on, slope, served)
     can_rise, can_fall = on & (plr < case.plr_max - AT_LIMIT), on & (plr > case.plr_min + AT_LIMIT)
     met = served == Status.OPTIMAL
     free = can_rise & can_fall & met
@@ -48,6 +50,18 @@ def settle(case: Case, dispatch: Dispatch, served: Array) -> tuple[Dispatch, Rol
         pivot, Role.PIVOT, jnp.where(free, Role.FREE, jnp.where(at_max, Role.AT_MAX, Role.AT_MIN))
     )
     return dispatch, jnp.where(on, role, Role.OFF).astype(jnp.int8), price
+
+
+def shared_roles(case: Case, on: Mask, served: Array) -> Roles:
+    """With one ratio for all, a served case follows the one limit that binds."""
+    at_max = (served == Status.UNMET) & first_least(on, case.plr_max)
+    at_min = (served == Status.CYCLING) & first_least(on, -case.plr_min)
+    role = jnp.where(at_max, Role.AT_MAX, jnp.where(at_min, Role.AT_MIN, Role.FREE))
+    return jnp.where(on, role, Role.OFF).astype(jnp.int8)
+
+
+def shared_price(case: Case, on: Mask, slope: Array, served: Array) -> PerCase:
+    return jnp.where(on.any(0) & (served == Status.OPTIMAL), total(on, slope) / total(on, case.capacity), 0)
 
 
 def earlier_twins_first(case: Case, plr: Array) -> Array:

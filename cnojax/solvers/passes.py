@@ -13,6 +13,7 @@ from cnojax.solution import Stats, Status
 from cnojax.solvers.dual import extremes, whole_region
 from cnojax.solvers.finish import Dispatch, balance, better, no_dispatch
 from cnojax.solvers.proof import MARGIN, Proof, Prover, is_open
+from cnojax.solvers.proportional import prove_proportional
 from cnojax.solvers.search import collaboration_for, first_bound, no_seed, search
 from cnojax.solvers.settings import CNO, FINEST_GAP, BranchAndBound
 from cnojax.solvers.tiling import Tiling, map_tiles
@@ -67,12 +68,12 @@ class Passes(eqx.Module):
         if self.proves or for_load is not False:
             gap = jnp.where(for_load, LOAD_GAP, self.gap)
             depth = 40 + 3 * len(cases.twin) if solver.max_depth is None else solver.max_depth
-            prover = Prover(
-                gap, solver.max_nodes, depth, self.tiling.nodes, for_load, self.ranks and self.proves
-            )
-            proof = prover.prove(
-                uncoupled(cases), wanted & (self.proves | for_load), Proof(best, bound, zero, needs_ranks)
-            )
+            posed = uncoupled(cases), wanted & (self.proves | for_load), Proof(best, bound, zero, needs_ranks)
+            if cases.proportional:
+                proof = prove_proportional(*posed, gap, solver.max_nodes, for_load, self.tiling.nodes)
+            else:
+                ranks = self.ranks and self.proves
+                proof = Prover(gap, solver.max_nodes, depth, self.tiling.nodes, for_load, ranks).prove(*posed)
             mended = (rounds > 0) & proof.best.found & (proof.best.power < best.power * (1 - self.gap))
             best, bound, nodes, needs_ranks = proof.best, proof.bound, proof.nodes, proof.needs_ranks
         return Answer(best, bound, Stats(rounds, steps, nodes, mended), zero + Status.OPTIMAL, needs_ranks)
@@ -109,13 +110,17 @@ class Passes(eqx.Module):
             cases, cubic=zeros, quadratic=zeros, linear=cases.capacity, constant=zeros
         )
         fullest = balance(uncoupled(by_load), fullest_set(cases), cases.plr_max, at_least=True)
-        beyond = ~fullest.found
+        if cases.proportional:
+            # One chiller's top may hold back the rest, so the greatest load must be searched for too.
+            fullest = no_dispatch(cases)
+        past_the_top = ~fullest.found & (not cases.proportional)
         possible = valid & whole_region(cases).consistent()
 
         def plan(turn: Array, first: Answer, nearest: Answer) -> tuple[Case, Flags, Dispatch, Array]:
             missing = possible & ~first.best.found & ((first.bound == jnp.inf) | (not self.proves))
-            reached = select(beyond, fullest, nearest.best)
+            reached = select(past_the_top, fullest, nearest.best)
             load = jnp.sum(cases.capacity * jnp.maximum(reached.plr, 0), axis=0)
+            beyond = load < cases.demand * (1 - REACH)
             in_gap = load > cases.demand * (1 + REACH)
             # Without a proof, the search may have missed a demand that can be met after all.
             proven_gap = (first.bound == jnp.inf) | (nearest.bound > cases.demand * (1 + REACH))
@@ -123,7 +128,7 @@ class Passes(eqx.Module):
             moved = dataclasses.replace(cases, demand=jnp.where(beyond | in_gap, load, cases.demand))
             turns = (
                 (cases, valid, no_dispatch(cases)),
-                (by_load, missing & ~beyond, fullest),
+                (by_load, missing & ~past_the_top, fullest),
                 (moved, missing & (beyond | ~in_gap | proven_gap), balance(moved, reached.on, reached.plr)),
             )
             return *select(turn == 0, turns[0], select(turn == 1, turns[1], turns[2])), served
@@ -133,7 +138,8 @@ class Passes(eqx.Module):
             posed, wanted, start, served = plan(turn, first, nearest)
             answer = self.solve(posed, keys, wanted, start, for_load=turn == 1)
             # A bound at a load that may not be the nearest says nothing about the nearest.
-            doubtful = (served == Status.CYCLING) & is_open(nearest.best, nearest.bound, LOAD_GAP)
+            searched = (served != Status.OPTIMAL) & ~past_the_top
+            doubtful = searched & is_open(nearest.best, nearest.bound, LOAD_GAP)
             bound = jnp.where(doubtful, jnp.minimum(answer.bound, 0), answer.bound)
             work = jax.tree.map(jnp.add, first.stats, answer.stats)
             again = select(

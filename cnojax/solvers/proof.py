@@ -64,7 +64,7 @@ class Prover(eqx.Module):
     def prove(self, cases: Case, wanted: Bool[Array, " cases"], known: Proof) -> Proof:
         """Branch on chillers. Near-copies that stay open branch on ranks, and then on chillers again."""
         chillers = len(cases.twin)
-        if cases.proportional or not MIN_RANKED <= chillers <= MAX_RANKED:
+        if not MIN_RANKED <= chillers <= MAX_RANKED:
             return self.search(cases, wanted, known, self.max_nodes + known.nodes)
         groups = near_twins(cases)
         has_near_copies = (groups != cases.twin).any(0) & ~jnp.asarray(self.at_least)

@@ -1,0 +1,105 @@
+"""`cnojax schedule`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from cnojax.cli import options
+from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, say, tell, tell_all
+
+
+def schedule(
+    plant: str,
+    loads: Path,
+    /,
+    *,
+    out: Annotated[Path | None, Parameter(alias="-o")] = None,
+    min_up: str = "0",
+    min_down: str = "0",
+    start_cost: float = 0,
+    price: float | None = None,
+    initially_on: options.Texts = (),
+    initially_for: str | None = None,
+    split: Literal["free", "proportional"] = "free",
+    infeasible: Literal["flag", "serve"] = "flag",
+    json: bool = False,
+    limits: options.LimitOptions = options.LIMITS,
+    chillers: options.PlantOptions = options.PLANT,
+    files: options.FileOptions = options.FILES,
+) -> int:
+    """Plan which chillers run through a file of loads, for least energy or, with prices, least money.
+
+    Try `cnojax schedule plant.csv loads.csv --min-up 2h --min-down 1h --start-cost 50`.
+
+    Args:
+        plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
+        loads: A CSV or xlsx file of loads.
+        out: Write a row for each load to this .csv or .xlsx file.
+        min_up: The shortest run, such as 2h or 30min.
+        min_down: The shortest rest.
+        start_cost: What a start is worth, in kWh.
+        price: Money for a kWh, in place of a price column.
+        initially_on: The chillers that run before the first row, such as CH-1,CH-3.
+        initially_for: How long that state has lasted. By default, long enough to change at once.
+        split: Set each chiller's load freely, or give all that run the same part-load ratio.
+        infeasible: Stop at the first row that cannot be met, or serve it as nearly as the plant can.
+        json: Print one JSON document in place of the tables.
+    """
+    from cnojax.cli import dispatch_view, inputs
+    from cnojax.cli.cache import keep_programs
+    from cnojax.files.idf_plant import find_name
+    from cnojax.files.output import check_output
+    from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
+    from cnojax.operation.savings import with_rates
+    from cnojax.operation.scheduling.timed import Timing, schedule_loads
+
+    keep_programs()
+    model = inputs.open_model(plant, chillers, files)
+    series = with_rates(inputs.open_loads(loads, model, chillers, files, rates=True), price=price)
+    if out is not None:
+        check_output(out := out.expanduser(), inputs.paths_of(plant, loads), len(series.demand))
+    running = [find_name(Path(plant), model.names, name) for name in inputs.turn_order(initially_on, model)]
+    with progress(len(series.demand)):
+        found, solution = schedule_loads(
+            model,
+            series,
+            Timing(inputs.hours(min_up, "--min-up"), inputs.hours(min_down, "--min-down"), start_cost),
+            serve=infeasible == "serve",
+            split=split,
+            initially_on=[i in running for i in range(len(model.names))],
+            initial_hours=None if initially_for is None else inputs.hours(initially_for, "--initially-for"),
+            **inputs.counts(limits, model),
+        )
+    notes = [
+        *model.notes,
+        *series.notes,
+        *assumed_temperatures(model, series.chilled_water, series.condenser),
+    ]
+    if series.hours.min() < 0.9 * series.hours.max():
+        notes.append("Rows differ in length. Minimum times are counted in rows of the median length.")
+    warnings = [*curve_cautions(model, series), *weather_cautions(model, series, solution.load)]
+    tell_all(notes, warnings)
+    shown, unit = (
+        dispatch_view.Shown(model, series, solution, True, out),
+        "kWh" if series.price is None else "money",
+    )
+    shown.write()
+    if json:
+        figures = {
+            "starts": found.starts.tolist(),
+            "cost": found.cost,
+            "cost_unit": unit,
+            "lower_bound": found.lower_bound,
+            "gap": found.gap,
+        }
+        print_json(shown.document() | figures | {"notes": notes, "warnings": warnings})
+    else:
+        shown.print()
+        say(
+            f"{found.starts.sum():,} starts. With them the schedule costs {found.cost:,.2f} "
+            f"in {unit}, and none costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
+        )
+    for advice in shown.advice():
+        tell(advice)
+    return NOT_MET if shown.totals.not_met else DONE

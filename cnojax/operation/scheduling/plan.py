@@ -1,0 +1,243 @@
+"""`schedule`: the least cost over a horizon."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from cnojax.dispatch import check_choice
+from cnojax.operation.scheduling.costs import Costs, fine_for
+from cnojax.operation.scheduling.horizon import Horizon, ScheduleError, horizon_of
+from cnojax.operation.scheduling.paths import Path, Search
+from cnojax.operation.sets import Groups, count_sets, identical
+from cnojax.plant import FIELDS, Plant
+from cnojax.solution import Solution, Status
+
+MOST_SETS, MOST_CELLS = 2048, 5 * 10**7  # of a table that takes the whole plant at once
+SETS_IN_A_PART = 128
+SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST = 6, 50_000
+PASSES, SETTLED = 4, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A plan for each step, in NumPy arrays. `plr`, `power`, `status`, `unmet` and `duty` are as in `Solution`.
+
+    Attributes:
+        status: OPTIMAL says that the step's load is split best among the chillers that are `on`.
+        cost: Σ price · power + start_cost · starts, without any INVALID step.
+        lower_bound: No schedule that serves every step as well costs less.
+        gap: `(cost − lower_bound) / cost`, and 0 at no cost.
+    """
+
+    on: Bool[np.ndarray, "T n"]
+    plr: Float[np.ndarray, "T n"]
+    power: Float[np.ndarray, " T"]
+    status: Int[np.ndarray, " T"]
+    unmet: Float[np.ndarray, " T"]
+    duty: Float[np.ndarray, " T"]
+    starts: Int[np.ndarray, " n"]
+    cost: float
+    lower_bound: float
+    gap: float
+
+
+def schedule(
+    plant: Plant,
+    demands: Any,
+    *,
+    min_up: Any = 1,
+    min_down: Any = 1,
+    start_cost: Any = 0,
+    price: Any = 1,
+    initially_on: Any = False,
+    initial_steps: Any = None,
+    max_on: Any = None,
+    min_on: Any = 0,
+    available: Any = True,
+    must_run: Any = False,
+    split: Literal["free", "proportional"] = "free",
+    infeasible: Literal["flag", "serve"] = "flag",
+) -> Schedule:
+    """Which chillers run in each step, for the least cost. It works in float64, and cannot be traced.
+
+    Args:
+        plant, demands: `[n]` or `[T, n]`, and `[T]`.
+        min_up, min_down: In steps, for all chillers or for each. The horizon's end may cut a run short.
+        start_cost, price: For a start, and for a unit of power in one step.
+        initially_on, initial_steps: The state before the first step, and how long it has lasted. None is
+            long enough to change at once.
+        max_on, min_on, available, must_run, split: As for `solve_batch`, for all steps or for each.
+        infeasible: "serve" carries on through a step that cannot be met, or that is INVALID.
+
+    Raises:
+        ValueError: The horizon cannot be met. The message names the first step that fails, and why.
+    """
+    check_choice("split", split, ("free", "proportional"))
+    check_choice("infeasible", infeasible, ("flag", "serve"))
+    horizon = horizon_of(
+        plant,
+        demands,
+        split,
+        initial_steps,
+        max_on,
+        min_on=min_on,
+        min_up=min_up,
+        min_down=min_down,
+        start_cost=start_cost,
+        price=price,
+        initially_on=initially_on,
+        available=available,
+        must_run=must_run,
+    )
+    return plan(horizon, serve=infeasible == "serve")[0]
+
+
+def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
+    """The schedule, and the dispatch of each of its steps."""
+    steps = np.arange(len(horizon.demand))
+    if not len(steps):
+        raise ValueError("A schedule needs at least one demand.")
+    hourly = horizon.solve(steps)
+    passes = [Status.OPTIMAL, Status.FEASIBLE, *([Status.UNMET, Status.CYCLING, Status.INVALID] * serve)]
+    if len(failing := np.flatnonzero(~np.isin(hourly.status, passes))):
+        if failing[0]:
+            plan(horizon.first(failing[0]), serve)
+        raise ScheduleError(int(failing[0]), why_not(horizon, hourly, failing[0]))
+
+    traits = [getattr(horizon.plant, name) for name in FIELDS]
+    groups = identical(
+        *traits, horizon.available, horizon.must_run, horizon.min_up, horizon.min_down, horizon.start_cost
+    )
+    ok, floors = np.asarray(hourly.ok), horizon.price * np.where(hourly.ok, hourly.lower_bound, 0)
+    if max(horizon.min_up.max(), horizon.min_down.max()) == 1 and not (
+        horizon.start_cost.any() or horizon.locked.any()
+    ):
+        on, bound = np.where(ok[:, None], hourly.on, horizon.must_run & horizon.available), floors.sum()
+    elif count_sets(groups) <= min(MOST_SETS, MOST_CELLS // len(steps)):
+        on, bound = whole_plant(horizon, hourly, groups, serve)
+    else:
+        on, fined = part_by_part(horizon, hourly, groups, serve)
+        bound = floors[~fined].sum()
+
+    solution = horizon.solve(steps, on)
+    starts = horizon.starts(on)
+    cost = float(np.nansum(horizon.price * solution.power) + horizon.start_cost @ starts)
+    bound = float(min(bound, cost))
+    arrays = {
+        name: np.asarray(getattr(solution, name)) for name in ("plr", "power", "status", "unmet", "duty")
+    }
+    return Schedule(
+        on=on, starts=starts, cost=cost, lower_bound=bound, gap=1 - bound / cost if cost else 0.0, **arrays
+    ), solution
+
+
+def why_not(horizon: Horizon, hourly: Solution, step: int) -> str:
+    demand, load = horizon.demand[step], float(np.sum(horizon.plant_in(step).capacity * hourly.plr[step]))
+    mend = " Serving it would carry on."
+    causes = {
+        Status.UNMET: f"its demand of {demand:g} is more than the {load:g} that the plant can deliver.{mend}",
+        Status.CYCLING: (
+            f"no set of chillers runs steadily at its demand of {demand:g}; the next load up is "
+            f"{load:g}.{mend}"
+        ),
+        Status.INVALID: f"its demand is {demand:g}, which is not valid, or a chiller is unsound in it.{mend}",
+        Status.INFEASIBLE: "its limits on which chillers run, and on how many, contradict each other.",
+    }
+    return causes.get(Status(hourly.status[step]), "no dispatch for it was found within the solver's budget.")
+
+
+def best_path(costs: Costs, search: Search, passes: int) -> Path:
+    """A path is found on bounds, so its cells are solved, and it is sought again if they rose much."""
+    steps, tried = np.arange(len(costs.table)), []
+    for _ in range(passes):
+        costs.refine_cheapest(max(SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST // len(steps)))
+        path = search.cheapest()
+        rise = costs.refine(steps, path.sets)
+        cost = costs.table[steps, path.sets]
+        tried.append((cost.sum() + costs.horizon.starts(path.on) @ costs.horizon.start_cost, path))
+        if rise <= SETTLED * cost[cost < costs.fine].sum():
+            break
+    return min(tried, key=lambda pair: pair[0])[1]._replace(bound=max(path.bound for _, path in tried))
+
+
+def whole_plant(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool) -> tuple[np.ndarray, float]:
+    costs = Costs(horizon, hourly, groups, None, strict=not serve)
+    search = Search(costs)
+    path = best_path(costs, search, PASSES)
+    if (costs.table[np.arange(len(path.sets)), path.sets] < costs.fine).all():
+        return path.on, path.bound
+    # Some steps are served worse than the hourly optimum's, so the bound allows as much, with no fine.
+    for step, chosen in enumerate(path.sets):
+        fines = costs.fines(slice(step, step + 1))[0] if costs.table[step, chosen] >= costs.fine else None
+        row = costs.table[step]
+        if fines is None:
+            row[row >= costs.fine] = np.inf
+        else:
+            allowed = fines <= fines[chosen]
+            row[allowed], row[~allowed] = row[allowed] - fines[allowed], np.inf
+    return path.on, search.bound_for(costs.table)
+
+
+def part_by_part(
+    horizon: Horizon, hourly: Solution, groups: Groups, serve: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a plant of too many sets: the best path for a few chillers at a time, with the others held.
+
+    Returns it, and the steps that it serves worse than the hourly optimum does.
+    """
+    on, steps = held_back(horizon, np.asarray(hourly.on)), np.arange(len(horizon.demand))
+    # Chillers that run about as often as each other are the ones that can trade places.
+    groups = sorted(groups, key=lambda group: -on[:, group].mean())
+    idle = [] if len(steps) < 1000 else [group for group in groups[8:] if not on[:, group].any()][3:]
+    parts = parts_of([group for group in groups if group not in idle], SETS_IN_A_PART)
+    shifted = parts_of([group for group in groups if group not in idle][len(parts[0]) // 2 :], SETS_IN_A_PART)
+    for part in (*parts, *shifted, parts[0]):
+        held, free = on.copy(), np.concatenate(part)
+        held[:, free] = False
+        costs = Costs(horizon, hourly, part, held, strict=False)
+        search = Search(costs)
+        path, before = best_path(costs, search, 1), on[:, search.chillers] @ search.stride
+        costs.refine(steps, before)
+        old, new = (
+            costs.table[steps, sets].sum() + horizon.starts(running) @ horizon.start_cost
+            for sets, running in ((before, on), (path.sets, held | path.on))
+        )
+        on, paid = (
+            (held | path.on, costs.table[steps, path.sets]) if new < old else (on, costs.table[steps, before])
+        )
+    running, fined = on.sum(1), paid >= fine_for(horizon, hourly)
+    broken = (
+        (on & ~horizon.available | ~on & horizon.must_run).any(1)
+        | (running < horizon.min_on)
+        | (running > horizon.max_on)
+    )
+    if (failing := broken if serve else fined).any():
+        step = int(failing.argmax())
+        raise ScheduleError(
+            step,
+            "no schedule that was found keeps the minimum up and down times and the limits "
+            f"there, and meets its demand of {horizon.demand[step]:g}.",
+        )
+    return on, fined
+
+
+def parts_of(groups: Groups, most_sets: int) -> list[Groups]:
+    parts: list[Groups] = []
+    for group in groups:
+        if not parts or count_sets([*parts[-1], group]) > most_sets:
+            parts.append([])
+        parts[-1].append(group)
+    return parts
+
+
+def held_back(horizon: Horizon, wanted: np.ndarray) -> np.ndarray:
+    """Each chiller does what is wanted as soon as its minimum times let it."""
+    on, wait, (no_start, no_stop) = horizon.initially_on, horizon.locked, horizon.bans()
+    rows = np.empty_like(wanted)
+    for step, want in enumerate(wanted):
+        switch = (want != on) & (wait == 0) & ~np.where(on, no_stop[step], no_start[step])
+        rows[step] = on = on ^ switch
+        wait = np.where(switch, np.where(on, horizon.min_up, horizon.min_down) - 1, np.maximum(wait - 1, 0))
+    return rows

@@ -1,0 +1,78 @@
+"""A schedule for a file of loads, in hours and kWh."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from cnojax.curves.model import PlantModel, plant_at
+from cnojax.operation.loads import Loads, limits_of, rows_of, time_order
+from cnojax.operation.scheduling.horizon import MAX_STEPS, ScheduleError, horizon_of
+from cnojax.operation.scheduling.plan import Schedule, plan
+from cnojax.operation.series import check_series, repriced
+from cnojax.solution import Solution
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Minimum times in hours, and what a start costs in kWh."""
+
+    min_up: float = 0.0
+    min_down: float = 0.0
+    start_kwh: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in zip(
+            ("minimum up time", "minimum down time", "start cost"), vars(self).values(), strict=True
+        ):
+            if not 0 <= value < math.inf:
+                raise ValueError(f"The {name} is {value:g}, but must be a number, not negative.")
+
+
+def schedule_loads(
+    model: PlantModel,
+    loads: Loads,
+    timing: Timing,
+    *,
+    serve: bool,
+    split: str = "free",
+    initially_on: Any = False,
+    initial_hours: float | None = None,
+    **counts: Any,
+) -> tuple[Schedule, Solution]:
+    """Least money if the loads have prices, else least energy. The dispatches are in the loads' own order."""
+    check_series(model, loads)
+    if len(loads.demand) > MAX_STEPS:
+        raise ValueError(
+            f"A schedule has at most {MAX_STEPS:,} rows, and there are {len(loads.demand):,}. Split them."
+        )
+    order = time_order(loads)
+    rows, step = rows_of(loads, order), float(np.median(loads.hours))
+    price = np.ones(len(order)) if rows.price is None else np.nan_to_num(rows.price)
+    if (price < 0).any():
+        raise ValueError(
+            f"Row {rows.row_numbers[price.argmin()]} has a negative price, which a schedule cannot take."
+        )
+    horizon = horizon_of(
+        plant_at(model, rows.chilled_water, rows.condenser),
+        rows.demand,
+        split,
+        initial_steps=None if initial_hours is None else math.floor(initial_hours / step + 1e-9),
+        min_up=math.ceil(timing.min_up / step - 1e-9),
+        min_down=math.ceil(timing.min_down / step - 1e-9),
+        start_cost=timing.start_kwh * np.average(price, weights=rows.hours),
+        price=price * rows.hours,
+        initially_on=initially_on,
+        **{"max_on": None, "min_on": 0, "available": True, "must_run": False} | limits_of(rows) | counts,
+    )
+    try:
+        schedule, solution = plan(horizon, serve)
+    except ScheduleError as error:
+        when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
+        cause = error.cause.replace("Serving it", "--infeasible serve")
+        raise ValueError(f"The schedule fails at row {rows.row_numbers[error.step]}{when}: {cause}") from None
+    solution = repriced(model, rows, dataclasses.replace(solution, on=schedule.on))
+    return schedule, jax.tree.map(lambda values: values[np.argsort(order)], solution)
