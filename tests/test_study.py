@@ -23,7 +23,7 @@ LOADS = """timestamp,load_kw,price
 def study(cli):
     plant_t_file()
     Path("loads.csv").write_text(LOADS)
-    return lambda words="", *more: cli(f"study plant.csv {words}", *more)
+    return lambda words="", *more: cli(f"study plant.csv {words} --hourly-only", *more)
 
 
 def test_energy_money_carbon_peaks_hours_and_starts(study):
@@ -70,7 +70,7 @@ def test_bad_input_is_named(study, words, message):
 
 @needs_shared
 def test_the_simulated_year(cli):
-    found = cli("study --json", FIELD / "runs" / "year.idf", YEAR)[1]
+    found = cli("study --hourly-only --json", FIELD / "runs" / "year.idf", YEAR)[1]
     assert (found["optimal_kwh"], sum(found["optimum"]["starts"])) == (pytest.approx(941_469, abs=1), 915)
     for name in ("logged", "logged-loads", "sequential-uniform-plr"):
         baseline = found["baselines"][name]
@@ -81,7 +81,7 @@ def test_the_simulated_year(cli):
 @needs_shared
 def test_fitted_curves_give_an_error_bar_and_warn_of_a_barely_logged_chiller(cli):
     cli("fit --out plant.csv", YEAR)
-    _, found, err = cli("study plant.csv --baseline logged-loads --json", YEAR)
+    _, found, err = cli("study plant.csv --baseline logged-loads --json --hourly-only", YEAR)
     saving = found["baselines"]["logged-loads"]
     assert saving["saving_range_kwh"][0] < saving["saving_kwh"] < saving["saving_range_kwh"][1]
     assert "The saving leans on CH3" in err
@@ -89,7 +89,9 @@ def test_fitted_curves_give_an_error_bar_and_warn_of_a_barely_logged_chiller(cli
 
 @needs_shared
 def test_the_stanford_file_as_found(cli):
-    _, _, err = cli("study eight --report report.html --out rows.csv", FIELD / "stanford" / "load_data.csv")
+    _, _, err = cli(
+        "study eight --hourly-only --report report.html --out rows.csv", FIELD / "stanford" / "load_data.csv"
+    )
     assert "of 19,272 rows" in err and "INVALID: 1 of" in err and Path("report.html").exists()
     rows = [row for row in read_rows("rows.csv") if row["optimum_kw"]]
     best = np.array([float(row["optimum_kw"]) for row in rows])
