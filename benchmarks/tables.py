@@ -214,6 +214,30 @@ def loadings(result: Result) -> str:
     return table("Plant|RT|k|Part-load ratios", map(line, result["rows"]))
 
 
+def plans(result: Result) -> str:
+    def line(name: str, row: Result) -> list[object]:
+        cost = f"{duration(row['seconds'])}, {rounded(row['seconds'] / row['hourly_seconds'])}×"
+        return [
+            name,
+            cost,
+            percent(row["gap"]),
+            f"{row['starts']:,}",
+            f"{row['hourly_starts']:,}",
+            percent(row["kept"]),
+        ]
+
+    header = (
+        "Plant|Schedule's time, and against `solve_batch`|Its gap|Its starts|Hourly starts|"
+        "Saving that a chart keeps"
+    )
+    long = result["long"]
+    return table(header, (line(*item) for item in result["rows"].items())) + (
+        f"\n\nA whole study of the 20-chiller plant on {long['rows']:,} rows of 15 minutes, "
+        "with its report and a "
+        f"cold cache, takes {duration(long['seconds'])} and {long['mb']:,.0f} MB."
+    )
+
+
 # A slot's name: the experiment that fills it, and how.
 TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
     make.__name__: (experiment, make)
@@ -223,7 +247,7 @@ TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
         "paper": (paper, loadings),
         **{
             make.__name__: (make,)
-            for make in (single, parts, layout, near_copies, transforms, devices, start_up)
+            for make in (single, parts, layout, near_copies, transforms, devices, start_up, plans)
         },
     }.items()
     for make in makers

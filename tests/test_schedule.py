@@ -14,6 +14,8 @@ from cnojax import Status
 from cnojax.operation.scheduling import plan
 from cnojax.operation.series import solve_exactly
 
+IMPOSSIBLE = {0, 7, 8, 10, 14, 15, 28, 30}  # seeds for which HiGHS finds that no schedule exists
+
 
 def assert_keeps_minimum_times(on, min_up, min_down, initially_on=False, initial_steps=1000, **_):
     n = on.shape[1]
@@ -115,11 +117,8 @@ def test_random_horizons_meet_an_exact_model(seed):
     assert not (found.on & ~options["available"]).any()
 
 
-IMPOSSIBLE = set(range(40))
-
-
 def test_a_plant_of_too_many_sets_is_scheduled_part_by_part(monkeypatch):
-    plant, demands, options = random_horizon(7)
+    plant, demands, options = random_horizon(1)
     whole = cnojax.schedule(plant, demands, **options)
     monkeypatch.setattr(plan, "MOST_SETS", 4)
     monkeypatch.setattr(plan, "SETS_IN_A_PART", 16)

@@ -57,4 +57,5 @@ def test_a_study_shows_each_step(cli):
     # A alone draws 68 at 400. At 1200 both run at 0.8 and draw 296; freely, A is full and B draws 68.
     assert found["optimal_kwh"] / 5 == pytest.approx(3 * 68 + 268)
     assert plans["proportional"] == plans["staging-chart"] == pytest.approx(3 * 68 + 296)
-    assert plans["schedule"] > found["optimal_kwh"] / 5 and sum(found["plans"]["schedule"]["starts"]) <= 5
+    # B must then run for a second hour, and carries 400 alone at 148.
+    assert plans["schedule"] == pytest.approx(2 * 68 + 268 + 148)

@@ -18,10 +18,10 @@ MOST_SCHEDULED = 1_000_000  # rows times chillers
 def climb(
     comparison: Comparison, chart: ChartSettings, timing: Timing, on_progress: Callable[[str, int], None]
 ) -> dict[str, Usage]:
-    """What the staging chart, the best proportional set and the schedule use. A note explains any left out."""
+    """The staging chart, the best proportional set and the schedule. A note explains any left out."""
     model, loads, notes = comparison.model, comparison.loads, comparison.notes
-    counts = {"max_on": chart.max_on, "min_on": chart.min_on}
-    options = {"split": "proportional", "infeasible": "serve", "solver": BranchAndBound(), **counts}
+    counts: dict = {"max_on": chart.max_on, "min_on": chart.min_on}
+    options: dict = {"split": "proportional", "infeasible": "serve", "solver": BranchAndBound(), **counts}
     shares = in_parts(
         loads,
         lambda part: solve_loads(model, part, **options).load,

@@ -28,7 +28,7 @@ def count_sets(groups: Groups) -> int:
 
 
 def every_set(groups: Groups, chillers: int) -> Sets:
-    """One for each count of each group, with the last group's changing fastest. Earlier chillers run first."""
+    """One for each count of each group, the last changing fastest. Earlier chillers run first."""
     sets = np.zeros((count_sets(groups), chillers), bool)
     counts = np.indices([len(group) + 1 for group in groups]).reshape(len(groups), -1)
     for group, count in zip(groups, counts, strict=True):

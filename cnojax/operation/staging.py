@@ -73,7 +73,7 @@ def stage(
     tables = design_chart(model, loads, settings, chilled_water, condenser)
     if loads is None:
         return StagingChart(model.unit, tables, None)
-    limits = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
+    limits: dict = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
     comparison = Comparison(model, loads, solve_loads(model, loads, split="proportional", **limits))
     today, best = comparison.rule_usage(rule), comparison.optimum
     chart = chart_usage(comparison, tables, comparison.load)

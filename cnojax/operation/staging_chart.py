@@ -18,13 +18,13 @@ STAGES, DEAD_BAND, CONDENSER_BANDS = 10, 0.04, 3
 MOST_STAGES, MOST_SETS = 50, 2048
 GRID_RATIO = 1.004
 UNSEEN = 0.02  # the weight that is spread over all loads, so that a chart suits those that the file lacks
-CYCLING_FINE = 10
+CYCLING_FINE = 1000  # on a stage that runs below its minimum at a load that some set could carry
 WORTH_A_STAGE = 1e-4  # of the energy
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Go to the next stage when the load rises above `up`, and to the one before when it falls below `down`."""
+    """The next stage takes over when the load rises above `up`, and the one before below `down`."""
 
     chillers: tuple[str, ...]
     down: float
@@ -87,7 +87,7 @@ def design_chart(
     tables = []
     for low, high in itertools.pairwise([*edges, math.inf]):
         inside = (air >= low) & (air < high)
-        # A set must carry its band's loads in the band's worst weather, and is priced in its middling weather.
+        # A set must carry its loads in the band's worst weather, and is priced in its middling weather.
         shares = [0.5, 0, 1]
         weather = np.array(
             list(itertools.product(np.quantile(water[inside], shares), np.quantile(air[inside], shares)))
@@ -141,9 +141,8 @@ def design_table(plant: Plant, loads: Loads | None, settings: ChartSettings) -> 
         hours = np.histogram(np.clip(loads.demand, edges[0], edges[-1]), edges, weights=loads.hours)[0]
         weights = UNSEEN * weights + hours / hours.sum()
     power = sums.shared_power(rows_of_plant(plant, slice(1)), middles[:, None]).T
-    spent = np.pad(
-        (power * np.where(edges[:-1] < low, CYCLING_FINE, 1) * weights).cumsum(1), [(0, 0), (1, 0)]
-    )
+    needless = (edges[:-1] < low) & ((edges[:-1] >= low) & (edges[1:] <= high)).any(0)
+    spent = np.pad((power * np.where(needless, CYCLING_FINE, 1) * weights).cumsum(1), [(0, 0), (1, 0)])
 
     # A boundary is the bin of its lower threshold. Inside its dead band, each stage has half the hours.
     upper = np.minimum(np.arange(bins + 1) + shift, bins)

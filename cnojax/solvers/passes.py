@@ -118,7 +118,7 @@ class Passes(eqx.Module):
 
         def plan(turn: Array, first: Answer, nearest: Answer) -> tuple[Case, Flags, Dispatch, Array]:
             missing = possible & ~first.best.found & ((first.bound == jnp.inf) | (not self.proves))
-            reached = select(past_the_top, fullest, nearest.best)
+            reached = select(past_the_top, Dispatch(fullest.plr, cases.demand), nearest.best)
             load = jnp.sum(cases.capacity * jnp.maximum(reached.plr, 0), axis=0)
             beyond = load < cases.demand * (1 - REACH)
             in_gap = load > cases.demand * (1 + REACH)
@@ -129,7 +129,11 @@ class Passes(eqx.Module):
             turns = (
                 (cases, valid, no_dispatch(cases)),
                 (by_load, missing & ~past_the_top, fullest),
-                (moved, missing & (beyond | ~in_gap | proven_gap), balance(moved, reached.on, reached.plr)),
+                (
+                    moved,
+                    missing & reached.found & (beyond | ~in_gap | proven_gap),
+                    balance(moved, reached.on, reached.plr),
+                ),
             )
             return *select(turn == 0, turns[0], select(turn == 1, turns[1], turns[2])), served
 

@@ -1,6 +1,7 @@
 """The arguments of `schedule`, checked and brought to one shape."""
 
 import dataclasses
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +71,7 @@ class Horizon:
                 limits = {"available": on[padded], "must_run": on[padded]}
             options = {"split": self.split, "infeasible": "serve", "solver": BranchAndBound(), **limits}
             part = solve_exactly(self.plant_in(steps[padded]), self.demand[steps[padded]], **options)
-            parts.append(jax.tree.map(lambda values, count=len(rows): values[:count], part))
+            parts.append(jax.tree.map(operator.itemgetter(slice(len(rows))), part))
         return jax.tree.map(lambda *values: np.concatenate(values), *parts)
 
     def starts(self, on: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ PASSES, SETTLED = 4, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A plan for each step, in NumPy arrays. `plr`, `power`, `status`, `unmet` and `duty` are as in `Solution`.
+    """A plan in NumPy arrays. `plr`, `power`, `status`, `unmet` and `duty` are as in `Solution`.
 
     Attributes:
         status: OPTIMAL says that the step's load is split best among the chillers that are `on`.
