@@ -10,17 +10,31 @@ import jax
 import pytest
 from support import SHARED
 
-from cnojax.cli import main
-from cnojax.cli.cache import keep_programs
+from cnojax.cli import cache, main
+from cnojax.solvers import eager
+
+HAS_QUICK_EMITTERS = jax.__version_info__ < (0, 11)
 
 
 def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         folder = os.environ["CNOJAX_CACHE"] = tempfile.mkdtemp(prefix="cnojax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    keep_programs()
-    # Eager solves set their own compiler options. Whatever else a test compiles runs only for a moment.
+    cache.keep_programs()
     jax.config.update("jax_disable_most_optimizations", True)
+    if HAS_QUICK_EMITTERS:
+        os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
+    cache.compile_block = compile_for_tests
+
+
+def compile_for_tests(kernel, block):
+    """Plants of 20 chillers, which carry the proofs' tests, compile as a user's do; others, quickly."""
+    cases, chillers = block.available.shape
+    options = {"xla_backend_optimization_level": int(cases > eager.SMALL_BLOCK)}
+    if chillers == 20:
+        options = eager.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}
+        options |= {"xla_cpu_use_fusion_emitters": True} if HAS_QUICK_EMITTERS else {}
+    return eager.compile_block(kernel, block, options)
 
 
 @pytest.fixture

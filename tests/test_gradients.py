@@ -50,8 +50,8 @@ def assert_matches_differences(solve, inputs, names, step=5e-5, least_smooth=0.8
     return here
 
 
-def inputs_of(cases):
-    fields, demands, options = padded_arguments(cases, 20)
+def inputs_of(cases, width=20):
+    fields, demands, options = padded_arguments(cases, width)
     auxiliary = np.full_like(fields["capacity"], 3.0)
     return fields | {"auxiliary": auxiliary, "demand": np.array(demands)}, options
 
@@ -77,7 +77,8 @@ def test_random_plants_with_concave_and_straight_stretches_and_served_hours():
     rng = np.random.default_rng(2)
     cases = [without_twins(random_case(rng, int(rng.integers(2, 7))), rng) for _ in range(150)]
     cases = [case | {"plr_max": case["plr_max"] + 0.001} for case in cases]
-    inputs, options = inputs_of(cases)
+    inputs, options = inputs_of(cases, 8)
+    options["solver"] = cnojax.BranchAndBound()
     solution = assert_matches_differences(solver_of(options | {"infeasible": "serve"}), inputs, inputs)
     plr = np.asarray(solution.plr)
     free = (plr > inputs["plr_min"] + 1e-6) & (plr < inputs["plr_max"] - 1e-6)

@@ -63,6 +63,14 @@ def test_compiled_transforms_compose(name):
         np.testing.assert_allclose(function(jnp.asarray(DEMANDS)), expected, rtol=1e-10 if flag else 1e-5)
 
 
+def test_a_plant_that_was_used_with_x64_on_can_be_an_argument_with_it_off():
+    plant = cnojax.Plant(**T)
+    with jax.enable_x64(True):
+        jax.make_jaxpr(lambda demand: cnojax.solve(plant, demand, solver=TREE).power)(500.0)
+        cnojax.solve(plant, 500.0, solver=TREE)
+    np.testing.assert_allclose(jax.jit(lambda plant: plant.power_at(0.5))(plant), [85, 85])
+
+
 def test_the_default_solver_is_traced_once_and_keeps_a_rounded_boundary():
     chex.clear_trace_counter()
 

@@ -24,10 +24,10 @@ SMALL_BLOCK = 16
 COMPILER_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 
-def compile_block(kernel: Kernel, block: Inputs) -> Any:
+def compile_block(kernel: Kernel, block: Inputs, options: dict[str, Any] = COMPILER_OPTIONS) -> Any:
     arrays, structure = jax.tree.flatten(block)
     program = jax.jit(lambda *arrays: jax.tree.leaves(kernel(structure.unflatten(arrays), 1)))
-    return program.lower(*arrays).compile(COMPILER_OPTIONS)
+    return program.lower(*arrays).compile(options)
 
 
 class Programs:

@@ -31,6 +31,8 @@ def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
     """The kernel's results, with no derivatives. Every input has `rank` batch axes."""
     arrays, structure = jax.tree.flatten(inputs)
     arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
+    # JAX remembers a NumPy array's precision by its identity, so the caller's own must not be seen under x64.
+    arrays = [v.view() if isinstance(v, np.ndarray) else v for v in arrays]
     with own_settings():
         return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
 
