@@ -24,11 +24,15 @@ WORTH_A_STAGE = 1e-4  # of the energy
 
 @dataclass(frozen=True)
 class Stage:
-    """The next stage takes over when the load rises above `up`, and the one before below `down`."""
+    """The next stage takes over when the load rises above `up`, and the one before below `down`.
+
+    Below `least`, its chillers are under their minimum load, and cycle.
+    """
 
     chillers: tuple[str, ...]
     down: float
     up: float
+    least: float
 
 
 @dataclass(frozen=True)
@@ -163,11 +167,8 @@ def design_table(plant: Plant, loads: Loads | None, settings: ChartSettings) -> 
         chosen = choices[count][end]
         start = int(np.argmin((best[count] - spent[chosen])[: end - shift]))
         names = tuple(name for name, on in zip(plant.labels, sets[chosen], strict=True) if on)
-        stages.append(
-            Stage(
-                names, typed(edges[start], math.ceil) if start else 0.0, typed(edges[upper[end]], math.floor)
-            )
-        )
+        down, up = typed(edges[start], math.ceil) if start else 0.0, typed(edges[upper[end]], math.floor)
+        stages.append(Stage(names, down, up, float(low[chosen, 0])))
         end = start
     return tuple(reversed(stages))
 
