@@ -149,9 +149,7 @@ def as_counts(name: str, value: Any) -> Any:
         return np.array(float(value))
     counts = as_floats(name, value)
     if isinstance(counts, np.ndarray) and (counts != np.floor(counts)).any():
-        raise ValueError(
-            f"{name} counts chillers, so it cannot be {counts[counts != np.floor(counts)][0]:g}."
-        )
+        raise ValueError(f"{name} is a count, so it cannot be {counts[counts != np.floor(counts)][0]:g}.")
     return counts
 
 

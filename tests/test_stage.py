@@ -25,7 +25,9 @@ def test_ten_stages_keep_97_percent_of_the_saving_on_the_stanford_year(cli):
     plant = cnojax.example_plant("eight")
     demands = stanford_year(plant)
     np.savetxt("year.csv", demands, header="load_rt", comments="")
-    replay = cli("stage eight year.csv --stages 10 --out chart.csv --json")[1]["replay"]
+    _, found, err = cli("stage eight year.csv --stages 10 --out chart.csv --json")
+    replay = found["replay"]
+    assert err.count("cycles") == 1
     stages, at, kwh = read_rows("chart.csv"), 0, 0
     assert len(stages) <= 10 and replay["kept"] >= 0.97
     for demand in demands:
@@ -36,7 +38,8 @@ def test_ten_stages_keep_97_percent_of_the_saving_on_the_stanford_year(cli):
         on = np.array([stages[at][f"on_{name}"] == "1" for name in plant.labels])
         plr = demand / (plant.capacity @ on)
         least = plant.plr_min[on].max()
-        assert plr <= 1 and (plr >= least or at == 0)
+        # One chiller ends at 1250, just where two begin, so the first dead band lies below their minimum.
+        assert plr <= 1 and (plr >= least or at == 0 or 1250 / 1.045 < demand < 1250)
         kwh += plant.power_at(max(plr, least)) @ on * min(plr / least, 1)
     assert replay["chart"]["kwh"] == pytest.approx(kwh, rel=1e-5)
     assert sum(replay["chart"]["starts"]) < sum(replay["optimum"]["starts"])

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from cnojax import CNO, BranchAndBound
 
 # A flag that may be repeated. Its values are names, so none is read as JSON.
-Texts = Annotated[tuple[str, ...], Parameter(json_list=False, consume_multiple=False)]
+Texts = Annotated[tuple[str, ...], Parameter(json_list=False, consume_multiple=False, show_default=False)]
 
 
 @Parameter(name="*", group="Reading files")

@@ -73,6 +73,7 @@ def stage(
     seen = (series.chilled_water, series.condenser) if series else (weather["chilled_water"], "in bands")
     notes = [*model.notes, *(series.notes if series else ()), *assumed_temperatures(model, *seen)]
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
+    notes += cycling_notes(found)
     tell_all(
         notes, curve_cautions(model, series or inputs.open_demands(["1"], model, chillers, options.FILES))
     )
@@ -132,3 +133,13 @@ def print_replay(replay: "Replay") -> None:
         say(f"No choice of chillers saves anything over {replay.rule}.")
     else:
         say(f"The chart keeps {100 * replay.kept:.1f} % of the possible saving over {replay.rule}.")
+
+
+def cycling_notes(chart: "StagingChart") -> list[str]:
+    return [
+        f"Stage {number} cycles from {each.down:,g} to {each.least:,.5g} {chart.unit}: the "
+        "stages' ranges overlap by less than the dead band."
+        for table in chart.tables
+        for number, each in enumerate(table.stages[1:], 2)
+        if each.down < each.least
+    ]

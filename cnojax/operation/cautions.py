@@ -1,6 +1,6 @@
 """What a reader should know before trusting a series of dispatches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -29,7 +29,20 @@ def assumed_temperatures(model: PlantModel, chilled_water: object, condenser: ob
             yield f"The {name} temperature is taken as {usual:.4g} °C. Give --{name}, or a column {column}."
 
 
-def curve_cautions(model: PlantModel, loads: Loads) -> Iterator[str]:
+def by_finding(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """From chillers' names and what was found of each, a line for each finding."""
+    names: dict[str, list[str]] = {}
+    for name, finding in pairs:
+        names.setdefault(finding, []).append(name)
+    also = {text: f" (also {', '.join(same[1:])})" if same[1:] else "" for text, same in names.items()}
+    return [f"{same[0]}{also[text]}: {text}" for text, same in names.items()]
+
+
+def curve_cautions(model: PlantModel, loads: Loads) -> list[str]:
+    return by_finding(curve_findings(model, loads))
+
+
+def curve_findings(model: PlantModel, loads: Loads) -> Iterator[tuple[str, str]]:
     """Doubts about the curves at the loads' middle temperatures, and how far cubics miss the models."""
     sample = sample_of(loads)
     if not len(sample.demand):
@@ -37,11 +50,14 @@ def curve_cautions(model: PlantModel, loads: Loads) -> Iterator[str]:
     seen = temperatures_of(model, sample.chilled_water, sample.condenser)
     for chiller in chillers_of(model):
         for finding in findings(chiller, model._kw_per_unit, *(float(np.median(values)) for values in seen)):
-            yield f"{chiller.name}: {finding}"
+            yield chiller.name, finding
         if error := cubic_error(chiller, *seen):
             yield (
-                f"{chiller.name}: the optimum is proven for a cubic that misses its model by up to "
-                f"{100 * error:.2g} % of full power. The power shown is the model's own."
+                chiller.name,
+                (
+                    "the optimum is proven for a cubic that misses its model by up to "
+                    f"{100 * error:.2g} % of full power. The power shown is the model's own."
+                ),
             )
 
 

@@ -4,6 +4,7 @@ Without minimum times, a dynamic programme over the sets is exact. That is the l
 beam search over states that also hold each chiller's timer. A beam that drops no state is exact too.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from cnojax.operation.scheduling.costs import Costs
 from cnojax.operation.scheduling.horizon import ScheduleError
 
 NARROW, WIDE = 24, 4096
+FORESIGHT = 100  # steps
 CELLS_FOR_A_PASS = 2 * 10**7  # states times sets times steps; a short horizon can afford a wide beam
 CELLS_FOR_RETRIES = 10**9
 
@@ -53,6 +55,19 @@ def cost_to_go(costs: Costs, table: np.ndarray) -> np.ndarray:
     return value
 
 
+def regrets(costs: Costs) -> tuple[np.ndarray, np.ndarray]:
+    """For each step and set, what it costs in that step to run at least that set, and to run at most it."""
+    regret = np.empty(costs.table.shape, np.float32)
+    np.subtract(costs.table, costs.table.min(1, keepdims=True), out=regret)
+    at_least = regret.reshape(-1, *(len(group) + 1 for group in costs.groups))
+    at_most = at_least.copy()
+    for axis in range(1, at_least.ndim):
+        for levels in (np.moveaxis(at_least, axis, 0)[::-1], np.moveaxis(at_most, axis, 0)):
+            for before, level in itertools.pairwise(levels):
+                np.minimum(level, before, out=level)
+    return at_least.reshape(regret.shape), at_most.reshape(regret.shape)
+
+
 class Search:
     def __init__(self, costs: Costs) -> None:
         self.costs, horizon = costs, costs.horizon
@@ -70,12 +85,23 @@ class Search:
         self.switching = (~members * horizon.start_cost[self.chillers]) @ members.T
         self.covers = (1.0 * members) @ ~members.T == 0
         self.within = np.ascontiguousarray(self.covers.T)
+        self.regrets = regrets(costs)
         self.salt = np.random.default_rng(0).integers(1, 2**62, (2, len(sizes)))[:, group]
 
     def first_beam(self) -> Beam:
         horizon = self.costs.horizon
         on, wait = horizon.initially_on[None, self.chillers], horizon.locked[None, self.chillers]
         return Beam(on, wait, np.zeros(1), np.zeros(1, int), np.inf, np.inf)
+
+    def burden(self, on: np.ndarray, wait: np.ndarray, step: int) -> np.ndarray:
+        """Roughly what each state's timers will cost in the coming steps. It only ranks states."""
+        at_least, at_most = self.regrets
+        ahead = np.arange(1, 1 + min(wait.max(), FORESIGHT, len(at_least) - step - 1))
+        held = wait >= ahead[:, None, None]
+        later = step + ahead[:, None]
+        return np.maximum(
+            at_least[later, (held & on) @ self.stride], at_most[later, ~(held & ~on) @ self.stride]
+        ).sum(0)
 
     def advance(self, beam: Beam, step: int, value: np.ndarray, width: int) -> Beam | None:
         on, waiting = beam.on, beam.wait > 0
@@ -104,10 +130,12 @@ class Search:
         mixed = (2 * wait + on + 1) * self.salt[0]
         kept = np.sort(np.unique(((mixed ^ (mixed >> 29)) * self.salt[1]).sum(1), return_index=True)[1])
         if len(kept) > width:
-            dropped, kept = min(dropped, outlook[best[kept[width]]]), kept[:width]
+            promise = outlook[best[kept]] + self.burden(on[kept], wait[kept], step)
+            kept = kept[np.argsort(promise, kind="stable")]
+            dropped, kept = min(dropped, outlook[best[kept[width:]]].min()), kept[:width]
         parent, chosen = parent[kept], chosen[kept]
         cost = beam.cost[parent] + switching[parent, chosen] + self.costs.table[step, chosen]
-        return Beam(on[kept], wait[kept], cost, parent, outlook[best[0]], dropped)
+        return Beam(on[kept], wait[kept], cost, parent, outlook[best[kept]].min(), dropped)
 
     def cheapest(self) -> Path:
         value = cost_to_go(self.costs, self.costs.table)

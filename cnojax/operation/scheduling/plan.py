@@ -114,7 +114,9 @@ def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
     if max(horizon.min_up.max(), horizon.min_down.max()) == 1 and not (
         horizon.start_cost.any() or horizon.locked.any()
     ):
-        on, bound = np.where(ok[:, None], hourly.on, horizon.must_run & horizon.available), floors.sum()
+        last_valid = np.maximum.accumulate(np.where(ok, steps + 1, 0))
+        on = np.vstack([horizon.initially_on, hourly.on])[last_valid]
+        on, bound = (on | horizon.must_run) & horizon.available, floors.sum()
     elif count_sets(groups) <= min(MOST_SETS, MOST_CELLS // len(steps)):
         on, bound = whole_plant(horizon, hourly, groups, serve)
     else:
