@@ -121,3 +121,11 @@ def test_the_report_in_a_browser(study):
         assert name in page.locator("tbody th").all_text_contents()
         assert "=<b>1</b>" in page.locator(".ytick text").all_text_contents()
     assert not problems
+
+
+def test_a_flag_takes_the_place_of_a_column_that_cannot_be_read(study):
+    Path("loads.csv").write_text("load_kw,price,Plant power (kW)\n800,,150\n500,$0.5,90\n")
+    assert study("loads.csv --json")[1]["optimum"]["cost"] == pytest.approx(42.5)
+    _, found, err = study("loads.csv --price 0.1 --json")
+    assert found["baselines"]["logged"]["cost"] == pytest.approx(24)
+    assert '"Plant power (kW)" is taken as the plant\'s logged power' in err

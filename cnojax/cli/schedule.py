@@ -56,7 +56,9 @@ def schedule(
 
     keep_programs()
     model = inputs.open_model(plant, chillers, files)
-    series = with_rates(inputs.open_loads(loads, model, chillers, files, rates=True), price=price)
+    series = with_rates(
+        inputs.open_loads(loads, model, chillers, files, rates=True, price=price, co2=0), price=price
+    )
     if out is not None:
         check_output(out := out.expanduser(), inputs.paths_of(plant, loads), len(series.demand))
     running = [find_name(Path(plant), model.names, name) for name in inputs.turn_order(initially_on, model)]

@@ -64,7 +64,9 @@ def study(
     models = {name: inputs.open_model(name, chillers, files) for name in (plant, *others)}
     model = models[plant]
     weather = any(each.feels_weather for each in models.values())
-    loads = inputs.open_loads(Path(load_file), model, chillers, files, rates=True, weather=weather)
+    loads = inputs.open_loads(
+        Path(load_file), model, chillers, files, rates=True, weather=weather, price=price, co2=co2
+    )
     sources = inputs.paths_of(*models, load_file)
     if out is not None:
         check_output(out := out.expanduser(), sources, len(loads.demand))

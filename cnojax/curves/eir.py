@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from cnojax.curves.chiller import COEFFICIENTS, UNLIMITED, Chiller, Range, Values, beyond, cycling_ratio
@@ -50,6 +51,21 @@ class State(NamedTuple):
     plr: Values
     power: Values
     condenser: Values
+
+
+def fixed_point(function: Callable[[Values], Values], value: Values) -> Values:
+    """By damped iteration, which JAX can differentiate."""
+
+    def step(value: Values) -> Values:
+        return value + DAMPING * (function(value) - value)
+
+    if library_of(value) is not np:
+        return jax.lax.fori_loop(0, SETTLING_STEPS, lambda _, value: step(value), value)
+    for _ in range(SETTLING_STEPS):
+        value, before = step(value), value
+        if not np.any(abs(value - before) > 1e-8):
+            break
+    return value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -108,8 +124,9 @@ class EIRChiller(Chiller):
 
     def state(self, plr_of: Callable[[Values], Values], chilled_water: Values, entering: Values) -> State:
         """The chiller where its part-load ratio is `plr_of(available capacity)`."""
-        condenser = entering
-        for _ in range(SETTLING_STEPS):
+
+        def seeing(condenser: Values) -> tuple[State, Values]:
+            """The state at this condenser temperature, and the leaving water that the state gives."""
             capft = self.capft(chilled_water, condenser)
             xp = library_of(capft)
             available = self.capacity * xp.maximum(capft, 1e-9)
@@ -117,14 +134,11 @@ class EIRChiller(Chiller):
             unloaded, duty = xp.maximum(plr, self.plr_unload), cycling_ratio(plr, self.plr_min)
             part = self.eirfplr(*self.part_load_inputs(unloaded, chilled_water, condenser))
             power = available / self.cop * xp.maximum(self.eirft(chilled_water, condenser), 0) * part * duty
-            if self.water_rate is None:
-                break
             heat = available * unloaded * duty + self.rejected * xp.maximum(power, 0)
-            change = entering + heat / self.water_rate - condenser
-            if library_of(change) is np and not np.any(abs(change) > 1e-8):
-                break
-            condenser = condenser + DAMPING * change
-        return State(available, plr, power, condenser)
+            return State(available, plr, power, condenser), entering + heat / (self.water_rate or math.inf)
+
+        state, leaving = seeing(entering)
+        return state if self.water_rate is None else seeing(fixed_point(lambda t: seeing(t)[1], leaving))[0]
 
     def at_load(self, load: Values, chilled_water: Values, condenser: Values) -> State:
         def plr_of(available: Values) -> Values:

@@ -103,6 +103,11 @@ class Conditions:
             if own is None or (own.other_unit and not own.unit):
                 return None
             given = own.unit or wanted
+            if not owner:
+                header = quoted(self.table.headers[found[0]])
+                self.table.notes.append(
+                    f"{self.table.source}: {header} is taken as the plant's logged power."
+                )
             values = read_numbers(self.table, found[0], self.decimal) * given.size / wanted.size
             return values / hours if given.is_energy else values
 

@@ -50,6 +50,8 @@ def read_loads(
     chilled_water_column: str | None = None,
     condenser_column: str | None = None,
     temperature_unit: str | None = None,
+    price: float | None = None,
+    co2: float | None = None,
     price_column: str | None = None,
     co2_column: str | None = None,
     rates: bool = True,
@@ -68,6 +70,7 @@ def read_loads(
         decimal: Settles a number such as 1,234.
         sheet: The sheet of a workbook.
         chilled_water, condenser: A temperature in °C for every row, in place of any column.
+        price, co2: Money and kg for a kWh in every row, in place of any column.
         temperature_unit: "F" or "C", for columns that name none.
         weather: Whether to read temperatures even if this plant has no use for them.
         rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
@@ -117,7 +120,8 @@ def read_loads(
             )
         found |= {name: others.flags(name, plant.names) for name in ("available", "must_run")}
         if rates:
-            found |= {"price": others.rate("price", price_column), "co2": others.rate("co2", co2_column)}
+            for name, (value, header) in {"price": (price, price_column), "co2": (co2, co2_column)}.items():
+                found[name] = others.rate(name, header) if value is None else np.full(len(hours), value)
             found |= others.log(plant.names, wanted, hours)
     demand = np.where(others.spoilt, np.nan, demand)
     rows = np.array(table.row_numbers)

@@ -49,6 +49,9 @@ def point_of(header: str) -> Point | None:
     )
     if found:
         role, owner = found[0], squashed((found[1]["a"] or "") + (found[1]["b"] or ""))
+        if heading.unit and role not in ("load", "power"):
+            # A unit of heat on the chilled water makes it a load, and on the condenser nothing of use.
+            role = "load" if role == "chilled_water" else ""
     elif heading.unit:
         # Such as "CH1 tons" and "CH1 kW".
         role, owner = (
