@@ -1,6 +1,5 @@
 """The command line, called in this process. Most tests share one small plant, to share one compilation."""
 
-import csv
 import json
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import jax
 import numpy as np
 import pytest
 from python_calamine import CalamineWorkbook
+from support import read_rows
 
 import cnojax
 from cnojax.cli import main
@@ -34,11 +34,6 @@ def solve(tmp_path, monkeypatch, capsys):
     Path("plant.csv").write_text(PLANT.format("A", "B"))
     Path("loads.csv").write_text(LOADS)
     return lambda arguments: (main(["solve", *arguments.split()]), *capsys.readouterr())
-
-
-def read_csv(path):
-    with open(path, encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_one_demand_prints_its_power_and_each_chiller(solve):
@@ -70,7 +65,7 @@ def test_limits_on_the_number_of_chillers(solve, arguments, power):
 
 def test_a_load_file_gives_a_row_for_each_row_and_energy_by_its_timestamps(solve):
     status, out, err = solve("plant.csv loads.csv --out dispatch.csv")
-    rows = read_csv("dispatch.csv")
+    rows = read_rows("dispatch.csv")
     assert status == 1
     assert [row["status"] for row in rows] == ["OPTIMAL", "INVALID", "OPTIMAL", "INFEASIBLE"]
     assert [row["power_kw"] for row in rows] == ["85", "", "296", ""]
@@ -97,7 +92,7 @@ def test_names_stay_text_in_the_terminal_and_in_files(solve):
     out = solve("plant.csv 800")[1]
     assert "=1+1" in out and "[red]<script>" in out and "\x1b" not in out
     solve("plant.csv loads.csv --step 1h --out a.csv")
-    (row,) = read_csv("a.csv")
+    (row,) = read_rows("a.csv")
     assert (row["timestamp"], row["plr_=1+1"]) == ("'=2+2", "0.4")
     solve("plant.csv loads.csv --step 1h --out a.xlsx")
     cells = CalamineWorkbook.from_path("a.xlsx").get_sheet_by_index(0).to_python()
@@ -165,7 +160,7 @@ def test_help_does_not_import_jax():
 
 @pytest.mark.skipif(not STANFORD.exists(), reason="the Stanford loads are not part of the repository")
 def test_every_hour_of_the_stanford_year_has_a_status(solve):
-    measured = read_csv(STANFORD)[:8760]
+    measured = read_rows(STANFORD)[:8760]
     capacity = cnojax.example_plant("twenty").capacity
     demands = np.array([float(row["CW_GJ"]) for row in measured])
     demands *= 0.95 * capacity.sum() / demands.max()
@@ -173,7 +168,7 @@ def test_every_hour_of_the_stanford_year_has_a_status(solve):
     Path("year.csv").write_text("Date,load_rt\n" + "".join(lines))
 
     status, out, _ = solve("twenty year.csv --out dispatch.csv --json")
-    rows = read_csv("dispatch.csv")
+    rows = read_rows("dispatch.csv")
     # The smallest chiller, of 450 RT, runs down to 30 %.
     met = demands >= 135
     assert [row["status"] for row in rows] == np.where(met, "OPTIMAL", "INFEASIBLE").tolist()

@@ -48,7 +48,8 @@ def check(
         print_json(dataclasses.asdict(checked))
         return DONE
     print_chillers(checked.chillers, checked.unit)
-    say(f"\nThe plant {describe(checked.reach, checked.unit)}")
+    print()
+    say(f"The plant {describe(checked.reach, checked.unit)}")
     say(
         f"Without {checked.largest}, its largest chiller, "
         f"it {describe(checked.reach_without_largest, checked.unit)}"

@@ -50,7 +50,7 @@ def schedule(
     from cnojax.cli.cache import keep_programs
     from cnojax.files.idf_plant import find_name
     from cnojax.files.output import check_output
-    from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
+    from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.savings import with_rates
     from cnojax.operation.scheduling.timed import Timing, schedule_loads
 
@@ -73,11 +73,7 @@ def schedule(
             initial_hours=None if initially_for is None else inputs.hours(initially_for, "--initially-for"),
             **inputs.counts(limits, model),
         )
-    notes = [
-        *model.notes,
-        *series.notes,
-        *assumed_temperatures(model, series.chilled_water, series.condenser),
-    ]
+    notes = input_notes(model, series)
     if series.hours.min() < 0.9 * series.hours.max():
         notes.append("Rows differ in length. Minimum times are counted in rows of the median length.")
     warnings = [*curve_cautions(model, series), *weather_cautions(model, series, solution.load)]

@@ -43,7 +43,7 @@ def solve(
     from cnojax.cli.cache import keep_programs
     from cnojax.cli.demands import load_file_among
     from cnojax.files.output import check_output
-    from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
+    from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.rules import solve_rule
     from cnojax.operation.series import solve_loads
 
@@ -61,7 +61,7 @@ def solve(
         loads = inputs.open_demands(demands, model, chillers, files)
     if out is not None:
         check_output(out := out.expanduser(), inputs.paths_of(plant, load_file), len(loads.demand))
-    notes = [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
+    notes = input_notes(model, loads)
 
     with progress(len(loads.demand)) as on_progress:
         if rule is None:

@@ -56,6 +56,7 @@ def study(
     from cnojax.operation import savings
     from cnojax.operation.loads import loads_for
     from cnojax.report.page import write_report
+    from cnojax.report.tables import all_warnings
 
     keep_programs()
     if not others_and_loads:
@@ -111,7 +112,7 @@ def study(
         write_table(out, study_view.row_columns(found))
     if report is not None:
         write_report(report, found, title=f"{Path(plant).name} with {Path(load_file).name}", plants=plants)
-    tell_all(found.notes, study_view.all_warnings(found, alternatives))
+    tell_all(found.notes, all_warnings(found, plants))
     if json:
         print_json(study_view.document(found, plants))
     else:

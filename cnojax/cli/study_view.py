@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cnojax.cli.terminal import print_table, say
+from cnojax.files.dispatch_file import load_columns
 from cnojax.files.output import Column
-from cnojax.files.units import words_of
 from cnojax.operation.savings import Study
 from cnojax.operation.usage import Usage
 from cnojax.report import tables
@@ -18,16 +18,6 @@ def print_study(study: Study, plants: Mapping[str, Study]) -> None:
         print()
         say(table.title)
         print_table(table.headers, table.rows, numeric=range(1, len(table.headers)))
-
-
-def all_warnings(study: Study, others: Mapping[str, Study]) -> list[str]:
-    theirs = (
-        f"{name}: {text}"
-        for name, other in others.items()
-        for text in other.warnings
-        if text not in study.warnings
-    )
-    return [*study.warnings, *theirs]
 
 
 def usage_document(usage: Usage) -> dict[str, Any]:
@@ -59,7 +49,5 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
 
 
 def row_columns(study: Study) -> dict[str, Column]:
-    loads, unit = study.loads, "_".join(words_of(study.loads.unit))
-    columns: dict[str, Column] = {"timestamp": loads.timestamps} if loads.timestamps else {}
-    columns |= {f"load_{unit}": loads.demand, "hours": loads.hours, "optimum_kw": study.optimum.power}
+    columns = load_columns(study.loads) | {"optimum_kw": study.optimum.power}
     return columns | {f"{name}_kw": usage.power for name, usage in (study.baselines | study.plans).items()}

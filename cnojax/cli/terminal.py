@@ -24,7 +24,7 @@ def tell_all(notes: Iterable[str], warnings: Iterable[str]) -> None:
 
 def say(text: str) -> None:
     """A line of the result, which may hold users' names."""
-    print("\n" * text.startswith("\n") + plain(text))
+    print(plain(text))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:

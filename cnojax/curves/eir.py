@@ -25,7 +25,6 @@ class Curve:
         powers: Of each input, in each term.
     """
 
-    name: str
     coefficients: tuple[float, ...]
     powers: tuple[tuple[int, ...], ...]
     limits: tuple[Range, ...]

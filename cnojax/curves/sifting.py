@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
+from cnojax.curves.chiller import RATING
 from cnojax.curves.regression import robust_weights
 
 Rows = Float[np.ndarray, " rows"]
@@ -90,9 +91,9 @@ def sift(log: ChillerLog) -> Sieve:
 
 def temperatures(log: ChillerLog) -> Float[np.ndarray, "2 rows"]:
     """The chilled water and the condenser. What the log lacks is taken to have been steady."""
-    water = np.full(len(log.load), 6.67) if log.chilled_water is None else log.chilled_water
+    water = np.full(len(log.load), RATING[0]) if log.chilled_water is None else log.chilled_water
     if log.condenser is None:
-        return np.full((2, len(water)), [[6.67], [29.44]])
+        return np.full((2, len(water)), np.reshape(RATING, (2, 1)))
     return np.stack([water, log.condenser])
 
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cnojax.files.output import Column
-from cnojax.files.units import words_of
+from cnojax.files.units import header_suffix
 from cnojax.operation.staging import StagingChart
 
 
 def chart_columns(chart: StagingChart, chillers: Sequence[str]) -> dict[str, Column]:
     """A row for each stage. The last stage's upper threshold is all that the plant can carry."""
     rows = [(table, number, stage) for table in chart.tables for number, stage in enumerate(table.stages, 1)]
-    unit, columns = "_".join(words_of(chart.unit)), {}
+    unit, columns = header_suffix(chart.unit), {}
     if len(chart.tables) > 1:
         low, high = np.array([table.condenser for table, _, _ in rows]).T
         columns |= {"condenser_from_c": low, "condenser_below_c": high}

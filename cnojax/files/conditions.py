@@ -37,11 +37,10 @@ class Conditions:
         self.points = {i: point_of(table.headers[i]) for i in self.free}
         self.spoilt = np.zeros(len(table.row_numbers), bool)
 
-    def only(self, found: list[int], what: str, flag: str | None = None) -> int | None:
+    def only(self, found: list[int], what: str, flag: str) -> int | None:
         if len(found) > 1:
-            mend = f"Name one with {flag}." if flag else "Keep one."
             headers = listed([self.table.headers[i] for i in found])
-            raise ValueError(f"{self.table.source}: any of {headers} could be {what}. {mend}")
+            raise ValueError(f"{self.table.source}: any of {headers} could be {what}. Name one with {flag}.")
         return found[0] if found else None
 
     def needed(self, column: int, values: np.ndarray, what: str) -> np.ndarray:

@@ -51,7 +51,6 @@ def read_curve(model: Model, name: str, label: str, inputs: tuple[int, ...]) -> 
         return low, high
 
     return Curve(
-        name=item.name,
         coefficients=tuple(item.number(field, 0) for field in item.fields[: len(powers)]),
         powers=powers,
         limits=tuple(limits(f"value_of_{axis}", None, None) for axis in "xyz"[: len(powers[0])]),

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.curves.model import PlantModel
-from cnojax.files.conditions import Conditions, note_invalid
+from cnojax.files.conditions import RATES, Conditions, note_invalid
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
 from cnojax.files.steps import Steps, measure_steps
 from cnojax.files.table import Table, read_table, same_header
@@ -30,7 +30,7 @@ CHILLED_WATER = {"chw", "cw", "chilled"}
 HEATING = {"heat", "heating", "hw", "steam"}
 ELECTRICITY = {"elec", "electric", "electrical", "electricity", "power", "fan", "pump"}
 NOT_COOLING = HEATING | ELECTRICITY | {"temp", "temperature", "setpoint", "tower"}
-RATE_WORDS = {"price", "tariff", "co2", "carbon"}
+RATE_WORDS = set().union(*RATES.values())
 TIME_NAMES = {"timestamp", "time_stamp", "datetime", "date_time", "date", "time", "local_time"}
 
 

@@ -17,7 +17,7 @@ from cnojax.files.output import write_table
 from cnojax.files.table import Table, read_table
 from cnojax.files.temperatures import scale_in
 from cnojax.files.text import listed, plain, quoted
-from cnojax.files.units import KW, Unit, find_unit, split_heading, words_of
+from cnojax.files.units import KW, Unit, find_unit, header_suffix, split_heading
 from cnojax.plant import FIELDS, MAX_CHILLERS, Plant
 
 RATIOS = ("plr_min", "plr_max", "plr_optimum")
@@ -125,7 +125,7 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
         raise ValueError("EnergyPlus chillers cannot be written as a table. Keep their own file.")
 
     def row_of(chiller: CubicChiller) -> dict[str, float]:
-        row = {f"capacity_{'_'.join(words_of(model.unit))}": chiller.capacity, "plr_min": chiller.plr_min}
+        row = {f"capacity_{header_suffix(model.unit)}": chiller.capacity, "plr_min": chiller.plr_min}
         row |= {
             "plr_max": chiller.plr_max,
             "plr_optimum": chiller.plr_optimum,

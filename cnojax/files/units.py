@@ -70,6 +70,11 @@ def words_of(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+|%", text))
 
 
+def header_suffix(symbol: str) -> str:
+    """A unit as it ends a header that cnojax writes, such as the "rt" of load_rt."""
+    return "_".join(words_of(symbol))
+
+
 def find_unit(text: str) -> Unit | None:
     return UNITS.get(words_of(text))
 

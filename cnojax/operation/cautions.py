@@ -29,6 +29,11 @@ def assumed_temperatures(model: PlantModel, chilled_water: object, condenser: ob
             yield f"The {name} temperature is taken as {usual:.4g} °C. Give --{name}, or a column {column}."
 
 
+def input_notes(model: PlantModel, loads: Loads) -> list[str]:
+    """All that was assumed or left out in reading a plant and its loads."""
+    return [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
+
+
 def by_finding(pairs: Iterable[tuple[str, str]]) -> list[str]:
     """From chillers' names and what was found of each, a line for each finding."""
     names: dict[str, list[str]] = {}

@@ -9,7 +9,7 @@ from cnojax.curves.chiller import CubicChiller
 from cnojax.curves.model import PlantModel, chillers_of, nameplate, temperatures_of
 from cnojax.operation.loads import Loads, rows_of
 from cnojax.operation.rules import Staging, fair_shares
-from cnojax.operation.series import ROWS_AT_ONCE, in_parts
+from cnojax.operation.series import in_parts, parts_of_rows
 from cnojax.operation.usage import Meter, Usage
 from cnojax.solution import Solution, Status
 
@@ -44,7 +44,7 @@ class Comparison:
         np.copyto(shares, self.load, where=~same[:, None])
         least = np.maximum(nameplate(self.model, "capacity") * nameplate(self.model, "plr_min"), 1e-9)
         running, rows = self.running.copy(), np.flatnonzero(same)
-        for these in np.array_split(rows, 1 + len(rows) // ROWS_AT_ONCE):
+        for these in parts_of_rows(rows):
             part = rows_of(loads, these)
             power[these] = self.model.power(shares[these], part.chilled_water, part.condenser).sum(1)
             running[these] = np.minimum(shares[these] / least, 1)

@@ -59,6 +59,11 @@ def time_order(loads: Loads) -> Int[np.ndarray, " rows"]:
     return np.argsort(loads.clock, kind="stable")
 
 
+def in_time_order(loads: Loads, wanted: Bool[np.ndarray, " rows"]) -> Int[np.ndarray, " some"]:
+    order = time_order(loads)
+    return order[wanted[order]]
+
+
 def is_falling(clock: Rows) -> bool:
     return bool((np.diff(clock) < 0).sum() > 0.25 * len(clock))
 

@@ -9,7 +9,7 @@ import numpy as np
 from cnojax.curves.chiller import CubicChiller
 from cnojax.curves.fitting import BARELY_LOGGED_HOURS
 from cnojax.curves.model import PlantModel, chillers_of, nameplate
-from cnojax.operation.cautions import assumed_temperatures, curve_cautions, weather_cautions
+from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
 from cnojax.operation.comparison import LOGGED, LOGGED_LOADS, Comparison, Shares
 from cnojax.operation.ladder import climb
 from cnojax.operation.loads import Loads
@@ -111,7 +111,7 @@ def study(
         on_progress(name, len(loads.demand))
     steps = climb(comparison, chart, timing, on_progress) if plans else {}
 
-    notes = [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
+    notes = input_notes(model, loads)
     notes += [
         f"The rules start chillers in the order {', '.join(lead)}, by their nameplates. Threshold staging "
         f"starts the next at {100 * threshold:g} % of the running capacity.",

@@ -39,6 +39,11 @@ def in_parts(loads: Loads, work: Callable[[Loads], Any], on_progress: Progress =
     return whole
 
 
+def parts_of_rows(rows: np.ndarray) -> list[np.ndarray]:
+    """These row numbers, a few at a time."""
+    return np.array_split(rows, 1 + len(rows) // ROWS_AT_ONCE)
+
+
 def solve_exactly(*arguments: Any, **options: Any) -> Solution:
     """`solve_batch` in float64 whatever the caller's flag, with NumPy arrays in the result."""
     with jax.enable_x64(True):

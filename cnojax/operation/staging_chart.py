@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnojax.curves.model import PlantModel, plant_at, temperatures_of, usual_temperatures
-from cnojax.operation.loads import Loads, rows_of, time_order
-from cnojax.operation.series import solve_exactly
+from cnojax.operation.loads import Loads, in_time_order, rows_of
+from cnojax.operation.series import parts_of_rows, solve_exactly
 from cnojax.operation.sets import Sets, SetSums, count_sets, every_set, identical, rows_of_plant
 from cnojax.plant import FIELDS, Plant
 from cnojax.solvers.settings import BranchAndBound
@@ -106,7 +106,8 @@ def design_chart(
 
 def candidate_sets(plant: Plant, settings: ChartSettings) -> Sets:
     """Every set of a plant with few models; else those that are best at some load."""
-    fields = vars(rows_of_plant(plant, slice(None)))
+    weathers = rows_of_plant(plant, slice(None))
+    fields = vars(weathers)
     groups, chillers = identical(*fields.values()), plant.shape[-1]
     if count_sets(groups) <= MOST_SETS:
         sets = every_set(groups, chillers)
@@ -118,7 +119,7 @@ def candidate_sets(plant: Plant, settings: ChartSettings) -> Sets:
             solve_exactly(middling, demands, split="proportional", infeasible="serve", **limits).on, axis=0
         )
     running = sets.sum(1)
-    _, least, most = SetSums(sets).shared_range(rows_of_plant(plant, slice(None)))
+    _, least, most = SetSums(sets).shared_range(weathers)
     keeps = (running >= max(settings.min_on, 1)) & (
         running <= (chillers if settings.max_on is None else settings.max_on)
     )
@@ -186,8 +187,7 @@ def replay_stages(
     air = np.broadcast_to(temperatures_of(model, loads.chilled_water, loads.condenser)[1], len(loads.demand))
     band = np.searchsorted([table.condenser[0] for table in tables[1:]], np.nan_to_num(air), side="right")
     found, stages, at = np.zeros(len(band), int), tables[0].stages, 0
-    order = time_order(loads)
-    order = order[loads.demand[order] >= 0]
+    order = in_time_order(loads, loads.demand >= 0)
     for row, demand, table in zip(
         order.tolist(), loads.demand[order].tolist(), band[order].tolist(), strict=True
     ):
@@ -214,7 +214,7 @@ def replay_chart(
     for number, table in enumerate(tables):
         for place, stage in enumerate(table.stages):
             wanted = np.flatnonzero(stuck & (band == number) & (at <= place))
-            for rows in np.array_split(wanted, 1 + len(wanted) // 16_384):
+            for rows in parts_of_rows(wanted):
                 part, on = rows_of(loads, rows), np.isin(model.names, stage.chillers)
                 on = (on | (False if part.must_run is None else part.must_run)) & (
                     True if part.available is None else part.available

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool, Float
 
-from cnojax.operation.loads import Loads, Rows, time_order
+from cnojax.operation.loads import Loads, Rows, in_time_order
 
 HOURS_IN_A_MONTH = 730
 
@@ -38,8 +38,7 @@ class Meter:
 
     def __init__(self, loads: Loads, valid: Bool[np.ndarray, " rows"], demand_charge: float | None) -> None:
         self.loads, self.valid, self.demand_charge = loads, valid, demand_charge
-        order = time_order(loads)
-        self.order = order[valid[order]]
+        self.order = in_time_order(loads, valid)
         if loads.clock is None:
             month = ((loads.hours.cumsum() - loads.hours)[valid] + 1e-6) // HOURS_IN_A_MONTH
         else:

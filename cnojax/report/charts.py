@@ -7,9 +7,9 @@ import numpy as np
 
 from cnojax.curves.findings import profile
 from cnojax.curves.model import chillers_of, temperatures_of, tons_per_unit
+from cnojax.operation.loads import in_time_order
 from cnojax.operation.savings import Study
 from cnojax.operation.series import sample_of
-from cnojax.operation.usage import Meter
 from cnojax.report.tables import against_first
 
 Figure = dict[str, Any]
@@ -126,7 +126,7 @@ def running_by_load(study: Study) -> Figure:
 
 def running_by_time(study: Study) -> Figure:
     loads = study.loads
-    order = Meter(loads, np.isfinite(study.optimum.power), None).order
+    order = in_time_order(loads, np.isfinite(study.optimum.power))
     starts = np.unique(np.linspace(0, len(order), TIME_BINS, endpoint=False).astype(int))
     shares = np.add.reduceat(study.load[order] > 0, starts, dtype=float).T / np.diff(
         starts, append=len(order)

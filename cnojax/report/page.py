@@ -34,12 +34,6 @@ def write_report(
     ):
         if ours is not None and theirs is not None:
             tiles[label] = tables.whole(theirs - ours)
-    others = [
-        f"{plant}: {text}"
-        for plant, other in (plants or {}).items()
-        for text in other.warnings
-        if text not in study.warnings
-    ]
     page = (
         jinja2.Environment(autoescape=True)
         .from_string(template)
@@ -52,7 +46,7 @@ def write_report(
             months=tables.months_table(study),
             charts={heading: draw(study) for heading, draw in CHARTS.items()},
             meanings={name: tables.MEANINGS[name] for name in study.baselines},
-            warnings=[*study.warnings, *others],
+            warnings=tables.all_warnings(study, plants or {}),
             notes=study.notes,
             plotly=get_plotlyjs(),
         )

@@ -155,3 +155,9 @@ def ladder_table(study: Study) -> Table:
 def summary_tables(study: Study, plants: Mapping[str, Study]) -> list[Table]:
     ladder, others = [ladder_table(study)] if study.plans else [], [plants_table(plants)] if plants else []
     return [savings_table(study), *ladder, *others, chillers_table(study)]
+
+
+def all_warnings(study: Study, plants: Mapping[str, Study]) -> list[str]:
+    """The study's own, and then those that only another plant has."""
+    theirs = ((name, text) for name, other in plants.items() for text in other.warnings)
+    return [*study.warnings, *(f"{name}: {text}" for name, text in theirs if text not in study.warnings)]

@@ -21,7 +21,7 @@ class Costs:
     Attributes:
         sets: Each count of each of the `groups`. The other chillers are `held` as they are.
         table: Never above the true cost, and equal to it where `exact`.
-        fine: More than any step could save; infinite if `strict`.
+        fine: More than any step could save. If `strict`, a set that would pay it is barred.
     """
 
     def __init__(
@@ -29,12 +29,12 @@ class Costs:
     ) -> None:
         self.horizon, self.groups, self.held, self.strict = horizon, groups, held, strict
         self.sets, steps = every_set(groups, len(horizon.min_up)), len(horizon.demand)
-        self.valid = np.asarray(hourly.ok)[:steps]
+        self.valid = np.asarray(hourly.ok)
         self.demand = np.where(self.valid, horizon.demand, 0)
         self.target = np.sum(
-            rows_of_plant(horizon.plant, slice(None)).capacity * np.asarray(hourly.plr)[:steps], axis=1
+            rows_of_plant(horizon.plant, slice(None)).capacity * np.asarray(hourly.plr), axis=1
         )
-        self.fine = fine_for(horizon, hourly)
+        self.peak, self.fine = self.target.max() or 1, fine_for(horizon, hourly)
         self.table, self.exact = np.empty((steps, len(self.sets))), np.empty((steps, len(self.sets)), bool)
         prices, rows = cooling_prices(horizon.plant), max(1, CELLS_AT_ONCE // len(self.sets))
         for start in range(0, steps, rows):
@@ -59,9 +59,10 @@ class Costs:
         meets = (low <= target * (1 + 1e-9)) & (high >= target * (1 - 1e-9))
         meets |= (low <= demand * (1 + REACH)) & (high >= demand * (1 - REACH))
         # Cycling still delivers the cooling, so it is the lesser fault.
-        size = self.target.max() or 1
         fault = np.where(
-            meets | ~valid, 0, np.where(high < demand, 10 + 100 * (demand - high) / size, 1 + low / size)
+            meets | ~valid,
+            0,
+            np.where(high < demand, 10 + 100 * (demand - high) / self.peak, 1 + low / self.peak),
         )
         running = sums.total(np.ones((1, len(horizon.min_up))))
         breach = (

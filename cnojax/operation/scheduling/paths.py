@@ -37,8 +37,9 @@ class Beam(NamedTuple):
     dropped: float
 
 
-def cost_to_go(costs: Costs, table: np.ndarray) -> np.ndarray:
+def cost_to_go(costs: Costs) -> np.ndarray:
     """For each step and set, the least cost from that step on, with start costs but no minimum times."""
+    table = costs.table
     value, later = np.empty_like(table), np.zeros(table.shape[1])
     moves, before = [], 1
     for group in costs.groups:
@@ -138,7 +139,7 @@ class Search:
         return Beam(on[kept], wait[kept], cost, parent, outlook[best[kept]].min(), dropped)
 
     def cheapest(self) -> Path:
-        value = cost_to_go(self.costs, self.costs.table)
+        value = cost_to_go(self.costs)
         steps, sets = value.shape
         width = np.full(steps, np.clip(CELLS_FOR_A_PASS // value.size, NARROW, WIDE))
         wide, memory = min(WIDE, 2**20 // sets), 2 * int(self.up.max() + self.down.max()) + 2
@@ -186,7 +187,7 @@ class Search:
             f"{reasons or 'no set is allowed'}.",
         )
 
-    def bound_for(self, table: np.ndarray) -> float:
-        """The least cost of another table, with no minimum times."""
+    def relaxed_bound(self) -> float:
+        """The least cost of the table as it now stands, with no minimum times."""
         start = self.costs.horizon.initially_on[self.chillers] @ self.stride
-        return float((cost_to_go(self.costs, table)[0] + self.switching[start]).min())
+        return float((cost_to_go(self.costs)[0] + self.switching[start]).min())

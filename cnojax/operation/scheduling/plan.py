@@ -150,8 +150,9 @@ def why_not(horizon: Horizon, hourly: Solution, step: int) -> str:
     return causes.get(Status(hourly.status[step]), "no dispatch for it was found within the solver's budget.")
 
 
-def best_path(costs: Costs, search: Search, passes: int) -> Path:
+def best_path(search: Search, passes: int) -> Path:
     """A path is found on bounds, so its cells are solved, and it is sought again if they rose much."""
+    costs = search.costs
     steps, tried = np.arange(len(costs.table)), []
     for _ in range(passes):
         costs.refine_cheapest(max(SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST // len(steps)))
@@ -167,7 +168,7 @@ def best_path(costs: Costs, search: Search, passes: int) -> Path:
 def whole_plant(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool) -> tuple[np.ndarray, float]:
     costs = Costs(horizon, hourly, groups, None, strict=not serve)
     search = Search(costs)
-    path = best_path(costs, search, PASSES)
+    path = best_path(search, PASSES)
     if (costs.table[np.arange(len(path.sets)), path.sets] < costs.fine).all():
         return path.on, path.bound
     # Some steps are served worse than the hourly optimum's, so the bound allows as much, with no fine.
@@ -179,7 +180,7 @@ def whole_plant(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool)
         else:
             allowed = fines <= fines[chosen]
             row[allowed], row[~allowed] = row[allowed] - fines[allowed], np.inf
-    return path.on, search.bound_for(costs.table)
+    return path.on, search.relaxed_bound()
 
 
 def part_by_part(
@@ -193,14 +194,15 @@ def part_by_part(
     # Chillers that run about as often as each other are the ones that can trade places.
     groups = sorted(groups, key=lambda group: -on[:, group].mean())
     idle = [] if len(steps) < 1000 else [group for group in groups[8:] if not on[:, group].any()][3:]
-    parts = parts_of([group for group in groups if group not in idle], SETS_IN_A_PART)
-    shifted = parts_of([group for group in groups if group not in idle][len(parts[0]) // 2 :], SETS_IN_A_PART)
+    groups = [group for group in groups if group not in idle]
+    parts = parts_of(groups, SETS_IN_A_PART)
+    shifted = parts_of(groups[len(parts[0]) // 2 :], SETS_IN_A_PART)
     for part in (*parts, *shifted, parts[0]):
         held, free = on.copy(), np.concatenate(part)
         held[:, free] = False
         costs = Costs(horizon, hourly, part, held, strict=False)
         search = Search(costs)
-        path, before = best_path(costs, search, 1), on[:, search.chillers] @ search.stride
+        path, before = best_path(search, 1), on[:, search.chillers] @ search.stride
         costs.refine(steps, before)
         old, new = (
             costs.table[steps, sets].sum() + horizon.starts(running) @ horizon.start_cost

@@ -75,4 +75,5 @@ def schedule_loads(
         cause = error.cause.replace("Serving it", "--infeasible serve")
         raise ValueError(f"The schedule fails at row {rows.row_numbers[error.step]}{when}: {cause}") from None
     solution = repriced(model, rows, dataclasses.replace(solution, on=schedule.on))
-    return schedule, jax.tree.map(lambda values: values[np.argsort(order)], solution)
+    as_given = np.argsort(order)
+    return schedule, jax.tree.map(lambda values: values[as_given], solution)
