@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from cnojax.neurodynamics import Problem
+from cnojax.neurodynamics.lanes import stored
 
 PerChiller = Float[Array, "n *lanes"]
 Mask = Bool[Array, "n *lanes"]
@@ -74,15 +75,15 @@ class Case(Problem):
         return power if self.extra is None else power + self.extra(y * z, y, self.extra_data)
 
     def inequalities(self, x: Point) -> tuple[PerCase, PerCase]:
-        running = jnp.sum(x[1], axis=0)
+        # Unless a sum is stored, its multipliers' part of the gradient is worked out again for each chiller.
+        running = stored(jnp.sum(x[1], axis=0))
         over, under = running - self.max_on.astype(running.dtype), self.min_on.astype(running.dtype) - running
         return self.weight * over, self.weight * under
 
     def equalities(self, x: Point) -> tuple[PerCase, PerChiller]:
         z, y = x
-        return self.weight * (jnp.sum(self.capacity * y * z, axis=0) - self.demand), BINARY_WEIGHT * y * (
-            1 - y
-        )
+        supply = stored(jnp.sum(self.capacity * y * z, axis=0))
+        return self.weight * (supply - self.demand), BINARY_WEIGHT * y * (1 - y)
 
     def box(self) -> tuple[Point, Point]:
         dtype = self.plr_min.dtype

@@ -71,6 +71,17 @@ def test_the_field_is_equation_4_written_out_by_hand():
     assert 0 < np.mean(clipped) < 1
 
 
+@pytest.mark.parametrize("steps", [0, 1, 6, 7])
+def test_a_tile_takes_the_steps_of_each_network_alone(steps):
+    network, problem = ProjectionNetwork(max_steps=steps, tolerance=0), Hock71()
+    starts = jax.vmap(lambda x: network.init(problem, x), 1, -1)(np.linspace(1, 4, 12).reshape(4, 3))
+    alone = jax.vmap(lambda start: network.trajectory(problem, start, steps), -1, -1)(starts)
+    together, taken = network.settle(problem, starts)
+    for ours, theirs in zip(jax.tree.leaves(together), jax.tree.leaves(alone), strict=True):
+        np.testing.assert_allclose(ours, theirs[-1], rtol=1e-12)
+    assert taken.tolist() == [steps] * 3
+
+
 def test_the_swarm_step_is_equation_5():
     x, v, own, group = np.random.default_rng(1).normal(size=(4, 5))
     position, velocity = SwarmRule(0.9, 0.4, 0.7).step(x, v, own, group, 0.25, 0.8)

@@ -30,6 +30,11 @@ def cast(tree: PyTree, dtype: jnp.dtype) -> PyTree:
     return jax.tree.map(lambda v: v.astype(dtype) if jnp.issubdtype(v.dtype, jnp.floating) else v, tree)
 
 
+def stored(values: Array) -> Array:
+    """The same values, computed once. XLA never repeats a division, and this one changes nothing."""
+    return values / jnp.where(values == jnp.inf, 2, 1).astype(values.dtype)
+
+
 def count_before(mask: Bool[Array, " lanes"]) -> Int[Array, " lanes"]:
     """How many earlier lanes of a tile are set. Comparing all pairs compiles to less than a scan does."""
     lane = jnp.arange(mask.size, dtype=jnp.int32)

@@ -48,11 +48,58 @@ class ProjectionNetwork(eqx.Module):
 
     def field(self, problem: Problem, state: NetworkState) -> NetworkState:
         """The right-hand side of (4)."""
+        return self._field(problem, state, jax.grad(self._lagrangian)(state.x, problem, state))
+
+    def step(self, problem: Problem, state: NetworkState) -> NetworkState:
+        """One Euler step."""
+        return self._advance(state, self.field(problem, state))
+
+    def trajectory(self, problem: Problem, state: NetworkState, steps: int) -> NetworkState:
+        """The start and the state after each of `steps` steps, stacked on a new first axis."""
+        return jax.lax.scan(lambda now, _: (self.step(problem, now), now), state, length=steps + 1)[1]
+
+    def settle(self, problems: Problem, states: NetworkState) -> tuple[NetworkState, Int[Array, " lanes"]]:
+        """Run a tile of networks, one in each lane of the last axis. Returns their states and step counts."""
+        lanes = jax.tree.leaves(states)[0].shape[-1]
+
+        def step_all(states: NetworkState) -> NetworkState:
+            # Lanes are independent, so this is each one's own gradient. `vmap(grad)` would transpose them.
+            slopes = jax.grad(lambda x: over_lanes(self._lagrangian)(x, problems, states).sum())(states.x)
+            return self._advance(states, over_lanes(self._field)(problems, states, slopes))
+
+        def speed(before: NetworkState, after: NetworkState) -> Float[Array, ""]:
+            moves = jax.tree.map(lambda a, b: jnp.max(abs(a - b), initial=0), before, after)
+            return jax.tree.reduce(jnp.maximum, moves) / self.step_size
+
+        def advance(carry: tuple) -> tuple:
+            taken, states, moving, steps = carry
+            after = step_all(states)
+            still_moving = moving & (over_lanes(speed)(states, after) > self.tolerance)
+            return taken + 1, select(moving, after, states), still_moving, steps + moving
+
+        if self.tolerance == 0:
+            # A turn of the loop copies the state, so each takes two steps.
+            _, states = jax.lax.while_loop(
+                lambda carry: carry[0] + 2 <= self.max_steps,
+                lambda carry: (carry[0] + 2, step_all(step_all(carry[1]))),
+                (0, step_all(states) if self.max_steps % 2 else states),
+            )
+            return states, jnp.full(lanes, self.max_steps, jnp.int32)
+        start = 0, states, jnp.ones(lanes, bool), jnp.zeros(lanes, jnp.int32)
+        _, states, _, steps = jax.lax.while_loop(
+            lambda carry: (carry[0] < self.max_steps) & carry[2].any(), advance, start
+        )
+        return states, steps
+
+    def _lagrangian(self, x: PyTree, problem: Problem, state: NetworkState) -> Float[Array, ""]:
+        return lagrangian(problem, x, state.lam, state.nu, self.alpha, self.beta)
+
+    def _field(self, problem: Problem, state: NetworkState, slope: PyTree) -> NetworkState:
+        """(4), given ∇L."""
         x = state.x
-        slope = jax.grad(lagrangian, argnums=1)(problem, x, state.lam, state.nu, self.alpha, self.beta)
         return NetworkState(
             x=jax.tree.map(
-                lambda x, scale, slope, lower, upper: jnp.clip(x - scale * slope, lower, upper) - x,
+                lambda x, scale, slope, lower, upper: project(x - scale * slope, lower, upper) - x,
                 *(x, problem.step_scale(x), slope, *problem.box()),
             ),
             lam=jax.tree.map(
@@ -61,36 +108,11 @@ class ProjectionNetwork(eqx.Module):
             nu=problem.equalities(x),
         )
 
-    def step(self, problem: Problem, state: NetworkState) -> NetworkState:
-        """One Euler step."""
-        return jax.tree.map(lambda v, rate: v + self.step_size * rate, state, self.field(problem, state))
+    def _advance(self, state: NetworkState, rates: NetworkState) -> NetworkState:
+        return jax.tree.map(lambda v, rate: v + self.step_size * rate, state, rates)
 
-    def trajectory(self, problem: Problem, state: NetworkState, steps: int) -> NetworkState:
-        """The start and the state after each of `steps` steps, stacked on a new first axis."""
-        return jax.lax.scan(lambda now, _: (self.step(problem, now), now), state, length=steps + 1)[1]
 
-    def settle(self, problems: Problem, states: NetworkState) -> tuple[NetworkState, Int[Array, " lanes"]]:
-        """Run a tile of networks, one in each lane of the last axis. Returns their states and step counts."""
-
-        def speed(before: NetworkState, after: NetworkState) -> Float[Array, ""]:
-            moves = jax.tree.map(lambda a, b: jnp.max(abs(a - b), initial=0), before, after)
-            return jax.tree.reduce(jnp.maximum, moves) / self.step_size
-
-        def advance(carry: tuple) -> tuple:
-            taken, states, moving, steps = carry
-            after = over_lanes(self.step)(problems, states)
-            if self.tolerance == 0:
-                return taken + 1, after, moving, steps
-            still_moving = moving & (over_lanes(speed)(states, after) > self.tolerance)
-            return taken + 1, select(moving, after, states), still_moving, steps + moving
-
-        def unsettled(carry: tuple) -> Array:
-            taken, _, moving, _ = carry
-            return (taken < self.max_steps) & (self.tolerance == 0 or moving.any())
-
-        lanes = jax.tree.leaves(states)[0].shape[-1]
-        steps = jnp.full(lanes, 0 if self.tolerance else self.max_steps, jnp.int32)
-        _, states, _, steps = jax.lax.while_loop(
-            unsettled, advance, (0, states, jnp.ones(lanes, bool), steps)
-        )
-        return states, steps
+def project(x: Array, lower: Array, upper: Array) -> Array:
+    """The paper's P_Ω. `jnp.clip` takes several instructions more, to order NaN and signed zeros."""
+    x = jnp.where(x < lower, lower, x)
+    return jnp.where(x > upper, upper, x)

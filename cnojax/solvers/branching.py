@@ -4,11 +4,11 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from cnojax.neurodynamics.lanes import select
+from cnojax.neurodynamics.lanes import select, stored
 from cnojax.problem import REACH, Case, Mask, PerCase, PerChiller
 from cnojax.solvers.dual import OFF, Region, Relaxation, count_prices, reduced_cost
 from cnojax.solvers.finish import Dispatch, balance
-from cnojax.solvers.ranking import add_up, chiller_index, count, first_least, over_others, stored, total
+from cnojax.solvers.ranking import add_up, chiller_index, count, first_least, over_others, total
 
 
 class Mix(eqx.Module):

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
-from cnojax.neurodynamics.lanes import select
+from cnojax.neurodynamics.lanes import select, stored
 from cnojax.problem import REACH, Case, Count, Mask, PerCase, PerChiller
-from cnojax.solvers.ranking import choose, count, greatest, least, stored, total
+from cnojax.solvers.ranking import choose, count, greatest, least, total
 
 OFF = -1.0  # as a part-load ratio: below any at which a chiller runs, 0 included
 ROUNDING = 1e-13  # of a sum of loads, relatively

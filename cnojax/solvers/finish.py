@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cnojax.neurodynamics.collaboration import BROKEN
-from cnojax.neurodynamics.lanes import over_lanes, select
+from cnojax.neurodynamics.lanes import over_lanes, select, stored
 from cnojax.problem import REACH, Case, Mask, PerCase, PerChiller
 from cnojax.solvers.dual import OFF
-from cnojax.solvers.ranking import add_up, first_least, greatest, least, stored, total
+from cnojax.solvers.ranking import add_up, first_least, greatest, least, total
 
 FLAT = 1e-7  # the curvature that stands in for none, in scaled units
 

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from cnojax.neurodynamics.lanes import stored
 from cnojax.plant import FIELDS, Plant, faults
 from cnojax.problem import Case, PerCase
-from cnojax.solvers.ranking import chiller_index, count, fold_rows, pick, stored, total
+from cnojax.solvers.ranking import chiller_index, count, fold_rows, pick, total
 
 # Takes the place of a chiller that never runs, whatever nonsense its own values hold.
 STAND_IN = dict.fromkeys(FIELDS, 0.0) | {"capacity": 1.0, "linear": 1.0, "plr_min": 0.5, "plr_max": 1.0}

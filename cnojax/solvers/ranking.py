@@ -16,11 +16,6 @@ from cnojax.problem import Count, Mask, PerCase, PerChiller
 INDEX_MASK = 511  # enough for plant.MAX_CHILLERS
 
 
-def stored(values: Array) -> Array:
-    """The same values, computed once. XLA never repeats a division, and this one changes nothing."""
-    return values / jnp.where(values == jnp.inf, 2, 1).astype(values.dtype)
-
-
 def apart(always: Array, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     """`function(*arguments)`, computed once and laid out plainly. `always` is true, which XLA cannot know."""
     like = jax.eval_shape(function, *arguments)

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from cnojax.neurodynamics import Collaboration, Guide, NetworkState, Outcome, ProjectionNetwork, SwarmRule
-from cnojax.neurodynamics.lanes import select
+from cnojax.neurodynamics.lanes import select, stored
 from cnojax.problem import BINARY_WEIGHT, Case, Count, Mask, PerCase, PerChiller, Point
 from cnojax.solvers.branching import candidate, mix_of
 from cnojax.solvers.dual import OFF, count_prices, reduced_cost, relax, whole_region
 from cnojax.solvers.finish import Dispatch, balance, polish
-from cnojax.solvers.ranking import add_up, count, first_least, over_others, pick, rank, stored
+from cnojax.solvers.ranking import add_up, count, first_least, over_others, pick, rank
 from cnojax.solvers.settings import CNO
 
 # The multipliers of y(1 − y) start between these, log-uniformly and differently in each network. Small
