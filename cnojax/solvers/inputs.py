@@ -21,7 +21,10 @@ from cnojax.solvers.ranking import chiller_index, count, fold_rows, pick, total
 STAND_IN = dict.fromkeys(FIELDS, 0.0) | {"capacity": 1.0, "linear": 1.0, "plr_min": 0.5, "plr_max": 1.0}
 
 
-class Inputs(eqx.Module):
+# Not an Equinox module, whose constructor would be a tenth of a small solve.
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Inputs:
     """Every array of a solve. All have the same number of batch axes, each full or of length 1.
 
     Attributes:
