@@ -107,6 +107,9 @@ def test_check_gives_ranges_gaps_and_doubts(cli):
         [150, 2 / 3]
     )
     assert "falls as load rises" in found["chillers"][0]["findings"][0]
+    # 200 x² at x = 0.2 is 8 kW for 200 kW of cooling.
+    Path("sag.csv").write_text("capacity_kw,plr_min,quadratic\n1000,0.2,200\n")
+    assert "COP reaches 25 at a part-load ratio of 0.20" in cli("check sag.csv")[1]
     Path("one.idf").write_text(IDF.replace("Flat, 1,", "Flat, 1.2,"))
     assert "EIRFT is 1.20 at its reference point" in cli("check one.idf")[1]
 

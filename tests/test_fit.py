@@ -87,3 +87,70 @@ def test_a_column_of_chiller_names_and_too_few_rows(cli):
     for model in map(cnojax.read_plant, ("plant.xlsx", "plant.csv")):
         assert model.names == ("=1+1",)
         np.testing.assert_allclose(model.power([200]), [130])
+
+
+def test_a_chiller_that_lacks_a_column_is_named(cli):
+    tons = np.linspace(100, 400, 20)
+    columns = {"CH1 tons": tons, "CH1 kW": 30 + 0.5 * tons, "CH2 tons": tons, "Tower kW": tons}
+    write_columns("log.csv", columns)
+    status, _, err = cli("fit log.csv")
+    assert status == 0 and '"CH2 tons" is not used, so CH2 is left out' in err and "Tower" not in err
+
+
+@needs_shared
+def test_a_curve_does_not_sag_where_load_and_lift_were_never_logged_together():
+    model = cnojax.fit(cnojax.read_trends(FIELD / "trends" / "pnnl_screw.csv")).model
+    # The file has 44.63 kW for 56.77 RT at 52 and 73.8 °F. Colder water cannot take much less.
+    assert model.power([56.77], 6.67, 23.2)[0] > 0.7 * 44.63
+
+
+def test_load_that_moves_with_lift_gets_a_note(cli):
+    tons, rng = np.linspace(100, 400, 300), np.random.default_rng(0)
+    for spread, noted in ((0.3, True), (4, False)):
+        condenser = 15 + tons / 40 + rng.normal(0, spread, 300)
+        write_columns(
+            "log.csv", {"load_rt": tons, "power_kw": tons * condenser / 40, "condenser_c": condenser}
+        )
+        assert ("load and lift moved together" in cli("fit log.csv")[2]) == noted
+
+
+def point_log(header, row, on_change=False):
+    """Two days of two chillers that draw 30 + 0.5 and 30 + 0.6 kW a ton, polled seconds apart."""
+    rng, rows = np.random.default_rng(0), []
+    for chiller, slope in (("CH1", 0.5), ("CH2", 0.6)):
+        tons = np.repeat(rng.integers(100, 400, 576), rng.integers(1, 9, 576) if on_change else 1)[:576]
+        for point, unit, values in (("Load", "tons", tons), ("Power", "kW", 30 + slope * tons)):
+            times = np.datetime64("2024-07-01T00:02:30") + 300 * np.arange(576) + rng.integers(-9, 9, 576)
+            logged = np.diff(values, prepend=0) != 0 if on_change else np.arange(576) % 100 != len(point)
+            rows += [
+                row.format(t, chiller, point, v, unit)
+                for t, v in zip(times[logged], values[logged], strict=True)
+            ]
+    Path("log.csv").write_text("\n".join([header, *rows[::-1]]))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "flags"),
+    [
+        ("Timestamp,Point Name,Value,Units", "{},{} {},{},{}", ""),
+        ("Time;Equipment;Tag;Reading", "{};{};{};{} {}", ""),
+        ("When,What,How much", "{0},{1}.{2} ({4}),{3}", "--column point=What --column value=much"),
+    ],
+)
+@pytest.mark.parametrize("on_change", [False, True])
+def test_a_row_for_each_point(cli, header, row, flags, on_change):
+    point_log(header, row, on_change)
+    status, found, err = cli(f"fit log.csv --out plant.csv --json {flags}")
+    assert status == 0 and ("holds until the next" in err) == on_change
+    model = cnojax.read_plant("plant.csv")
+    power = dict(zip(model.names, model.power([200, 200]), strict=True))
+    assert power == pytest.approx({"CH1": 130, "CH2": 150})
+    if not on_change:
+        # Each of a chiller's two points misses six polls, which are not filled in.
+        assert [chiller["dropped"] for chiller in found["chillers"]] == [{"unreadable": 12}] * 2
+
+
+def test_a_row_for_each_point_needs_timestamps(cli):
+    point_log("Point,Value", "{1} {2},{3}")
+    status, _, err = cli("fit log.csv")
+    assert status == 2 and "needs timestamps" in err

@@ -189,5 +189,6 @@ def test_the_command_converts_hours_and_kwh(cli):
     assert (sum(found["starts"]), found["cost"]) == (1, pytest.approx(0.2 * (110.5 + 5)))
     assert [row["chillers_on"] for row in read_rows("plan.csv")] == ["1", "2", "2", "1"]
     assert cli("schedule plant.csv loads.csv --start-cost 7 --initially-on A --json")[1]["starts"] == [0, 0]
+    assert "2024-06-01 00:15        800.00       136.00" in cli("schedule plant.csv loads.csv")[1]
     status, _, err = cli("schedule plant.csv loads.csv --min-up 1h --initially-on A,B --initially-for 15min")
     assert status == 2 and "fails at row 5 (2024-06-01 00:00)" in err

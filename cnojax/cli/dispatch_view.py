@@ -113,16 +113,18 @@ def print_cases(loads: Loads, solution: Solution, names: Sequence[str]) -> None:
         running = np.flatnonzero(solution.on[i])
         ratios = ", ".join(f"{names[j]}: {solution.plr[i, j]:.3f}" for j in running)
         last = str(len(running)) if is_alone else ratios
-        return [figure(loads.demand[i]), figure(solution.power[i]), status, last]
+        time = [loads.timestamps[i]] if loads.timestamps else []
+        return [*time, figure(loads.demand[i]), figure(solution.power[i]), status, last]
 
-    is_alone = len(loads.demand) == 1
+    is_alone, timed = len(loads.demand) == 1, bool(loads.timestamps)
     headers = [
+        *["Time"] * timed,
         f"Demand ({loads.unit})",
         "Power (kW)",
         "Status",
         "Chillers on" if is_alone else "Part-load ratios",
     ]
-    print_table(headers, map(describe, range(len(loads.demand))), numeric=(0, 1))
+    print_table(headers, map(describe, range(len(loads.demand))), numeric=(timed, timed + 1))
 
 
 def print_chillers(unit: str, solution: Solution, names: Sequence[str]) -> None:

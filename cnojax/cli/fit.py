@@ -32,7 +32,8 @@ def fit(
         trends: CSV or xlsx files: one with every chiller, or one for each, named after it.
         out: The plant file to write, .csv or .xlsx.
         column: ROLE=HEADER, or CHILLER:ROLE=HEADER, for a column that cannot be told. The roles are load,
-            power, flow, chilled_water, return, condenser, time and chiller. A part of the header will do.
+            power, flow, chilled_water, return, condenser, time and chiller; and point, value and unit
+            in a log with a row for each point. A part of the header will do.
         load_column: The same as --column load=HEADER.
         time_column: The same as --column time=HEADER.
         load_unit: RT, kW and so on, for a load that names no unit.

@@ -50,6 +50,7 @@ def schedule(
     from cnojax.cli.cache import keep_programs
     from cnojax.files.idf_plant import find_name
     from cnojax.files.output import check_output
+    from cnojax.files.text import counted
     from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.savings import with_rates
     from cnojax.operation.scheduling.timed import Timing, schedule_loads
@@ -94,9 +95,10 @@ def schedule(
         print_json(shown.document() | figures | {"notes": notes, "warnings": warnings})
     else:
         shown.print()
+        measure = "kWh" if series.price is None else "at these prices"
         say(
-            f"{found.starts.sum():,} starts. With them the schedule costs {found.cost:,.2f} "
-            f"in {unit}, and none costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
+            f"With its {counted(int(found.starts.sum()), 'start')}, the schedule costs {found.cost:,.2f} "
+            f"{measure}. None costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
         )
     for advice in shown.advice():
         tell(advice)

@@ -49,6 +49,11 @@ def findings(chiller: Chiller, kw_per_unit: float, *temperatures: float) -> Iter
     ratio = power[-1] / (load[-1] * kw_per_unit)
     if not USUAL_POWER_PER_COOLING[0] <= ratio <= USUAL_POWER_PER_COOLING[1]:
         yield f"its COP at full load is {1 / max(ratio, 1e-9):.3g}. Check the units of its cooling and power."
+    elif (ratios := power / (load * kw_per_unit)).min() < USUAL_POWER_PER_COOLING[0] and power.min() > 0:
+        yield (
+            f"its COP reaches {1 / ratios.min():.3g} at a part-load ratio of {plr[ratios.argmin()]:.2f}, "
+            "which is hard to believe."
+        )
     if np.any(chiller.clamped(load[-1], *temperatures)):
         yield "{:.1f} and {:.1f} °C are beyond its curves' limits, which stand in for them.".format(
             *temperatures

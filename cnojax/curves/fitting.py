@@ -14,7 +14,10 @@ from cnojax.curves.sifting import ChillerLog, UnfitError, sift, standard, temper
 
 ROWS_FOR_EACH_TERM = 3
 REFITS = 30
+GRID = 9  # values of each input at which a curve is tried
+SAG = 0.7  # the least share of a logged power that a curve may draw at a greater load and lift
 BARELY_LOGGED_HOURS = 200
+ENTANGLED = 0.85
 POWERS = np.array(list(TERMS.values()))
 LIFT_TERMS = ((), (4,), (4, 5), (4, 5, 7), (4, 5, 6, 7, 8))  # places in TERMS
 WATER_TERMS = ((), (10,), (9, 10))
@@ -38,6 +41,7 @@ class ChillerFit:
         dropped: How many rows were left out, by the cause.
         held_out_error: The RMS error on days that the fit did not see, over the mean power.
         load_range: The least and greatest load among the rows used.
+        lift_correlation: Of load with lift. Near 1, the log cannot tell their effects apart.
     """
 
     name: str
@@ -47,6 +51,7 @@ class ChillerFit:
     held_out_error: float
     load_range: tuple[float, float]
     terms: tuple[str, ...]
+    lift_correlation: float
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,13 @@ def fit(trends: Trends) -> Fit:
         f"{found.name} has only {found.rows_used} rows and {found.hours:.0f} h, so its curve is uncertain."
         for found in fits
         if found.hours < BARELY_LOGGED_HOURS
+    ]
+    notes += [
+        f"{found.name}: its load and lift moved together, with a correlation of "
+        f"{found.lift_correlation:.2f}. At loads that were not logged in like weather, its curve may miss by "
+        "far more than its held-out error."
+        for found in fits
+        if abs(found.lift_correlation) > ENTANGLED
     ]
     return Fit(
         PlantModel(chillers, trends.unit, _kw_per_unit=trends._kw_per_unit), fits, (*trends.notes, *notes)
@@ -138,7 +150,8 @@ def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, Chil
         refits=tuple(tuple((to_terms @ refit).tolist()) for refit in groups.refits(chosen, REFITS)),
     )
     names = tuple(list(TERMS)[i] for i in chosen)
-    return chiller, ChillerFit(log.name, len(load), hours, sieve.dropped, error, span(load), names)
+    together = float(np.corrcoef(load, lift)[0, 1]) if np.ptp(lift) > 1 and np.ptp(load) else 0.0
+    return chiller, ChillerFit(log.name, len(load), hours, sieve.dropped, error, span(load), names, together)
 
 
 def span(values: np.ndarray) -> tuple[float, float]:
@@ -157,15 +170,32 @@ def candidates(load: np.ndarray, lift: np.ndarray, water: np.ndarray) -> list[li
     return sorted((terms for terms in sets if ROWS_FOR_EACH_TERM * len(terms) <= len(load)), key=len)
 
 
+def power_floor(load: np.ndarray, lift: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The least that is credible on a grid of loads and lifts, since power seldom falls as either rises.
+
+    Load and lift move together in a log, so the grid has corners with no rows. A curve can sag there at no
+    cost in error, and the optimum would then live in that corner.
+    """
+    places = np.array([(v - v.min()) / (np.ptp(v) or 1) * (GRID - 1) for v in (load, lift)])
+    floor = np.zeros((GRID, GRID))
+    np.maximum.at(floor, tuple(np.ceil(places).astype(int)), power)
+    floor = np.maximum.accumulate(np.maximum.accumulate(floor, 0), 1)
+    # A chiller whose logged power does fall is allowed as much more.
+    return SAG * floor / max(1, (floor[tuple(places.astype(int))] / power).max())
+
+
 def choose_terms(groups: Groups, inputs: list[np.ndarray], sets: list[list[int]]) -> tuple[list[int], float]:
     """The simplest set whose held-out error is within two standard errors of the least, and that error."""
-    everywhere = terms_at(*np.meshgrid(*(np.linspace(*span(values), 9) for values in inputs)))
-    positive = [terms for terms in sets if (everywhere @ groups.solve(terms) > 0).all()]
-    if not positive:
+    grid = terms_at(*np.meshgrid(*(np.linspace(*span(values), GRID) for values in inputs), indexing="ij"))
+    least = [(grid @ groups.solve(terms)).reshape(GRID, GRID, GRID).min(2) for terms in sets]
+    for floor in (power_floor(inputs[0], inputs[1], groups.values), 0):
+        if credible := [terms for terms, power in zip(sets, least, strict=True) if (power > floor).all()]:
+            break
+    else:
         raise UnfitError("every curve through its rows goes negative. Check the columns.")
-    errors = [groups.held_out_error(terms) for terms in positive]
+    errors = [groups.held_out_error(terms) for terms in credible]
     enough = min(errors) * (1 + 2 / math.sqrt(2 * len(inputs[0]))) + 1e-6
-    return next((terms, error) for terms, error in zip(positive, errors, strict=True) if error <= enough)
+    return next((terms, error) for terms, error in zip(credible, errors, strict=True) if error <= enough)
 
 
 def change_of_basis(own: Sequence[np.ndarray], plain: Sequence[np.ndarray]) -> np.ndarray:

@@ -40,7 +40,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def check_size(path: Path, rows: int, cells: int) -> None:
+def check_size(path: Path | str, rows: int, cells: int) -> None:
     if rows > MAX_ROWS:
         raise ValueError(f"{path} has {rows:,} rows, and the limit is {MAX_ROWS:,}. Split it.")
     if cells > MAX_CELLS:

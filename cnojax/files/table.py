@@ -52,6 +52,12 @@ class Table:
             raise ValueError(f"{self.source} has no column {quoted(header)}. It has {listed(self.headers)}.")
         return found[0]
 
+    def find_part(self, header: str) -> int:
+        """The column of that name or, failing that, the only one whose header holds it."""
+        holding = [i for i, known in enumerate(self.headers) if header.casefold() in known.casefold()]
+        exact = any(same_header(known, header) for known in self.headers)
+        return holding[0] if len(holding) == 1 and not exact else self.find(header)
+
 
 def same_header(first: str, second: str) -> bool:
     return plain(first).casefold().replace("_", " ") == plain(second).casefold().replace("_", " ")

@@ -1,6 +1,7 @@
-"""Trend logs: one file with columns or rows for each chiller, or one file for each chiller."""
+"""Trend logs: columns or rows for each chiller, a row for each point, or a file for each chiller."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +10,11 @@ import numpy as np
 
 from cnojax.curves.fitting import Trends
 from cnojax.curves.sifting import ChillerLog
-from cnojax.files.load_file import TIME_NAMES, find_time_columns, join_timestamps
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
+from cnojax.files.point_rows import LABELS, label_columns, pivoted, timestamps_of
 from cnojax.files.roles import ROLES, Point, point_of, squashed
 from cnojax.files.steps import measure_steps
-from cnojax.files.table import Table, read_table, same_header
+from cnojax.files.table import Table, read_table
 from cnojax.files.temperatures import read_temperatures
 from cnojax.files.text import listed, plain, quoted
 from cnojax.files.timestamps import DateOrder, Times, read_times
@@ -29,7 +30,6 @@ LITRES_A_SECOND = {
     "m3 s": 1000,
     "l min": 1 / 60,
 }
-NAME_COLUMNS = {"chiller", "chiller_name", "chiller_id", "name", "equipment"}
 SHARED_ROLES = ("chilled_water", "condenser", "return")
 
 Source = str | os.PathLike[str]
@@ -65,19 +65,21 @@ def read_trends(
     Args:
         columns: The header, or a part of it, for each role that cannot be told: "load", "power", "flow",
             "chilled_water", "return", "condenser", "time" or "chiller". "CH1:load" is for one chiller.
+            A log with a row for each point also has "point", "value" and "unit".
     """
     settings = Settings(
         columns or {}, load_unit, power_unit, flow_unit, temperature_unit, step, date_order, decimal
     )
     for key in settings.columns:
-        if key.rpartition(":")[2] not in (*ROLES, "time", "chiller"):
+        if key not in LABELS and key.rpartition(":")[2] not in ROLES:
             raise ValueError(
-                f"{quoted(key)} is not a role of a column. Choose from {', '.join(ROLES)}, time, chiller."
+                f"{quoted(key)} is not a role of a column. Choose from {', '.join([*ROLES, *LABELS])}."
             )
 
     def recognises(header: str) -> bool:
         mapped = any(part.casefold() in header.casefold() for part in settings.columns.values())
-        return mapped or split_heading(header).name in TIME_NAMES or point_of(header) is not None
+        labels = any(split_heading(header).name in names for names in LABELS.values())
+        return mapped or labels or point_of(header) is not None
 
     found: dict[str, list[ChillerLog]] = {}
     notes, units = [], []
@@ -106,24 +108,29 @@ def joined(logs: list[ChillerLog], unit: Unit) -> ChillerLog:
     return ChillerLog(name=logs[0].name, **whole | {"load": whole["load"] / unit.size})
 
 
+def is_like(name: str, others: list[str]) -> bool:
+    """Whether it differs from another only in its number or last letter, as chillers of one plant do."""
+    stems = [re.sub(r"\d+$|.$", "", each) for each in (name, *others) if each]
+    return bool(name) and stems[0] in stems[1:]
+
+
 class TrendTable:
     def __init__(self, table: Table, settings: Settings) -> None:
+        self.labels = label_columns(table, settings.columns)
+        if {"point", "value"} <= self.labels.keys():
+            table, self.labels = pivoted(table, self.labels, settings.date_order), {}
         self.table, self.settings, self.load_units = table, settings, []
-        self.mapped = {key: self.find(header) for key, header in settings.columns.items()}
+        self.mapped = {
+            key: table.find_part(text) for key, text in settings.columns.items() if key not in LABELS
+        }
         self.points: dict[Point, list[int]] = {}
         for i, header in enumerate(table.headers):
-            if (point := point_of(header)) and i not in self.mapped.values():
+            if (point := point_of(header)) and i not in (*self.mapped.values(), *self.labels.values()):
                 self.points.setdefault(point, []).append(i)
         self.names = {}
         for key, column in self.mapped.items():
             name, _, role = key.rpartition(":")
             self.points[Point(role, squashed(name))], self.names[squashed(name)] = [column], name
-
-    def find(self, header: str) -> int:
-        headers = self.table.headers
-        holding = [i for i, known in enumerate(headers) if header.casefold() in known.casefold()]
-        exact = any(same_header(known, header) for known in headers)
-        return holding[0] if len(holding) == 1 and not exact else self.table.find(header)
 
     def column(self, role: str, owner: str) -> int | None:
         found = self.points.get(Point(role, owner)) or (
@@ -150,12 +157,19 @@ class TrendTable:
                 f"{listed(self.table.headers)}. Name them like --column load=HEADER --column power=HEADER."
             )
         mapped = [owner for owner in found if self.points[Point("power", owner)][0] in self.mapped.values()]
-        return mapped or [owner for owner in found if owner] or found
+        found = mapped or [owner for owner in found if owner] or found
+        for (role, owner), columns in self.points.items():
+            if role in ("load", "power") and owner not in found and is_like(owner, found):
+                self.table.notes.append(
+                    f"{self.table.source}: {quoted(self.table.headers[columns[0]])} is not used, so "
+                    f"{owner.upper()} is left out. It needs a load and a power, which --column "
+                    f"{owner.upper()}:ROLE=HEADER names."
+                )
+        return found
 
     def logs(self, file_name: str) -> list[ChillerLog]:
         table, settings = self.table, self.settings
-        time_columns = [self.mapped["time"]] if "time" in self.mapped else find_time_columns(table)
-        stamps = join_timestamps(table, time_columns)
+        time_columns, stamps = timestamps_of(table, self.labels)
         times = (
             read_times(table, time_columns[0], stamps, settings.date_order)
             if stamps and not settings.step
@@ -166,9 +180,7 @@ class TrendTable:
             table.notes.append(
                 f"{table.source}: with no timestamps, each row is {settings.step or 'an hour'}."
             )
-        named = [i for i, header in enumerate(table.headers) if split_heading(header).name in NAME_COLUMNS]
-        label = self.mapped.get("chiller", named[0] if named else None)
-        logs = []
+        label, logs = self.labels.get("chiller"), []
         for owner in self.owners():
             names = (
                 np.array([plain(cell) for cell in table.columns[label]])
