@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from cnojax.curves.model import PlantModel
     from cnojax.dispatch import solve, solve_batch
     from cnojax.files.load_file import read_loads
+    from cnojax.files.logged_loads import logged_loads
     from cnojax.files.plant_file import read_plant
     from cnojax.files.plant_table import write_plant
     from cnojax.files.trend_file import read_trends
@@ -40,6 +41,7 @@ _HOMES = {
     "check": "operation.checkup",
     "example_plant": "plant",
     "fit": "curves.fitting",
+    "logged_loads": "files.logged_loads",
     "read_loads": "files.load_file",
     "read_plant": "files.plant_file",
     "read_trends": "files.trend_file",
@@ -70,6 +72,7 @@ __all__ = [
     "check",
     "example_plant",
     "fit",
+    "logged_loads",
     "read_loads",
     "read_plant",
     "read_trends",

@@ -154,3 +154,34 @@ def test_a_row_for_each_point_needs_timestamps(cli):
     point_log("Point,Value", "{1} {2},{3}")
     status, _, err = cli("fit log.csv")
     assert status == 2 and "needs timestamps" in err
+
+
+def test_separate_logs_give_the_loads_of_a_study(cli):
+    # East logs every quarter of an hour and West every hour, a few seconds late. West misses one.
+    rng, start = np.random.default_rng(0), np.datetime64("2024-07-01T00:00:00")
+    east, west = rng.uniform(100, 400, 48), rng.uniform(100, 400, 48) * (np.arange(48) % 12 > 3)
+    for name, tons, slope, times in (
+        ("East", east.repeat(4), 0.5, start + 900 * np.arange(192) - 1350),
+        ("West", np.delete(west, 5), 0.7, start + 3600 * np.delete(np.arange(48), 5) + 7),
+    ):
+        load, power = np.where(tons > 0, tons, -1), np.where(tons > 0, 30 + slope * tons, 0.4)
+        write_columns(f"{name}.csv", {"timestamp": times, "load_rt": load, "power_kw": power})
+    status, _, err = cli("fit East.csv West.csv --out plant.csv --loads-out loads.csv")
+    assert status == 0 and "is missing in 1 step." in err
+    found = cli("study plant.csv loads.csv --hourly-only --json")[1]
+    kwh = np.delete(30 + 0.5 * east + (30 + 0.7 * west) * (west > 0), 5).sum()
+    assert [found["baselines"][name]["kwh"] for name in ("logged", "logged-loads")] == pytest.approx(
+        [kwh] * 2
+    )
+    assert (found["cooling"], found["statuses"]["INVALID"]) == (
+        pytest.approx(np.delete(east + west, 5).sum()),
+        1,
+    )
+    model = cnojax.read_plant("plant.csv")
+    loads = cnojax.logged_loads(cnojax.read_trends(["East.csv", "West.csv"]), model)
+    assert cnojax.study(model, loads, plans=False).baselines["logged"].kwh == pytest.approx(kwh)
+    assert (
+        cli("fit East.csv --out a.csv --loads-out a.csv")[0]
+        == cli("fit East.csv --loads-out East.csv")[0]
+        == 2
+    )

@@ -47,6 +47,16 @@ def test_every_baseline_keeps_availability_and_must_run(study):
     assert found["baselines"]["uniform-load"]["kwh"] == pytest.approx(148 + 120.5)
 
 
+def test_a_log_with_no_total_is_summed(study):
+    Path("loads.csv").write_text(
+        "A load,B load (MW),A power,B power\n0.8,-0.001,148,0\n0.3,0.5,53,85\n,0.5,0,85\n"
+    )
+    status, found, err = study("loads.csv --load-unit MW --json")
+    assert (status, found["statuses"]) == (1, {"OPTIMAL": 2, "INVALID": 1}) and "the sum of" in err
+    assert found["optimal_kwh"] == pytest.approx(2 * 136)
+    assert found["baselines"]["logged-loads"]["kwh"] == pytest.approx(148 + 53 + 85)
+
+
 def test_plants_side_by_side_in_other_units(study):
     Path("new.csv").write_text("capacity_rt,plr_min,linear\n1000,0,351.6853\n")
     plants = study("new.csv loads.csv --json")[1]["plants"]

@@ -13,6 +13,7 @@ from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 def fit(
     *trends: Path,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
+    loads_out: Path | None = None,
     column: Texts = (),
     load_column: str | None = None,
     time_column: str | None = None,
@@ -31,6 +32,7 @@ def fit(
     Args:
         trends: CSV or xlsx files: one with every chiller, or one for each, named after it.
         out: The plant file to write, .csv or .xlsx.
+        loads_out: Also write the plant's loads, temperatures and log, as one file for `study`.
         column: ROLE=HEADER, or CHILLER:ROLE=HEADER, for a column that cannot be told. The roles are load,
             power, flow, chilled_water, return, condenser, time and chiller; and point, value and unit
             in a log with a row for each point. A part of the header will do.
@@ -47,13 +49,18 @@ def fit(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.curves import fitting
-    from cnojax.files.output import check_output
+    from cnojax.files.logged_loads import log_columns, logged_loads
+    from cnojax.files.output import check_output, write_table
     from cnojax.files.plant_table import write_plant
     from cnojax.files.trend_file import read_trends
 
     paths = [path.expanduser() for path in trends]
     if out is not None:
         check_output(out := out.expanduser(), paths)
+    if loads_out is not None:
+        check_output(loads_out := loads_out.expanduser(), paths, flag="--loads-out")
+        if out is not None and out.resolve() == loads_out.resolve():
+            raise ValueError(f"--out and --loads-out are both {out}. Give them different names.")
     if wrong := [text for text in column if "=" not in text]:
         raise ValueError(f'--column is "{wrong[0]}". Write it like --column "load=Evaporator Tons".')
     columns = {role: header for role, header in (("load", load_column), ("time", time_column)) if header}
@@ -71,12 +78,18 @@ def fit(
         sheet=sheet,
     )
     fitted = fitting.fit(logs)
+    notes = list(fitted.notes)
+    if loads_out is not None:
+        loads = logged_loads(logs, fitted.model)
+        check_output(loads_out, paths, len(loads.demand), "--loads-out")
+        write_table(loads_out, log_columns(loads, fitted.model.names))
+        notes += loads.notes
     if out is not None:
         write_plant(out, fitted.model)
-    tell_all(fitted.notes, [])
+    tell_all(notes, [])
     if json:
         chillers = [dataclasses.asdict(chiller) for chiller in fitted.chillers]
-        print_json({"unit": logs.unit, "chillers": chillers, "notes": list(fitted.notes)})
+        print_json({"unit": logs.unit, "chillers": chillers, "notes": notes})
         return DONE
     rows = (
         [
@@ -92,4 +105,6 @@ def fit(
     headers = ["Chiller", "Rows used", f"Range ({logs.unit})", "Held-out error", "Depends on", "Rows dropped"]
     print_table(headers, rows, numeric=(1, 2, 3))
     say(f"Wrote {out}" if out else "Add --out plant.csv to keep the curves.")
+    if loads_out is not None:
+        say(f"Wrote {loads_out}")
     return DONE

@@ -53,15 +53,21 @@ class Sieve:
         self.drop(cause, spread)
 
 
+def idle_rows(log: ChillerLog) -> Bool[np.ndarray, " rows"]:
+    idle, read = np.zeros(len(log.load), bool), np.isfinite(log.load + log.power)
+    for values in (log.load, log.power) if read.any() else ():
+        # Weighted by size, so that a chiller which is nearly always off still has a usual running level.
+        level = np.quantile(
+            values[read], 0.25, weights=np.maximum(values[read], 1e-12), method="inverted_cdf"
+        )
+        idle |= values <= IDLE * max(level, 0)
+    return idle
+
+
 def sift(log: ChillerLog) -> Sieve:
     sieve = Sieve(len(log.load))
     sieve.drop("unreadable", ~np.isfinite(log.load + log.power))
-    # Weighted by size, so that a chiller which is nearly always off still has a usual running level.
-    load_level, power_level = (
-        np.quantile(v[sieve.kept], 0.25, weights=np.maximum(v[sieve.kept], 1e-12), method="inverted_cdf")
-        for v in (log.load, log.power)
-    )
-    idle = (log.load <= IDLE * max(load_level, 0)) | (log.power <= IDLE * max(power_level, 0))
+    idle = idle_rows(log)
     sieve.drop("off", idle)
     if log.clock is not None and np.median(log.hours) * 3600 <= WARM_UP_SECONDS:
         order, since = np.argsort(log.clock, kind="stable"), np.empty(len(idle))

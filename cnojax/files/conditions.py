@@ -93,15 +93,18 @@ class Conditions:
             values[:, owners[0]] = self.needed(column, cells, "1 or 0") == 1
         return values if seen else None
 
-    def log(self, chillers: Sequence[str], unit: Unit, hours: np.ndarray) -> dict[str, Any]:
-        """Each chiller's logged load and the plant's logged power, where all of them have a column."""
+    def log(self, chillers: Sequence[str], unit: Unit, unnamed: Unit, hours: np.ndarray) -> dict[str, Any]:
+        """Each chiller's logged load and the plant's logged power, where all of them have a column.
+
+        Loads are given in `unit`, and one whose column names none is in `unnamed`.
+        """
 
         def read(role: str, owner: str, wanted: Unit) -> np.ndarray | None:
             found = [i for i, point in self.points.items() if point == Point(role, owner)]
             own = split_heading(self.table.headers[found[0]]) if len(found) == 1 else None
             if own is None or (own.other_unit and not own.unit):
                 return None
-            given = own.unit or wanted
+            given = own.unit or (unnamed if role == "load" else wanted)
             if not owner:
                 header = quoted(self.table.headers[found[0]])
                 self.table.notes.append(

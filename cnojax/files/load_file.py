@@ -8,6 +8,7 @@ from jaxtyping import Float
 from cnojax.curves.model import PlantModel
 from cnojax.files.conditions import RATES, Conditions, note_invalid
 from cnojax.files.numbers import DecimalMark, read_number, read_numbers
+from cnojax.files.roles import Point, point_of, squashed
 from cnojax.files.steps import Steps, measure_steps
 from cnojax.files.table import Table, read_table, same_header
 from cnojax.files.temperatures import scale_in
@@ -89,24 +90,27 @@ def read_loads(
 
     table = read_table(path, recognises, sheet)
     time_columns = [table.find(time_column)] if time_column else find_time_columns(table)
-    column = table.find(load_column) if load_column else find_load_column(table, time_columns)
-    time_columns = [i for i in time_columns if i != column]
-    given = unit_of_loads(table, column, load_unit, wanted)
-    values = read_load_values(table, column, given, decimal)
+    parts = [] if load_column or isinstance(plant, str) else chillers_columns(table, plant.names)
+    whole = (
+        [] if parts else [table.find(load_column) if load_column else find_load_column(table, time_columns)]
+    )
+    time_columns = [i for i in time_columns if i not in whole]
+    units = {column: unit_of_loads(table, column, load_unit, wanted) for column in parts or whole}
+    values = [(read_load_values(table, i, unit, decimal, bool(parts)), unit) for i, unit in units.items()]
 
     timestamps, clock = join_timestamps(table, time_columns), None
     if timestamps and step is None:
-        hours, clock = hours_from_timestamps(table, time_columns[0], timestamps, date_order, given)
-        values = np.where(np.isnan(clock), np.nan, values)
+        energies = any(unit.is_energy for unit in units.values())
+        hours, clock = hours_from_timestamps(table, time_columns[0], timestamps, date_order, energies)
     else:
-        hours = np.full(len(values), 1.0 if step is None else parse_hours(step))
+        hours = np.full(len(table.row_numbers), 1.0 if step is None else parse_hours(step))
         if step is None:
             table.notes.append(
                 f"{table.source} has no timestamps, so each row is an hour. --step sets another length."
             )
-    demand = values * (given.size / wanted.size) / (hours if given.is_energy else 1)
+    demand = sum(own * (unit.size / wanted.size) / (hours if unit.is_energy else 1) for own, unit in values)
 
-    others, found = Conditions(table, [column, *time_columns], decimal), {}
+    others, found = Conditions(table, [*whole, *time_columns], decimal), {}
     if isinstance(plant, PlantModel):
         temperatures = {
             "chilled_water": (chilled_water, chilled_water_column),
@@ -122,8 +126,8 @@ def read_loads(
         if rates:
             for name, (value, header) in {"price": (price, price_column), "co2": (co2, co2_column)}.items():
                 found[name] = others.rate(name, header) if value is None else np.full(len(hours), value)
-            found |= others.log(plant.names, wanted, hours)
-    demand = np.where(others.spoilt, np.nan, demand)
+            found |= others.log(plant.names, wanted, parse_unit(load_unit) if load_unit else wanted, hours)
+    demand = np.where(others.spoilt | (clock is not None and np.isnan(clock)), np.nan, demand)
     rows = np.array(table.row_numbers)
     return Loads(demand, wanted.symbol, hours, timestamps, rows, tuple(table.notes), clock, **found)
 
@@ -147,6 +151,19 @@ def find_time_columns(table: Table) -> list[int]:
     if dates and not any(":" in cell for cell in samples[dates[0]]):
         return dates[:1] + clocks[:1]
     return (dates or named or clocks)[:1]
+
+
+def chillers_columns(table: Table, chillers: tuple[str, ...]) -> list[int]:
+    """A column of loads for each chiller, if there is none for the whole plant."""
+    points = [point_of(header) for header in table.headers]
+    own = [Point("load", squashed(name)) for name in chillers]
+    has_total = Point("load", "") in points or any(split_heading(h).name in LOAD_NAMES for h in table.headers)
+    if has_total or len(set(own)) < max(len(own), 2) or any(points.count(point) != 1 for point in own):
+        return []
+    columns = [points.index(point) for point in own]
+    headers = listed([table.headers[i] for i in columns])
+    table.notes.append(f"{table.source}: the load is the sum of {headers}. --load-column names a total.")
+    return columns
 
 
 def find_load_column(table: Table, time_columns: list[int]) -> int:
@@ -199,7 +216,7 @@ def unit_of_loads(table: Table, column: int, load_unit: str | None, plant_unit: 
 
 
 def read_load_values(
-    table: Table, column: int, unit: Unit, decimal: DecimalMark | None
+    table: Table, column: int, unit: Unit, decimal: DecimalMark | None, of_chiller: bool
 ) -> Float[np.ndarray, " rows"]:
     def factor_of(suffix: str) -> float | None:
         own = find_unit(suffix)
@@ -212,12 +229,14 @@ def read_load_values(
         found = f"{quoted(first)} is not a number" if first.strip() else "the cell is empty"
         raise ValueError(f"{table.place(0, column)}: {found}, and no row below it has a load either.")
     note_invalid(table, column, table.columns[column], unread, "is not a number")
+    if of_chiller:
+        return np.maximum(values, 0)  # one that is off logs noise about zero
     note_invalid(table, column, table.columns[column], values < 0, "is negative")
     return values
 
 
 def hours_from_timestamps(
-    table: Table, column: int, timestamps: list[str], order: DateOrder | None, unit: Unit
+    table: Table, column: int, timestamps: list[str], order: DateOrder | None, energies: bool
 ) -> tuple[Float[np.ndarray, " rows"], np.ndarray]:
     """Each row's length, and its local time, which is NaN where it cannot be read."""
     times = read_times(table, column, timestamps, order)
@@ -237,7 +256,7 @@ def hours_from_timestamps(
         row = int(np.argmax(steps.shared))
         found = f"{table.place(row, column)}: {quoted(timestamps[row])} is the time of more than one row"
         # A copied row of energy would double the rate, and a file of mostly copies is not one series.
-        if unit.is_energy or steps.shared.mean() > 0.5:
+        if energies or steps.shared.mean() > 0.5:
             raise ValueError(f"{found}. Remove the copies if they are such. {mend}")
         table.notes.append(f"{found}. The {steps.shared.sum():,} rows like it share their steps equally.")
     note_steps(table, steps, timestamps)

@@ -17,6 +17,7 @@ Column = np.ndarray | Sequence[str]
 
 ROWS_AT_ONCE = 16_384
 XLSX_ROWS = 1_048_575
+OTHER_FORMATS = (".idf", ".epjson", ".xls", ".xlsm", ".ods", ".json", ".parquet", ".html", ".pdf")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -32,20 +33,10 @@ def check_writable(path: Path, inputs: Iterable[Path], flag: str = "--out") -> N
         raise ValueError(f"{path} cannot be written: permission denied.")
 
 
-def check_output(path: Path, inputs: Iterable[Path], rows: int = 0) -> None:
+def check_output(path: Path, inputs: Iterable[Path], rows: int = 0, flag: str = "--out") -> None:
     """The same for a table."""
-    check_writable(path, inputs)
-    if path.suffix.lower() in (
-        ".idf",
-        ".epjson",
-        ".xls",
-        ".xlsm",
-        ".ods",
-        ".json",
-        ".parquet",
-        ".html",
-        ".pdf",
-    ):
+    check_writable(path, inputs, flag)
+    if path.suffix.lower() in OTHER_FORMATS:
         raise ValueError(f"{path}: tables are written as .csv or .xlsx. For JSON, give --json.")
     if path.suffix.lower() == ".xlsx" and rows > XLSX_ROWS:
         raise ValueError(

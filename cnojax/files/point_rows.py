@@ -6,9 +6,10 @@ import numpy as np
 
 from cnojax.files.load_file import TIME_NAMES, find_time_columns, join_timestamps
 from cnojax.files.rows import check_size
+from cnojax.files.steps import HOUR, on_steps
 from cnojax.files.table import Table
 from cnojax.files.text import counted, listed, plain
-from cnojax.files.timestamps import DateOrder, read_times
+from cnojax.files.timestamps import DateOrder, read_times, spell_times
 from cnojax.files.units import describe_hours, split_heading
 
 # The columns that say what a row is of, and the headers that they go by, likeliest first.
@@ -58,45 +59,37 @@ def pivoted(table: Table, labels: Mapping[str, int], date_order: DateOrder | Non
         table.notes.append(f"{first}: no timestamp. Left out {counted(undated, 'reading')} like it.")
     points = rows_by_point(table, labels, clock)
     intervals = {header: np.diff(np.unique(clock[rows])) for header, rows in points.items()}
-    every = np.concatenate(list(intervals.values()))
-    step = usual(every)
-    # Steps are centred on the polls, or polls at about half past would fall into two hours.
-    phase = round(np.angle(np.nansum(np.exp(2j * np.pi * (clock % step) / step))) * step / (2 * np.pi))
-    slot = np.floor((clock - phase) / step + 0.5)
+    step = usual(np.concatenate(list(intervals.values())))
+    slot = on_steps(clock, step)
     slots, first_rows = np.unique(slot, return_index=True)
     slots, first_rows = slots[np.isfinite(slots)], first_rows[np.isfinite(slots)]
     check_size(table.source, len(slots), len(slots) * len(points))
 
-    values, cells, held = np.array([*table.columns[labels["value"]], ""], object), [], []
+    values, cells, held = np.array([*table.columns[labels["value"]], ""], object), [spell_times(slots)], []
     for header, rows in points.items():
         own = usual(intervals[header])
         latest = np.searchsorted(slot[rows], slots, side="right") - 1
         fresh = latest >= 0
         # A point that is logged on a change keeps its value. One that is polled has gaps.
         if len(rows) > 1 and np.isclose(intervals[header], own, rtol=0.1).mean() >= 0.5:
-            fresh &= slots - slot[rows[latest]] < max(round(own / step), 1)
+            fresh &= slots - slot[rows[latest]] < max(round(own / step), 1) * step
         else:
             held.append(header)
         cells.append(tuple(values[np.where(fresh, rows[latest], -1)]))
     table.notes.append(
         f"{table.source} has a row for each point. They are lined up in steps of "
-        f"{describe_hours(step / 3600)}, and a point's last reading in a step counts."
+        f"{describe_hours(step / HOUR)}, and a point's last reading in a step counts."
     )
     if held:
         table.notes.append(
             f"{table.source}: {listed(held)} came irregularly, so each value holds until the next."
         )
-    times = tuple(
-        np.datetime_as_string((slots * step + phase).astype("int64").astype("datetime64[s]")).tolist()
-    )
     row_numbers = [table.row_numbers[row] for row in first_rows]
-    return Table(
-        table.source, ["timestamp", *points], [times, *cells], row_numbers, table.separator, table.notes
-    )
+    return Table(table.source, ["timestamp", *points], cells, row_numbers, table.separator, table.notes)
 
 
 def usual(intervals: np.ndarray) -> float:
-    return float(np.quantile(intervals, 0.5, method="lower")) if len(intervals) else 3600.0
+    return float(np.quantile(intervals, 0.5, method="lower")) if len(intervals) else HOUR
 
 
 def rows_by_point(table: Table, labels: Mapping[str, int], clock: np.ndarray) -> dict[str, np.ndarray]:

@@ -76,6 +76,12 @@ def lengths_between(instants: Seconds) -> tuple[Seconds, float]:
     return np.where(ends, np.minimum(step_before, to_next), to_next), usual
 
 
+def on_steps(clock: Seconds, step: float) -> Seconds:
+    """The nearest of regular steps. They centre on the readings, or polls at about half past would split."""
+    phase = round(np.angle(np.nansum(np.exp(2j * np.pi * (clock % step) / step))) * step / (2 * np.pi))
+    return np.floor((clock - phase) / step + 0.5) * step + phase
+
+
 def clocks_may_change(clock: Seconds, months: tuple[int, ...]) -> Flags:
     """Whether each time is between 23:00 on a Saturday and 04:00 on the Sunday, in one of these months."""
     month = clock.astype("int64").astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1

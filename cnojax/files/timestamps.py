@@ -63,6 +63,10 @@ def read_times(table: Table, column: int, cells: Sequence[str], order: DateOrder
     return Times(seconds, None if np.isnan(offset[~np.isnan(seconds)]).any() else offset)
 
 
+def spell_times(clock: Float[np.ndarray, " rows"]) -> tuple[str, ...]:
+    return tuple(np.datetime_as_string(clock.astype("int64").astype("datetime64[s]")).tolist())
+
+
 def looks_like_timestamp(cell: str) -> bool:
     date, clock = split_timestamp(cell)
     if not date:
