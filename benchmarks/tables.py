@@ -140,6 +140,19 @@ def near_copies(result: Result) -> str:
     return table("Chillers|Models|Proven|Mean nodes|Time a case", lines)
 
 
+def proportional(result: Result) -> str:
+    def line(row: Result) -> list[object]:
+        return [
+            row["chillers"],
+            percent(row["spread"]),
+            percent(row["proven"]),
+            excess(row["gap"]),
+            duration(row["seconds"]),
+        ]
+
+    return table("Chillers|Spread|Proven|Worst gap|Time a case", map(line, result["rows"]))
+
+
 def cases(result: Result) -> str:
     lines = (
         [f"{row['cases']:,}", duration(row["seconds"]), f"{row['mb']:,.0f} MB"] for row in result["cases"]
@@ -247,7 +260,17 @@ TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
         "paper": (paper, loadings),
         **{
             make.__name__: (make,)
-            for make in (single, parts, layout, near_copies, transforms, devices, start_up, plans)
+            for make in (
+                single,
+                parts,
+                layout,
+                near_copies,
+                proportional,
+                transforms,
+                devices,
+                start_up,
+                plans,
+            )
         },
     }.items()
     for make in makers

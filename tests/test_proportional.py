@@ -58,13 +58,31 @@ def different_chillers(count, cases):
 def test_twenty_different_chillers_are_proven_or_get_their_true_gap():
     cases = different_chillers(20, 17)
     proven = solve_cases(cases, **SHARED_RATIO)
-    assert (proven.status == Status.OPTIMAL).all()
+    # Counting through all 2²⁰ sets would be 4,096 nodes.
+    assert (proven.status == Status.OPTIMAL).all() and proven.stats.nodes.max() < 200
     np.testing.assert_allclose(proven.power[[3, 8]], [by_every_set(cases[i])[1] for i in (3, 8)], rtol=1e-6)
     hurried = solve_cases(cases, split="proportional", solver=cnojax.CNO(max_nodes=2))
     assert (hurried.status == Status.FEASIBLE).any() and hurried.ok.all()
     assert (hurried.lower_bound <= proven.power * (1 + 1e-9)).all() and (
         hurried.power >= proven.power * (1 - 1e-6)
     ).all()
+
+
+def test_plants_of_too_many_sets_to_count_at_once_equal_enumeration():
+    """Near-copies of a few random models. Every third demand is at the very end of some set's range."""
+    rng, cases = np.random.default_rng(2), []
+    for number in range(60):
+        case, models = random_case(rng, 16), rng.integers(rng.integers(1, 6), size=16)
+        case |= {name: case[name][models] for name in CURVE}
+        case["capacity"] *= 1 + 10 ** rng.uniform(-3, -0.7) * rng.uniform(-1, 1, 16)
+        on = rng.random(16) < 0.5
+        plr = case["plr_max"][on].min() if number % 3 == 0 else rng.uniform(0.2, 1.5)
+        cases.append(case | {"demand": plr * case["capacity"][on].sum()})
+    status, power = map(np.array, zip(*map(by_every_set, cases), strict=True))
+    solution = solve_cases(cases, **SHARED_RATIO)
+    assert (solution.stats.nodes > 20).sum() >= 10 and (solution.gap[solution.ok] <= 1e-6).all()
+    np.testing.assert_array_equal(solution.status, status)
+    np.testing.assert_allclose(solution.power, power, rtol=1e-6)
 
 
 @needs_shared

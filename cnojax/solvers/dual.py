@@ -132,6 +132,12 @@ def count_prices(region: Region, cost: PerChiller, on: Mask) -> tuple[PerCase, P
     )
 
 
+def flip_costs(region: Region, relaxed: Relaxation) -> PerChiller:
+    """How much the bound rises if each chiller is switched."""
+    first_out, stand_in = count_prices(region, relaxed.cost, relaxed.on)
+    return jnp.where(relaxed.on, stand_in - relaxed.cost, relaxed.cost - first_out)
+
+
 def maximise(
     case: Case,
     ends: tuple[Response, Response],

@@ -28,6 +28,11 @@ class Dispatch(eqx.Module):
     def found(self) -> Array:
         return self.power < BROKEN
 
+    @property
+    def to_beat(self) -> PerCase:
+        """The power, and infinite where the demand is missed."""
+        return jnp.where(self.found, self.power, jnp.inf)
+
 
 def no_dispatch(case: Case) -> Dispatch:
     return Dispatch(jnp.full_like(case.capacity, OFF), jnp.full_like(case.demand, jnp.inf))

@@ -145,7 +145,7 @@ class Prover(eqx.Module):
         )
         # While a tree grows, `bound` is the least of the nodes that were closed or given up. Every node
         # ends as one or the other, so the optimum is at least the lesser of that and the best power.
-        best = Dispatch(known.best.plr, jnp.where(known.best.found, known.best.power, jnp.inf))
+        best = Dispatch(known.best.plr, known.best.to_beat)
         proof = Proof(best, jnp.where(wanted, jnp.inf, known.bound), known.nodes + wanted, known.needs_ranks)
         proof = jax.lax.while_loop(unfinished, step, (stack, jnp.int32(0), jnp.int32(0), proof))[-1]
         return dataclasses.replace(proof, bound=jnp.minimum(proof.bound, proof.best.power))
@@ -161,7 +161,7 @@ class Prover(eqx.Module):
         found = candidate(case, relaxed, mix, self.at_least)
 
         # Several lanes may hold one case: the earliest with its least power writes the dispatch.
-        lane, power = jnp.arange(self.lanes), jnp.where(found.found, found.power, jnp.inf)
+        lane, power = jnp.arange(self.lanes), found.to_beat
         best_power = proof.best.power.at[index].min(power, mode="drop")
         incumbent = take(best_power, index)
         wins = (power < known) & (power == incumbent)

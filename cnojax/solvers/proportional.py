@@ -1,12 +1,12 @@
-"""The best set of chillers when all that run share one part-load ratio, by counting through the sets.
+"""The best set of chillers when all that run share one part-load ratio.
 
-A set fixes the ratio, x = D / ΣQ, so its power is closed form. Identical chillers differ only in how many
-run, so a set is a number with one digit for each model. The low digits are tabulated once, and each step
-adds one value of the high digits to that table. The dual bound of the free split holds here too: it rules
-chillers in and out of a large plant, and is the bound that remains if there are still too many sets.
+The dual bound of the free split holds here too. It rules chillers in and out, and the sets that are left
+are counted through. Where those are too many, the shared ratio is swept in intervals: inside a narrow one,
+chillers cannot differ much in load, so the bound is tight and leaves few sets.
 """
 
 import dataclasses
+import enum
 
 import equinox as eqx
 import jax
@@ -14,92 +14,111 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
 from cnojax.neurodynamics.lanes import select
-from cnojax.problem import REACH, Case, Mask, PerCase, PerChiller
+from cnojax.problem import Case, Count, Mask, PerCase
 from cnojax.solvers.branching import tighten
-from cnojax.solvers.dual import OFF, Region, count_prices, extremes, relax, whole_region
+from cnojax.solvers.counting import count_through, digits_of
+from cnojax.solvers.dual import OFF, Region, Relaxation, extremes, flip_costs, relax, whole_region
 from cnojax.solvers.finish import Dispatch, balance, better
 from cnojax.solvers.proof import Proof, is_open
-from cnojax.solvers.ranking import chiller_index, fold_rows, over_others, pick, rank, total
+from cnojax.solvers.ranking import greatest, least, rank, total
 from cnojax.solvers.tiling import map_tiles
 
-TABLE = 256  # sets in a step, which counts as one node
-QUICK_STEPS = 16
-CORES = (11, 16)  # the most doubtful chillers that are counted through, at first and as a last resort
+QUICK_STEPS, STEPS_IF_NARROWEST = 16, 1024
+CORE, LAST_CORE = 11, 16  # the most doubtful chillers, which are counted through where all cannot be
+FIRST_WIDTH, NARROWEST = 1 / 8, 1 / 512
+OVERLAP = 1e-4  # of intervals, so that a set which only comes within reach of the demand is inside one
+SWEEP_SHARE = 4  # a sweep ends at a quarter of the budget
 
 
-class Digits(eqx.Module):
-    """A region's sets as numbers. A chiller runs if its model's digit is above its `place` in that model."""
-
-    optional: Mask
-    place: PerChiller
-    radix: PerChiller
-    stride: PerChiller
-    is_low: Mask
-    table_size: PerCase
-    steps: PerCase
+class Phase(enum.IntEnum):
+    FIRST = 0  # every ratio at once, briefly
+    SWEEP = 1
+    LAST = 2  # every ratio at once, with the rest of the budget
+    DONE = 3
 
 
-def digits_of(case: Case, region: Region) -> Digits:
-    optional, index, zero = region.may & ~region.must, chiller_index(case.twin), jnp.zeros_like(case.capacity)
-    model = jnp.where(optional, case.twin, -1)
-    place = over_others(lambda _, theirs, j: (theirs == case.twin) & (j < index), zero, model, index)
-    radix = 1 + over_others(lambda _, theirs: theirs == case.twin, zero, model)
-    own = jnp.where(index == case.twin, radix, 1)
-    through = pick(
-        fold_rows(lambda product, r, j: jnp.where(j <= index, product * r, product), zero + 1, own, index),
-        case.twin,
+class Progress(eqx.Module):
+    """How far each case has come, and whether it is `to_count` through the sets of `region` next.
+
+    Attributes:
+        edge, width: The next interval of a sweep, which has dealt with every ratio below it.
+        floor: No set in the intervals so far beats both this and the best that was counted.
+    """
+
+    proof: Proof
+    phase: Count
+    edge: PerCase
+    width: PerCase
+    floor: PerCase
+    region: Region
+    to_count: Bool[Array, " cases"]
+
+
+def dispatch_of(case: Case, on: Mask, wanted: Array, for_load: Array) -> Dispatch:
+    """What a set gives, if it is `wanted` and keeps every limit."""
+    found, running = balance(case, on, case.plr_min), on.sum(0)
+    keeps = wanted & (running >= case.min_on) & (running <= case.max_on)
+    keeps &= ~(on & ((found.plr < case.plr_min) | (found.plr > case.plr_max))).any(0)
+    power = jnp.where(for_load, total(on, case.capacity * found.plr), found.power)
+    return Dispatch(found.plr, jnp.where(keeps, power, jnp.inf))
+
+
+def core_of(case: Case, region: Region, relaxed: Relaxation, size: Count, for_load: Array) -> Region:
+    """The region with all but its `size` most doubtful chillers decided by a guess."""
+    emptiest, fullest = extremes(case, region)
+    end = jnp.where(2 * case.demand < fullest.supply, emptiest.on, fullest.on)
+    guess, certainty = select(
+        for_load, (end, case.capacity * case.plr_min), (relaxed.ample.on, flip_costs(region, relaxed))
     )
-    table_size = jnp.max(jnp.where(through <= TABLE, through, 1), axis=0)
-    stride = jnp.round(through / radix / jnp.where(through <= TABLE, 1, table_size))
-    return Digits(
-        optional, place, radix, stride, through <= TABLE, table_size, jnp.round(through.max(0) / table_size)
+    optional = region.may & ~region.must
+    held = optional & (rank(certainty, optional, optional & False) >= size)
+    return dataclasses.replace(
+        region, must=region.must | (held & guess), high=jnp.where(held & ~guess, OFF, region.high)
     )
 
 
-def runs(number: Array, place: Array, radix: Array, stride: Array) -> Array:
-    shifted = jnp.floor((number + 0.5) / stride)
-    return shifted - radix * jnp.floor((shifted + 0.5) / radix) > place
+def plan(case: Case, now: Progress, gap: ArrayLike, max_nodes: int, for_load: Array) -> Progress:
+    """Bound a tile's next intervals. Each is closed, halved, or left with sets to count through."""
+    proof, whole = now.proof, whole_region(case)
+    sweeps, last = now.phase == Phase.SWEEP, now.phase == Phase.LAST
+    low = jnp.where(sweeps, jnp.maximum(whole.low, now.edge - OVERLAP), whole.low)
+    high = jnp.where(sweeps, jnp.minimum(whole.high, now.edge + now.width + OVERLAP), whole.high)
+    region = dataclasses.replace(whole, low=low, high=high)
+    relaxed = relax(case, region, jnp.ones_like(case.demand), proof.best.to_beat, gap)
+    bound = jnp.where(for_load, 0, relaxed.bound)
+    best = better(proof.best, dispatch_of(case, relaxed.ample.on, (bound < jnp.inf) & ~for_load, for_load))
+    region = select(for_load, whole, tighten(case, region, relaxed, best.to_beat))
 
+    nodes, narrowest = proof.nodes + sweeps, now.width <= NARROWEST
+    allowance = jnp.where(last, max_nodes, jnp.where(sweeps & narrowest, STEPS_IF_NARROWEST, QUICK_STEPS))
+    closed = ~for_load & ~is_open(best, bound, gap)
+    complete = ~closed & (digits_of(case, region).steps <= jnp.minimum(allowance, max_nodes - nodes))
+    halved = sweeps & ~closed & ~complete & ~narrowest
+    core = core_of(case, region, relaxed, jnp.where(last, LAST_CORE, CORE), for_load)
 
-def count_through(case: Case, region: Region, digits: Digits, steps: PerCase, for_load: Array) -> Mask:
-    """The set of least power or, `for_load`, of the nearest load: above the demand if any is, else below."""
-    entry = jnp.arange(TABLE, dtype=case.demand.dtype)[:, None]
-    parts = jnp.stack(
-        [case.capacity, case.cubic, case.quadratic, case.linear, case.constant, 0 * case.capacity + 1], 1
+    floor = jnp.minimum(jnp.where(complete | halved, jnp.inf, bound), jnp.where(sweeps, now.floor, jnp.inf))
+    edge = jnp.where(sweeps, now.edge + jnp.where(halved, 0, now.width), least(whole.may, whole.low))
+    covered = ~sweeps | (edge >= greatest(whole.may, whole.high))
+    bound = jnp.where(covered, jnp.maximum(proof.bound, floor), proof.bound)
+    return Progress(
+        Proof(best, bound, nodes, proof.needs_ranks),
+        phase=now.phase + (covered | (nodes >= max_nodes // SWEEP_SHARE)),
+        edge=edge,
+        width=now.width * jnp.where(halved, 0.5, jnp.where(sweeps & closed, 2, 1)),
+        floor=jnp.where(sweeps, floor, jnp.inf),
+        region=select(complete, region, core),
+        to_count=~closed & ~halved,
     )
-    ends = jnp.stack([case.plr_min, -case.plr_max], axis=1)
-    low, high = digits.optional & digits.is_low, digits.optional & ~digits.is_low
 
-    def tabulate(so_far: tuple, counts: Array, own_parts: Array, own_ends: Array, *digit: Array) -> tuple:
-        on = counts & runs(entry, *digit)
-        sums, limits = so_far
-        return sums + jnp.where(on, own_parts[:, None], 0), jnp.maximum(
-            limits, jnp.where(on, own_ends[:, None], -1e9)
-        )
 
-    blank = jnp.zeros((6, TABLE, *case.demand.shape)), jnp.full((2, TABLE, *case.demand.shape), -1e9)
-    digit = digits.place, digits.radix, digits.stride
-    table, table_limits = fold_rows(tabulate, blank, low, parts, ends, *digit)
-
-    def one_step(step: Array, best: tuple) -> tuple:
-        on = (region.must | (high & runs(step, *digit)))[:, None]
-        size, a, b, c, d, running = table + jnp.where(on, parts, 0).sum(0)[:, None]
-        least, most = jnp.maximum(table_limits, jnp.where(on, ends, -1e9).max(0)[:, None])
-        least, most = jnp.maximum(least, 0), -most
-        allowed = (running >= region.min_on) & (running <= region.max_on) & (least <= most)
-        allowed &= (entry < digits.table_size) & (step < steps)
-        x = jnp.clip(case.demand / jnp.maximum(size, 1e-300), least, most)
-        excess = size * x - case.demand
-        power = jnp.where(abs(excess) <= REACH * case.demand, ((a * x + b) * x + c) * x + d, jnp.inf)
-        nearness = jnp.where(excess >= -REACH * case.demand, excess, 1e4 * (1 - excess / case.demand))
-        score = jnp.where(allowed, jnp.where(for_load, nearness, power), jnp.inf)
-        return select(score < best[0], (score, step + 0 * best[1]), best)
-
-    start = jnp.full(table.shape[1:], jnp.inf), jnp.zeros(table.shape[1:], jnp.int32)
-    score, step = jax.lax.fori_loop(jnp.int32(0), steps.max().astype(jnp.int32), one_step, start)
-    winner = score.argmin(0)
-    chosen = (low & runs(winner, *digit)) | (high & runs(pick(step, winner[None]), *digit))
-    return region.must | chosen
+def count_sets(case: Case, region: Region, proof: Proof, max_nodes: int, for_load: Array) -> Proof:
+    digits = digits_of(case, region)
+    steps = jnp.minimum(digits.steps, max_nodes - proof.nodes)
+    on = count_through(case, region, digits, steps, for_load)
+    found = dispatch_of(case, on, region.consistent() & (steps > 0), for_load)
+    # The last count covers the first, so its nearest load stands even if it is the greater.
+    best = select(for_load & found.found, found, better(proof.best, found))
+    return dataclasses.replace(proof, best=best, nodes=proof.nodes + steps.astype(jnp.int32))
 
 
 def prove_proportional(
@@ -112,52 +131,24 @@ def prove_proportional(
     lanes: int,
 ) -> Proof:
     """What `Prover.prove` is to the free split. With `for_load`, a dispatch's power is its load."""
-    for_load = jnp.asarray(for_load)
+    for_load, lanes = jnp.asarray(for_load), max(1, lanes // 4)
 
-    def prove_tile(tile: tuple[Case, Proof]) -> Proof:
-        case, proof = tile
-        whole, endless = whole_region(case), jnp.full_like(case.demand, jnp.inf)
-        relaxed = relax(case, whole, jnp.ones_like(case.demand), endless, gap)
-        first_out, stand_in = count_prices(whole, relaxed.cost, relaxed.on)
-        certainty = jnp.where(relaxed.on, stand_in - relaxed.cost, relaxed.cost - first_out)
-        least, fullest = extremes(case, whole)
-        end = jnp.where(2 * case.demand < fullest.supply, least.on, fullest.on)
-        guess, certainty = select(
-            for_load, (end, case.capacity * case.plr_min), (relaxed.ample.on, certainty)
+    def unfinished(now: Progress) -> Array:
+        may_go_on = wanted & (now.phase < Phase.DONE) & (now.proof.nodes < max_nodes)
+        return may_go_on & is_open(now.proof.best, now.proof.bound, gap)
+
+    def turn(now: Progress) -> Progress:
+        these = unfinished(now)
+        now = map_tiles(lambda tile: plan(*tile, gap, max_nodes, for_load), these, (cases, now), now, lanes)
+        proof = map_tiles(
+            lambda tile: count_sets(*tile, max_nodes, for_load),
+            *(these & now.to_count, (cases, now.region, now.proof), now.proof, lanes),
         )
+        # With no dispatch to beat, a sweep would rule nothing out.
+        skips = (now.phase == Phase.SWEEP) & (for_load | ~proof.best.found)
+        return dataclasses.replace(now, proof=proof, phase=now.phase + skips)
 
-        def attempt(turn: Array, proof: Proof) -> Proof:
-            incumbent = jnp.where(proof.best.found, proof.best.power, jnp.inf)
-            narrowed = tighten(case, whole, relaxed, incumbent)
-            region = select(for_load, whole, narrowed)
-            left = jnp.where(is_open(proof.best, proof.bound, gap), max_nodes - proof.nodes, 0)
-            complete = digits_of(case, region).steps <= jnp.where(
-                turn == 0, jnp.minimum(QUICK_STEPS, left), left
-            )
-            optional = region.may & ~region.must
-            held = (
-                optional & ~complete & (rank(certainty, optional, optional & False) >= jnp.array(CORES)[turn])
-            )
-            region = dataclasses.replace(
-                region, must=region.must | (held & guess), high=jnp.where(held & ~guess, OFF, region.high)
-            )
-            digits = digits_of(case, region)
-            steps = jnp.minimum(digits.steps, left)
-            on = count_through(case, region, digits, steps, for_load)
-            found = balance(case, on, case.plr_min)
-            running = on.sum(0)
-            keeps = region.consistent() & (running >= case.min_on) & (running <= case.max_on) & (steps > 0)
-            load = total(on, case.capacity * found.plr)
-            shares_a_ratio = ~(on & ((found.plr < case.plr_min) | (found.plr > case.plr_max))).any(0)
-            power = jnp.where(keeps & shares_a_ratio, jnp.where(for_load, load, found.power), jnp.inf)
-            found = Dispatch(found.plr, power)
-            # The second attempt covers the first, so its nearest load stands even if it is the greater.
-            best = select(for_load & found.found, found, better(proof.best, found))
-            bound = jnp.where(complete, jnp.where(best.found, best.power, jnp.inf), proof.bound)
-            return Proof(best, bound, proof.nodes + steps.astype(jnp.int32), proof.needs_ranks)
-
-        bound = jnp.where(for_load, 0, jnp.maximum(proof.bound, relaxed.bound))
-        return jax.lax.fori_loop(0, 2, attempt, dataclasses.replace(proof, bound=bound))
-
-    wanted &= is_open(known.best, known.bound, gap)
-    return map_tiles(prove_tile, wanted, (cases, known), known, max(1, lanes // 4))
+    zero, first = jnp.zeros_like(cases.demand), jnp.full_like(known.nodes, Phase.FIRST)
+    start = Progress(known, first, zero, zero + FIRST_WIDTH, zero, whole_region(cases), zero != 0)
+    proof = jax.lax.while_loop(lambda now: unfinished(now).any(), turn, start).proof
+    return dataclasses.replace(proof, bound=jnp.minimum(proof.bound, proof.best.to_beat))

@@ -11,7 +11,7 @@ from cnojax.neurodynamics import Collaboration, Guide, NetworkState, Outcome, Pr
 from cnojax.neurodynamics.lanes import select, stored
 from cnojax.problem import BINARY_WEIGHT, Case, Count, Mask, PerCase, PerChiller, Point
 from cnojax.solvers.branching import candidate, mix_of
-from cnojax.solvers.dual import OFF, count_prices, reduced_cost, relax, whole_region
+from cnojax.solvers.dual import OFF, flip_costs, reduced_cost, relax, whole_region
 from cnojax.solvers.finish import Dispatch, balance, polish
 from cnojax.solvers.ranking import add_up, count, first_least, over_others, pick, rank
 from cnojax.solvers.settings import CNO
@@ -61,10 +61,7 @@ def first_bound(case: Case, gap: float) -> tuple[PerCase, Dispatch, Seed]:
     region = whole_region(case)
     relaxed = relax(case, region, jnp.ones_like(case.demand), jnp.full_like(case.demand, jnp.inf), gap)
     place = rank(relaxed.cost, region.may, region.must).astype(jnp.int32)
-    first_out, stand_in = count_prices(region, relaxed.cost, relaxed.on)
-    penalty = jnp.clip(
-        jnp.where(relaxed.on, stand_in - relaxed.cost, relaxed.cost - first_out), 0, 4 * CLOSE_CALL
-    )
+    penalty = jnp.clip(flip_costs(region, relaxed), 0, 4 * CLOSE_CALL)
     doubt = jnp.where(region.may, 1 / (penalty + CLOSE_CALL), 0)
     seed = Seed(
         relaxed.plr,
