@@ -192,3 +192,11 @@ def test_the_command_converts_hours_and_kwh(cli):
     assert "2024-06-01 00:15        800.00       136.00" in cli("schedule plant.csv loads.csv")[1]
     status, _, err = cli("schedule plant.csv loads.csv --min-up 1h --initially-on A,B --initially-for 15min")
     assert status == 2 and "fails at row 5 (2024-06-01 00:00)" in err
+
+
+def test_a_negative_price_counts_as_nothing(cli):
+    plant_t_file()
+    Path("loads.csv").write_text("load_kw,price\n500,0.2\n800,-0.05\n800,0.1\n")
+    status, found, err = cli("schedule plant.csv loads.csv --min-up 2h --json")
+    assert (status, found["cost"]) == (0, pytest.approx(0.2 * 85 + 0.1 * 136))
+    assert "negative for 1 h, from row 3" in err

@@ -53,7 +53,7 @@ def schedule(
     from cnojax.files.text import counted
     from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.savings import with_rates
-    from cnojax.operation.scheduling.timed import Timing, schedule_loads
+    from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
 
     keep_programs()
     model = inputs.open_model(plant, chillers, files)
@@ -74,9 +74,7 @@ def schedule(
             initial_hours=None if initially_for is None else inputs.hours(initially_for, "--initially-for"),
             **inputs.counts(limits, model),
         )
-    notes = input_notes(model, series)
-    if series.hours.min() < 0.9 * series.hours.max():
-        notes.append("Rows differ in length. Minimum times are counted in rows of the median length.")
+    notes = [*input_notes(model, series), *schedule_notes(series)]
     warnings = [*curve_cautions(model, series), *weather_cautions(model, series, solution.load)]
     tell_all(notes, warnings)
     shown, unit = (

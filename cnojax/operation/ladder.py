@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cnojax.operation.comparison import Comparison
-from cnojax.operation.scheduling.timed import Timing, schedule_loads
+from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
 from cnojax.operation.series import in_parts, solve_loads
 from cnojax.operation.staging import chart_usage
 from cnojax.operation.staging_chart import ChartSettings, design_chart
@@ -55,6 +55,7 @@ def climb(
         f"and weighs a start as {timing.start_kwh:g} kWh, which its energy does not include. It knows the "
         f"loads in advance, and is within {100 * schedule.gap:.2g} % of the best schedule."
     )
+    notes.extend(schedule_notes(loads))
     return plans | {
         "schedule": comparison.meter.read(power, np.asarray(solution.on * solution.duty[:, None]))
     }

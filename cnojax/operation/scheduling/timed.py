@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,18 @@ class Timing:
                 raise ValueError(f"The {name} is {value:g}, but must be a number, not negative.")
 
 
+def schedule_notes(loads: Loads) -> Iterator[str]:
+    """Where `schedule_loads` does not take the loads as they stand."""
+    if loads.hours.min() < 0.9 * loads.hours.max():
+        yield "Rows differ in length. Minimum times are counted in rows of the median length."
+    if loads.price is not None and (negative := loads.price < 0).any():
+        yield (
+            f"The price is negative for {loads.hours[negative].sum():,.6g} h, from row "
+            f"{loads.row_numbers[negative.argmax()]}. The schedule, and its cost and gap, take it "
+            "as 0 there, so that wasting power never pays."
+        )
+
+
 def schedule_loads(
     model: PlantModel,
     loads: Loads,
@@ -51,11 +64,7 @@ def schedule_loads(
         )
     order = time_order(loads)
     rows, step = rows_of(loads, order), float(np.median(loads.hours))
-    price = np.ones(len(order)) if rows.price is None else np.nan_to_num(rows.price)
-    if (price < 0).any():
-        raise ValueError(
-            f"Row {rows.row_numbers[price.argmin()]} has a negative price, which a schedule cannot take."
-        )
+    price = np.ones(len(order)) if rows.price is None else np.fmax(rows.price, 0)
     horizon = horizon_of(
         plant_at(model, rows.chilled_water, rows.condenser),
         rows.demand,
