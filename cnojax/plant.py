@@ -124,6 +124,8 @@ def as_floats(name: str, value: Any) -> Any:
         ):
             array = jnp.asarray(value)
             return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.astype(np.float64).filled(np.nan)
         return np.array(value, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or an even array of numbers, not {value!r:.80}.") from None

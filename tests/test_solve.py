@@ -6,7 +6,7 @@ import sys
 import jax
 import numpy as np
 import pytest
-from support import T, random_case, solve_cases
+from support import T, case_of, random_case, solve_cases
 
 import cnojax
 from cnojax import Plant, Status, solve, solve_batch
@@ -156,3 +156,27 @@ def test_the_core_imports_no_table_chart_or_command_line_package():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "cnojax.dispatch" in loaded.split()
     assert not {"rich", "cyclopts", "pandas", "plotly", "cnojax.files"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("split", ["free", "proportional"])
+def test_an_absurd_demand_is_served_like_any_that_is_too_large(split):
+    cases = [case_of(Plant(**T), demand) for demand in (2100, 1e16, 3.4e38, 1e300)]
+    solution = solve_cases(cases, split=split, infeasible="serve", solver=cnojax.BranchAndBound())
+    assert solution.status.tolist() == [Status.UNMET] * 4
+    np.testing.assert_allclose(solution.power, 400)
+
+
+def test_a_masked_demand_is_invalid():
+    solution = solve_batch(Plant(**T), np.ma.array([500, 800], mask=[True, False]))
+    assert solution.status.tolist() == [Status.INVALID, Status.OPTIMAL]
+
+
+def test_sound_cases_do_not_trip_debug_nans():
+    def energy(demands):
+        return solve_batch(Plant(**T), demands).power.sum()
+
+    with jax.debug_nans(True):
+        power, slopes = jax.value_and_grad(energy)(np.array([0.0, 500, 800, 2000]))
+    # dP/dD is (200 x + 80) / 1000.
+    assert power == pytest.approx(85 + 136 + 400)
+    np.testing.assert_allclose(slopes[1:], [0.18, 0.16, 0.28], rtol=1e-5)

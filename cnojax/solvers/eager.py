@@ -77,7 +77,8 @@ def solve_in_blocks(
     def solve_block(start: int) -> list[np.ndarray]:
         stop = min(start + size, cases)
         block = [block_of(array, start, stop) for array in arrays]
-        with own_settings(), jax.default_device(device):
+        # The padding's NaN is not the caller's, so must not trip their debugging.
+        with own_settings(), jax.default_device(device), jax.debug_nans(False), jax.debug_infs(False):
             results = PROGRAMS.run(without_ranks, block, structure)
             *_, needs_ranks = results
             if needs_ranks.any():

@@ -106,8 +106,10 @@ class Passes(eqx.Module):
         The three passes are turns of one loop, so that the searches compile once.
         """
         zeros = jnp.zeros_like(cases.capacity)
+        # A logger's 1e30 would drown the differences between loads in rounding.
+        asked = jnp.minimum(cases.demand, 2 * jnp.sum(cases.capacity * cases.plr_max, axis=0) + 1)
         by_load = dataclasses.replace(
-            cases, cubic=zeros, quadratic=zeros, linear=cases.capacity, constant=zeros
+            cases, cubic=zeros, quadratic=zeros, linear=cases.capacity, constant=zeros, demand=asked
         )
         fullest = balance(uncoupled(by_load), fullest_set(cases), cases.plr_max, at_least=True)
         if cases.proportional:
@@ -118,7 +120,7 @@ class Passes(eqx.Module):
 
         def plan(turn: Array, first: Answer, nearest: Answer) -> tuple[Case, Flags, Dispatch, Array]:
             missing = possible & ~first.best.found & ((first.bound == jnp.inf) | (not self.proves))
-            reached = select(past_the_top, Dispatch(fullest.plr, cases.demand), nearest.best)
+            reached = select(past_the_top, Dispatch(fullest.plr, asked), nearest.best)
             load = jnp.sum(cases.capacity * jnp.maximum(reached.plr, 0), axis=0)
             beyond = load < cases.demand * (1 - REACH)
             in_gap = load > cases.demand * (1 + REACH)
