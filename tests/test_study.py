@@ -47,6 +47,16 @@ def test_every_baseline_keeps_availability_and_must_run(study):
     assert found["baselines"]["uniform-load"]["kwh"] == pytest.approx(148 + 120.5)
 
 
+def test_rules_that_beat_the_optimum_by_cycling_share_one_note(study):
+    # The optimum must run both at 0.6, for 60 + 180. By a rule, the second cycles: 100 + 180 / 3.
+    Path("plant.csv").write_text("capacity_kw,plr_min,linear,constant\n1000,0.6,100,0\n1000,0.6,300,0\n")
+    Path("loads.csv").write_text("load_kw\n1200\n")
+    found = study("loads.csv --baseline sequential,energyplus-optimal --json")[1]
+    assert (found["optimal_kwh"], found["baselines"]["sequential"]["kwh"]) == pytest.approx((240, 160))
+    (note,) = [note for note in found["notes"] if "draws less" in note]
+    assert note.startswith("For 1 h, sequential") and note.endswith("Likewise energyplus-optimal for 1 h.")
+
+
 def test_a_log_with_no_total_is_summed(study):
     Path("loads.csv").write_text(
         "A load,B load (MW),A power,B power\n0.8,-0.001,148,0\n0.3,0.5,53,85\n,0.5,0,85\n"

@@ -90,8 +90,17 @@ class Comparison:
             self.add_error_bar(name, None)
 
     def note(self, name: str, rows: np.ndarray, cause: str) -> None:
-        if rows.any():
-            self.notes.append(f"For {self.loads.hours[rows].sum():,.6g} h, {name} {cause}.")
+        """One note for each cause, however many ways of running share it."""
+        if not rows.any():
+            return
+        hours = f"{self.loads.hours[rows].sum():,.6g} h"
+        earlier = next((i for i, note in enumerate(self.notes) if f" {cause}." in note), None)
+        if earlier is None:
+            self.notes.append(f"For {hours}, {name} {cause}.")
+        else:
+            note = self.notes[earlier]
+            opening = f"{note} Likewise" if note.endswith(f"{cause}.") else f"{note[:-1]},"
+            self.notes[earlier] = f"{opening} {name} for {hours}."
 
     def refitted_kwh(self, shares: Shares) -> np.ndarray | None:
         """How much more each refit of the curves would draw for these loads."""

@@ -53,7 +53,7 @@ def climb(
     notes.append(
         f"The schedule runs a chiller for {timing.min_up:g} h at least, rests it for {timing.min_down:g} h, "
         f"and weighs a start as {timing.start_kwh:g} kWh, which its energy does not include. It knows the "
-        f"loads in advance, and is within {100 * schedule.gap:.2g} % of the best schedule."
+        f"loads in advance, and is within {max(100 * schedule.gap, 0.001):.2g} % of the best schedule."
     )
     notes.extend(schedule_notes(loads))
     return plans | {
