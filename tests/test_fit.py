@@ -150,10 +150,14 @@ def test_a_row_for_each_point(cli, header, row, flags, on_change):
         assert [chiller["dropped"] for chiller in found["chillers"]] == [{"unreadable": 12}] * 2
 
 
-def test_a_row_for_each_point_needs_timestamps(cli):
+def test_a_row_for_each_point_needs_its_time_and_its_chiller(cli):
     point_log("Point,Value", "{1} {2},{3}")
     status, _, err = cli("fit log.csv")
     assert status == 2 and "needs timestamps" in err
+    point_log("Time,Device,Point,Value", "{0!s:.16},{1},{2} {4},{3}")
+    status, _, err = cli("fit log.csv")
+    assert status == 2 and "two values at one time" in err and "--column chiller=" in err
+    assert cli("fit log.csv --column chiller=Device")[0] == 0
 
 
 def test_separate_logs_give_the_loads_of_a_study(cli):

@@ -8,7 +8,7 @@ from cnojax.files.load_file import TIME_NAMES, find_time_columns, join_timestamp
 from cnojax.files.rows import check_size
 from cnojax.files.steps import HOUR, on_steps
 from cnojax.files.table import Table
-from cnojax.files.text import counted, listed, plain
+from cnojax.files.text import counted, listed, plain, quoted
 from cnojax.files.timestamps import DateOrder, read_times, spell_times
 from cnojax.files.units import describe_hours, split_heading
 
@@ -16,17 +16,7 @@ from cnojax.files.units import describe_hours, split_heading
 LABELS = {
     "time": tuple(TIME_NAMES),
     "chiller": ("chiller", "chiller_name", "chiller_id", "equipment", "name"),
-    "point": (
-        "point_name",
-        "point",
-        "tag_name",
-        "tag",
-        "object_name",
-        "object",
-        "sensor",
-        "variable",
-        "name",
-    ),
+    "point": ("point_name", "point", "tag_name", "tag", "object_name", "object", "sensor", "name"),
     "value": ("value", "present_value", "reading", "val"),
     "unit": ("unit", "units", "uom"),
 }
@@ -67,7 +57,13 @@ def pivoted(table: Table, labels: Mapping[str, int], date_order: DateOrder | Non
 
     values, cells, held = np.array([*table.columns[labels["value"]], ""], object), [spell_times(slots)], []
     for header, rows in points.items():
-        own = usual(intervals[header])
+        own, twice = usual(intervals[header]), np.diff(clock[rows]) == 0
+        # Daylight saving repeats an hour, but chillers whose points have one name repeat every time.
+        if (differs := twice & (values[rows[1:]] != values[rows[:-1]])).sum() > 0.1 * len(rows):
+            raise ValueError(
+                f"{table.place(rows[1 + differs.argmax()], labels['value'])}: {quoted(header)} has two values at "
+                "one time, as at many others. If they are of different chillers, give --column chiller=HEADER."
+            )
         latest = np.searchsorted(slot[rows], slots, side="right") - 1
         fresh = latest >= 0
         # A point that is logged on a change keeps its value. One that is polled has gaps.
