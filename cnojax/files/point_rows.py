@@ -61,8 +61,8 @@ def pivoted(table: Table, labels: Mapping[str, int], date_order: DateOrder | Non
         # Daylight saving repeats an hour, but chillers whose points have one name repeat every time.
         if (differs := twice & (values[rows[1:]] != values[rows[:-1]])).sum() > 0.1 * len(rows):
             raise ValueError(
-                f"{table.place(rows[1 + differs.argmax()], labels['value'])}: {quoted(header)} has two values at "
-                "one time, as at many others. If they are of different chillers, give --column chiller=HEADER."
+                f"{table.place(rows[1 + differs.argmax()], labels['value'])}: {quoted(header)} often has "
+                "two values at one time. If they are of different chillers, give --column chiller=HEADER."
             )
         latest = np.searchsorted(slot[rows], slots, side="right") - 1
         fresh = latest >= 0
