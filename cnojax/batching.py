@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -106,7 +107,7 @@ def compact(field: Any) -> Any:
 def fields_of(plants: Plant | Sequence[Plant]) -> tuple[list[Any], Any]:
     """A plant's arrays. A list is stacked and padded with chillers that never run; a mask marks the real."""
     if isinstance(plants, Plant):
-        shape, fields = plants.shape, [vars(plants)[name] for name in FIELDS]
+        shape, fields = plants.shape, operator.itemgetter(*FIELDS)(vars(plants))
         # Fields that were swapped in by `eqx.tree_at` have not been through the constructor.
         fields = [
             v if getattr(v, "shape", None) == shape else as_floats("A plant's field", v) for v in fields

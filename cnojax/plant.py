@@ -79,7 +79,8 @@ class Plant(eqx.Module):
     @property
     def shape(self) -> tuple[int, ...]:
         """The batch axes, then the number of chillers."""
-        arrays = {field: vars(self)[field] for field in FIELDS}
+        own = vars(self)  # Equinox's attribute access is slow, and every solve asks for this
+        arrays = {field: own[field] for field in FIELDS}
         shapes = {getattr(array, "shape", ()) for array in arrays.values()}
         return shapes.pop() if len(shapes) == 1 and () not in shapes else common_shape(arrays, self.names)
 

@@ -151,6 +151,15 @@ def test_errors_name_the_cause(call, message):
         call()
 
 
+def test_the_first_use_may_be_under_a_trace():
+    script = (
+        "import cnojax, jax; "
+        "print(jax.make_jaxpr(lambda: cnojax.solve(cnojax.example_plant('four'), 1160).power)())"
+    )
+    traced = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "cnojax_solve" in traced
+
+
 def test_the_core_imports_no_table_chart_or_command_line_package():
     script = "import sys, cnojax; cnojax.solve_batch; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout

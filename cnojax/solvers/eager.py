@@ -38,12 +38,12 @@ class Programs:
         self.compiled: dict[tuple, Any] = {}
         self.lock = threading.Lock()
 
-    def run(self, kernel: Kernel, arrays: list[np.ndarray], structure: Any) -> list[np.ndarray]:
+    def run(self, kernel: Kernel, arrays: list[np.ndarray], structure: Any) -> list[jax.Array]:
         key = kernel, arrays[0].shape, jax.default_device.value
         with self.lock:
             if (program := self.compiled.get(key)) is None:
                 program = self.compiled[key] = self.build(kernel, structure.unflatten(arrays))
-        return [np.asarray(v) for v in program(*arrays)]
+        return program(*arrays)
 
 
 PROGRAMS = Programs()
@@ -55,8 +55,11 @@ def available_cores() -> int:
 
 def solve_in_blocks(
     kernel: Kernel, arrays: list[np.ndarray], structure: Any, batch: tuple[int, ...]
-) -> list[np.ndarray]:
-    """The kernel's arrays from those of its inputs, for a batch that is not empty and has no extra power."""
+) -> list[jax.Array]:
+    """The kernel's arrays from those of its inputs, for a batch that is not empty and has no extra power.
+
+    It needs `own_settings`.
+    """
     rank, chillers = len(batch), arrays[0].shape[-1]
     cases, padded = math.prod(batch), padded_count(chillers)
     size = SMALL_BLOCK if cases <= SMALL_BLOCK else tiling_for("cpu", math.inf, padded).chunk
@@ -74,23 +77,37 @@ def solve_in_blocks(
             block[stop - start :] = np.nan
         return block
 
-    def solve_block(start: int) -> list[np.ndarray]:
-        stop = min(start + size, cases)
-        block = [block_of(array, start, stop) for array in arrays]
+    def solve_block(start: int) -> list[jax.Array]:
+        block = [block_of(array, start, min(start + size, cases)) for array in arrays]
         # The padding's NaN is not the caller's, so must not trip their debugging.
-        with own_settings(), jax.default_device(device), jax.debug_nans(False), jax.debug_infs(False):
+        with jax.debug_nans(False), jax.debug_infs(False):
             results = PROGRAMS.run(without_ranks, block, structure)
             *_, needs_ranks = results
-            if needs_ranks.any():
+            if np.asarray(needs_ranks).any():
                 results = PROGRAMS.run(dataclasses.replace(without_ranks, ranks=True), block, structure)
-        cut = [v[: stop - start, :chillers] if v.ndim == 2 else v[: stop - start] for v in results]
-        if kernel.dtype == np.float64:
-            return cut
-        with np.errstate(over="ignore"):
-            return jax.tree.leaves(kernel.narrow(Results.unflatten(cut)))
+        return results
 
-    whole = solve_block(0) if cases <= size else gather(solve_block, range(0, cases, size))
-    return [v.reshape((*batch, *v.shape[1:])) for v in whole]
+    def on_a_thread(start: int) -> list[np.ndarray]:
+        with own_settings(), jax.default_device(device), np.errstate(over="ignore"):
+            results = [np.asarray(v) for v in solve_block(start)]
+            return unpadded(results, kernel, (min(size, cases - start),), chillers)
+
+    if cases == 1:
+        return unpadded_in_place(solve_block(0), kernel, batch, chillers)
+    whole = on_a_thread(0) if cases <= size else gather(on_a_thread, range(0, cases, size))
+    return jax.device_put([v.reshape((*batch, *v.shape[1:])) for v in whole])
+
+
+def unpadded(block: list[Any], kernel: Kernel, batch: tuple[int, ...], chillers: int) -> list[Any]:
+    """The real cases and chillers of a block's results, in the caller's floats."""
+    rows = (v[: math.prod(batch), :chillers] if v.ndim == 2 else v[: math.prod(batch)] for v in block)
+    return jax.tree.leaves(
+        kernel.narrow(Results.unflatten([v.reshape((*batch, *v.shape[1:])) for v in rows]))
+    )
+
+
+# Several times quicker than a trip through NumPy, but compiled for each shape.
+unpadded_in_place = jax.jit(unpadded, static_argnums=(1, 2, 3))
 
 
 def rows_of(array: np.ndarray, batch: tuple[int, ...], start: int, stop: int) -> np.ndarray:

@@ -15,7 +15,7 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
+from jax.extend.core import Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 
 from cnojax.solvers.eager import SMALL_BLOCK, solve_in_blocks
@@ -25,14 +25,19 @@ from cnojax.solvers.sharding import local_mesh, mesh_of, over_devices
 
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
+with jax.core.eval_context():  # this module may first be imported under the caller's jit
+    UNTRACED = get_opaque_trace_state()
 
 
 def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
     """The kernel's results, with no derivatives. Every input has `rank` batch axes."""
     arrays, structure = jax.tree.flatten(inputs)
-    arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
     # JAX remembers a NumPy array's precision by its identity, so the caller's own must not be seen under x64.
     arrays = [v.view() if isinstance(v, np.ndarray) else v for v in arrays]
+    if get_opaque_trace_state() == UNTRACED and not any(isinstance(v, jax.core.Tracer) for v in arrays):
+        # Binding would only lead here, and be an eighth of a small solve.
+        return Results.unflatten(evaluate(*arrays, kernel=kernel, structure=structure, rank=rank))
+    arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
     with own_settings():
         return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
 
@@ -43,12 +48,6 @@ def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int, mesh: Any =
         return jax.tree.leaves(kernel(structure.unflatten(arrays), rank))
 
     return over_devices(on_one_device, arrays, rank, mesh or mesh_of(arrays))
-
-
-@jax.jit
-def copy_to_device(*arrays: Any) -> list[jax.Array]:
-    """Several times quicker than `device_put`, but compiled for each shape."""
-    return [jnp.copy(v) for v in arrays]
 
 
 @solve_p.def_impl
@@ -65,9 +64,7 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
         if kernel.platform == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
             results = solve_in_blocks(kernel, [np.asarray(v) for v in arrays], structure, batch)
-            if cases == 1 and not devices:
-                return copy_to_device(*results)
-            return jax.device_put(results, *devices)
+            return jax.device_put(results, *devices) if devices else results
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
