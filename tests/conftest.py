@@ -20,6 +20,9 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         folder = os.environ["CNOJAX_CACHE"] = tempfile.mkdtemp(prefix="cnojax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    if getattr(config.option, "dist", None) == "load":
+        # Tests of one file need the same programs, which two workers would both compile at once.
+        config.option.dist = "loadfile"
     cache.keep_programs()
     jax.config.update("jax_disable_most_optimizations", True)
     if HAS_QUICK_EMITTERS:

@@ -169,9 +169,9 @@ def test_the_core_imports_no_table_chart_or_command_line_package():
 
 @pytest.mark.parametrize("split", ["free", "proportional"])
 def test_an_absurd_demand_is_served_like_any_that_is_too_large(split):
-    cases = [case_of(Plant(**T), demand) for demand in (2100, 1e16, 3.4e38, 1e300)]
+    cases = [case_of(Plant(**T), demand) for demand in (2100, *np.geomspace(1e12, 1e300, 19))]
     solution = solve_cases(cases, split=split, infeasible="serve", solver=cnojax.BranchAndBound())
-    assert solution.status.tolist() == [Status.UNMET] * 4
+    assert solution.status.tolist() == [Status.UNMET] * 20
     np.testing.assert_allclose(solution.power, 400)
 
 
