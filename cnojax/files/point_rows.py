@@ -6,7 +6,7 @@ import numpy as np
 
 from cnojax.files.load_file import TIME_NAMES, find_time_columns, join_timestamps
 from cnojax.files.rows import check_size
-from cnojax.files.steps import HOUR, on_steps
+from cnojax.files.steps import HOUR, on_steps, usual_step
 from cnojax.files.table import Table
 from cnojax.files.text import counted, listed, plain, quoted
 from cnojax.files.timestamps import DateOrder, read_times, spell_times
@@ -49,7 +49,7 @@ def pivoted(table: Table, labels: Mapping[str, int], date_order: DateOrder | Non
         table.notes.append(f"{first}: no timestamp. Left out {counted(undated, 'reading')} like it.")
     points = rows_by_point(table, labels, clock)
     intervals = {header: np.diff(np.unique(clock[rows])) for header, rows in points.items()}
-    step = usual(np.concatenate(list(intervals.values())))
+    step = usual_step(np.concatenate(list(intervals.values())))
     slot = on_steps(clock, step)
     slots, first_rows = np.unique(slot, return_index=True)
     slots, first_rows = slots[np.isfinite(slots)], first_rows[np.isfinite(slots)]
@@ -57,7 +57,7 @@ def pivoted(table: Table, labels: Mapping[str, int], date_order: DateOrder | Non
 
     values, cells, held = np.array([*table.columns[labels["value"]], ""], object), [spell_times(slots)], []
     for header, rows in points.items():
-        own, twice = usual(intervals[header]), np.diff(clock[rows]) == 0
+        own, twice = usual_step(intervals[header]), np.diff(clock[rows]) == 0
         # Daylight saving repeats an hour, but chillers whose points have one name repeat every time.
         if (differs := twice & (values[rows[1:]] != values[rows[:-1]])).sum() > 0.1 * len(rows):
             raise ValueError(
@@ -82,10 +82,6 @@ def pivoted(table: Table, labels: Mapping[str, int], date_order: DateOrder | Non
         )
     row_numbers = [table.row_numbers[row] for row in first_rows]
     return Table(table.source, ["timestamp", *points], cells, row_numbers, table.separator, table.notes)
-
-
-def usual(intervals: np.ndarray) -> float:
-    return float(np.quantile(intervals, 0.5, method="lower")) if len(intervals) else HOUR
 
 
 def rows_by_point(table: Table, labels: Mapping[str, int], clock: np.ndarray) -> dict[str, np.ndarray]:

@@ -56,12 +56,17 @@ def measure_steps(times: Times) -> Steps:
     )
 
 
+def usual_step(intervals: Seconds) -> float:
+    """The median, as one of the intervals itself; an hour if there are none."""
+    return float(np.quantile(intervals, 0.5, method="lower")) if len(intervals) else float(HOUR)
+
+
 def lengths_between(instants: Seconds) -> tuple[Seconds, float]:
     """The length of each of these rising instants, and the usual step."""
     intervals = np.diff(instants)
+    usual = usual_step(intervals)
     if not len(intervals):
-        return np.array([float(HOUR)]), HOUR
-    usual = float(np.quantile(intervals, 0.5, method="lower"))
+        return np.array([usual]), usual
     # Three equal intervals in a row are the logger's step at that time, and not three gaps.
     same = np.isclose(intervals[1:], intervals[:-1], rtol=0.02)
     steady = np.zeros(len(intervals), bool)

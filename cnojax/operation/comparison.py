@@ -27,14 +27,16 @@ class Comparison:
         if not best.ok.any():
             raise ValueError("No row has a dispatch. Check the loads, and the limits on which chillers run.")
         self.model, self.loads = model, loads
-        self.meter = meter = Meter(loads, np.asarray(best.ok), demand_charge)
+        self.meter = Meter(loads, np.asarray(best.ok), demand_charge)
         self.power, self.load = np.asarray(best.power), np.asarray(best.load)
         self.exact = np.isin(best.status, [Status.OPTIMAL, Status.FEASIBLE])
         self.running = np.asarray(best.on) * np.asarray(best.duty, np.float32)[:, None]
-        self.optimum = meter.read(self.power, self.running)
+        self.optimum = self.meter.read(self.power, self.running)
         self.baselines: dict[str, Usage] = {}
         self.error_bars: dict[str, tuple[float, float]] = {}
         self.notes: list[str] = []
+        # For each cause: its place in `notes`, and each way of running that has it, with its hours.
+        self.noted: dict[str, tuple[int, list[tuple[str, str]]]] = {}
         self.refitted = self.refitted_kwh(self.load)
 
     def usage_of(self, name: str, shares: Shares) -> Usage:
@@ -93,14 +95,11 @@ class Comparison:
         """One note for each cause, however many ways of running share it."""
         if not rows.any():
             return
-        hours = f"{self.loads.hours[rows].sum():,.6g} h"
-        earlier = next((i for i, note in enumerate(self.notes) if f" {cause}." in note), None)
-        if earlier is None:
-            self.notes.append(f"For {hours}, {name} {cause}.")
-        else:
-            note = self.notes[earlier]
-            opening = f"{note} Likewise" if note.endswith(f"{cause}.") else f"{note[:-1]},"
-            self.notes[earlier] = f"{opening} {name} for {hours}."
+        place, ways = self.noted.setdefault(cause, (len(self.notes), []))
+        ways.append((name, f"{self.loads.hours[rows].sum():,.6g} h"))
+        (first, hours), *others = ways
+        likewise = f" Likewise {', '.join(f'{way} for {time}' for way, time in others)}." if others else ""
+        self.notes[place : place + 1] = [f"For {hours}, {first} {cause}.{likewise}"]
 
     def refitted_kwh(self, shares: Shares) -> np.ndarray | None:
         """How much more each refit of the curves would draw for these loads."""

@@ -54,11 +54,11 @@ def available_cores() -> int:
 
 
 def solve_in_blocks(
-    kernel: Kernel, arrays: list[np.ndarray], structure: Any, batch: tuple[int, ...]
+    kernel: Kernel, arrays: list[np.ndarray], structure: Any, batch: tuple[int, ...], devices: set[Any]
 ) -> list[jax.Array]:
     """The kernel's arrays from those of its inputs, for a batch that is not empty and has no extra power.
 
-    It needs `own_settings`.
+    It needs `own_settings`. `devices` holds the one device that the inputs are tied to, if any.
     """
     rank, chillers = len(batch), arrays[0].shape[-1]
     cases, padded = math.prod(batch), padded_count(chillers)
@@ -92,10 +92,10 @@ def solve_in_blocks(
             results = [np.asarray(v) for v in solve_block(start)]
             return unpadded(results, kernel, (min(size, cases - start),), chillers)
 
-    if cases == 1:
+    if cases == 1 and not devices:
         return unpadded_in_place(solve_block(0), kernel, batch, chillers)
     whole = on_a_thread(0) if cases <= size else gather(on_a_thread, range(0, cases, size))
-    return jax.device_put([v.reshape((*batch, *v.shape[1:])) for v in whole])
+    return jax.device_put([v.reshape((*batch, *v.shape[1:])) for v in whole], *devices)
 
 
 def unpadded(block: list[Any], kernel: Kernel, batch: tuple[int, ...], chillers: int) -> list[Any]:

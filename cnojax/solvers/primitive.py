@@ -63,8 +63,7 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
         if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
         if kernel.platform == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
-            results = solve_in_blocks(kernel, [np.asarray(v) for v in arrays], structure, batch)
-            return jax.device_put(results, *devices) if devices else results
+            return solve_in_blocks(kernel, [np.asarray(v) for v in arrays], structure, batch, devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
