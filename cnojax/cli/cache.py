@@ -25,7 +25,6 @@ from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.kernel import Kernel
 
 KEPT_PROGRAMS = 100
-CORE_SOURCES = ("plant.py", "problem.py", "solution.py", "solvers/*.py", "neurodynamics/*.py")
 
 
 def keep_programs() -> None:
@@ -46,7 +45,7 @@ def cache_folder() -> Path | None:
 def fingerprint() -> str:
     """All that a program depends on besides its settings and shapes."""
     package = Path(cnojax.__file__).parent
-    sources = [path.read_bytes() for pattern in CORE_SOURCES for path in sorted(package.glob(pattern))]
+    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
     versions = jax.__version__, jaxlib.__version__, platform.python_version(), os.environ.get("XLA_FLAGS")
     return repr((hashlib.sha256(b"".join(sources)).hexdigest(), versions, processor()))
 
