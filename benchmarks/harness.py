@@ -34,7 +34,7 @@ def pinned_call(module: str, function: str, cores: int, arguments: dict[str, Any
 
 def share_programs() -> None:
     """Let this run's experiments share compiled programs. One that times compilation does not call this."""
-    from cnojax.cli.cache import keep_programs
+    from cnojax.runtime.cache import keep_programs
 
     keep_programs()
 

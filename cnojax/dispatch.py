@@ -1,4 +1,4 @@
-"""`solve_batch`: line up, scale, search, prove, attach gradients."""
+"""The entry points: line up the arguments, run the kernel, attach derivatives."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -8,14 +8,14 @@ import jax
 import jax.core
 import jax.numpy as jnp
 
-from cnojax.batching import line_up, line_up_arguments
 from cnojax.plant import Plant, as_floats
+from cnojax.runtime.batching import line_up, line_up_arguments
+from cnojax.runtime.closures import trace_extra
+from cnojax.runtime.derivatives import with_derivatives
+from cnojax.runtime.kernel import Kernel, own_settings
+from cnojax.runtime.primitive import run_kernel
 from cnojax.solution import Solution
-from cnojax.solvers.extra import trace_extra
-from cnojax.solvers.kernel import Kernel, own_settings
-from cnojax.solvers.primitive import run_kernel
-from cnojax.solvers.sensitivity import with_derivatives
-from cnojax.solvers.settings import CNO, BranchAndBound, with_defaults
+from cnojax.solvers.settings import CNO, BranchAndBound
 
 DEFAULT_SOLVER = CNO()
 
@@ -77,7 +77,6 @@ def solve_batch(
         proportional=split == "proportional",
         extra=extra,
         dtype=jnp.result_type(float),
-        platform=jax.default_backend(),
     )
     results = run_kernel(kernel, inputs, rank)
     if not any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(inputs)):
@@ -102,13 +101,13 @@ def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
 
 
 def settled(solver: Any, extra_power: Any, extra_args: Any) -> CNO | BranchAndBound:
-    """The solver that will run, with every setting filled in."""
+    """The solver that will run."""
     if not isinstance(solver, CNO | BranchAndBound):
         raise TypeError(f"solver must be cnojax.CNO() or cnojax.BranchAndBound(), not {solver!r:.60}.")
     if extra_power is None:
         if extra_args is not None:
             raise ValueError("extra_args was given without an extra_power to take it.")
-        return with_defaults(solver) if isinstance(solver, CNO) else solver
+        return solver
     if not callable(extra_power):
         raise TypeError(f"extra_power must be a function of (plr, on, args), not {extra_power!r:.60}.")
     if isinstance(solver, BranchAndBound):
@@ -116,7 +115,7 @@ def settled(solver: Any, extra_power: Any, extra_args: Any) -> CNO | BranchAndBo
             "BranchAndBound cannot take extra_power: the term couples the chillers, so its bound does not "
             "hold. Use solver=CNO(), or auxiliary for power that belongs to one chiller."
         )
-    return with_defaults(dataclasses.replace(solver, certify=False))
+    return dataclasses.replace(solver, certify=False)
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cnojax.cubic import Cubic
+
 MAX_CHILLERS = 500
 FIELDS = ("capacity", "cubic", "quadratic", "linear", "constant", "plr_min", "plr_max", "auxiliary")
 EXAMPLES = ("four", "six", "eight", "twenty")
@@ -91,9 +93,12 @@ class Plant(eqx.Module):
 
     def power_at(self, plr: Any) -> PerChiller:
         """What each chiller draws, auxiliary power included, if it runs at `plr`."""
-        return (
-            ((self.cubic * plr + self.quadratic) * plr + self.linear) * plr + self.constant + self.auxiliary
-        )
+        return curve_of(self)(plr)
+
+
+def curve_of(plant: Any) -> Cubic:
+    """The power of each running chiller, auxiliaries included, for anything with a plant's fields."""
+    return Cubic(plant.cubic, plant.quadratic, plant.linear, plant.constant + plant.auxiliary)
 
 
 def unchecked_plant(fields: dict[str, Any], names: tuple[str, ...] | None) -> Plant:
@@ -178,13 +183,9 @@ def faults(plant: Any, xp: Any) -> dict[str, Any]:
 
 def least_power(plant: Any, xp: Any) -> tuple[Any, Any]:
     """The part-load ratio at which each chiller draws least, and what it draws there."""
-    a, b, c = plant.cubic, plant.quadratic, plant.linear
-    root = xp.sqrt(xp.maximum(b * b - 3 * a * c, 0))
-    turn = xp.where(b > 0, -c / (b + root), (root - b) / (3 * a))
-    plr = xp.clip(xp.nan_to_num(turn), plant.plr_min, plant.plr_max)
-    for end in (plant.plr_min, plant.plr_max):
-        plr = xp.where(Plant.power_at(plant, end) < Plant.power_at(plant, plr), end, plr)
-    return plr, Plant.power_at(plant, plr)
+    curve = curve_of(plant)
+    plr = curve.lowest_point(plant.plr_min, plant.plr_max, xp)
+    return plr, curve(plr)
 
 
 def is_at_hand(array: Any) -> bool:

@@ -8,17 +8,18 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from cnojax.cubic import Cubic
 from cnojax.neurodynamics import Problem
-from cnojax.neurodynamics.lanes import stored
 
 PerChiller = Float[Array, "n *lanes"]
 Mask = Bool[Array, "n *lanes"]
+Places = Int[Array, "n *lanes"]
 PerCase = Float[Array, "*lanes"]
-Count = Int[Array, "*lanes"]
+Flags = Bool[Array, "*lanes"]
+Counts = Int[Array, "*lanes"]
 Point = tuple[PerChiller, PerChiller]
 
-# Running chillers whose range comes this close to the demand, relatively, meet it at the end of that
-# range, so that an argument rounded to float32 does not fall off a boundary.
+# The usual `Case.reach`: several float32 roundings, so that a rounded argument does not fall off a boundary.
 REACH = 5e-7
 # The weight on y(1 − y). At 1 its penalty would hold every y where it started.
 BINARY_WEIGHT = 0.25
@@ -32,42 +33,34 @@ class Case(Problem):
 
         f = Σ yᵢ Pᵢ(zᵢ)       h = (Σ Qᵢ yᵢ zᵢ − D,  yᵢ (1 − yᵢ))       g = (Σ y − max_on,  min_on − Σ y)
 
-    `available` and `must_run` are limits on y. Unlike (11) read literally, a chiller that is off draws
-    nothing. Chillers are the first axis, so the same methods serve a tile of cases in lanes.
+    where P is `power`, Q is `capacity` and D is `demand`. `available` and `must_run` are limits on y. Unlike
+    (11) read literally, a chiller that is off draws nothing. Chillers are the first axis, so the same
+    methods serve a tile of cases in lanes.
 
     Attributes:
-        constant: Includes auxiliary power.
-        twin: The first chiller that is identical to this one.
+        power: Includes auxiliary power.
+        group: The chiller's symmetry group, named by the first chiller that is identical to it.
+        reach: Running chillers whose range comes this close to the demand, relatively, meet it at that end.
+        at_least: Whether a supply above the demand counts too. Only for a case whose power is its load.
         extra: The caller's term, `extra(plr, on, extra_data)`, for one case, or None.
         proportional: Whether all running chillers must share one part-load ratio.
     """
 
     capacity: PerChiller
-    cubic: PerChiller
-    quadratic: PerChiller
-    linear: PerChiller
-    constant: PerChiller
+    power: Cubic
     plr_min: PerChiller
     plr_max: PerChiller
     available: Mask
     must_run: Mask
-    twin: Int[Array, " n *lanes"]
+    group: Places
     demand: PerCase
-    min_on: Count
-    max_on: Count
+    min_on: Counts
+    max_on: Counts
+    reach: PerCase
+    at_least: Flags
     extra_data: PyTree = ()
     extra: Callable[..., Any] | None = eqx.field(static=True, default=None)
     proportional: bool = eqx.field(static=True, default=False)
-
-    def power(self, plr: PerChiller) -> PerChiller:
-        """The paper's (6)."""
-        return ((self.cubic * plr + self.quadratic) * plr + self.linear) * plr + self.constant
-
-    def slope(self, plr: PerChiller) -> PerChiller:
-        return (3 * self.cubic * plr + 2 * self.quadratic) * plr + self.linear
-
-    def curvature(self, plr: PerChiller) -> PerChiller:
-        return 6 * self.cubic * plr + 2 * self.quadratic
 
     def objective(self, x: Point) -> PerCase:
         z, y = x
@@ -75,14 +68,13 @@ class Case(Problem):
         return power if self.extra is None else power + self.extra(y * z, y, self.extra_data)
 
     def inequalities(self, x: Point) -> tuple[PerCase, PerCase]:
-        # Unless a sum is stored, its multipliers' part of the gradient is worked out again for each chiller.
-        running = stored(jnp.sum(x[1], axis=0))
+        running = jnp.sum(x[1], axis=0)
         over, under = running - self.max_on.astype(running.dtype), self.min_on.astype(running.dtype) - running
         return self.weight * over, self.weight * under
 
     def equalities(self, x: Point) -> tuple[PerCase, PerChiller]:
         z, y = x
-        supply = stored(jnp.sum(self.capacity * y * z, axis=0))
+        supply = jnp.sum(self.capacity * y * z, axis=0)
         return self.weight * (supply - self.demand), BINARY_WEIGHT * y * (1 - y)
 
     def box(self) -> tuple[Point, Point]:
@@ -91,9 +83,9 @@ class Case(Problem):
 
     def step_scale(self, x: Point) -> Point:
         # Without 1/y, a chiller that is nearly off never finds its best load, and so never comes on.
-        stiffness = jnp.maximum(abs(self.curvature(self.plr_min)), abs(self.curvature(self.plr_max)))
+        stiffness = jnp.maximum(*(abs(self.power.curvature(end)) for end in (self.plr_min, self.plr_max)))
         size = jnp.maximum(self.capacity, 1) ** 2
-        return 1 / ((0.5 * stiffness + size) * jnp.maximum(x[1], 0.05)), 1 / size
+        return 1 / ((0.5 * stiffness + size) * jnp.where(x[1] > 0.05, x[1], 0.05)), 1 / size
 
     @property
     def weight(self) -> float:

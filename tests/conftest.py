@@ -10,8 +10,8 @@ import jax
 import pytest
 from support import SHARED
 
-from cnojax.cli import cache, main
-from cnojax.solvers import eager
+from cnojax.cli import main
+from cnojax.runtime import blocks, cache
 
 HAS_QUICK_EMITTERS = jax.__version_info__ < (0, 11)
 
@@ -33,11 +33,11 @@ def pytest_configure(config):
 def compile_for_tests(kernel, block):
     """Plants of 20 chillers, which carry the proofs' tests, compile as a user's do; others, quickly."""
     cases, chillers = block.available.shape
-    options = {"xla_backend_optimization_level": int(cases > eager.SMALL_BLOCK)}
+    options = blocks.COMPILER_OPTIONS | {"xla_backend_optimization_level": int(cases > blocks.SMALL_BLOCK)}
     if chillers == 20:
-        options = eager.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}
+        options = blocks.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}
         options |= {"xla_cpu_use_fusion_emitters": True} if HAS_QUICK_EMITTERS else {}
-    return eager.compile_block(kernel, block, options)
+    return blocks.compile_block(kernel, block, options)
 
 
 @pytest.fixture

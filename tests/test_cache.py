@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import cnojax
-from cnojax.cli import cache
-from cnojax.solvers import eager
+from cnojax.runtime import blocks, cache
 
 
 @pytest.fixture
@@ -19,8 +18,8 @@ def build(tmp_path, monkeypatch):
         return jax.jit(lambda x: 2 * x).lower(np.float32(0)).compile()
 
     def build(solver=None):
-        kernel = eager.Kernel(solver or cnojax.CNO(), False, False, None, np.dtype(float), "cpu")
-        block = eager.Inputs(*[np.ones((16, 4))] * 7, extra=())
+        kernel = blocks.Kernel(solver or cnojax.CNO(), False, False, None, np.dtype(float), "cpu")
+        block = blocks.Inputs(*[np.ones((16, 4))] * 7, extra=())
         assert cache.load_or_compile(kernel, block)(np.float32(4)) == 8
         return len(compiled)
 
@@ -55,7 +54,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(build, tmp_path):
 def test_a_file_of_another_length_compiles_nothing():
     plant = cnojax.example_plant("four")
     cnojax.solve_batch(plant, np.full(17, 2000.0))
-    before = len(eager.PROGRAMS.compiled)
+    before = len(blocks.PROGRAMS.compiled)
     for rows in (18, 2049, 5000):
         assert cnojax.solve_batch(plant, np.full(rows, 2000.0)).ok.all()
-    assert len(eager.PROGRAMS.compiled) == before
+    assert len(blocks.PROGRAMS.compiled) == before

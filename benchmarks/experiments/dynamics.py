@@ -13,8 +13,7 @@ import cnojax
 from benchmarks.harness import progress
 from benchmarks.scaled import scaled_cases
 from cnojax.neurodynamics import ProjectionNetwork
-from cnojax.solvers.search import collaboration_for, no_seed, search
-from cnojax.solvers.settings import with_defaults
+from cnojax.solvers.cno import collaboration_for, no_seed, search
 
 STEP, STEPS, EVERY = 0.01, 20_000, 100
 
@@ -36,7 +35,7 @@ def histories(case: dict[str, Any], networks: int, patience: int, keys: int) -> 
     cases, units = scaled_cases(
         cnojax.example_plant(case["plant"]), np.full(keys, case["demand"]), case["max_on"]
     )
-    engine = collaboration_for(with_defaults(cnojax.CNO.paper(networks, patience)), 256)
+    engine = collaboration_for(cnojax.CNO.paper(networks, patience), 256)
     arguments = (
         no_seed(cases),
         jax.vmap(jax.random.key)(np.arange(keys)),

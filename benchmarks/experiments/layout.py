@@ -12,16 +12,16 @@ from benchmarks import workloads
 from benchmarks.harness import once, progress, share_programs, side_by_side
 from benchmarks.peers import scip
 from benchmarks.scaled import scaled_cases
+from cnojax import backends
+from cnojax.backends.lanes import cast, over_lanes
 from cnojax.neurodynamics import ProjectionNetwork
-from cnojax.neurodynamics.lanes import cast, over_lanes
-from cnojax.solvers.tiling import tiling_for
 
 
 def euler_kernels(networks: int, steps: int, repeats: int) -> dict[str, Any]:
     """The same networks, steps and precision in both layouts."""
     plant, demands = workloads.twenty_year("fixed")
     cases = cast(scaled_cases(plant, np.resize(demands, networks))[0], jnp.float32)
-    solver, lanes = cnojax.CNO(), tiling_for("cpu", networks, 20).networks
+    solver, lanes = cnojax.CNO(), backends.cpu.tiling(networks, 20, 16, 0).networks
     network = ProjectionNetwork(solver.step_size, solver.alpha, solver.beta, steps, tolerance=0)
     guess = tuple(np.random.default_rng(0).random((2, 20, networks), np.float32))
     pair = cases, over_lanes(network.init)(cases, guess)
@@ -34,7 +34,12 @@ def euler_kernels(networks: int, steps: int, repeats: int) -> dict[str, Any]:
         )[1]
 
     plain = jax.jit(jax.vmap(one_network))
-    tiled = jax.jit(lambda tiles: jax.lax.map(lambda tile: network.settle(*tile)[0], tiles))
+    with backends.using("cpu"):
+        tiled = (
+            jax.jit(lambda tiles: jax.lax.map(lambda tile: network.settle(*tile)[0], tiles))
+            .lower(tiles)
+            .compile()
+        )
     limits = jnp.full(networks, steps)
     timed = side_by_side({"plain": lambda: plain(*rows, limits), "tiled": lambda: tiled(tiles)}, repeats)
     apart = abs(

@@ -47,13 +47,13 @@ def schedule(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import dispatch_view, inputs
-    from cnojax.cli.cache import keep_programs
     from cnojax.files.idf_plant import find_name
     from cnojax.files.output import check_output
     from cnojax.files.text import counted
     from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.savings import with_rates
     from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
+    from cnojax.runtime.cache import keep_programs
 
     keep_programs()
     model = inputs.open_model(plant, chillers, files)

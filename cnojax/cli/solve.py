@@ -40,12 +40,12 @@ def solve(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import dispatch_view, inputs
-    from cnojax.cli.cache import keep_programs
     from cnojax.cli.demands import load_file_among
     from cnojax.files.output import check_output
     from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.rules import solve_rule
     from cnojax.operation.series import solve_loads
+    from cnojax.runtime.cache import keep_programs
 
     keep_programs()
     model = inputs.open_model(plant, chillers, files)

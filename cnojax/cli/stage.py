@@ -41,12 +41,12 @@ def stage(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs
-    from cnojax.cli.cache import keep_programs
     from cnojax.cli.study_view import usage_document
     from cnojax.files.chart_file import chart_columns
     from cnojax.files.output import check_output, write_table
     from cnojax.operation import staging
     from cnojax.operation.cautions import assumed_temperatures, curve_cautions
+    from cnojax.runtime.cache import keep_programs
 
     keep_programs()
     model, weather = inputs.open_model(plant, chillers, files), inputs.temperatures(chillers, files)

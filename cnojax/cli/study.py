@@ -51,12 +51,12 @@ def study(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs, study_view
-    from cnojax.cli.cache import keep_programs
     from cnojax.files.output import check_output, check_writable, write_table
     from cnojax.operation import savings
     from cnojax.operation.loads import loads_for
     from cnojax.report.page import write_report
     from cnojax.report.tables import all_warnings
+    from cnojax.runtime.cache import keep_programs
 
     keep_programs()
     if not others_and_loads:

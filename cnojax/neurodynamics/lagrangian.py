@@ -1,6 +1,7 @@
 """The paper's problem (1) and its augmented Lagrangian."""
 
 import abc
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -33,6 +34,37 @@ class Problem(eqx.Module):
     def step_scale(self, x: PyTree) -> PyTree:
         """A positive factor on each component of ∇L. It tames stiffness and moves no equilibrium."""
         return jax.tree.map(jnp.ones_like, x)
+
+
+class Tile(Problem):
+    """Independent problems, one in each lane of the last axis, as one problem whose f is the sum of theirs.
+
+    Its network is their networks side by side.
+    """
+
+    problems: Problem
+    lanes: int = eqx.field(static=True)  # a problem need hold no array to count them by
+
+    def each(self, method: str, *x: PyTree) -> Any:
+        def of_one(problem: Problem, *x: PyTree) -> Any:
+            return getattr(problem, method)(*x)
+
+        return jax.vmap(of_one, in_axes=-1, out_axes=-1, axis_size=self.lanes)(self.problems, *x)
+
+    def objective(self, x: PyTree) -> Float[Array, ""]:
+        return self.each("objective", x).sum()
+
+    def box(self) -> tuple[PyTree, PyTree]:
+        return self.each("box")
+
+    def inequalities(self, x: PyTree) -> PyTree:
+        return self.each("inequalities", x)
+
+    def equalities(self, x: PyTree) -> PyTree:
+        return self.each("equalities", x)
+
+    def step_scale(self, x: PyTree) -> PyTree:
+        return self.each("step_scale", x)
 
 
 def lagrangian(

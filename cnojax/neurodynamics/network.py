@@ -3,10 +3,11 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Int, PyTree
 
-from cnojax.neurodynamics.lagrangian import Problem, lagrangian
-from cnojax.neurodynamics.lanes import over_lanes, select
+from cnojax.backends import fusion_barrier
+from cnojax.backends.lanes import over_lanes, select
+from cnojax.neurodynamics.lagrangian import Problem, Tile, lagrangian
 
 
 class NetworkState(eqx.Module):
@@ -48,68 +49,63 @@ class ProjectionNetwork(eqx.Module):
 
     def field(self, problem: Problem, state: NetworkState) -> NetworkState:
         """The right-hand side of (4)."""
-        return self._field(problem, state, jax.grad(self._lagrangian)(state.x, problem, state))
-
-    def step(self, problem: Problem, state: NetworkState) -> NetworkState:
-        """One Euler step."""
-        return self._advance(state, self.field(problem, state))
-
-    def trajectory(self, problem: Problem, state: NetworkState, steps: int) -> NetworkState:
-        """The start and the state after each of `steps` steps, stacked on a new first axis."""
-        return jax.lax.scan(lambda now, _: (self.step(problem, now), now), state, length=steps + 1)[1]
-
-    def settle(self, problems: Problem, states: NetworkState) -> tuple[NetworkState, Int[Array, " lanes"]]:
-        """Run a tile of networks, one in each lane of the last axis. Returns their states and step counts."""
-        lanes = jax.tree.leaves(states)[0].shape[-1]
-
-        def step_all(states: NetworkState) -> NetworkState:
-            # Lanes are independent, so this is each one's own gradient. `vmap(grad)` would transpose them.
-            slopes = jax.grad(lambda x: over_lanes(self._lagrangian)(x, problems, states).sum())(states.x)
-            return self._advance(states, over_lanes(self._field)(problems, states, slopes))
-
-        def speed(before: NetworkState, after: NetworkState) -> Float[Array, ""]:
-            moves = jax.tree.map(lambda a, b: jnp.max(abs(a - b), initial=0), before, after)
-            return jax.tree.reduce(jnp.maximum, moves) / self.step_size
-
-        def advance(carry: tuple) -> tuple:
-            taken, states, moving, steps = carry
-            after = step_all(states)
-            still_moving = moving & (over_lanes(speed)(states, after) > self.tolerance)
-            return taken + 1, select(moving, after, states), still_moving, steps + moving
-
-        if self.tolerance == 0:
-            # A turn of the loop copies the state, so each takes two steps.
-            _, states = jax.lax.while_loop(
-                lambda carry: carry[0] + 2 <= self.max_steps,
-                lambda carry: (carry[0] + 2, step_all(step_all(carry[1]))),
-                (0, step_all(states) if self.max_steps % 2 else states),
-            )
-            return states, jnp.full(lanes, self.max_steps, jnp.int32)
-        start = 0, states, jnp.ones(lanes, bool), jnp.zeros(lanes, jnp.int32)
-        _, states, _, steps = jax.lax.while_loop(
-            lambda carry: (carry[0] < self.max_steps) & carry[2].any(), advance, start
-        )
-        return states, steps
-
-    def _lagrangian(self, x: PyTree, problem: Problem, state: NetworkState) -> Float[Array, ""]:
-        return lagrangian(problem, x, state.lam, state.nu, self.alpha, self.beta)
-
-    def _field(self, problem: Problem, state: NetworkState, slope: PyTree) -> NetworkState:
-        """(4), given ∇L."""
-        x = state.x
+        x, lam, nu = state.x, state.lam, state.nu
+        slope = jax.grad(lagrangian, argnums=1)(problem, x, lam, nu, self.alpha, self.beta)
         return NetworkState(
             x=jax.tree.map(
                 lambda x, scale, slope, lower, upper: project(x - scale * slope, lower, upper) - x,
                 *(x, problem.step_scale(x), slope, *problem.box()),
             ),
-            lam=jax.tree.map(
-                lambda lam, g: jnp.maximum(lam + g, 0) - lam, state.lam, problem.inequalities(x)
-            ),
+            lam=jax.tree.map(lambda lam, g: jnp.maximum(lam + g, 0) - lam, lam, problem.inequalities(x)),
             nu=problem.equalities(x),
         )
 
-    def _advance(self, state: NetworkState, rates: NetworkState) -> NetworkState:
-        return jax.tree.map(lambda v, rate: v + self.step_size * rate, state, rates)
+    def step(self, problem: Problem, state: NetworkState) -> NetworkState:
+        """One Euler step."""
+        return jax.tree.map(lambda v, rate: v + self.step_size * rate, state, self.field(problem, state))
+
+    def trajectory(self, problem: Problem, state: NetworkState, steps: int) -> NetworkState:
+        """The start and the state after each of `steps` steps, stacked on a new first axis."""
+        return jax.lax.scan(lambda now, _: (self.step(problem, now), now), state, length=steps + 1)[1]
+
+    def equilibrium(self, problem: Problem, state: NetworkState) -> tuple[NetworkState, Int[Array, ""]]:
+        """Where one network comes to rest, or stands after `max_steps`; and the steps that it took."""
+
+        def advance(carry: tuple) -> tuple:
+            before, steps, _ = carry
+            after = self.step(problem, before)
+            return after, steps + 1, self._is_moving(before, after) | (self.tolerance == 0)
+
+        start = state, jnp.int32(0), True
+        return jax.lax.while_loop(lambda carry: (carry[1] < self.max_steps) & carry[2], advance, start)[:2]
+
+    def settle(self, problems: Problem, states: NetworkState) -> tuple[NetworkState, Int[Array, " lanes"]]:
+        """`equilibrium` for a tile of networks, one in each lane of the last axis."""
+        lanes = jax.tree.leaves(states)[0].shape[-1]
+
+        def step(states: NetworkState) -> NetworkState:
+            return fusion_barrier(self.step(Tile(problems, lanes), states))
+
+        if self.tolerance == 0:
+            # A turn of the loop copies the state, so each takes two steps.
+            states = jax.lax.fori_loop(0, self.max_steps, lambda _, now: step(now), states, unroll=2)
+            return states, jnp.full(lanes, self.max_steps, jnp.int32)
+
+        def advance(carry: tuple) -> tuple:
+            before, steps, moving = carry
+            after = step(before)
+            return (
+                select(moving, after, before),
+                steps + moving,
+                moving & over_lanes(self._is_moving)(before, after),
+            )
+
+        start = states, jnp.zeros(lanes, jnp.int32), jnp.ones(lanes, bool)
+        return jax.lax.while_loop(lambda c: (c[1].max() < self.max_steps) & c[2].any(), advance, start)[:2]
+
+    def _is_moving(self, before: NetworkState, after: NetworkState) -> Bool[Array, ""]:
+        moves = jax.tree.map(lambda a, b: jnp.max(abs(a - b), initial=0), before, after)
+        return jax.tree.reduce(jnp.maximum, moves) > self.tolerance * self.step_size
 
 
 def project(x: Array, lower: Array, upper: Array) -> Array:

@@ -1,37 +1,53 @@
-"""Random numbers for a tile, from a hash of each lane's key.
+"""A round's random numbers, from a hash of the key.
 
-`jax.random` took a fifth of a round's time and of its compilation. Starts and swarm weights need no
-cryptographic quality, and a hash gives each lane numbers that do not depend on its neighbours.
+`jax.random` took a fifth of a round's time and of its compilation, and starts and swarm weights need no
+cryptographic quality.
 """
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 
-GOLDEN = 0x9E3779B9
+GOLDEN = np.uint32(0x9E3779B9)
+
+
+class Noise(NamedTuple):
+    """Uniform in [0, 1). The first three are shaped like the positions; r₁ and r₂ are those of (5)."""
+
+    start: PyTree
+    velocity: PyTree
+    launch: PyTree
+    r1: Float[Array, " networks"]
+    r2: Float[Array, " networks"]
 
 
 def scramble(word: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
     """The finaliser of MurmurHash3: each bit of the result depends on every bit of `word`."""
-    word = (word ^ (word >> 16)) * jnp.uint32(0x85EBCA6B)
-    word = (word ^ (word >> 13)) * jnp.uint32(0xC2B2AE35)
+    word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)
+    word = (word ^ (word >> 13)) * np.uint32(0xC2B2AE35)
     return word ^ (word >> 16)
 
 
-def stream_of(keys: PRNGKeyArray, number: Int[Array, " lanes"]) -> UInt32[Array, " lanes"]:
-    """The name of each lane's stream of that number."""
-    stream = scramble(number.astype(jnp.uint32) + jnp.uint32(GOLDEN))
-    for word in jax.random.key_data(keys).T:
-        stream = scramble(stream + word + jnp.uint32(GOLDEN))
+def stream_of(key: PRNGKeyArray, round_number: Int[Array, ""]) -> UInt32[Array, ""]:
+    stream = scramble(round_number.astype(jnp.uint32) + GOLDEN)
+    for word in jax.random.key_data(key):
+        stream = scramble(stream + word + GOLDEN)
     return stream
 
 
-def uniform(
-    stream: UInt32[Array, " lanes"], start: int, shape: tuple[int, ...], dtype: jnp.dtype
-) -> Float[Array, "*shape lanes"]:
-    """Numbers in [0, 1) with 24 random bits, from position `start` of each stream."""
-    position = start + jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
-    bits = scramble(stream + position * jnp.uint32(GOLDEN)) >> 8
-    return bits.astype(jnp.int32).astype(dtype) * 2.0**-24
+def draw(stream: UInt32[Array, ""], positions: PyTree) -> Noise:
+    """For one case, whose `positions` have its networks on their last axis."""
+    like, drawn = jax.tree.leaves(positions)[0], 0
+
+    def uniform(shape: tuple[int, ...]) -> Array:
+        nonlocal drawn
+        places = np.arange(drawn, drawn := drawn + math.prod(shape), dtype=np.uint32).reshape(shape)
+        bits = scramble(stream + places * GOLDEN) >> 8
+        return bits.astype(jnp.int32).astype(like.dtype) * 2.0**-24
+
+    trees = [jax.tree.map(lambda v: uniform(v.shape), positions) for _ in range(3)]
+    return Noise(trees[0], trees[1], trees[2], uniform(like.shape[-1:]), uniform(like.shape[-1:]))

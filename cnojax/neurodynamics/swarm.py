@@ -30,3 +30,8 @@ class SwarmRule(eqx.Module):
             *(x, velocity, own_best, group_best),
         )
         return jax.tree.map(lambda x, v: x + v, x, velocity), velocity
+
+
+def first_velocity(noise: PyTree, lower: PyTree, upper: PyTree) -> PyTree:
+    """Up to half the width of the box, either way."""
+    return jax.tree.map(lambda u, low, high: (u - 0.5) * (high - low), noise, lower, upper)

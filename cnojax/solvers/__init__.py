@@ -1,1 +1,1 @@
-"""The searches that solve a batch of scaled cases. Arrays here have chillers first and lanes last."""
+"""The mathematics of a solve, which `pipeline.py` goes through. Arrays have chillers first and lanes last."""

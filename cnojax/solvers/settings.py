@@ -1,7 +1,6 @@
 """The solvers that `solve_batch` takes, and their settings."""
 
 import dataclasses
-import functools
 import math
 import numbers
 from typing import Any
@@ -89,19 +88,12 @@ class CNO(Settings):
         return cls(certify=False, seeded=False, flips=0, networks=networks, patience=patience, **weights)
 
 
-@functools.lru_cache(256)
-def with_defaults(solver: CNO) -> CNO:
-    """The same settings with a number for each None of the search."""
-    brief = solver.certify
-    defaults = {
-        "networks": 6 if brief else 16,
-        "steps": 40 if brief else 16 if solver.seeded else 60,
-        "patience": 3,
-        "persistence": 4 if solver.patience is None else 0,
-        "trims": 4 if solver.seeded and not brief else 0,
-        "max_rounds": 1 if brief and solver.patience is None else 200,
-    }
-    return dataclasses.replace(solver, **{k: v for k, v in defaults.items() if getattr(solver, k) is None})
+def networks_of(solver: CNO | BranchAndBound) -> int:
+    return 1 if isinstance(solver, BranchAndBound) else solver.networks or (6 if solver.certify else 16)
+
+
+def depth_of(solver: CNO | BranchAndBound, chillers: int) -> int:
+    return 40 + 3 * chillers if solver.max_depth is None else solver.max_depth
 
 
 # name: (least, greatest, whether it is a whole number)

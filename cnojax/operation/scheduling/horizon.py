@@ -8,11 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from cnojax.batching import as_counts, as_flags
 from cnojax.operation.series import ROWS_AT_ONCE, solve_exactly
 from cnojax.plant import Plant, as_floats
+from cnojax.runtime.batching import as_counts, as_flags
+from cnojax.runtime.blocks import SMALL_BLOCK
 from cnojax.solution import Solution
-from cnojax.solvers.eager import SMALL_BLOCK
 from cnojax.solvers.settings import BranchAndBound
 
 MAX_STEPS = 110_000

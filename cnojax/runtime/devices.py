@@ -1,4 +1,4 @@
-"""Splitting a batch over devices. Cases are independent, so each device solves its own and none talks."""
+"""Where a solve runs. Cases are independent, so each of several devices solves its own and none talks."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,6 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+
+def default_platform() -> str:
+    """Where a call runs when no input is tied to a device. `jax.default_backend` ignores `default_device`."""
+    device = jax.default_device.value
+    return jax.default_backend() if device is None else getattr(device, "platform", device)
+
+
+def backend_for(platforms: set[str]) -> str:
+    return "cpu" if platforms == {"cpu"} else "accelerator"
 
 
 def local_mesh() -> Mesh:

@@ -3,18 +3,19 @@
 import dataclasses
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
+from cnojax.backends import fusion_barrier, iterate, over_chillers, over_pairs
+from cnojax.backends.aggregates import ArgMin, Count, Sum, row_index
+from cnojax.backends.lanes import pick, select
 from cnojax.neurodynamics import Collaboration, Guide, NetworkState, Outcome, ProjectionNetwork, SwarmRule
-from cnojax.neurodynamics.lanes import select, stored
-from cnojax.problem import BINARY_WEIGHT, Case, Count, Mask, PerCase, PerChiller, Point
-from cnojax.solvers.branching import candidate, mix_of
-from cnojax.solvers.dual import OFF, flip_costs, reduced_cost, relax, whole_region
-from cnojax.solvers.finish import Dispatch, balance, polish
-from cnojax.solvers.ranking import add_up, count, first_least, over_others, pick, rank
-from cnojax.solvers.settings import CNO
+from cnojax.problem import BINARY_WEIGHT, Case, Counts, Flags, Mask, PerCase, PerChiller, Places, Point
+from cnojax.solvers.feasibility import OFF, Dispatch, balance, checked
+from cnojax.solvers.polish import polish
+from cnojax.solvers.region import whole_region
+from cnojax.solvers.relaxation import Relaxation, flip_costs, reduced_cost
+from cnojax.solvers.settings import CNO, networks_of
 
 # The multipliers of y(1 − y) start between these, log-uniformly and differently in each network. Small
 # ones let y travel, and large ones keep the starting pattern.
@@ -23,6 +24,8 @@ SEEDED_COUNTS = 4
 SHUFFLE = 0.1  # of a typical price
 CLOSE_CALL = 0.03  # of a typical power
 LEAPS, MOST_LEAPS = 4, 0.7  # how many concave chillers a shake sends to an end, and at most what share
+FAR, FAR_BEFORE_PROOF = 0.005, 0.01  # above the first bound, relatively
+ROUNDS_BEFORE_PROOF = 3
 UNTRIMMED = 0.25  # share of the starts that stay as the swarm left them
 
 
@@ -34,10 +37,10 @@ class Seed(eqx.Module):
     """
 
     plr: PerChiller
-    place: Int[Array, " n *lanes"]
+    place: Places
     cost: PerChiller
     doubt: PerChiller
-    running: Count
+    running: Counts
     price: PerCase
 
 
@@ -48,34 +51,27 @@ class SeededCase(Case):
 def no_seed(case: Case) -> Seed:
     return Seed(
         case.plr_max,
-        case.twin,
-        case.constant,
-        jnp.full_like(case.plr_max, 1 / len(case.twin)),
+        case.group,
+        case.plr_max,
+        jnp.full_like(case.plr_max, 1 / len(case.group)),
         case.max_on,
         jnp.ones_like(case.demand),
     )
 
 
-def first_bound(case: Case, gap: float) -> tuple[PerCase, Dispatch, Seed]:
-    """The dual bound of a tile of whole cases, with the dispatch and the seed that it suggests."""
+def seed_of(case: Case, relaxed: Relaxation) -> Seed:
     region = whole_region(case)
-    relaxed = relax(case, region, jnp.ones_like(case.demand), jnp.full_like(case.demand, jnp.inf), gap)
-    place = rank(relaxed.cost, region.may, region.must).astype(jnp.int32)
     penalty = jnp.clip(flip_costs(region, relaxed), 0, 4 * CLOSE_CALL)
     doubt = jnp.where(region.may, 1 / (penalty + CLOSE_CALL), 0)
-    seed = Seed(
-        relaxed.plr,
-        place,
-        relaxed.cost,
-        doubt / jnp.maximum(add_up(doubt), 1e-9),
-        count(relaxed.ample.on),
-        relaxed.price,
+    all_doubt, running = over_chillers(Sum(doubt), Count(relaxed.ample.on))
+    place = region.merit_order(relaxed.cost)[0].astype(jnp.int32)
+    return Seed(
+        relaxed.plr, place, relaxed.cost, doubt / jnp.maximum(all_doubt, 1e-9), running, relaxed.price
     )
-    return relaxed.bound, candidate(case, relaxed, mix_of(case, relaxed)), seed
 
 
 def is_bent(case: Case) -> Mask:
-    return jnp.minimum(case.curvature(case.plr_min), case.curvature(case.plr_max)) < -CLOSE_CALL
+    return jnp.minimum(case.power.curvature(case.plr_min), case.power.curvature(case.plr_max)) < -CLOSE_CALL
 
 
 def trim(case: SeededCase, z: PerChiller, on: Mask, held: Mask, switches: int) -> Mask:
@@ -86,23 +82,26 @@ def trim(case: SeededCase, z: PerChiller, on: Mask, held: Mask, switches: int) -
     """
     plr = jnp.where(is_bent(case), z, case.seed.plr)
     cost = reduced_cost(case, case.seed.price, plr)
-    tilt = abs(case.slope(plr) - case.seed.price * case.capacity)
-    give = case.capacity**2 / (jnp.maximum(case.curvature(plr), 0.1) + 10 * tilt)
+    tilt = abs(case.power.slope(plr) - case.seed.price * case.capacity)
+    give = case.capacity**2 / (jnp.maximum(case.power.curvature(plr), 0.1) + 10 * tilt)
     parts = (cost, give, *(case.capacity * x for x in (plr, case.plr_min, case.plr_max)), jnp.ones_like(plr))
-    parts = jnp.stack(parts, axis=1)
+    parts = fusion_barrier(parts)
 
-    def estimate(sums: Array) -> Array:
-        cost, give, supply, low, high, running = jnp.moveaxis(sums, -2, 0)
+    def estimate(cost: Array, give: Array, supply: Array, low: Array, high: Array, running: Array) -> Array:
         broken = jnp.maximum(jnp.maximum(low - case.demand, case.demand - high), 0)
         broken += jnp.maximum(jnp.maximum(running - case.max_on, case.min_on - running), 0)
         return cost + (case.demand - supply) ** 2 / (2 * give + 0.01) + 10 * broken
 
-    def switch_one(_: Array, on: Mask) -> Mask:
-        sums = add_up(jnp.where(on[:, None], parts, 0).reshape(len(on), -1)).reshape(parts.shape[1:])
-        after = stored(estimate(sums + jnp.where(on[:, None], -parts, parts)))
-        return on ^ first_least(case.available & ~case.must_run & ~held & (after < estimate(sums)), after)
+    def switch_one(on: Mask) -> Mask:
+        sums = over_chillers(*(Sum(part, on) for part in parts))
+        after = estimate(
+            *(total + jnp.where(on, -part, part) for total, part in zip(sums, parts, strict=True))
+        )
+        after, before = fusion_barrier((after, estimate(*sums)))
+        (best,) = over_chillers(ArgMin(after, case.available & ~case.must_run & ~held & (after < before)))
+        return on ^ (row_index(on) == best)
 
-    return jax.lax.fori_loop(0, switches, switch_one, on)
+    return iterate(switch_one, on, switches)
 
 
 class ChillerGuide(Guide):
@@ -111,7 +110,7 @@ class ChillerGuide(Guide):
     trims: int = 0
     newton_steps: int = 4
 
-    def start(self, problems: SeededCase, noise: Point, member: Count) -> Point:
+    def start(self, problems: SeededCase, noise: Point, member: Counts) -> Point:
         """The dual response with m, m − 1, m + 1 and m − 2 chillers on; more networks shuffle its order."""
         if not self.seeded:
             return super().start(problems, noise, member)
@@ -119,11 +118,10 @@ class ChillerGuide(Guide):
         running = seed.running + jnp.where(turn % 2, -(turn + 1) // 2, turn // 2)
         # Identical chillers move in the order together, since the optimum often leaves out a whole model.
         load = problems.capacity * seed.plr
-        order = seed.cost / problems.capacity + SHUFFLE * (pick(noise[0], problems.twin) + 0.01 * noise[1])
+        order = seed.cost / problems.capacity + SHUFFLE * (pick(noise[0], problems.group) + 0.01 * noise[1])
         order = jnp.where(problems.must_run, -jnp.inf, order)
-        before = over_others(
-            lambda theirs, turn: jnp.where(turn < order, theirs, 0), load * problems.available, order
-        )
+        order, offered = fusion_barrier((order, load * problems.available))
+        before = over_pairs(lambda theirs, turn: Sum(theirs, turn < order), offered, order)
         y = jnp.where(
             member < SEEDED_COUNTS, seed.place < running, before + noise[1][0] * load < problems.demand
         )
@@ -143,43 +141,55 @@ class ChillerGuide(Guide):
     def finish(self, problems: SeededCase, x: Point) -> tuple[Point, PerCase]:
         """Round y, then solve for equal marginal power: far fewer Euler steps then suffice."""
         z, y = x
-        on = whole_region(problems).choose(0.5 - jnp.nan_to_num(y))
+        on = whole_region(problems).choose(jnp.where(y > 0, 0.5 - y, 0.5).astype(jnp.float32))
         # The network only ever approaches a limit.
         z = jnp.where(z > problems.plr_min + 1e-3, z, problems.plr_min)
         z = jnp.where(z < problems.plr_max - 1e-3, z, problems.plr_max)
-        dispatch = polish(problems, balance(problems, on, z), self.newton_steps)
-        return (jnp.where(on, dispatch.plr, z), on.astype(y.dtype)), dispatch.power
+        dispatch = checked(
+            problems, fusion_barrier(polish(problems, balance(problems, on, z), self.newton_steps))
+        )
+        return (jnp.where(dispatch.on, dispatch.plr, x[0]), dispatch.on.astype(y.dtype)), dispatch.power
 
     def shake(self, problems: SeededCase, x: Point, noise: Point) -> Point:
         """Switch a few chillers, and send a few to an end of their range, across any concave stretch."""
         (z, y), (lower, upper) = x, problems.box()
         chance = jnp.minimum(self.flips * problems.seed.doubt, 0.5)
         bent = is_bent(problems)
-        leap = jnp.minimum(LEAPS / add_up(bent.astype(z.dtype)), MOST_LEAPS)
+        leap = jnp.minimum(LEAPS / over_chillers(Sum(bent.astype(z.dtype)))[0], MOST_LEAPS)
         z = jnp.where(bent & (noise[0] < leap), jnp.where(noise[0] < leap / 2, lower[0], upper[0]), z)
         return z, jnp.clip(jnp.where(noise[1] < chance, 1 - y, y), lower[1], upper[1])
 
 
 def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
-    """The engine with a solver's settings, none of which may still be None."""
-    assert None not in (solver.steps, solver.networks, solver.patience, solver.max_rounds)
+    """The engine with a solver's settings. Those left at None suit the rest, as `CNO` lists."""
+    brief = solver.certify
+
+    def setting(name: str, default: int) -> int:
+        return default if getattr(solver, name) is None else getattr(solver, name)
+
+    patience, persistence, max_rounds, far = 3, 4, 200, FAR
+    if solver.patience is not None:
+        persistence = 0
+    elif brief and solver.max_rounds is None:
+        # With a patience of −1, only a case that is far above its bound goes on, and only while it gains.
+        patience, persistence, max_rounds, far = -1, 1, ROUNDS_BEFORE_PROOF, FAR_BEFORE_PROOF
+    steps = setting("steps", 40 if brief else 16 if solver.seeded else 60)
     return Collaboration(
-        network=ProjectionNetwork(
-            solver.step_size, solver.alpha, solver.beta, solver.steps or 0, tolerance=0
-        ),
+        network=ProjectionNetwork(solver.step_size, solver.alpha, solver.beta, steps, tolerance=0),
         rule=SwarmRule(solver.inertia, solver.cognitive, solver.social),
         guide=ChillerGuide(
             seeded=solver.seeded,
             flips=solver.flips,
-            trims=solver.trims or 0,
+            trims=setting("trims", 4 if solver.seeded and not brief else 0),
             newton_steps=3 if solver.seeded else 8,
         ),
-        networks=solver.networks or 1,
-        patience=solver.patience or 0,
-        persistence=solver.persistence or 0,
-        max_rounds=solver.max_rounds or 1,
+        networks=networks_of(solver),
+        patience=setting("patience", patience),
+        persistence=setting("persistence", persistence),
+        max_rounds=setting("max_rounds", max_rounds),
         lanes=lanes,
         precision=jnp.float32,
+        far=far,
     )
 
 
@@ -188,7 +198,7 @@ def search(
     cases: Case,
     seeds: Seed,
     keys: PRNGKeyArray,
-    wanted: Bool[Array, " cases"],
+    wanted: Flags,
     target: PerCase,
 ) -> tuple[Dispatch, Outcome]:
     seeded = SeededCase(**{f.name: getattr(cases, f.name) for f in dataclasses.fields(Case)}, seed=seeds)

@@ -1,7 +1,7 @@
 """Compiled programs kept on disk between runs. A missing, read-only or damaged cache only costs time.
 
-JAX's own cache is found by the traced program, and tracing the solver takes seconds. This one is found
-by the source code, the settings and the machine, so a warm start traces nothing.
+JAX's own cache is found by the traced program, and tracing the solver takes several times as long as
+importing JAX. This one is found by the source, the settings and the machine, so a warm start traces nothing.
 """
 
 import contextlib
@@ -12,6 +12,8 @@ import os
 import pickle
 import platform
 import tempfile
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +22,19 @@ import jaxlib
 from jax.experimental import serialize_executable
 
 import cnojax
-from cnojax.solvers.eager import PROGRAMS, compile_block
+from cnojax.runtime.blocks import PROGRAMS, compile_block
+from cnojax.runtime.kernel import Kernel
 from cnojax.solvers.inputs import Inputs
-from cnojax.solvers.kernel import Kernel
 
 KEPT_PROGRAMS = 100
 
 
 def keep_programs() -> None:
+    """Use the cache from now on. This changes a global setting, so the library never calls it."""
     PROGRAMS.build = load_or_compile
+    if cache_folder() is not None and jax.config.jax_platforms in (None, "", "cpu"):
+        # A program that came from JAX's own cache is stored without its machine code.
+        jax.config.update("jax_enable_compilation_cache", False)
 
 
 def cache_folder() -> Path | None:
@@ -65,13 +71,35 @@ def load_or_compile(kernel: Kernel, block: Inputs) -> Any:
         return compile_block(kernel, block)
     name = hashlib.sha256(repr((fingerprint(), dataclasses.astuple(kernel), block.available.shape)).encode())
     path = folder / f"{name.hexdigest()[:32]}.program"
+
+    def compile_and_store() -> Any:
+        program = compile_block(kernel, block)
+        with contextlib.suppress(Exception):
+            store(path, program)
+        return program
+
     # Whatever is wrong with the cache, compiling gives the same program.
-    with contextlib.suppress(Exception):
-        return load(path)
-    program = compile_block(kernel, block)
-    with contextlib.suppress(Exception):
-        store(path, program)
-    return program
+    try:
+        return OnTrial(load(path), compile_and_store)
+    except Exception:
+        return compile_and_store()
+
+
+class OnTrial:
+    """A program from disk, which is replaced if it fails. Some only fail when they run."""
+
+    def __init__(self, program: Any, replacement: Callable[[], Any]) -> None:
+        self.loaded = self.program = program
+        self.replacement, self.lock = replacement, threading.Lock()
+
+    def __call__(self, *arrays: Any) -> Any:
+        if self.program is self.loaded:
+            with contextlib.suppress(Exception):
+                return jax.block_until_ready(self.loaded(*arrays))
+            with self.lock:
+                if self.program is self.loaded:
+                    self.program = self.replacement()
+        return self.program(*arrays)
 
 
 def checksum(path: Path, body: bytes) -> bytes:

@@ -18,10 +18,10 @@ import numpy as np
 from jax.extend.core import Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 
-from cnojax.solvers.eager import SMALL_BLOCK, solve_in_blocks
+from cnojax.runtime.blocks import SMALL_BLOCK, solve_in_blocks
+from cnojax.runtime.devices import backend_for, default_platform, local_mesh, mesh_of, over_devices
+from cnojax.runtime.kernel import Kernel, Results, own_settings
 from cnojax.solvers.inputs import Inputs
-from cnojax.solvers.kernel import Kernel, Results, own_settings
-from cnojax.solvers.sharding import local_mesh, mesh_of, over_devices
 
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
@@ -50,6 +50,12 @@ def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int, mesh: Any =
     return over_devices(on_one_device, arrays, rank, mesh or mesh_of(arrays))
 
 
+def on_platforms(kernel: Kernel, platforms: set[str]) -> Kernel:
+    """The kernel for where the call really runs, which need not be JAX's default back end."""
+    backend = backend_for(platforms)
+    return kernel if backend == kernel.backend else dataclasses.replace(kernel, backend=backend)
+
+
 @solve_p.def_impl
 def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
     placed = [v for v in arrays if isinstance(v, jax.Array) and v.committed]
@@ -59,23 +65,25 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
     free_to_spread = (
         not placed and jax.default_device.value is None and jax.sharding.get_abstract_mesh().empty
     )
+    kernel = on_platforms(kernel, {device.platform for device in devices} or {default_platform()})
     with own_settings(), jax.disable_jit(False):
         if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
-        if kernel.platform == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
+        if kernel.backend == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
             return solve_in_blocks(kernel, [np.asarray(v) for v in arrays], structure, batch, devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
 @solve_p.def_abstract_eval
-def result_types(*types: Any, **params: Any) -> list[Any]:
+def result_types(*types: Any, kernel: Kernel, **params: Any) -> list[Any]:
+    # Any back end gives the same types. With the likely one, lowering finds this trace done.
+    kernel = on_platforms(kernel, {default_platform()})
     with own_settings():
-        return program.trace(*types, **params).jaxpr.out_avals
+        return program.trace(*types, kernel=kernel, **params).jaxpr.out_avals
 
 
 def lower(context: Any, *arrays: Any, kernel: Kernel, **params: Any) -> Any:
-    # Tiles suit the platform that will run the program, which need not be the default one.
-    kernel = dataclasses.replace(kernel, platform=context.module_context.platforms[0])
+    kernel = on_platforms(kernel, set(context.module_context.platforms))
     with own_settings():
         return mlir.lower_fun(program, multiple_results=True)(context, *arrays, kernel=kernel, **params)
 

@@ -15,13 +15,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from cnojax.solvers.inputs import Inputs, padded_count
-from cnojax.solvers.kernel import Kernel, Results, own_settings
-from cnojax.solvers.tiling import tiling_for
+from cnojax.backends.cpu import COMPILER_OPTIONS
+from cnojax.runtime.kernel import Kernel, Results, own_settings, padded_count
+from cnojax.solvers.inputs import Inputs
 
 SMALL_BLOCK = 16
-# LLVM's higher levels take a quarter longer to compile, and the result is no faster.
-COMPILER_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 
 def compile_block(kernel: Kernel, block: Inputs, options: dict[str, Any] = COMPILER_OPTIONS) -> Any:
@@ -62,7 +60,7 @@ def solve_in_blocks(
     """
     rank, chillers = len(batch), arrays[0].shape[-1]
     cases, padded = math.prod(batch), padded_count(chillers)
-    size = SMALL_BLOCK if cases <= SMALL_BLOCK else tiling_for("cpu", math.inf, padded).chunk
+    size = SMALL_BLOCK if cases <= SMALL_BLOCK else kernel.tiling(math.inf, padded).chunk
     # Rounding to the caller's floats comes afterwards, so that one program serves with x64 on and off.
     without_ranks = dataclasses.replace(kernel, dtype=np.dtype(np.float64), ranks=False)
     device = jax.default_device.value

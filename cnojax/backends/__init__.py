@@ -1,0 +1,76 @@
+"""The few array operations that differ by platform. No trick of XLA's lives outside this folder.
+
+Arrays have chillers on the first axis and lanes on the last. A lane holds one case, node or network.
+"""
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Generator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, PyTree
+
+from cnojax.backends import accelerator, cpu
+from cnojax.backends.aggregates import Aggregate
+
+BACKENDS = {"cpu": cpu, "accelerator": accelerator}
+CURRENT: contextvars.ContextVar[Any] = contextvars.ContextVar("backend", default=accelerator)
+
+
+@contextlib.contextmanager
+def using(name: str) -> Generator[None]:
+    """Whatever is traced in this block takes that back end's operations."""
+    token = CURRENT.set(BACKENDS[name])
+    try:
+        yield
+    finally:
+        CURRENT.reset(token)
+
+
+def fusion_barrier(tree: PyTree) -> PyTree:
+    """The same arrays, computed here and once. Without it, XLA may compute them again for each user."""
+    return CURRENT.get().fusion_barrier(tree)
+
+
+def over_chillers(*aggregates: Aggregate) -> list[Array]:
+    """Each aggregate's result in each lane: `over_chillers(Sum(load, on), Count(on))`."""
+    arrays = jnp.broadcast_arrays(*(each.values for each in aggregates))
+    results = CURRENT.get().reduce_rows(
+        [each._replace(values=v) for each, v in zip(aggregates, arrays, strict=True)]
+    )
+    return [each.finish(result) for each, result in zip(aggregates, results, strict=True)]
+
+
+def over_pairs(term: Callable[..., Aggregate], *arrays: Array) -> Array:
+    """For each chiller, the aggregate of `term(*theirs)` over all chillers, whose rows of `arrays` it gets.
+
+    How many chillers cost less than each: `over_pairs(lambda theirs: Count(theirs < cost), cost)`.
+    """
+    return CURRENT.get().reduce_pairs(term, arrays)
+
+
+def sum_before(values: Array) -> Array:
+    """For each chiller, the sum over the earlier ones."""
+    return CURRENT.get().sum_before(values)
+
+
+def iterate(step: Callable[[Any], Any], state: Any, at_most: int, unfinished: Callable | None = None) -> Any:
+    """`at_most` steps, or fewer once no lane is `unfinished`. A few more must do no harm."""
+    if unfinished is None:
+        return jax.lax.fori_loop(0, at_most, lambda _, now: step(now), state)
+    between_tests = CURRENT.get().STEPS_BETWEEN_TESTS
+
+    def turn(carry: tuple) -> tuple:
+        taken, state = carry
+        return taken + between_tests, step(state) if between_tests == 1 else iterate(
+            step, state, between_tests
+        )
+
+    return jax.lax.while_loop(lambda c: (c[0] < at_most) & unfinished(c[1]).any(), turn, (0, state))[1]
+
+
+def count_before(mask: Bool[Array, " lanes"], group: Int[Array, " lanes"] | None = None) -> Array:
+    """How many earlier lanes of a tile are set; with `group`, among those of the same group."""
+    return CURRENT.get().count_before(mask, group)

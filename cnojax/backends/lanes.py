@@ -1,0 +1,75 @@
+"""Batches whose last axis is the lane, and working through them a tile at a time."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, PyTree
+
+from cnojax.backends import fusion_barrier
+
+
+def over_lanes(function: Callable) -> Callable:
+    """`function` of one lane, applied to every lane."""
+    return jax.vmap(function, in_axes=-1, out_axes=-1)
+
+
+def take(tree: PyTree, index: Int[Array, " lanes"]) -> PyTree:
+    return jax.tree.map(lambda leaf: jnp.take(leaf, index, axis=-1, mode="clip"), tree)
+
+
+def put(tree: PyTree, index: Int[Array, " lanes"], values: PyTree) -> PyTree:
+    """Write lanes; one whose index is past the end is left out."""
+    return jax.tree.map(
+        lambda leaf, value: leaf.at[..., index].set(value, mode="drop", wrap_negative_indices=False),
+        *(tree, values),
+    )
+
+
+def read_tile(tree: PyTree, start: Int[Array, ""], lanes: int) -> PyTree:
+    return jax.tree.map(
+        lambda v: jax.lax.dynamic_slice_in_dim(v, start, lanes, -1, allow_negative_indices=False), tree
+    )
+
+
+def pick(values: Array, row: Int[Array, "... lanes"]) -> Array:
+    """`values[row]` in each lane. What a row of −1 gives is arbitrary."""
+    lanes = values.shape[-1]
+    return take(values.ravel(), row * lanes + jnp.arange(lanes, dtype=row.dtype))
+
+
+def select(mask: Bool[Array, "..."], chosen: PyTree, other: PyTree) -> PyTree:
+    return jax.tree.map(lambda a, b: jnp.where(mask, a, b), chosen, other)
+
+
+def cast(tree: PyTree, dtype: jnp.dtype) -> PyTree:
+    """The same tree with its floats in another precision."""
+    return jax.tree.map(lambda v: v.astype(dtype) if jnp.issubdtype(v.dtype, jnp.floating) else v, tree)
+
+
+def queue_of(wanted: Bool[Array, " cases"]) -> Int[Array, " cases"]:
+    """The indices of the wanted cases, followed by an index that is past the end."""
+    return jax.lax.sort(jnp.where(wanted, jnp.arange(wanted.size, dtype=jnp.int32), wanted.size))
+
+
+def dequeue(queue: Int[Array, " cases"], position: Int[Array, " lanes"]) -> Int[Array, " lanes"]:
+    return jnp.where(position < queue.size, take(queue, position), queue.size)
+
+
+def map_tiles(
+    function: Callable, wanted: Bool[Array, " cases"], inputs: PyTree, results: PyTree, lanes: int
+) -> PyTree:
+    """Apply `function` to the wanted cases, a tile at a time. The other cases keep their `results`."""
+    if lanes >= wanted.size:
+        return select(wanted, function(fusion_barrier(inputs)), results)
+    queue = queue_of(wanted)
+
+    def one_tile(carry: tuple) -> tuple:
+        done, results = carry
+        index = dequeue(queue, done + jnp.arange(lanes, dtype=jnp.int32))
+        return done + lanes, put(
+            results, index, fusion_barrier(function(fusion_barrier(take(inputs, index))))
+        )
+
+    start = jnp.int32(0), results
+    return jax.lax.while_loop(lambda carry: dequeue(queue, carry[0]) < wanted.size, one_tile, start)[1]

@@ -1,0 +1,103 @@
+"""The paper's Algorithm 1 for one problem, with its step numbers."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+
+from cnojax.backends.lanes import cast, over_lanes, select
+from cnojax.neurodynamics.guide import BROKEN, Guide
+from cnojax.neurodynamics.lagrangian import Problem
+from cnojax.neurodynamics.network import ProjectionNetwork
+from cnojax.neurodynamics.noise import draw, stream_of
+from cnojax.neurodynamics.swarm import SwarmRule, first_velocity
+
+
+class Outcome(eqx.Module):
+    """The best point that Algorithm 1 found.
+
+    Attributes:
+        value: Its merit, which is f(x) if it is `feasible`.
+        steps: Euler steps of the slowest network, summed over the rounds.
+        history: With `record`, the best merit after each round, and NaN after the last.
+    """
+
+    x: PyTree
+    value: Float[Array, "*cases"]
+    rounds: Int[Array, "*cases"]
+    steps: Int[Array, "*cases"]
+    history: Float[Array, " rounds *cases"]
+
+    @property
+    def feasible(self) -> Bool[Array, "*cases"]:
+        return self.value < BROKEN
+
+
+def is_gain(value: Array, best: Array) -> Array:
+    """A relative gain under 1e-9 is rounding, and does not renew the patience."""
+    return value + 1e-9 * abs(value) < best
+
+
+class Algorithm1(eqx.Module):
+    """Networks search side by side, and the swarm rule repositions them. `Collaboration` lists the fields."""
+
+    network: ProjectionNetwork = ProjectionNetwork()
+    rule: SwarmRule = SwarmRule()
+    guide: Guide = Guide()
+    networks: int = 10
+    patience: int = 10
+    persistence: int = 0
+    max_rounds: int = 200
+    lanes: int = 128
+    precision: Any = None
+    record: bool = False
+
+    @eqx.filter_jit
+    def minimise(self, problem: Problem, key: PRNGKeyArray) -> Outcome:
+        """Search one problem. Every array of the swarm has the N networks on its last axis."""
+        copies = jax.tree.map(lambda v: jnp.repeat(jnp.asarray(v)[..., None], self.networks, -1), problem)
+        dtype = jnp.result_type(float, *jax.tree.leaves(problem.box()))
+        rough = cast(copies, self.precision or dtype)
+        box = cast(
+            jax.vmap(lambda p: p.box(), -1, -1, axis_size=self.networks)(rough), self.precision or dtype
+        )
+
+        def one_round(carry: tuple) -> tuple:
+            x, velocity, own_best, own_value, best, idle = carry
+            noise, first = draw(stream_of(key, best.rounds), x), jnp.full(self.networks, best.rounds == 0)
+            # Step 4: each network runs to its equilibrium.
+            states = self.guide.launch(rough, over_lanes(self.network.init)(rough, x), noise.launch, first)
+            states, steps = over_lanes(self.network.equilibrium)(rough, states)
+            found, value = self.guide.finish(copies, cast(states.x, dtype))
+            # Steps 5 to 9: each keeps its own best.
+            own_best = select(first | (value < own_value), found, own_best)
+            own_value = jnp.fmin(value, own_value)
+            # Steps 11 to 17: the group's best, and m, the rounds since it last gained.
+            leader, least = own_value.argmin(), own_value.min()
+            idle = jnp.where(is_gain(least, best.value), 0, idle + 1)
+            history = jnp.where(jnp.arange(best.history.size) == best.rounds, least, best.history)
+            group_best = jax.tree.map(lambda v: v[..., leader], own_best)
+            best = Outcome(group_best, least, best.rounds + 1, best.steps + steps.max(), history)
+            # Steps 18 to 20: the swarm rule (5).
+            noise, group_best = (
+                draw(stream_of(key, best.rounds), x),
+                jax.tree.map(lambda v: v[..., None], group_best),
+            )
+            x, velocity = self.rule.step(x, velocity, own_best, group_best, noise.r1, noise.r2)
+            x, velocity = cast((jax.tree.map(jnp.clip, x, *box), velocity), noise.r1.dtype)
+            return x, velocity, own_best, own_value, best, idle
+
+        def unfinished(carry: tuple) -> Array:
+            *_, best, idle = carry
+            return (best.rounds == 0) | ((idle <= self.patience) & (best.rounds < self.max_rounds))
+
+        # Step 1.
+        none, unknown = jnp.int32(0), jnp.full(self.networks, jnp.inf, dtype)
+        noise = draw(stream_of(key, none), box[0])
+        x = jax.tree.map(jnp.clip, self.guide.start(rough, noise.start, jnp.arange(self.networks)), *box)
+        history = jnp.full(self.max_rounds * self.record, jnp.nan, dtype)
+        best = Outcome(jax.tree.map(lambda v: v[..., 0].astype(dtype), x), unknown[0], none, none, history)
+        start = x, first_velocity(noise.velocity, *box), cast(x, dtype), unknown, best, none
+        return jax.lax.while_loop(unfinished, one_round, start)[4]

@@ -1,0 +1,148 @@
+"""The whole solve as one traced program, which works through a batch of any shape in chunks."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+import chex
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from cnojax import backends
+from cnojax.backends.lanes import cast
+from cnojax.backends.tiling import Tiling
+from cnojax.runtime.closures import Extra
+from cnojax.solution import Solution, Stats
+from cnojax.solvers.active_set import ActiveSet
+from cnojax.solvers.inputs import Inputs
+from cnojax.solvers.pipeline import Pipeline
+from cnojax.solvers.settings import CNO, BranchAndBound, depth_of, networks_of
+
+
+@contextlib.contextmanager
+def own_settings() -> Generator[None]:
+    """JAX settings for this thread and this block alone."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+class Results(eqx.Module):
+    solution: Solution
+    active_set: ActiveSet
+    needs_ranks: Bool[Array, "*batch"]
+
+    @staticmethod
+    def unflatten(arrays: Sequence[Any]) -> "Results":
+        return RESULTS.unflatten(arrays)
+
+
+# Unflattening skips the constructors, which would take longer than solving one case.
+LEAF: Any = 0
+RESULTS = jax.tree.structure(Results(Solution(*[LEAF] * 12, stats=Stats(*[LEAF] * 4)), LEAF, LEAF))
+
+
+@dataclasses.dataclass(frozen=True)
+class Kernel:
+    """Everything about a solve that is not an array. Equal kernels share one compiled program.
+
+    Attributes:
+        dtype: The float type of the results. The work itself needs x64 to be on.
+        backend: The name of the back end, which suits the platform that runs the program.
+        ranks: Whether to include branching on ranks, or only to say which cases need it.
+    """
+
+    solver: CNO | BranchAndBound
+    serve: bool
+    proportional: bool
+    extra: Extra | None
+    dtype: np.dtype
+    backend: str = "cpu"
+    ranks: bool = True
+
+    def __call__(self, inputs: Inputs, rank: int) -> Results:
+        batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
+        cases, chillers = math.prod(batch), inputs.available.shape[-1]
+        chex.assert_equal_shape_suffix([inputs.must_run, inputs.available, *jax.tree.leaves(inputs.plant)], 1)
+        if cases == 0:
+            one = jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[rank:], v.dtype), inputs)
+            like = jax.eval_shape(lambda inputs: self(inputs, 0), one)
+            return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
+        if self.extra is None:
+            inputs = with_chillers(inputs, padded_count(chillers))
+        tiling = self.tiling(cases, inputs.available.shape[-1])
+        pipeline = Pipeline(self.solver, tiling, self.serve, self.proportional, self.ranks)
+        inputs, extra = self.bind_shared(inputs, rank)
+
+        def one_chunk(number: Array | None) -> Results:
+            index = jnp.arange(tiling.chunk) + (0 if number is None else number * tiling.chunk)
+            place = None if number is None else jnp.unravel_index(index, batch)
+            lanes = jax.tree.map(lambda v: in_lanes(v, batch, place), inputs)
+            results = Results(
+                *pipeline.solve(backends.fusion_barrier(cast(lanes, jnp.float64)), extra, index < cases)
+            )
+            return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, self.narrow(results))
+
+        with backends.using(self.backend):
+            if cases == tiling.chunk:
+                rows = one_chunk(None)
+            else:
+                chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // tiling.chunk)))
+                rows = jax.tree.map(lambda v: jax.lax.collapse(v, 0, 2)[:cases], chunks)
+        return jax.tree.map(lambda v: v.reshape((*batch, *v.shape[1:])), rows)
+
+    def tiling(self, cases: float, chillers: int) -> Tiling:
+        depth = min(depth_of(self.solver, chillers), self.solver.max_nodes)
+        return backends.BACKENDS[self.backend].tiling(cases, chillers, networks_of(self.solver), depth)
+
+    def bind_shared(self, inputs: Inputs, rank: int) -> tuple[Inputs, Callable | None]:
+        """Close the extra power over the arrays that all cases share, so that no lane holds a copy."""
+        if (extra := self.extra) is None:
+            return inputs, None
+        own, shared = eqx.partition(inputs.extra, lambda v: math.prod(v.shape[:rank]) > 1)
+        shared = jax.tree.map(lambda v: v.reshape(v.shape[rank:]), shared)
+        return dataclasses.replace(inputs, extra=own), lambda plr, on, own: extra(
+            plr, on, eqx.combine(own, shared)
+        )
+
+    def narrow(self, results: Results) -> Results:
+        """Round to the caller's floats; a lower bound downwards, so that it stays one."""
+        if self.dtype == jnp.float64:
+            return results
+        bound, down = results.solution.lower_bound, 1 - float(jnp.finfo(self.dtype).eps) / 2
+        arrays = (v * down if v is bound else v for v in jax.tree.leaves(results))
+        return Results.unflatten([v.astype(self.dtype) if v.dtype.kind == "f" else v for v in arrays])
+
+
+def padded_count(chillers: int) -> int:
+    """Plants of about one size are padded to the same, so that they share a compiled program."""
+    step = 4 if chillers <= 40 else 10
+    return -(-chillers // step) * step
+
+
+def with_chillers(inputs: Inputs, chillers: int) -> Inputs:
+    """The inputs with more chillers, which are never available."""
+    if chillers == inputs.available.shape[-1]:
+        return inputs
+
+    def pad(v: Array) -> Array:
+        return jnp.concatenate([v, jnp.zeros((*v.shape[:-1], chillers - v.shape[-1]), v.dtype)], axis=-1)
+
+    plant, available, must_run = jax.tree.map(pad, (inputs.plant, inputs.available, inputs.must_run))
+    return dataclasses.replace(inputs, plant=plant, available=available, must_run=must_run)
+
+
+def in_lanes(array: Array, batch: tuple[int, ...], place: tuple[Array, ...] | None) -> Array:
+    """The rows of a batch at `place`, or all of them, on the last axis. An axis of length 1 repeats."""
+    own, tail = array.shape[: len(batch)], array.shape[len(batch) :]
+    if place is None:
+        rows = jnp.broadcast_to(array, (*batch, *tail)).reshape(math.prod(batch), *tail)
+    elif math.prod(own) == 1:
+        rows = jnp.broadcast_to(array.reshape(tail), (len(place[0]), *tail))
+    else:
+        rows = array[tuple(i if size > 1 else 0 for i, size in zip(place, own, strict=True))]
+    return jnp.moveaxis(rows, 0, -1)
