@@ -1,6 +1,7 @@
 """Processes, clocks and progress for experiments."""
 
 import importlib
+import importlib.util
 import multiprocessing
 import os
 import platform
@@ -12,9 +13,6 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-
-from rich.console import Console
-from rich.progress import track
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -60,16 +58,13 @@ def side_by_side(works: dict[str, Callable[[], Any]], repeats: int) -> dict[str,
 
 
 def progress(items: Sequence[Any], description: str) -> Iterable[Any]:
+    if not sys.stderr.isatty():
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
     # Redrawn between items only: a thread that refreshed it would share the core under measurement.
-    console = Console(stderr=True)
-    return track(
-        items,
-        description,
-        console=console,
-        auto_refresh=False,
-        transient=True,
-        disable=not sys.stderr.isatty(),
-    )
+    return track(items, description, console=Console(stderr=True), auto_refresh=False, transient=True)
 
 
 def peak_megabytes() -> float:
@@ -84,5 +79,5 @@ def machine() -> dict[str, Any]:
         "processor": names[0] if names else platform.machine(),
         "cores": len(os.sched_getaffinity(0)),
         "python": platform.python_version(),
-        **{package: version(package) for package in ("jax", "pyscipopt")},
+        **{name: version(name) for name in ("jax", "pyscipopt") if importlib.util.find_spec(name)},
     }

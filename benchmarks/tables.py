@@ -106,6 +106,70 @@ def parts(result: Result) -> str:
     return table("Parts|Time a case|Optimal|Proven|Searched|Mended|Nodes", lines)
 
 
+def swarm(result: Result) -> str:
+    lines = (
+        [
+            plants,
+            name,
+            percent(row["further"]),
+            percent(row["mended"]),
+            rounded(row["nodes"]),
+            duration(row["seconds"]),
+        ]
+        for plants, rows in result["hard"].items()
+        for name, row in rows.items()
+    )
+    return table("Plants|Solver|Got further rounds|Mended|Nodes|Time a case", lines)
+
+
+def release(result: Result) -> str:
+    names = {"first": "The first call", "CNO": "`CNO()`, warm", "BranchAndBound": "`BranchAndBound()`, warm"}
+    lines = (
+        [names[work], duration(row["then"]), duration(row["now"]), f"{row['now'] / row['then']:.2f}"]
+        for work, row in result["rows"].items()
+    )
+    return table(f"Work|{result['settings']['commit']}|Now|Ratio", lines)
+
+
+def awkward(result: Result) -> str:
+    lines = (
+        [way, f"{row['cases']:,}", percent(row["proven"] / row["cases"]), row.get("faults", 0)]
+        for way, row in result["rows"].items()
+    )
+    ended = f"The independent search came to its end on {percent(result['ended'])} of them."
+    return table("Solver|Cases|Proven|Broken constraints or false claims", lines) + f"\n\n{ended}"
+
+
+def gpu(result: Result) -> str:
+    if "card" not in result:
+        missing = "not counted without `pip install '.[h100]'`"
+        counts = [result.get(name, missing) for name in ("launches", "waits", "longest_fixed_loop")]
+        return (
+            f"**No GPU was run.** With JAX {result['machine']['jax']}, the year asks this of an H100:\n\n"
+        ) + table("Kernel launches|Waits for the host|Turns of the longest fixed loop", [counts])
+    settings, ours, theirs = result["settings"], result["gpu"], result["cpu"]
+    names = {
+        "year": "A year of 20 chillers, with hourly curves",
+        "many": f"{settings['cases']:,} cases of 20 chillers",
+        "paper": f"`CNO.paper` on the six 20-chiller cases, {settings['keys']} keys each",
+        "first": "The first call",
+    }
+    lines = (
+        [
+            name,
+            *map(duration, (ours["seconds"][k], theirs["seconds"][k])),
+            rounded(theirs["seconds"][k] / ours["seconds"][k]),
+        ]
+        for k, name in names.items()
+    )
+    verdict = "DISAGREE" if result["faults"] else "agree"
+    cpu = "{cores} cores of an {processor}".format(**result["machine"])
+    return table(f"Work|{result['card']}|{cpu}|Speed-up", lines) + (
+        f"\n\nAnswers and gradients {verdict}. `CNO.paper` reached the optimum in "
+        f"{percent(ours['reached'])} of its runs on the GPU and {percent(theirs['reached'])} on the CPU."
+    )
+
+
 def layout(result: Result) -> str:
     plain, tiled, search = result["plain_ns"], result["tiled_ns"], result["search_seconds"]
     scip = min(result["scip_seconds"].values())
@@ -258,11 +322,14 @@ TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
         "race": (machine, race, workloads),
         "scaling": (cases, chillers),
         "paper": (paper, loadings),
+        "parts": (parts, swarm),
         **{
             make.__name__: (make,)
             for make in (
                 single,
-                parts,
+                release,
+                awkward,
+                gpu,
                 layout,
                 near_copies,
                 proportional,

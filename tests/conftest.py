@@ -48,7 +48,7 @@ def x64():
 
 @pytest.fixture(scope="session")
 def oracle():
-    """SCIP, enumeration and a constraint checker that owe nothing to cnojax."""
+    """A model for SCIP that owes nothing to cnojax."""
     if not (SHARED / "oracle.py").exists():
         pytest.skip("needs ../shared")
     spec = importlib.util.spec_from_file_location("oracle", SHARED / "oracle.py")

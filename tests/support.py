@@ -3,18 +3,20 @@
 import csv
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 import cnojax
+from benchmarks.audit import claims
+from benchmarks.audit.cases import CURVE as CURVE
+from benchmarks.audit.cases import solve_cases as solve_cases
+from benchmarks.audit.enumeration import unpack
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 FIELD = SHARED / "data" / "field"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared")
 
-CURVE = ("capacity", "cubic", "quadratic", "linear", "constant", "plr_min", "plr_max")
 # Each chiller draws 100 x² + 80 x + 20.
 T = {"capacity": [1000, 1000], "quadratic": 100, "linear": 80, "constant": 20, "plr_min": 0.3}
 
@@ -25,7 +27,7 @@ def read_rows(path):
 
 
 def case_of(plant, demand, **constraints):
-    """A case as the oracle takes it."""
+    """A case as `benchmarks.audit` takes it."""
     return {field: np.asarray(getattr(plant, field)) for field in CURVE} | {"demand": demand} | constraints
 
 
@@ -44,44 +46,10 @@ def stanford_year(plant):
     return load / load.max() * 0.95 * plant.capacity.sum()
 
 
-def padded_arguments(cases, width):
-    """The plant's fields, the demands and the constraints of cases of any sizes, as plants of `width`."""
-
-    def column(name, default, filler):
-        rows = (np.broadcast_to(case.get(name, default), len(case["capacity"])) for case in cases)
-        return np.array([[*row, *[filler] * (width - len(row))] for row in rows])
-
-    constraints = {
-        "max_on": [width if case.get("max_on") is None else case["max_on"] for case in cases],
-        "min_on": [case.get("min_on", 0) for case in cases],
-        "available": column("available", True, False),
-        "must_run": column("must_run", False, False),
-    }
-    return (
-        {field: column(field, None, 0.5 if field == "plr_min" else 1.0) for field in CURVE},
-        [c["demand"] for c in cases],
-        constraints,
-    )
-
-
-def solve_cases(cases, width=20, **options):
-    """Solve in float64. Cases that are padded to one width share a compiled program."""
-    fields, demands, constraints = padded_arguments(cases, width)
-    with jax.enable_x64(True):
-        solution = cnojax.solve_batch(cnojax.Plant(**fields), demands, **constraints, **options)
-        return jax.tree.map(np.asarray, solution)
-
-
-def broken_constraints(oracle, cases, solution):
+def broken_constraints(cases, solution):
     """What each dispatch breaks, by the number of its case."""
-    found = {}
-    for i in np.flatnonzero(solution.ok):
-        n = len(cases[i]["capacity"])
-        broken = oracle.check(cases[i], solution.plr[i, :n], solution.on[i, :n])
-        power = oracle.power_of(cases[i], solution.plr[i, :n], solution.on[i, :n])
-        if broken or solution.on[i, n:].any() or solution.power[i] != pytest.approx(power, rel=1e-10):
-            found[i] = broken or ["power"]
-    return found
+    found = {i: claims.broken_constraints(unpack(cases[i]), solution, i) for i in np.flatnonzero(solution.ok)}
+    return {i: names for i, names in found.items() if names}
 
 
 def random_case(rng, n):

@@ -9,6 +9,7 @@ import pytest
 from support import T, case_of, random_case, solve_cases
 
 import cnojax
+from benchmarks.audit.enumeration import least_power, unpack
 from cnojax import Plant, Status, solve, solve_batch
 
 
@@ -71,7 +72,7 @@ def test_contradictions_are_infeasible_served_or_not(infeasible, options):
     assert solve(Plant(**T), 800, infeasible=infeasible, **options).status == Status.INFEASIBLE
 
 
-def test_a_served_case_runs_at_the_nearest_load_that_can_be_met(oracle):
+def test_a_served_case_runs_at_the_nearest_load_that_can_be_met():
     rng = np.random.default_rng(0)
     cases = [random_case(rng, 3) for _ in range(150)]
     cases = [case | {"plr_min": np.maximum(case["plr_min"], 0.85 * case["plr_max"])} for case in cases]
@@ -87,7 +88,7 @@ def test_a_served_case_runs_at_the_nearest_load_that_can_be_met(oracle):
         low, high = on @ (case["capacity"] * case["plr_min"]), on @ (case["capacity"] * case["plr_max"])
         covering = np.maximum(low, case["demand"])[high >= case["demand"]]
         load = covering.min() if len(covering) else high.max()
-        power = oracle.enumerate_case(case | {"demand": load}, points=301)
+        power = least_power(unpack(case | {"demand": load}))
         duty = min(case["demand"] / load, 1) if load else 1
         assert solution.power[i] == pytest.approx(power * duty, rel=1e-6)
 

@@ -1,5 +1,6 @@
-"""What each part of the solver earns, on hours of the 20-chiller year whose curves change."""
+"""What each part of the solver earns, on the 20-chiller year and on plants that are hard to prove."""
 
+import functools
 from typing import Any
 
 import jax
@@ -7,6 +8,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
+from benchmarks.audit.cases import random_models
 from benchmarks.harness import share_programs, side_by_side
 from cnojax import CNO, BranchAndBound
 
@@ -15,30 +17,49 @@ PARTS = {
     "With the swarm": CNO(certify=False, seeded=False),
     "With seeding: `CNO(certify=False)`": CNO(certify=False),
     "Seeding and the swarm, no Euler steps": CNO(certify=False, steps=0),
-    "One seeded round, then the proof: `CNO()`": CNO(),
+    "A brief search, then the proof: `CNO()`": CNO(),
     "The same with no Euler steps": CNO(steps=0),
     "The proof alone: `BranchAndBound()`": BranchAndBound(),
 }
 
 
-def run(parts: list[int], repeats: int) -> dict[str, Any]:
-    share_programs()
-    hours = workloads.spread_hours(2048)
-    plants, demands = jax.tree.map(lambda v: v[hours], workloads.twenty_year("hourly"))
+def compare(plants: cnojax.Plant, demands: Any, solvers: dict, repeats: int) -> dict[str, Any]:
     optimum = np.asarray(cnojax.solve_batch(plants, demands).power)
-    chosen = [list(PARTS)[number] for number in parts]
     works = {
-        name: lambda name=name: cnojax.solve_batch(plants, demands, solver=PARTS[name]) for name in chosen
+        name: functools.partial(cnojax.solve_batch, plants, demands, solver=s) for name, s in solvers.items()
     }
 
     def describe(seconds: float, result: cnojax.Solution, **_: float) -> dict[str, float]:
         return {
-            "seconds": seconds / len(hours),
+            "seconds": seconds / len(demands),
             "optimal": float(np.mean((result.power <= optimum * (1 + 1e-6))[np.isfinite(optimum)])),
             "proven": workloads.proven(result),
             "searched": float(np.mean(result.stats.rounds > 0)),
+            "further": float(np.mean(result.stats.rounds > 1)),
             "mended": float(result.stats.mended.mean()),
             "nodes": float(result.stats.nodes.mean()),
         }
 
-    return {"rows": {name: describe(**timed) for name, timed in side_by_side(works, repeats).items()}}
+    return {name: describe(**timed) for name, timed in side_by_side(works, repeats).items()}
+
+
+def hard_plants(count: int, narrowest: float) -> tuple[cnojax.Plant, np.ndarray]:
+    """Twenty different chillers of any shape, whose ranges start at that share of their top or above."""
+    rng = np.random.default_rng(0)
+    fields = {name: values.reshape(count, 20) for name, values in random_models(rng, 20 * count).items()}
+    fields["plr_min"] = np.maximum(fields["plr_min"], narrowest * fields["plr_max"])
+    return cnojax.Plant(**fields), rng.uniform(0.05, 0.7, count) * fields["capacity"].sum(1)
+
+
+def run(parts: list[int], repeats: int, hard: int = 0) -> dict[str, Any]:
+    share_programs()
+    year = jax.tree.map(lambda v: v[workloads.spread_hours(2048)], workloads.twenty_year("hourly"))
+    solvers = {"`CNO()`": CNO(), "One round": CNO(max_rounds=1), "`BranchAndBound()`": BranchAndBound()}
+    kinds = {"Mixed shapes": 0, "Narrow ranges": 0.95} if hard else {}
+    return {
+        "rows": compare(*year, dict(list(PARTS.items())[number] for number in parts), repeats),
+        "hard": {
+            kind: compare(*hard_plants(hard, narrowest), solvers, repeats)
+            for kind, narrowest in kinds.items()
+        },
+    }

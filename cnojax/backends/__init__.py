@@ -51,11 +51,6 @@ def over_pairs(term: Callable[..., Aggregate], *arrays: Array) -> Array:
     return CURRENT.get().reduce_pairs(term, arrays)
 
 
-def sum_before(values: Array) -> Array:
-    """For each chiller, the sum over the earlier ones."""
-    return CURRENT.get().sum_before(values)
-
-
 def iterate(step: Callable[[Any], Any], state: Any, at_most: int, unfinished: Callable | None = None) -> Any:
     """`at_most` steps, or fewer once no lane is `unfinished`. A few more must do no harm."""
     if unfinished is None:
@@ -64,9 +59,9 @@ def iterate(step: Callable[[Any], Any], state: Any, at_most: int, unfinished: Ca
 
     def turn(carry: tuple) -> tuple:
         taken, state = carry
-        return taken + between_tests, step(state) if between_tests == 1 else iterate(
-            step, state, between_tests
-        )
+        for _ in range(between_tests):
+            state = step(state)
+        return taken + between_tests, state
 
     return jax.lax.while_loop(lambda c: (c[0] < at_most) & unfinished(c[1]).any(), turn, (0, state))[1]
 

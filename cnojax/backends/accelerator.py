@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Int, PyTree
 from cnojax.backends.aggregates import Aggregate
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
-STEPS_BETWEEN_TESTS = 4
+STEPS_BETWEEN_TESTS = 2  # of an open loop
 # The most chillers × lanes: in a chunk, in a tile of networks, and in the stack of nodes, at 17 bytes each.
 CHUNK, NETWORKS, STACK = 2**21, 2**23, 2**26
 FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree worth a few hundred lanes
@@ -21,7 +21,8 @@ FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree wort
 
 def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
     chunk = equal_chunks(cases, power_of_two(CHUNK / chillers))
-    wanted = max(power_of_two(4 * chunk - 1), power_of_two(FEWEST_NODES / chillers), 8)
+    # Room for both children of every root.
+    wanted = max(2 * chunk, power_of_two(FEWEST_NODES / chillers), 8)
     nodes = min(wanted, max(8, power_of_two(STACK / chillers / (depth + 2))))
     return Tiling(chunk, nodes, networks * min(chunk, power_of_two(NETWORKS / chillers / networks)))
 
@@ -32,10 +33,6 @@ def fusion_barrier(tree: PyTree) -> PyTree:
 
 def reduce_rows(aggregates: list[Aggregate]) -> list[Array]:
     return [jax.lax.reduce(each.values, each.identity, each.combine, (0,)) for each in aggregates]
-
-
-def sum_before(values: Array) -> Array:
-    return jnp.cumsum(values, axis=0) - values
 
 
 def reduce_pairs(term: Callable[..., Aggregate], arrays: tuple[Array, ...]) -> Array:

@@ -86,7 +86,7 @@ def order_keys(values: Array) -> Int[Array, "n ..."]:
     """Distinct integers in the order of `values`. The row's index replaces the last bits, to break ties."""
     integer = np.dtype(f"i{values.dtype.itemsize}")
     bits = jax.lax.bitcast_convert_type(values, integer)
-    ordered = jnp.where(bits < 0, -(bits & np.iinfo(integer).max), bits)
+    ordered = jnp.where(bits < 0, -(bits & limits_of(integer)[1]), bits)
     return (ordered & ~index_bits(values)) | jax.lax.broadcasted_iota(integer, values.shape, 0)
 
 

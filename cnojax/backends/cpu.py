@@ -72,7 +72,7 @@ def add_unless_zero(one: Array, other: Array) -> Array:
 
 
 def reduce_rows(aggregates: list[Aggregate]) -> list[Array]:
-    """One kernel computes all the values and halves their rows. The rest is done by kernels that all share."""
+    """One kernel computes all the values and halves their rows. Kernels that all share do the rest."""
     arrays = [each.values for each in aggregates]
     rows = len(arrays[0])
     if rows % 2 or rows == 2:
@@ -85,10 +85,6 @@ def reduce_rows(aggregates: list[Aggregate]) -> list[Array]:
         arrays = reduce_together(first, [v.reshape(fold, -1, *v.shape[1:]) for v in arrays])
     rules = first if len(first) == 1 else aggregates
     return [reduce_together([each], [v])[0] for each, v in zip(rules, arrays, strict=True)]
-
-
-def sum_before(values: Array) -> Array:
-    return jnp.matmul(np.tri(len(values), k=-1, dtype=values.dtype), values, precision="highest")
 
 
 def reduce_pairs(term: Callable[..., Aggregate], arrays: tuple[Array, ...]) -> Array:

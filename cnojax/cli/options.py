@@ -10,6 +10,10 @@ if TYPE_CHECKING:
 
 # A flag that may be repeated. Its values are names, so none is read as JSON.
 Texts = Annotated[tuple[str, ...], Parameter(json_list=False, consume_multiple=False, show_default=False)]
+Device = Annotated[
+    Literal["cpu", "gpu"] | None,
+    Parameter(help="Where to compute: the CPU, unless this flag or JAX_PLATFORMS asks for a GPU."),
+]
 
 
 @Parameter(name="*", group="Reading files")

@@ -24,6 +24,7 @@ def schedule(
     split: Literal["free", "proportional"] = "free",
     infeasible: Literal["flag", "serve"] = "flag",
     json: bool = False,
+    device: options.Device = None,
     limits: options.LimitOptions = options.LIMITS,
     chillers: options.PlantOptions = options.PLANT,
     files: options.FileOptions = options.FILES,
@@ -47,15 +48,15 @@ def schedule(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import dispatch_view, inputs
+    from cnojax.cli.device import start_jax
     from cnojax.files.idf_plant import find_name
     from cnojax.files.output import check_output
     from cnojax.files.text import counted
     from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.savings import with_rates
     from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
-    from cnojax.runtime.cache import keep_programs
 
-    keep_programs()
+    start_jax(device)
     model = inputs.open_model(plant, chillers, files)
     series = with_rates(
         inputs.open_loads(loads, model, chillers, files, rates=True, price=price, co2=0), price=price

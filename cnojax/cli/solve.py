@@ -18,6 +18,7 @@ def solve(
     split: Literal["free", "proportional"] = "free",
     rule: str | None = None,
     json: bool = False,
+    device: options.Device = None,
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
     chillers: options.PlantOptions = options.PLANT,
@@ -41,13 +42,13 @@ def solve(
     """
     from cnojax.cli import dispatch_view, inputs
     from cnojax.cli.demands import load_file_among
+    from cnojax.cli.device import start_jax
     from cnojax.files.output import check_output
     from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.rules import solve_rule
     from cnojax.operation.series import solve_loads
-    from cnojax.runtime.cache import keep_programs
 
-    keep_programs()
+    start_jax(device)
     model = inputs.open_model(plant, chillers, files)
     counts, solver = inputs.counts(limits, model), solving.build()
     if rule is None and staging != options.RULES:

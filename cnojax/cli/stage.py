@@ -24,6 +24,7 @@ def stage(
     baseline: str = "sequential-uniform-plr",
     order: options.Texts = (),
     json: bool = False,
+    device: options.Device = None,
     chart: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     chillers: options.PlantOptions = options.PLANT,
@@ -41,14 +42,14 @@ def stage(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs
+    from cnojax.cli.device import start_jax
     from cnojax.cli.study_view import usage_document
     from cnojax.files.chart_file import chart_columns
     from cnojax.files.output import check_output, write_table
     from cnojax.operation import staging
     from cnojax.operation.cautions import assumed_temperatures, curve_cautions
-    from cnojax.runtime.cache import keep_programs
 
-    keep_programs()
+    start_jax(device)
     model, weather = inputs.open_model(plant, chillers, files), inputs.temperatures(chillers, files)
     series = inputs.open_loads(loads, model, chillers, files) if loads else None
     if out is not None:

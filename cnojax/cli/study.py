@@ -24,6 +24,7 @@ def study(
     min_down: str = "1h",
     start_cost: float = 0,
     json: bool = False,
+    device: options.Device = None,
     chart: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
@@ -51,14 +52,14 @@ def study(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs, study_view
+    from cnojax.cli.device import start_jax
     from cnojax.files.output import check_output, check_writable, write_table
     from cnojax.operation import savings
     from cnojax.operation.loads import loads_for
     from cnojax.report.page import write_report
     from cnojax.report.tables import all_warnings
-    from cnojax.runtime.cache import keep_programs
 
-    keep_programs()
+    start_jax(device)
     if not others_and_loads:
         raise ValueError("Give a plant and a file of loads: cnojax study plant.csv loads.csv")
     *others, load_file = others_and_loads

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -11,6 +12,7 @@ from cnojax.curves.chiller import CubicChiller
 from cnojax.curves.model import PlantModel, chillers_of, plant_at
 from cnojax.dispatch import solve_batch
 from cnojax.operation.loads import Loads, limits_of, rows_of
+from cnojax.runtime.batching import as_flags
 from cnojax.solution import Solution
 
 ROWS_AT_ONCE = 16_384
@@ -25,12 +27,15 @@ def quietly(done: int) -> None:
 
 def in_parts(loads: Loads, work: Callable[[Loads], Any], on_progress: Progress = quietly) -> Any:
     """`work` on a few rows at a time, so that an hourly plant never exists whole. It gives a pytree."""
-    rows = len(loads.demand)
+    return in_slices(len(loads.demand), lambda these: work(rows_of(loads, these)), on_progress)
+
+
+def in_slices(rows: int, work: Callable[[slice], Any], on_progress: Progress) -> Any:
     # Equal parts, because a short last one would need a compiled program of its own.
     parts, whole = max(1, -(-rows // ROWS_AT_ONCE)), None
     for number in range(parts):
         these = slice(rows * number // parts, rows * (number + 1) // parts)
-        part = work(rows_of(loads, these))
+        part = work(these)
         if whole is None:
             whole = jax.tree.map(lambda leaf: np.empty((rows, *leaf.shape[1:]), leaf.dtype), part)
         for target, source in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
@@ -80,11 +85,43 @@ def solve_loads(
     """
     check_series(model, loads)
 
-    def solve_part(part: Loads) -> Solution:
+    def solve_part(these: slice) -> Solution:
+        part = rows_of(loads, these)
         plant = plant_at(model, part.chilled_water, part.condenser)
-        return repriced(model, part, solve_exactly(plant, part.demand, **limits_of(part), **options))
+        return repriced(
+            model, part, solve_exactly(plant, part.demand, **options_of_rows(options, loads, these))
+        )
 
-    return in_parts(loads, solve_part, on_progress)
+    return in_slices(len(loads.demand), solve_part, on_progress)
+
+
+def options_of_rows(options: dict[str, Any], loads: Loads, these: slice) -> dict[str, Any]:
+    """`solve_batch`'s options for some rows. Their own outages and duties hold beside the caller's."""
+    rows, options = len(loads.demand), dict(options)
+    for name, own_axes in (("max_on", 0), ("min_on", 0), ("available", 1), ("must_run", 1), ("key", 0)):
+        value: Any = options.get(name)
+        own_axes += name == "key" and getattr(value, "dtype", None) == np.uint32
+        if np.ndim(value) > own_axes and len(value) > 1:
+            if len(value) != rows:
+                raise ValueError(f"{name} has {len(value):,} rows, but the loads have {rows:,}.")
+            options[name] = value[these] if isinstance(value, jax.Array) else np.asarray(value)[these]
+    for name, flags in limits_of(loads).items():
+        given = as_flags(name, options.get(name, name == "available"), flags.shape[-1])
+        options[name] = flags[these] & given if name == "available" else flags[these] | given
+    if callable(extra_power := options.get("extra_power")):
+        # What all rows share is closed over, or a vector as long as a part would be sliced.
+        hourly, shared = eqx.partition(options.get("extra_args"), lambda v: np.shape(v)[:1] == (rows,))
+        options["extra_args"] = jax.tree.map(
+            lambda v: (v if isinstance(v, jax.Array) else np.asarray(v))[these], hourly
+        )
+        options["extra_power"] = lambda plr, on, own: extra_power(
+            plr, on, eqx.combine(own, jax.tree.map(as_operand, shared))
+        )
+    return options
+
+
+def as_operand(leaf: Any) -> Any:
+    return jax.numpy.asarray(leaf) if eqx.is_array_like(leaf) else leaf
 
 
 def repriced(model: PlantModel, loads: Loads, solution: Solution) -> Solution:
@@ -93,6 +130,7 @@ def repriced(model: PlantModel, loads: Loads, solution: Solution) -> Solution:
         return solution
     own = model.power(solution.load, loads.chilled_water, loads.condenser)
     own = np.where(solution.load > 0, own, solution.chiller_power)
-    power = np.where(solution.ok, own.sum(-1), np.nan)
+    # Whatever else is in the power, such as the caller's own term, stays.
+    power = solution.power + (own - solution.chiller_power).sum(-1)
     bound = np.where(solution.ok, np.fmin(solution.lower_bound, power), solution.lower_bound)
     return dataclasses.replace(solution, power=power, chiller_power=own, lower_bound=bound)

@@ -32,7 +32,7 @@ KEPT_PROGRAMS = 100
 def keep_programs() -> None:
     """Use the cache from now on. This changes a global setting, so the library never calls it."""
     PROGRAMS.build = load_or_compile
-    if cache_folder() is not None and jax.config.jax_platforms in (None, "", "cpu"):
+    if cache_folder() is not None and jax.default_backend() == "cpu":
         # A program that came from JAX's own cache is stored without its machine code.
         jax.config.update("jax_enable_compilation_cache", False)
 

@@ -103,9 +103,9 @@ class Prover(eqx.Module):
                 put(results, index, fusion_barrier((relaxed.bound, describe(case, relaxed)))),
             )
 
-        start_ = jnp.int32(0), self.bare_trees(cases, wanted, start), (jnp.zeros_like(cases.demand), blank)
-        _, trees, results = jax.lax.while_loop(lambda c: dequeue(queue, c[0]) < wanted.size, one_tile, start_)
-        return trees, *results
+        first = jnp.int32(0), self.bare_trees(cases, wanted, start), (jnp.zeros_like(cases.demand), blank)
+        _, trees, results = jax.lax.while_loop(lambda c: dequeue(queue, c[0]) < wanted.size, one_tile, first)
+        return trees, results[0], results[1]
 
     def bare_trees(self, cases: Case, wanted: Flags, start: Dispatch) -> Trees:
         """The stack has room for two children of every root. Above those, a child lands at most one tile
@@ -139,10 +139,10 @@ class Prover(eqx.Module):
             again = (
                 has_near_copies & (turn > 0) & is_open(trees.best, bound, self.gap) & (trees.nodes < budget)
             )
-            region = select(ranked, whole_slots(cases), whole_region(cases))
+            posed = dataclasses.replace(cases, group=jnp.where(ranked, groups, cases.group))
+            region = select(ranked, whole_slots(posed), whole_region(cases))
             trees = with_roots(trees, again, root_of(region, jnp.arange(wanted.size, dtype=jnp.int32), bound))
             allowance = jnp.minimum(jnp.where(ranked, trees.nodes + RANKED_NODES, before_ranks), budget)
-            posed = dataclasses.replace(cases, group=jnp.where(ranked, groups, cases.group))
             trees = self.grow(
                 posed, trees, jnp.where(has_near_copies & (turn < 2), allowance, budget), ranked
             )

@@ -14,8 +14,8 @@ By symmetry, the left side also holds for the later chillers of k's group, and t
 import equinox as eqx
 import jax.numpy as jnp
 
-from cnojax.backends import fusion_barrier, over_chillers, sum_before
-from cnojax.backends.aggregates import ArgMin, Count, Sum, row_index
+from cnojax.backends import fusion_barrier, over_chillers, over_pairs
+from cnojax.backends.aggregates import ArgMin, Count, Sum, order_keys, row_index
 from cnojax.backends.lanes import pick, select
 from cnojax.problem import Case, Counts, Flags, Mask, PerCase, PerChiller, Places
 from cnojax.solvers.feasibility import OFF, Dispatch, balance
@@ -43,11 +43,15 @@ def mix_of(case: Case, relaxed: Relaxation) -> Mix:
         above = (plr - start) * (case.power.chord_slope(start, plr) - case.power.chord_slope(start, end))
         return jnp.where(both, above, 0)
 
-    # Chillers that cross a concave stretch fill one after another, so that only one stops inside it.
+    # Chillers that cross a concave stretch fill one after another, so that only one stops inside it. The
+    # flattest chord goes first, so the mix draws no more than the responses' chord and its own excess.
     swing = case.capacity * (end - start)
-    swing, both = fusion_barrier((jnp.where((excess(relaxed.share) > 0) & (swing > 0), swing, 0), both))
-    earlier = sum_before(swing)
-    filled = jnp.clip((relaxed.share * (earlier[-1] + swing[-1]) - earlier) / swing, 0, 1)
+    swing = jnp.where((excess(relaxed.share) > 0) & (swing > 0), swing, 0)
+    swing, turn, both = fusion_barrier(
+        (swing, order_keys(case.power.chord_slope(start, end) / case.capacity), both)
+    )
+    earlier = over_pairs(lambda theirs, their_turn: Sum(theirs, their_turn < turn), swing, turn)
+    filled = jnp.clip((relaxed.share * over_chillers(Sum(swing))[0] - earlier) / swing, 0, 1)
     share = jnp.where(swing > 0, filled, relaxed.share)
     plr = jnp.where(both, start + share * (end - start), jnp.maximum(start, end))
     return fusion_barrier(Mix(plr, excess(share)))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from cnojax.backends import fusion_barrier, over_chillers, over_pairs
-from cnojax.backends.aggregates import Aggregate, Max, Min, Some, Sum, row_index
+from cnojax.backends.aggregates import Aggregate, Count, Max, Min, Some, Sum, row_index
 from cnojax.backends.lanes import pick
 from cnojax.problem import Case, PerCase, PerChiller, Places
 from cnojax.solvers.exact.assignment import assign
@@ -71,9 +71,20 @@ def envelopes(case: Case) -> tuple[Case, Case]:
 
 
 def whole_slots(case: Case) -> Region:
-    """Every dispatch, as slots. Ranges start wide open: each chiller keeps to its own in any slot."""
-    high = jnp.where(case.available, case.plr_max.max(0), OFF)
-    return Region(jnp.zeros_like(high), high, case.must_run, case.min_on, case.max_on)
+    """Every dispatch, as slots. Ranges start wide open: each chiller keeps to its own in any slot.
+
+    The relaxation holds the limits on the count only loosely, so they decide here whatever slots they can.
+    """
+    index = row_index(case.group)
+    above = over_pairs(lambda group, j: Count((group == case.group) & (j < index)), case.group, index)
+
+    def in_other_groups(mask: Array) -> Array:
+        return over_pairs(lambda group, theirs: Count((group != case.group) & theirs), case.group, mask)
+
+    must = case.must_run | (case.available & (above + in_other_groups(case.available) < case.min_on))
+    may = case.available & (above + in_other_groups(case.must_run) < case.max_on)
+    high = jnp.where(may, case.plr_max.max(0), OFF)
+    return Region(jnp.zeros_like(high), high, must, case.min_on, case.max_on)
 
 
 def limited(region: Region, low: PerChiller, high: PerChiller) -> Region:

@@ -1,5 +1,10 @@
 """The command line's cache of compiled programs can only ever cost time."""
 
+import os
+import shutil
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -38,6 +43,33 @@ def test_a_damaged_program_is_replaced(build, damage):
     (path,) = cache.cache_folder().iterdir()
     path.write_bytes(damage(path.read_bytes()))
     assert [build(), build()] == [2, 2]
+
+
+def test_a_program_that_loads_but_cannot_run_is_replaced(build, monkeypatch):
+    def without_code(*arrays):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
+
+    build()
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "load", lambda path: without_code)
+        assert build() == 2
+    assert build() == 2
+
+
+def test_deleting_the_cache_does_no_harm_when_jax_has_its_own(tmp_path):
+    script = (
+        "import jax, numpy as np, cnojax; from cnojax.runtime import blocks, cache;"
+        "cache.keep_programs(); one = np.ones(3, 'f');"
+        "cache.compile_block = lambda *_: jax.jit(jax.numpy.tanh).lower(one).compile();"
+        "kernel = blocks.Kernel(cnojax.CNO(), False, False, None, np.dtype(float));"
+        "print(cache.load_or_compile(kernel, blocks.Inputs(*[one] * 7, extra=()))(one)[0])"
+    )
+    folders = {"CNOJAX_CACHE": str(tmp_path / "ours"), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs")}
+    settings = os.environ | folders | {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    for run in range(3):
+        if run == 1:
+            shutil.rmtree(tmp_path / "ours")
+        assert subprocess.check_output([sys.executable, "-c", script], env=settings).startswith(b"0.7615")
 
 
 def test_a_program_that_others_could_write_is_not_run(build):

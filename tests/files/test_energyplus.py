@@ -11,6 +11,7 @@ from support import FIELD, needs_shared, plant_t_file, read_rows
 
 import cnojax
 from cnojax.files.idf_plant import SCHEMES
+from cnojax.operation import series
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWarning")
 
@@ -35,6 +36,17 @@ def test_power_follows_the_formula(case):
     assert case("one.idf 1100 --condenser 20")["power_kw"] == pytest.approx(220)
     assert case("one.idf 1100 --condenser 68F")["plr"] == pytest.approx([1100 / 1200])
     assert case("one.idf 100RT")["demand"] == pytest.approx(351.6853, rel=1e-9)
+
+
+def test_a_series_keeps_the_callers_extra_power(case, monkeypatch):
+    monkeypatch.setattr(series, "ROWS_AT_ONCE", 3)
+    Path("loads.csv").write_text("load_kw\n" + "500\n" * 6)
+    model = cnojax.read_plant("one.idf")
+    # The shared vector is as long as a part.
+    args = {"pump": np.arange(6.0), "shared": np.array([1.0, 2.0, 3.0])}
+    options = {"extra_power": lambda plr, on, args: args["pump"] + args["shared"].sum(), "extra_args": args}
+    solution = cnojax.solve_loads(model, cnojax.read_loads("loads.csv", model), **options)
+    np.testing.assert_allclose(solution.power, 100 + np.arange(6) + 6)
 
 
 def test_false_loading_holds_power_flat_below_minimum_unloading(case):

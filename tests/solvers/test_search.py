@@ -15,11 +15,12 @@ def keys_for(cases, keys):
     return jax.vmap(jax.random.key)(np.repeat(np.arange(keys), len(cases)))
 
 
-def test_every_paper_case_is_found_with_every_key(oracle):
+@needs_shared
+def test_every_paper_case_is_found_with_every_key():
     cases = paper_cases()
     solution = solve_cases(cases * 20, solver=SEARCH, key=keys_for(cases, 20))
     np.testing.assert_allclose(solution.power, [case["best_kw"] for case in cases] * 20, atol=0.01)
-    assert not broken_constraints(oracle, cases * 20, solution)
+    assert not broken_constraints(cases * 20, solution)
     assert not solution.stats.nodes.any()
 
 
@@ -38,6 +39,16 @@ def test_it_meets_scip_on_99_percent_of_a_plants_range(name, tight):
     claimed = solution.status == Status.OPTIMAL
     assert claimed.any() and (solution.power[claimed] <= optimum[claimed] * (1 + 1e-6)).all()
     assert (solution.stats.steps[~claimed] > 0).all()
+
+
+def test_further_rounds_of_the_default_leave_less_for_the_proof_to_mend():
+    plant = cnojax.example_plant("twenty")
+    cases = [case_of(plant, demand) for demand in np.linspace(500, 9000, 1000)]
+    default, once = (solve_cases(cases, solver=solver).stats for solver in (CNO(), CNO(max_rounds=1)))
+    further = default.rounds > 1
+    assert once.rounds.max() == 1 and default.rounds.max() == 3
+    assert default.mended[further].sum() < once.mended[further].sum()
+    assert (default.mended == once.mended)[~further].all()
 
 
 @needs_shared

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from cnojax import backends
 from cnojax.neurodynamics import Collaboration, NetworkState, Problem, ProjectionNetwork, SwarmRule
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -80,6 +81,31 @@ def test_a_tile_takes_the_steps_of_each_network_alone(steps):
     for ours, theirs in zip(jax.tree.leaves(together), jax.tree.leaves(alone), strict=True):
         np.testing.assert_allclose(ours, theirs[-1], rtol=1e-12)
     assert taken.tolist() == [steps] * 3
+
+
+class Moved(CamelInADisc):
+    centre: jax.Array
+
+    def objective(self, x):
+        return super().objective(x - self.centre)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "accelerator"])
+@pytest.mark.parametrize("tolerance", [0, 1e-2])
+def test_tiles_give_each_problem_what_algorithm_1_gives_it_alone(backend, tolerance):
+    network = ProjectionNetwork(max_steps=101, tolerance=tolerance)
+    engine = Collaboration(network, networks=3, patience=2, max_rounds=12, lanes=6, record=True)
+    centres, keys = (
+        np.random.default_rng(0).uniform(-0.5, 0.5, (2, 7)),
+        jax.random.split(jax.random.key(0), 7),
+    )
+    with backends.using(backend):
+        together = engine.minimise_batch(Moved(jnp.asarray(centres)), keys)
+    assert len(set(together.rounds.tolist())) > 1
+    for i, key in enumerate(keys):
+        alone = engine.minimise(Moved(jnp.asarray(centres[:, i])), key)
+        for ours, theirs in zip(jax.tree.leaves(together), jax.tree.leaves(alone), strict=True):
+            np.testing.assert_allclose(ours[..., i], theirs, rtol=1e-9, atol=1e-12)
 
 
 def test_the_swarm_step_is_equation_5():

@@ -151,6 +151,21 @@ def test_a_series_in_parts_keeps_each_row_with_its_own_limits(solve, monkeypatch
     assert solved == [6, 12, 19]
 
 
+def test_options_for_each_row_follow_their_rows_into_parts(solve, monkeypatch):
+    monkeypatch.setattr(series, "ROWS_AT_ONCE", 8)
+    Path("loads.csv").write_text("load_kw,A available\n" + "800,yes\n" * 18 + "800,no\n")
+    model, row = cnojax.read_plant("plant.csv"), np.arange(19)
+    options = {"max_on": np.where(row < 3, 1, 2), "available": np.stack([row >= 0, row != 10], axis=1)}
+    keys = jax.random.split(jax.random.key(0), 19)
+    solution = cnojax.solve_loads(model, cnojax.read_loads("loads.csv", model), key=keys, **options)
+    np.testing.assert_allclose(solution.power, np.where((row < 3) | (row == 10) | (row == 18), 148, 136))
+
+
+def test_a_gpu_must_be_there_to_be_asked_for(solve):
+    status, _, err = solve("plant.csv 800 --device gpu")
+    assert status == 2 and "JAX finds no GPU" in err
+
+
 def test_help_does_not_import_jax():
     script = (
         "import sys; from cnojax.cli import main; main(['solve', '--help']); sys.exit('jax' in sys.modules)"

@@ -3,6 +3,9 @@
 Each `jit` compiles a whole solver, so most tests take the smaller one, and share one shape.
 """
 
+import math
+import re
+
 import chex
 import equinox as eqx
 import jax
@@ -115,10 +118,22 @@ def test_extra_power_takes_gradients_and_new_values_without_compiling(caplog):
     np.testing.assert_allclose(by_each, [2, 3], rtol=1e-5)
 
 
+def lowered_for_cuda(function, *arguments):
+    return jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+
+
 def test_the_default_solver_and_its_gradient_lower_for_cuda_and_stay_on_the_device():
     def energy(plant, demands):
         return cnojax.solve_batch(plant, demands).power.sum()
 
-    program = jax.jit(jax.value_and_grad(energy, (0, 1)))
-    module = jax.export.export(program, platforms=["cuda"])(cnojax.example_plant("twenty"), np.ones(512))
-    assert "f64" in module.mlir_module() and "callback" not in module.mlir_module()
+    module = lowered_for_cuda(
+        jax.value_and_grad(energy, (0, 1)), cnojax.example_plant("twenty"), np.ones(8760)
+    )
+    assert "callback" not in module
+    assert "tensor<20x17520xf64>" in module, "one tile holds both children of every hour"
+
+
+def test_one_case_of_500_chillers_reserves_little_on_an_accelerator():
+    module = lowered_for_cuda(lambda d: cnojax.solve(cnojax.Plant(**T | {"capacity": np.ones(500)}), d), 1.0)
+    shapes = set(re.findall(r"tensor<([\dx]+)x[fi]", module))
+    assert max(math.prod(map(int, shape.split("x"))) for shape in shapes) * 8 < 100e6

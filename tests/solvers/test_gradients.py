@@ -4,9 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import CURVE, T, case_of, padded_arguments, random_case
+from support import CURVE, T, case_of, random_case
 
 import cnojax
+from benchmarks.audit.cases import padded_arguments
 from cnojax import Status
 
 pytestmark = pytest.mark.usefixtures("x64")

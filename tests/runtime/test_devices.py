@@ -1,21 +1,31 @@
 """Two devices, and two processes, give what one gives."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import on_devices
 import pytest
+from support import ROOT, T
 
+import cnojax
+from cnojax.runtime import devices, primitive
+
+PATHS = os.pathsep.join(map(str, (ROOT, ROOT / "tests")))
 pytestmark = pytest.mark.usefixtures("x64")
 
 
 def run_together(*argument_lists):
     command = [sys.executable, on_devices.__file__]
     processes = [
-        subprocess.Popen(command + words, stdout=subprocess.PIPE, text=True) for words in argument_lists
+        subprocess.Popen(
+            command + words, stdout=subprocess.PIPE, text=True, env=os.environ | {"PYTHONPATH": PATHS}
+        )
+        for words in argument_lists
     ]
     try:
         return [json.loads(process.communicate(timeout=240)[0].splitlines()[-1]) for process in processes]
@@ -26,6 +36,20 @@ def run_together(*argument_lists):
 
 def on_one_device():
     return [on_devices.solve(part) for part in np.array_split(on_devices.DEMANDS, 3)]
+
+
+def test_the_back_end_follows_where_the_call_runs(monkeypatch):
+    """With a GPU as JAX's default, a call that is put on the CPU must not get the GPU's tiles."""
+    seen, cpu = [], jax.devices("cpu")[0]
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(
+        primitive, "backend_for", lambda platforms: seen.append(devices.backend_for(platforms)) or "cpu"
+    )
+    cnojax.solve(cnojax.Plant(**T), 500)
+    cnojax.solve(cnojax.Plant(**T), jax.device_put(500.0, cpu))
+    with jax.default_device(cpu):
+        cnojax.solve(cnojax.Plant(**T), 500)
+    assert seen == ["accelerator", "cpu", "cpu"]
 
 
 def test_two_devices():
