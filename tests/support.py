@@ -1,8 +1,10 @@
 """Plants, cases and checks that several test files use."""
 
+import contextlib
 import csv
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -19,6 +21,16 @@ needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared")
 
 # Each chiller draws 100 x² + 80 x + 20.
 T = {"capacity": [1000, 1000], "quadratic": 100, "linear": 80, "constant": 20, "plr_min": 0.3}
+
+
+@contextlib.contextmanager
+def fully_optimised():
+    """For the tests that run for longer than they compile."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", True)
 
 
 def read_rows(path):

@@ -5,6 +5,7 @@ Arrays have chillers on the first axis and lanes on the last. A lane holds one c
 
 import contextlib
 import contextvars
+import functools
 from collections.abc import Callable, Generator
 from typing import Any
 
@@ -16,7 +17,7 @@ from cnojax.backends import accelerator, cpu
 from cnojax.backends.aggregates import Aggregate
 
 BACKENDS = {"cpu": cpu, "accelerator": accelerator}
-CURRENT: contextvars.ContextVar[Any] = contextvars.ContextVar("backend", default=accelerator)
+CURRENT: contextvars.ContextVar[Any] = contextvars.ContextVar("backend", default=None)
 
 
 @contextlib.contextmanager
@@ -29,15 +30,26 @@ def using(name: str) -> Generator[None]:
         CURRENT.reset(token)
 
 
+def current() -> Any:
+    """Outside a solve, the accelerator's plain operations, which are right anywhere and differentiable."""
+    return CURRENT.get() or accelerator
+
+
+def traced_once(function: Callable) -> Callable:
+    """`jax.jit`, for a function whose trace depends on the back end."""
+    jitted = jax.jit(lambda backend, *arguments: function(*arguments), static_argnums=0)
+    return functools.wraps(function)(lambda *arguments: jitted(CURRENT.get(), *arguments))
+
+
 def fusion_barrier(tree: PyTree) -> PyTree:
     """The same arrays, computed here and once. Without it, XLA may compute them again for each user."""
-    return CURRENT.get().fusion_barrier(tree)
+    return tree if CURRENT.get() is None else current().fusion_barrier(tree)
 
 
 def over_chillers(*aggregates: Aggregate) -> list[Array]:
     """Each aggregate's result in each lane: `over_chillers(Sum(load, on), Count(on))`."""
     arrays = jnp.broadcast_arrays(*(each.values for each in aggregates))
-    results = CURRENT.get().reduce_rows(
+    results = current().reduce_rows(
         [each._replace(values=v) for each, v in zip(aggregates, arrays, strict=True)]
     )
     return [each.finish(result) for each, result in zip(aggregates, results, strict=True)]
@@ -48,14 +60,14 @@ def over_pairs(term: Callable[..., Aggregate], *arrays: Array) -> Array:
 
     How many chillers cost less than each: `over_pairs(lambda theirs: Count(theirs < cost), cost)`.
     """
-    return CURRENT.get().reduce_pairs(term, arrays)
+    return current().reduce_pairs(term, arrays)
 
 
 def iterate(step: Callable[[Any], Any], state: Any, at_most: int, unfinished: Callable | None = None) -> Any:
     """`at_most` steps, or fewer once no lane is `unfinished`. A few more must do no harm."""
     if unfinished is None:
         return jax.lax.fori_loop(0, at_most, lambda _, now: step(now), state)
-    between_tests = CURRENT.get().STEPS_BETWEEN_TESTS
+    between_tests = current().STEPS_BETWEEN_TESTS
 
     def turn(carry: tuple) -> tuple:
         taken, state = carry
@@ -68,4 +80,4 @@ def iterate(step: Callable[[Any], Any], state: Any, at_most: int, unfinished: Ca
 
 def count_before(mask: Bool[Array, " lanes"], group: Int[Array, " lanes"] | None = None) -> Array:
     """How many earlier lanes of a tile are set; with `group`, among those of the same group."""
-    return CURRENT.get().count_before(mask, group)
+    return current().count_before(mask, group)

@@ -1,7 +1,7 @@
 """An accelerator: plain reductions, scans and sorts, on tiles wide enough to hold a year.
 
 Each kernel is a launch, and the host waits for the card at each test of an open loop. So a program wants
-few, wide steps. These operations are right on any platform, and differentiable, so they are the default.
+few, wide steps.
 """
 
 from collections.abc import Callable

@@ -5,6 +5,7 @@ in each of them, and leaves a long reduction scalar. A variadic reduction is the
 it a kernel with several results, so everything here is built on that.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -17,10 +18,10 @@ from jaxtyping import Array, Bool, Int, PyTree
 from cnojax.backends.aggregates import Aggregate, limits_of, reduce_together
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
-# LLVM's higher levels take a quarter longer to compile, and this pass adds kernels. Neither gains speed.
+# LLVM's higher levels take a quarter longer to compile, and these passes add kernels, for little speed.
 COMPILER_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,while-loop-invariant-code-motion",
 }
 STEPS_BETWEEN_TESTS = 1
 SHORT = 16  # rows; a plain reduction of no more is unrolled, and so vectorises across the lanes
@@ -40,7 +41,7 @@ def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
 
 
 def fusion_barrier(tree: PyTree) -> PyTree:
-    """The greater of two copies of each array, which is the array. Those of one shape share a kernel."""
+    """Each array's maximum with a row of the least value. Arrays of one shape share a kernel."""
     arrays, structure = jax.tree.flatten(tree)
     kernels = defaultdict(list)
     for place, array in enumerate(arrays):
@@ -48,50 +49,49 @@ def fusion_barrier(tree: PyTree) -> PyTree:
         is_narrow = jnp.issubdtype(array.dtype, jnp.floating) and array.dtype != jnp.float64
         kernels[array.shape, is_narrow and array.dtype].append(place)
     for places in kernels.values():
-        copies = [padded(arrays[place]) for place in places]
-        rules = [Aggregate(v, greater_or_nan, limits_of(v.dtype)[0]) for v in copies]
-        for place, stored in zip(places, reduce_together(rules, copies), strict=True):
+        rules = [
+            below_least_row(arrays[i], jax.lax.max if len(places) > 1 else greater_or_nan) for i in places
+        ]
+        for place, stored in zip(
+            places, reduce_together(rules, [rule.values for rule in rules]), strict=True
+        ):
             arrays[place] = stored
     return structure.unflatten(arrays)
 
 
-def padded(array: Array) -> Array:
-    return jax.lax.pad(
-        jax.lax.broadcast(array, (1,)), limits_of(array.dtype)[0], [(1, 0, 0)] + [(0, 0, 0)] * array.ndim
+def below_least_row(array: Array, maximum: Callable) -> Aggregate:
+    least, _ = limits_of(array.dtype)
+    rows = jax.lax.pad(
+        jax.lax.reshape(array, (1, *array.shape)), least, [(1, 0, 0)] + [(0, 0, 0)] * array.ndim
     )
+    return Aggregate(rows, maximum, least)
 
 
 def greater_or_nan(one: Array, other: Array) -> Array:
-    """Spelt out, since XLA hands a reduction that it recognises to a library, and stores what goes in."""
+    """Spelt out, since XLA hands a lone reduction that it knows to a library, and stores what goes in."""
     return jax.lax.select(jax.lax.bitwise_or(jax.lax.gt(one, other), jax.lax.ne(one, one)), one, other)
-
-
-def add_unless_zero(one: Array, other: Array) -> Array:
-    """A sum that XLA does not recognise, for the same reason."""
-    return jax.lax.select(other == 0, one, one + other)
 
 
 def reduce_rows(aggregates: list[Aggregate]) -> list[Array]:
     """One kernel computes all the values and halves their rows. Kernels that all share do the rest."""
     arrays = [each.values for each in aggregates]
-    rows = len(arrays[0])
-    if rows % 2 or rows == 2:
+    if len(arrays[0]) % 2 or len(arrays[0]) == 2:
         return reduce_together(aggregates, arrays)
-    first = aggregates
-    if len(first) == 1 and first[0].combine is jax.lax.add and jnp.issubdtype(arrays[0].dtype, jnp.floating):
-        first = [first[0]._replace(combine=add_unless_zero)]
-    arrays = reduce_together(first, [v.reshape(2, -1, *v.shape[1:]) for v in arrays])
-    while (rows := len(arrays[0])) > SHORT and (fold := next((k for k in (5, 4, 3, 2) if rows % k == 0), 0)):
-        arrays = reduce_together(first, [v.reshape(fold, -1, *v.shape[1:]) for v in arrays])
-    rules = first if len(first) == 1 else aggregates
-    return [reduce_together([each], [v])[0] for each, v in zip(rules, arrays, strict=True)]
+    arrays = reduce_together(aggregates, [v.reshape(2, -1, *v.shape[1:]) for v in arrays])
+    while len(arrays[0]) > SHORT and (fold := next((k for k in (5, 4, 3, 2) if len(arrays[0]) % k == 0), 0)):
+        arrays = reduce_together(aggregates, [v.reshape(fold, -1, *v.shape[1:]) for v in arrays])
+    return [reduce_together([each], [v])[0] for each, v in zip(aggregates, arrays, strict=True)]
 
 
 def reduce_pairs(term: Callable[..., Aggregate], arrays: tuple[Array, ...]) -> Array:
     rows = len(arrays[0])
     pairs = term(*(v[:, None] for v in arrays))
+    if rows <= PAIRS_AT_ONCE and (len(arrays) == 1 or rows % 4):
+        return reduce_together([pairs], [pairs.values])[0]
     if rows <= PAIRS_AT_ONCE:
-        return (reduce_together([pairs], [pairs.values]) if len(arrays) == 1 else reduce_rows([pairs]))[0]
+        # A longer term vectorises only in a shorter loop.
+        quarters = [term(*(v.reshape(4, -1, 1, *v.shape[1:])[i] for v in arrays)).values for i in range(4)]
+        return functools.reduce(pairs.combine, reduce_together([pairs] * 4, quarters))
 
     def add_row(j: Array, so_far: Array) -> Array:
         theirs = (jax.lax.dynamic_index_in_dim(v, j, 0, False, allow_negative_indices=False) for v in arrays)

@@ -11,7 +11,7 @@ from cnojax.backends.lanes import cast, over_lanes, select
 from cnojax.neurodynamics.guide import BROKEN, Guide
 from cnojax.neurodynamics.lagrangian import Problem
 from cnojax.neurodynamics.network import ProjectionNetwork
-from cnojax.neurodynamics.noise import draw, stream_of
+from cnojax.neurodynamics.noise import Noise, draw, stream_of
 from cnojax.neurodynamics.swarm import SwarmRule, first_velocity
 
 
@@ -64,9 +64,14 @@ class Algorithm1(eqx.Module):
             jax.vmap(lambda p: p.box(), -1, -1, axis_size=self.networks)(rough), self.precision or dtype
         )
 
+        member = jnp.arange(self.networks)
+
+        def noise_of(round_number: Array) -> Noise:
+            return jax.vmap(draw, (None, 0, -1), -1)(stream_of(key, round_number), member, box[0])
+
         def one_round(carry: tuple) -> tuple:
             x, velocity, own_best, own_value, best, idle = carry
-            noise, first = draw(stream_of(key, best.rounds), x), jnp.full(self.networks, best.rounds == 0)
+            noise, first = noise_of(best.rounds), jnp.full(self.networks, best.rounds == 0)
             # Step 4: each network runs to its equilibrium.
             states = self.guide.launch(rough, over_lanes(self.network.init)(rough, x), noise.launch, first)
             states, steps = over_lanes(self.network.equilibrium)(rough, states)
@@ -82,7 +87,7 @@ class Algorithm1(eqx.Module):
             best = Outcome(group_best, least, best.rounds + 1, best.steps + steps.max(), history)
             # Steps 18 to 20: the swarm rule (5).
             noise, group_best = (
-                draw(stream_of(key, best.rounds), x),
+                noise_of(best.rounds),
                 jax.tree.map(lambda v: v[..., None], group_best),
             )
             x, velocity = self.rule.step(x, velocity, own_best, group_best, noise.r1, noise.r2)
@@ -95,8 +100,8 @@ class Algorithm1(eqx.Module):
 
         # Step 1.
         none, unknown = jnp.int32(0), jnp.full(self.networks, jnp.inf, dtype)
-        noise = draw(stream_of(key, none), box[0])
-        x = jax.tree.map(jnp.clip, self.guide.start(rough, noise.start, jnp.arange(self.networks)), *box)
+        noise = noise_of(none)
+        x = jax.tree.map(jnp.clip, self.guide.start(rough, noise.start, member), *box)
         history = jnp.full(self.max_rounds * self.record, jnp.nan, dtype)
         best = Outcome(jax.tree.map(lambda v: v[..., 0].astype(dtype), x), unknown[0], none, none, history)
         start = x, first_velocity(noise.velocity, *box), cast(x, dtype), unknown, best, none

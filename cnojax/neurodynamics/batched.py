@@ -14,12 +14,12 @@ from cnojax.neurodynamics.swarm import first_velocity
 
 
 class Swarm(eqx.Module):
-    """The cases under way. Arrays end in `[networks, slots]`, or in `[slots]` for a whole case."""
+    """The cases under way. `best` and `idle` have a slot for each; the rest, a lane for each network."""
 
     position: PyTree
     velocity: PyTree
     own_best: PyTree
-    own_value: Float[Array, "networks slots"]
+    own_value: Float[Array, " lanes"]
     best: Outcome
     idle: Int[Array, " slots"]
 
@@ -86,48 +86,47 @@ class Collaboration(Algorithm1):
 
     def _round(self, problems: Problem, keys: PRNGKeyArray, swarm: Swarm, first: Array) -> Swarm:
         """One round for every slot. The swarm moves first, so a case's last round does not pay for it."""
-        networks, slots = swarm.own_value.shape
-        best, lanes = swarm.best, networks * slots
-        rounds = jnp.where(first, 0, best.rounds)
-
-        def merge(tree: PyTree) -> PyTree:
-            return jax.tree.map(lambda v: v.reshape(*v.shape[:-2], lanes), tree)
-
-        def split(tree: PyTree) -> PyTree:
-            return jax.tree.map(lambda v: v.reshape(*v.shape[:-1], networks, slots), tree)
+        best, networks, (slots,), (lanes,) = swarm.best, self.networks, first.shape, swarm.own_value.shape
+        rounds, member = jnp.where(first, 0, best.rounds), jnp.arange(lanes, dtype=jnp.int32) // slots
 
         def share(tree: PyTree) -> PyTree:
-            return jax.tree.map(lambda v: jnp.repeat(v[..., None, :], networks, axis=-2), tree)
+            """Each slot's values, for each of its networks."""
+            copies = fusion_barrier(jax.tree.map(lambda v: jnp.repeat(v[..., None, :], networks, -2), tree))
+            return jax.tree.map(lambda v: v.reshape(*v.shape[:-2], lanes), copies)
 
         rough = problems if self.precision is None else cast(problems, self.precision)
-        noise = over_lanes(draw)(fusion_barrier(jax.vmap(stream_of)(keys, rounds)), swarm.position)
-        problems, rough, is_first = fusion_barrier((share(problems), share(rough), share(first)))
-        problems, rough = merge((problems, rough))
-        box = split(Tile(rough, lanes).box())
-        start = split(self.guide.start(rough, merge(noise.start), jnp.arange(lanes) // slots))
-        moved = self.rule.step(
-            swarm.position, swarm.velocity, swarm.own_best, share(best.x), noise.r1, noise.r2
+        stream = fusion_barrier(jax.vmap(stream_of)(keys, rounds))
+        problems, rough, group_best, stream, is_first = share((problems, rough, best.x, stream, first))
+        noise, box = (
+            fusion_barrier(over_lanes(draw)(stream, member, swarm.position)),
+            Tile(rough, lanes).box(),
         )
-        position, velocity = select(is_first, (start, first_velocity(noise.velocity, *box)), moved)
+        start = self.guide.start(rough, noise.start, member), first_velocity(noise.velocity, *box)
+        moved = self.rule.step(swarm.position, swarm.velocity, swarm.own_best, group_best, noise.r1, noise.r2)
+        position, velocity = select(is_first, start, moved)
         position = jax.tree.map(jnp.clip, position, *box)
         position, velocity = fusion_barrier(cast((position, velocity), noise.r1.dtype))
 
-        states = over_lanes(self.network.init)(rough, merge(position))
-        states = self.guide.launch(rough, states, merge(noise.launch), merge(is_first))
+        states = self.guide.launch(
+            rough, over_lanes(self.network.init)(rough, position), noise.launch, is_first
+        )
         states, steps = self.network.settle(rough, fusion_barrier(states))
-        found, value = split(self.guide.finish(problems, cast(states.x, best.value.dtype)))
+        found, value = self.guide.finish(problems, cast(states.x, best.value.dtype))
 
         own_value = jnp.where(is_first, jnp.inf, swarm.own_value)
         own_best = select(is_first | (value < own_value), found, swarm.own_best)
         own_best, own_value = fusion_barrier((own_best, jnp.fmin(value, own_value)))
-        leader, least = own_value.argmin(0), own_value.min(0)
+        leader, least = (
+            own_value.reshape(networks, slots).argmin(0),
+            own_value.reshape(networks, slots).min(0),
+        )
         before = select(first, (jnp.inf, 0, jnp.nan, 0), (best.value, best.steps, best.history, swarm.idle))
         value_before, steps_before, history, idle = before
         best = Outcome(
-            x=take(merge(own_best), leader * slots + jnp.arange(slots)),
+            x=take(own_best, leader * slots + jnp.arange(slots)),
             value=least,
             rounds=rounds + 1,
-            steps=steps_before + split(steps).max(0),
+            steps=steps_before + steps.reshape(networks, slots).max(0),
             history=jnp.where(jnp.arange(len(history))[:, None] == rounds, least, history),
         )
         best, idle = fusion_barrier((best, jnp.where(is_gain(least, value_before), 0, idle + 1)))
@@ -146,6 +145,6 @@ class Collaboration(Algorithm1):
 
     def _empty_swarm(self, problems: Problem, slots: int) -> Swarm:
         best = self._no_outcome(problems, slots)
-        x = jax.tree.map(lambda v: jnp.zeros((*v.shape[:-1], self.networks, slots), v.dtype), best.x)
+        x = jax.tree.map(lambda v: jnp.zeros((*v.shape[:-1], self.networks * slots), v.dtype), best.x)
         rough = x if self.precision is None else cast(x, self.precision)
-        return Swarm(rough, rough, x, jnp.zeros((self.networks, slots), best.value.dtype), best, best.rounds)
+        return Swarm(rough, rough, x, jnp.zeros(self.networks * slots, best.value.dtype), best, best.rounds)

@@ -87,8 +87,7 @@ class ProjectionNetwork(eqx.Module):
             return fusion_barrier(self.step(Tile(problems, lanes), states))
 
         if self.tolerance == 0:
-            # A turn of the loop copies the state, so each takes two steps.
-            states = jax.lax.fori_loop(0, self.max_steps, lambda _, now: step(now), states, unroll=2)
+            states = jax.lax.fori_loop(0, self.max_steps, lambda _, now: step(now), states)
             return states, jnp.full(lanes, self.max_steps, jnp.int32)
 
         def advance(carry: tuple) -> tuple:

@@ -16,13 +16,13 @@ GOLDEN = np.uint32(0x9E3779B9)
 
 
 class Noise(NamedTuple):
-    """Uniform in [0, 1). The first three are shaped like the positions; r₁ and r₂ are those of (5)."""
+    """Uniform in [0, 1). The first three are shaped like a position; r₁ and r₂ are those of (5)."""
 
     start: PyTree
     velocity: PyTree
     launch: PyTree
-    r1: Float[Array, " networks"]
-    r2: Float[Array, " networks"]
+    r1: Float[Array, "*lanes"]
+    r2: Float[Array, "*lanes"]
 
 
 def scramble(word: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
@@ -39,15 +39,16 @@ def stream_of(key: PRNGKeyArray, round_number: Int[Array, ""]) -> UInt32[Array, 
     return stream
 
 
-def draw(stream: UInt32[Array, ""], positions: PyTree) -> Noise:
-    """For one case, whose `positions` have its networks on their last axis."""
-    like, drawn = jax.tree.leaves(positions)[0], 0
+def draw(stream: UInt32[Array, ""], member: Int[Array, ""], position: PyTree) -> Noise:
+    """For the network with that number in its case."""
+    sizes = [v.size for v in jax.tree.leaves(position)]
+    start = stream + member.astype(jnp.uint32) * np.uint32((3 * sum(sizes) + 2) * int(GOLDEN) % 2**32)
+    dtype, drawn = jax.tree.leaves(position)[0].dtype, 0
 
     def uniform(shape: tuple[int, ...]) -> Array:
         nonlocal drawn
-        places = np.arange(drawn, drawn := drawn + math.prod(shape), dtype=np.uint32).reshape(shape)
-        bits = scramble(stream + places * GOLDEN) >> 8
-        return bits.astype(jnp.int32).astype(like.dtype) * 2.0**-24
+        places = np.arange(drawn, drawn := drawn + math.prod(shape), dtype=np.uint32) * GOLDEN
+        return (scramble(start + places.reshape(shape)) >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24
 
-    trees = [jax.tree.map(lambda v: uniform(v.shape), positions) for _ in range(3)]
-    return Noise(trees[0], trees[1], trees[2], uniform(like.shape[-1:]), uniform(like.shape[-1:]))
+    trees = [jax.tree.map(lambda v: uniform(v.shape), position) for _ in range(3)]
+    return Noise(trees[0], trees[1], trees[2], uniform(()), uniform(()))

@@ -141,7 +141,7 @@ class ChillerGuide(Guide):
     def finish(self, problems: SeededCase, x: Point) -> tuple[Point, PerCase]:
         """Round y, then solve for equal marginal power: far fewer Euler steps then suffice."""
         z, y = x
-        on = whole_region(problems).choose(jnp.where(y > 0, 0.5 - y, 0.5).astype(jnp.float32))
+        on = whole_region(problems).choose(jnp.where(y > 0, 0.5 - y, 0.5))
         # The network only ever approaches a limit.
         z = jnp.where(z > problems.plr_min + 1e-3, z, problems.plr_min)
         z = jnp.where(z < problems.plr_max - 1e-3, z, problems.plr_max)

@@ -49,7 +49,9 @@ class Pipeline(eqx.Module):
 
         def optimise(cases: Case, wanted: Flags, start: Dispatch) -> Answer:
             # The search for the nearest load is always exact.
-            prover = self.prover(cases, jnp.where(cases.at_least[0], LOAD_GAP, self.gap))
+            prover = self.prover(
+                cases, jnp.where(cases.at_least[0], LOAD_GAP, self.gap) if self.serves else self.gap
+            )
             root, seeds, trees = self.bound(cases, wanted, start, prover)
             searched = self.search(cases, wanted & ~cases.at_least, keys, root, seeds)
             return self.prove(cases, wanted & (self.proves | cases.at_least), searched, prover, trees)
@@ -128,7 +130,8 @@ class Pipeline(eqx.Module):
         if self.proportional:
             proof = prove_proportional(cases, wanted, proof, prover.gap, prover.max_nodes, prover.lanes)
         else:
-            trees = dataclasses.replace(trees, best=known.best, top=jnp.where(wanted.any(), trees.top, 0))
+            top = trees.top if self.proves else jnp.where(wanted.any(), trees.top, 0)
+            trees = dataclasses.replace(trees, best=known.best, top=top)
             grown, needs_ranks = prover.prove(cases, wanted, trees)
             # The first bound is part of the search, if there is one.
             counted = wanted & (

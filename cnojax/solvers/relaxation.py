@@ -167,10 +167,9 @@ def maximise(
         return now, following, ~done, memory
 
     zero, (short, ample) = jnp.zeros_like(demand), ends
-    start = Relaxation(
-        zero, short, ample, zero, price, short.plr, short.plr, jnp.zeros_like(short.on), zero, zero
-    )
-    return iterate(try_price, (start, price, zero == 0, memory), MAX_PRICES, lambda carry: carry[2])[0]
+    start = Relaxation(zero, short, ample, zero, price, short.plr, short.plr, short.on, zero, zero)
+    start = fusion_barrier((start, price, zero == 0))
+    return iterate(try_price, (*start, memory), MAX_PRICES, lambda carry: carry[2])[0]
 
 
 def within_reach(case: Case, asked: PerCase, ends: tuple[Response, Response]) -> tuple[PerCase, Flags]:

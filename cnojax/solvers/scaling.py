@@ -36,7 +36,7 @@ def scaled_case(
     plant: Plant, usable: Mask, demand: PerCase, extra: Callable | None, data: Any
 ) -> tuple[Case, Units]:
     """The case in which any `usable` chillers may run. No value of the others reaches it, or a gradient."""
-    plant = with_stand_ins(plant, usable)
+    plant, usable = fusion_barrier((with_stand_ins(plant, usable), usable))
     usual_power = plant.power_at((plant.plr_min + 3 * plant.plr_max) / 4)
     *sums, count = over_chillers(Sum(plant.capacity, usable), Sum(usual_power, usable), Count(usable))
     units = Units(
@@ -64,9 +64,8 @@ def scaled_case(
 
 def scale(inputs: Inputs, extra: Callable | None, proportional: bool) -> tuple[Case, Units, Flags]:
     """Cases from inputs in lanes, their units, and which are valid. The others get harmless values."""
-    value, capacity, limits, power = faults(inputs.plant, jnp).values()
-    (unsound,) = over_chillers(Some(fusion_barrier(inputs.available & (value | capacity | limits | power))))
-    valid = (inputs.demand >= 0) & (inputs.demand < jnp.inf) & ~unsound
+    found = over_chillers(*(Some(inputs.available & fault) for fault in faults(inputs.plant, jnp).values()))
+    valid = (inputs.demand >= 0) & (inputs.demand < jnp.inf) & (sum(found) == 0)
     valid &= ~jnp.isnan(inputs.min_on + 0.0) & ~jnp.isnan(inputs.max_on + 0.0)
     usable, demand = inputs.available & valid, jnp.where(valid, inputs.demand, 0)
     case, units = scaled_case(inputs.plant, usable, demand, extra, inputs.extra)

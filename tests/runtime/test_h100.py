@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from support import shared_pump
+from support import fully_optimised, shared_pump
 
 import cnojax
 from benchmarks import h100, workloads
@@ -12,7 +12,8 @@ pytestmark = pytest.mark.skipif(not h100.has_compiler(), reason="needs pip insta
 
 
 def test_a_year_takes_few_launches_and_waits():
-    demands = h100.demands_of_solve(*workloads.twenty_year("hourly"))
+    with fully_optimised():
+        demands = h100.demands_of_solve(*workloads.twenty_year("hourly"))
     assert 500 < demands.launches <= 2500 and demands.waits <= 150 and demands.longest_fixed_loop <= 64
 
 

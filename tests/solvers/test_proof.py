@@ -1,6 +1,5 @@
 """OPTIMAL, INFEASIBLE and `lower_bound` are promises."""
 
-import contextlib
 import functools
 import json
 
@@ -13,6 +12,7 @@ from support import (
     SHARED,
     broken_constraints,
     case_of,
+    fully_optimised,
     needs_shared,
     paper_cases,
     random_case,
@@ -46,13 +46,6 @@ def solve(request):
         return jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(cases)], *solved)
 
     return on_accelerator
-
-
-@contextlib.contextmanager
-def fully_optimised():
-    jax.config.update("jax_disable_most_optimizations", False)
-    yield
-    jax.config.update("jax_disable_most_optimizations", True)
 
 
 def random_cases(seed, count, sizes):

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int, PyTree
 
-from cnojax.backends import count_before, fusion_barrier
+from cnojax.backends import count_before, fusion_barrier, traced_once
 from cnojax.backends.aggregates import order_keys, row_index
 from cnojax.backends.lanes import dequeue, pick, put, queue_of, read_tile, select, take
 from cnojax.problem import Case, Counts, Flags, PerCase
@@ -94,9 +94,9 @@ class Prover(eqx.Module):
 
         def one_tile(carry: tuple) -> tuple:
             done, trees, results = carry
-            index = dequeue(queue, done + jnp.arange(self.lanes, dtype=jnp.int32))
-            root = root_of(take(whole_region(cases), index), index, jnp.zeros(self.lanes))
-            trees, case, relaxed = self.expand(cases, trees, fusion_barrier(root), budget)
+            index = fusion_barrier(dequeue(queue, done + jnp.arange(self.lanes, dtype=jnp.int32)))
+            root = root_of(whole_region(fusion_barrier(take(cases, index))), index, jnp.zeros(self.lanes))
+            trees, case, relaxed = self.expand(cases, trees, fusion_barrier(root), budget, None)
             return (
                 done + self.lanes,
                 trees,
@@ -116,7 +116,10 @@ class Prover(eqx.Module):
         stack = jax.tree.map(
             lambda v: jnp.zeros((*v.shape[:-1], room if self.max_depth else 0), v.dtype), like
         )
-        best, closed = Dispatch(start.plr, start.to_beat), jnp.where(wanted, jnp.inf, 0)
+        best, closed = (
+            Dispatch(start.plr, start.to_beat),
+            jnp.where(wanted, jnp.inf, jnp.zeros_like(start.power)),
+        )
         return Trees(stack, jnp.int32(0), *fusion_barrier((best, closed, wanted.astype(jnp.int32))))
 
     def prove(self, cases: Case, wanted: Flags, trees: Trees) -> tuple[Proof, Flags]:
@@ -129,7 +132,9 @@ class Prover(eqx.Module):
         if not MIN_RANKED <= chillers <= MAX_RANKED or self.max_nodes <= before_ranks:
             return proof_of(self.grow(cases, trees, budget)), jnp.zeros_like(wanted)
         if not self.ranks:
-            proof = proof_of(self.grow(cases, trees, jnp.where(cases.at_least, budget, before_ranks)))
+            proof = proof_of(
+                self.grow(cases, trees, jnp.where(cases.at_least, budget, jnp.int32(before_ranks)))
+            )
             return proof, wanted & ~cases.at_least & is_open(proof.best, proof.bound, self.gap)
         groups = near_groups(cases)
         has_near_copies = wanted & ~cases.at_least & (groups != cases.group).any(0)
@@ -163,9 +168,9 @@ class Prover(eqx.Module):
 
         return jax.lax.while_loop(lambda trees: trees.top > 0, step, trees) if self.max_depth else trees
 
-    @jax.jit
+    @traced_once
     def expand(
-        self, cases: Case, trees: Trees, node: Node, budget: Counts, ranked: Array | None = None
+        self, cases: Case, trees: Trees, node: Node, budget: Counts, ranked: Array | None
     ) -> tuple[Trees, Case, Relaxation]:
         """Bound a tile of nodes, try the dispatches that they suggest, and push the open ones' children."""
         index, region, known = node.case, node.region, take(trees.best.power, node.case)
