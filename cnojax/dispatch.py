@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import jax
-import jax.core
 import jax.numpy as jnp
 
 from cnojax.plant import Plant, as_floats
@@ -76,10 +75,10 @@ def solve_batch(
         serve=infeasible == "serve",
         proportional=split == "proportional",
         extra=extra,
-        dtype=jnp.result_type(float),
+        dtype=jax.dtypes.canonicalize_dtype(float),
     )
-    results = run_kernel(kernel, inputs, rank)
-    if not any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(inputs)):
+    results, traced = run_kernel(kernel, inputs, rank)
+    if not traced:
         return results.solution
     if extra_power is not None and kernel.dtype != jnp.float64:
         # Derivatives are taken in the caller's precision.

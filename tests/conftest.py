@@ -32,7 +32,7 @@ def pytest_configure(config):
 
 def compile_for_tests(kernel, block):
     """Plants of 20 chillers, which carry the proofs' tests, compile as a user's do; others, quickly."""
-    cases, chillers = block.available.shape
+    cases, chillers = len(block), blocks.chillers_in(block)
     options = blocks.COMPILER_OPTIONS | {"xla_backend_optimization_level": int(cases > blocks.SMALL_BLOCK)}
     if chillers == 20:
         options = blocks.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}

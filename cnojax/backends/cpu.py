@@ -18,13 +18,16 @@ from jaxtyping import Array, Bool, Int, PyTree
 from cnojax.backends.aggregates import Aggregate, limits_of, reduce_together
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
-# LLVM's higher levels take a quarter longer to compile, and these passes add kernels, for little speed.
+# LLVM's higher levels take a quarter longer to compile, and the first two passes add kernels, for little
+# speed. At this level, JAX 0.12's third would leave whole loops scalar. A name that XLA lacks is ignored.
+SKIPPED_PASSES = "tree_reduction_rewriter", "while-loop-invariant-code-motion", "small-while-loop-hoisting"
 COMPILER_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,while-loop-invariant-code-motion",
+    "xla_disable_hlo_passes": ",".join(SKIPPED_PASSES),
 }
 STEPS_BETWEEN_TESTS = 1
 SHORT = 16  # rows; a plain reduction of no more is unrolled, and so vectorises across the lanes
+SMALL = 400  # values; with no more, a second kernel costs more than vectors save
 PAIRS_AT_ONCE = 32  # chillers; XLA splits a longer reduction, and then stores every pair
 
 
@@ -75,7 +78,7 @@ def greater_or_nan(one: Array, other: Array) -> Array:
 def reduce_rows(aggregates: list[Aggregate]) -> list[Array]:
     """One kernel computes all the values and halves their rows. Kernels that all share do the rest."""
     arrays = [each.values for each in aggregates]
-    if len(arrays[0]) % 2 or len(arrays[0]) == 2:
+    if len(arrays[0]) % 2 or arrays[0].size <= SMALL:
         return reduce_together(aggregates, arrays)
     arrays = reduce_together(aggregates, [v.reshape(2, -1, *v.shape[1:]) for v in arrays])
     while len(arrays[0]) > SHORT and (fold := next((k for k in (5, 4, 3, 2) if len(arrays[0]) % k == 0), 0)):

@@ -13,35 +13,60 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from cnojax.backends.cpu import COMPILER_OPTIONS
-from cnojax.runtime.kernel import Kernel, Results, own_settings, padded_count
+from cnojax.plant import FIELDS
+from cnojax.runtime.batching import NAMELESS
+from cnojax.runtime.kernel import RESULT_TYPES, Kernel, Results, own_settings, padded_count
 from cnojax.solvers.inputs import Inputs
 
 SMALL_BLOCK = 16
 
 
-def compile_block(kernel: Kernel, block: Inputs, options: dict[str, Any] = COMPILER_OPTIONS) -> Any:
-    arrays, structure = jax.tree.flatten(block)
-    program = jax.jit(lambda *arrays: jax.tree.leaves(kernel(structure.unflatten(arrays), 1)))
-    return program.lower(*arrays).compile(options)
+Block = Float[np.ndarray, "cases columns"]
+PER_CHILLER_INPUTS, PER_CASE_INPUTS = len(FIELDS) + 2, 5
+
+
+def inputs_of(block: jax.Array) -> Inputs:
+    """A block has a row for each case, with every input in turn. One array is passed far sooner than many."""
+    chillers = chillers_in(block)
+    *fields, available, must_run = jnp.split(block[:, : PER_CHILLER_INPUTS * chillers], PER_CHILLER_INPUTS, 1)
+    demand, min_on, max_on = (block[:, i] for i in range(-PER_CASE_INPUTS, -2))
+    key = block[:, -2:].astype(jnp.uint32)
+    return Inputs(NAMELESS.unflatten(fields), available != 0, must_run != 0, demand, min_on, max_on, key, ())
+
+
+def chillers_in(block: Any) -> int:
+    return (block.shape[1] - PER_CASE_INPUTS) // PER_CHILLER_INPUTS
+
+
+def compile_block(kernel: Kernel, block: Block, options: dict[str, Any] = COMPILER_OPTIONS) -> Any:
+    """A program from a block to its results, which are likewise the columns of one array."""
+
+    def program(block: jax.Array) -> jax.Array:
+        results = jax.tree.leaves(kernel(inputs_of(block), 1))
+        return jnp.concatenate([v.reshape(len(block), -1).astype(block.dtype) for v in results], axis=1)
+
+    return jax.jit(program).lower(block).compile(options)
 
 
 class Programs:
     """The compiled programs of this process. The command line swaps in a `build` that keeps them on disk."""
 
     def __init__(self) -> None:
-        self.build: Callable[[Kernel, Inputs], Any] = compile_block
+        self.build: Callable[[Kernel, Block], Any] = compile_block
         self.compiled: dict[tuple, Any] = {}
         self.lock = threading.Lock()
 
-    def run(self, kernel: Kernel, arrays: list[np.ndarray], structure: Any) -> list[jax.Array]:
-        key = kernel, arrays[0].shape, jax.default_device.value
+    def run(self, kernel: Kernel, block: Block) -> jax.Array:
+        key = kernel, block.shape, jax.default_device.value
         with self.lock:
             if (program := self.compiled.get(key)) is None:
-                program = self.compiled[key] = self.build(kernel, structure.unflatten(arrays))
-        return program(*arrays)
+                program = self.compiled[key] = self.build(kernel, block)
+        return program(block)
 
 
 PROGRAMS = Programs()
@@ -52,7 +77,7 @@ def available_cores() -> int:
 
 
 def solve_in_blocks(
-    kernel: Kernel, arrays: list[np.ndarray], structure: Any, batch: tuple[int, ...], devices: set[Any]
+    kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ...], devices: set[Any]
 ) -> list[jax.Array]:
     """The kernel's arrays from those of its inputs, for a batch that is not empty and has no extra power.
 
@@ -65,30 +90,30 @@ def solve_in_blocks(
     without_ranks = dataclasses.replace(kernel, dtype=np.dtype(np.float64), ranks=False)
     device = jax.default_device.value
 
-    def block_of(array: np.ndarray, start: int, stop: int) -> np.ndarray:
+    def block_of(start: int, stop: int) -> Block:
         """Padded with chillers that are not available, and with NaN demands, which cost nothing."""
-        rows, tail = rows_of(array, batch, start, stop), array.shape[rank:]
-        wide = (padded,) if tail and array.dtype != np.uint32 else tail
-        block = np.zeros((size, *wide), array.dtype if array.dtype.kind in "bu" else np.float64)
-        block[(slice(stop - start), *map(slice, tail))] = rows
-        if not tail:
-            block[stop - start :] = np.nan
+        block, column = np.zeros((size, PER_CHILLER_INPUTS * padded + PER_CASE_INPUTS)), 0
+        block[stop - start :, -PER_CASE_INPUTS] = np.nan
+        for number, array in enumerate(arrays):
+            width = math.prod(array.shape[rank:])
+            block[: stop - start, column : column + width] = rows_of(array, batch, start, stop).reshape(
+                -1, width
+            )
+            column += padded if number < PER_CHILLER_INPUTS else width
         return block
 
-    def solve_block(start: int) -> list[jax.Array]:
-        block = [block_of(array, start, min(start + size, cases)) for array in arrays]
+    def solve_block(start: int) -> jax.Array:
+        block = block_of(start, min(start + size, cases))
         # The padding's NaN is not the caller's, so must not trip their debugging.
         with jax.debug_nans(False), jax.debug_infs(False):
-            results = PROGRAMS.run(without_ranks, block, structure)
-            *_, needs_ranks = results
-            if np.asarray(needs_ranks).any():
-                results = PROGRAMS.run(dataclasses.replace(without_ranks, ranks=True), block, structure)
+            results = PROGRAMS.run(without_ranks, block)
+            if np.asarray(results)[:, -1].any():
+                results = PROGRAMS.run(dataclasses.replace(without_ranks, ranks=True), block)
         return results
 
     def on_a_thread(start: int) -> list[np.ndarray]:
         with own_settings(), jax.default_device(device), np.errstate(over="ignore"):
-            results = [np.asarray(v) for v in solve_block(start)]
-            return unpadded(results, kernel, (min(size, cases - start),), chillers)
+            return unpadded(np.asarray(solve_block(start)), kernel, (min(size, cases - start),), chillers)
 
     if cases == 1 and not devices:
         return unpadded_in_place(solve_block(0), kernel, batch, chillers)
@@ -96,12 +121,14 @@ def solve_in_blocks(
     return jax.device_put([v.reshape((*batch, *v.shape[1:])) for v in whole], *devices)
 
 
-def unpadded(block: list[Any], kernel: Kernel, batch: tuple[int, ...], chillers: int) -> list[Any]:
+def unpadded(block: Any, kernel: Kernel, batch: tuple[int, ...], chillers: int) -> list[Any]:
     """The real cases and chillers of a block's results, in the caller's floats."""
-    rows = (v[: math.prod(batch), :chillers] if v.ndim == 2 else v[: math.prod(batch)] for v in block)
-    return jax.tree.leaves(
-        kernel.narrow(Results.unflatten([v.reshape((*batch, *v.shape[1:])) for v in rows]))
-    )
+    rows, column, arrays = block[: math.prod(batch)], 0, []
+    for dtype, is_per_chiller in RESULT_TYPES:
+        values = rows[:, column : column + chillers] if is_per_chiller else rows[:, column]
+        arrays.append(values.reshape((*batch, *values.shape[1:])).astype(dtype))
+        column += padded_count(chillers) if is_per_chiller else 1
+    return jax.tree.leaves(kernel.narrow(Results.unflatten(arrays)))
 
 
 # Several times quicker than a trip through NumPy, but compiled for each shape.

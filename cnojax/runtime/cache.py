@@ -22,9 +22,8 @@ import jaxlib
 from jax.experimental import serialize_executable
 
 import cnojax
-from cnojax.runtime.blocks import PROGRAMS, compile_block
+from cnojax.runtime.blocks import PROGRAMS, Block, compile_block
 from cnojax.runtime.kernel import Kernel
-from cnojax.solvers.inputs import Inputs
 
 KEPT_PROGRAMS = 100
 
@@ -65,11 +64,11 @@ def processor() -> list[str]:
     return [line for line in first.splitlines() if line.startswith(("model name", "flags", "Features"))]
 
 
-def load_or_compile(kernel: Kernel, block: Inputs) -> Any:
+def load_or_compile(kernel: Kernel, block: Block) -> Any:
     folder = cache_folder()
     if folder is None or jax.device_count() > 1:
         return compile_block(kernel, block)
-    name = hashlib.sha256(repr((fingerprint(), dataclasses.astuple(kernel), block.available.shape)).encode())
+    name = hashlib.sha256(repr((fingerprint(), dataclasses.astuple(kernel), block.shape)).encode())
     path = folder / f"{name.hexdigest()[:32]}.program"
 
     def compile_and_store() -> Any:

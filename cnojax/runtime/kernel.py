@@ -41,6 +41,11 @@ class Results(eqx.Module):
         return RESULTS.unflatten(arrays)
 
 
+# The type of each array of the results, and whether it ends in a chiller axis.
+REAL, COUNT, FLAG = (np.float64, False), (np.int32, False), (np.bool, False)
+REALS, FLAGS = (np.float64, True), (np.bool, True)
+SOLUTION = REAL, FLAGS, REALS, REALS, REALS, REAL, REAL, REAL, COUNT, FLAG, REAL, REAL
+RESULT_TYPES = *SOLUTION, COUNT, COUNT, COUNT, FLAG, (np.int8, True), FLAG
 # Unflattening skips the constructors, which would take longer than solving one case.
 LEAF: Any = 0
 RESULTS = jax.tree.structure(Results(Solution(*[LEAF] * 12, stats=Stats(*[LEAF] * 4)), LEAF, LEAF))

@@ -29,17 +29,18 @@ with jax.core.eval_context():  # this module may first be imported under the cal
     UNTRACED = get_opaque_trace_state()
 
 
-def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> Results:
-    """The kernel's results, with no derivatives. Every input has `rank` batch axes."""
+def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> tuple[Results, bool]:
+    """The kernel's results, with no derivatives, and whether any input is traced."""
     arrays, structure = jax.tree.flatten(inputs)
     # JAX remembers a NumPy array's precision by its identity, so the caller's own must not be seen under x64.
     arrays = [v.view() if isinstance(v, np.ndarray) else v for v in arrays]
-    if get_opaque_trace_state() == UNTRACED and not any(isinstance(v, jax.core.Tracer) for v in arrays):
+    traced = any(isinstance(v, jax.core.Tracer) for v in arrays)
+    if get_opaque_trace_state() == UNTRACED and not traced:
         # Binding would only lead here, and be an eighth of a small solve.
-        return Results.unflatten(evaluate(*arrays, kernel=kernel, structure=structure, rank=rank))
+        return Results.unflatten(evaluate(*arrays, kernel=kernel, structure=structure, rank=rank)), False
     arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
     with own_settings():
-        return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank))
+        return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank)), traced
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank", "mesh"))
@@ -70,7 +71,7 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
         if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
         if kernel.backend == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
-            return solve_in_blocks(kernel, [np.asarray(v) for v in arrays], structure, batch, devices)
+            return solve_in_blocks(kernel, [np.asarray(v) for v in arrays], batch, devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 

@@ -43,8 +43,9 @@ class BranchAndBound(Settings):
 class CNO(Settings):
     """Collaborative neurodynamic optimisation: the paper's Algorithm 1, by default followed by a proof.
 
-    A setting left at None suits the rest: one short round where a proof follows, and a longer search
-    where none does.
+    A setting left at None suits the rest: a brief search where a proof follows, and a longer one where none
+    does. The brief one is a single round, and up to two more while a case is over 1 % above its first bound
+    and still gains. Giving `patience` or `max_rounds` replaces that rule.
 
     Attributes:
         certify: Whether branch and bound then proves the answer, and mends it if the search missed.
@@ -52,7 +53,7 @@ class CNO(Settings):
         patience: M. A case ends after more than this many rounds in a row without a gain; by default 3.
         persistence: Further idle rounds while a case is over 0.5 % above its first bound. By default
             4, or 0 if `patience` is given.
-        max_rounds: By default 1 before a proof, unless `patience` is given, and else 200.
+        max_rounds: By default 200.
         steps: Euler steps in a round. By default 40 before a proof, else 16, or 60 from random starts.
         step_size, alpha, beta: The Euler step and the penalties of (4), for a problem scaled to about 1.
         inertia, cognitive, social: c₀, c₁ and c₂ of the swarm rule (5).

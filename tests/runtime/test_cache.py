@@ -24,7 +24,7 @@ def build(tmp_path, monkeypatch):
 
     def build(solver=None):
         kernel = blocks.Kernel(solver or cnojax.CNO(), False, False, None, np.dtype(float), "cpu")
-        block = blocks.Inputs(*[np.ones((16, 4))] * 7, extra=())
+        block = np.ones((16, 45))
         assert cache.load_or_compile(kernel, block)(np.float32(4)) == 8
         return len(compiled)
 
@@ -62,7 +62,7 @@ def test_deleting_the_cache_does_no_harm_when_jax_has_its_own(tmp_path):
         "cache.keep_programs(); one = np.ones(3, 'f');"
         "cache.compile_block = lambda *_: jax.jit(jax.numpy.tanh).lower(one).compile();"
         "kernel = blocks.Kernel(cnojax.CNO(), False, False, None, np.dtype(float));"
-        "print(cache.load_or_compile(kernel, blocks.Inputs(*[one] * 7, extra=()))(one)[0])"
+        "print(cache.load_or_compile(kernel, one)(one)[0])"
     )
     folders = {"CNOJAX_CACHE": str(tmp_path / "ours"), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs")}
     settings = os.environ | folders | {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
