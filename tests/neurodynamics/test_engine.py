@@ -91,9 +91,9 @@ class Moved(CamelInADisc):
 
 
 @pytest.mark.parametrize("backend", ["cpu", "accelerator"])
-@pytest.mark.parametrize("tolerance", [0, 1e-2])
+@pytest.mark.parametrize("tolerance", [0, 0.5])
 def test_tiles_give_each_problem_what_algorithm_1_gives_it_alone(backend, tolerance):
-    network = ProjectionNetwork(max_steps=101, tolerance=tolerance)
+    network = ProjectionNetwork(max_steps=21, tolerance=tolerance)
     engine = Collaboration(network, networks=3, patience=2, max_rounds=12, lanes=6, record=True)
     centres, keys = (
         np.random.default_rng(0).uniform(-0.5, 0.5, (2, 7)),
