@@ -4,54 +4,68 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cnojax.curves.fitting import Fit, fit
-    from cnojax.curves.model import PlantModel
     from cnojax.dispatch import solve, solve_batch
-    from cnojax.files.load_file import read_loads
-    from cnojax.files.logged_loads import logged_loads
-    from cnojax.files.plant_file import read_plant
+    from cnojax.equipment.fitting.curves import ChillerFit, Fit, Trends, fit
+    from cnojax.equipment.model import PlantModel
+    from cnojax.files.loads import read_loads
     from cnojax.files.plant_table import write_plant
-    from cnojax.files.trend_file import read_trends
-    from cnojax.operation.checkup import Check, check
+    from cnojax.files.plants import read_plant
+    from cnojax.files.tables.header import read_table
+    from cnojax.files.trends.logs import read_trends
+    from cnojax.frames import check, solve_loads, solve_rule, stage, study
+    from cnojax.operation.diagnostics.checkup import Check, ChillerCheck, Reach
     from cnojax.operation.loads import Loads
-    from cnojax.operation.rules import solve_rule
-    from cnojax.operation.savings import Study, study
+    from cnojax.operation.logged_loads import logged_loads
     from cnojax.operation.scheduling.plan import Schedule, schedule
-    from cnojax.operation.series import solve_loads
-    from cnojax.operation.staging import StagingChart, stage
+    from cnojax.operation.staging.design import Stage, StageTable
+    from cnojax.operation.staging.replay import Replay, StagingChart
+    from cnojax.operation.study.savings import Study
+    from cnojax.operation.totals import Totals
+    from cnojax.operation.usage import Usage
     from cnojax.plant import Plant, example_plant
     from cnojax.report.page import write_report
-    from cnojax.solution import Solution, Status
+    from cnojax.solution import Solution, Stats, Status
     from cnojax.solvers.settings import CNO, BranchAndBound
 
 # Names load when first used, so that `cnojax --help` does not wait for JAX, nor a solve for file readers.
 _HOMES = {
     "BranchAndBound": "solvers.settings",
     "CNO": "solvers.settings",
-    "Check": "operation.checkup",
-    "Fit": "curves.fitting",
+    "Check": "operation.diagnostics.checkup",
+    "ChillerCheck": "operation.diagnostics.checkup",
+    "ChillerFit": "equipment.fitting.curves",
+    "Fit": "equipment.fitting.curves",
     "Loads": "operation.loads",
     "Plant": "plant",
-    "PlantModel": "curves.model",
+    "PlantModel": "equipment.model",
+    "Reach": "operation.diagnostics.checkup",
+    "Replay": "operation.staging.replay",
     "Schedule": "operation.scheduling.plan",
     "Solution": "solution",
-    "StagingChart": "operation.staging",
+    "Stage": "operation.staging.design",
+    "StageTable": "operation.staging.design",
+    "StagingChart": "operation.staging.replay",
+    "Stats": "solution",
     "Status": "solution",
-    "Study": "operation.savings",
-    "check": "operation.checkup",
+    "Study": "operation.study.savings",
+    "Totals": "operation.totals",
+    "Trends": "equipment.fitting.curves",
+    "Usage": "operation.usage",
+    "check": "frames",
     "example_plant": "plant",
-    "fit": "curves.fitting",
-    "logged_loads": "files.logged_loads",
-    "read_loads": "files.load_file",
-    "read_plant": "files.plant_file",
-    "read_trends": "files.trend_file",
+    "fit": "equipment.fitting.curves",
+    "logged_loads": "operation.logged_loads",
+    "read_loads": "files.loads",
+    "read_plant": "files.plants",
+    "read_table": "files.tables.header",
+    "read_trends": "files.trends.logs",
     "schedule": "operation.scheduling.plan",
     "solve": "dispatch",
     "solve_batch": "dispatch",
-    "solve_loads": "operation.series",
-    "solve_rule": "operation.rules",
-    "stage": "operation.staging",
-    "study": "operation.savings",
+    "solve_loads": "frames",
+    "solve_rule": "frames",
+    "stage": "frames",
+    "study": "frames",
     "write_plant": "files.plant_table",
     "write_report": "report.page",
 }
@@ -60,21 +74,32 @@ __all__ = [
     "BranchAndBound",
     "CNO",
     "Check",
+    "ChillerCheck",
+    "ChillerFit",
     "Fit",
     "Loads",
     "Plant",
     "PlantModel",
+    "Reach",
+    "Replay",
     "Schedule",
     "Solution",
+    "Stage",
+    "StageTable",
     "StagingChart",
+    "Stats",
     "Status",
     "Study",
+    "Totals",
+    "Trends",
+    "Usage",
     "check",
     "example_plant",
     "fit",
     "logged_loads",
     "read_loads",
     "read_plant",
+    "read_table",
     "read_trends",
     "schedule",
     "solve",

@@ -1,9 +1,15 @@
 """What a solve returns."""
 
 import enum
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Status(enum.IntEnum):
@@ -72,3 +78,36 @@ class Solution(eqx.Module):
     unmet: Float[Array, "*batch"]
     duty: Float[Array, "*batch"]
     stats: Stats
+    _names: tuple[str, ...] | None = eqx.field(static=True, default=None, repr=False)
+
+    def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> "pd.DataFrame":
+        """A row for each case, with its `status` by name and a column `plr_NAME` for each chiller.
+
+        Args:
+            index: The rows' labels, such as the loads' timestamps.
+            names: The chillers', such as `plant.labels`. `solve_loads` and `solve_rule` know their own.
+        """
+        fields = ("power", "status", "unmet", "duty", "marginal_power", "lower_bound", "gap")
+        return dispatch_frame(
+            {name: getattr(self, name) for name in fields}, self.plr, index, names or self._names
+        )
+
+
+def dispatch_frame(
+    fields: dict[str, Any], plr: Any, index: Any, names: Sequence[str] | None
+) -> "pd.DataFrame":
+    """A case with no dispatch has no ratios, so that it cannot pass for all off."""
+    import pandas as pd  # only here, since a solve must not wait for it
+
+    *batch, chillers = plr.shape
+    if names is not None and len(names) != chillers:
+        raise ValueError(f"There are {len(names)} names for {chillers} chillers.")
+    columns = {name: np.ravel(values) for name, values in fields.items()}
+    columns["status"] = np.array([status.name for status in Status], object)[columns["status"]]
+    ratios = np.where(np.isnan(columns["power"]), np.nan, np.reshape(plr, (-1, chillers)).T)
+    columns |= {f"plr_{names[i] if names else f'CH-{i + 1}'}": values for i, values in enumerate(ratios)}
+    if index is None and len(batch) > 1:
+        index = pd.MultiIndex.from_product([range(size) for size in batch])
+    if index is not None and len(index) != len(columns["power"]):
+        raise ValueError(f"The index has {len(index):,} labels for {len(columns['power']):,} cases.")
+    return pd.DataFrame(columns, index)

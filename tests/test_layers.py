@@ -4,21 +4,8 @@ import ast
 
 from support import ROOT
 
-FLOORS = [
-    *(
-        "__main__",
-        "cli",
-        "report",
-        "files",
-        "operation",
-        "curves",
-        "dispatch",
-        "runtime",
-        "solvers",
-        "problem",
-    ),
-    *("plant", "solution", "cubic", "neurodynamics", "backends"),
-]
+FLOORS = ["__main__", "cli", "report", "frames", "files", "operation", "equipment", "dispatch", "runtime"]
+FLOORS += ["solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "backends", "units", "text"]
 
 
 def test_no_module_imports_from_a_floor_above_its_own():

@@ -8,7 +8,7 @@ from cnojax.cli import options
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 
 if TYPE_CHECKING:
-    from cnojax.operation.checkup import ChillerCheck, Reach
+    from cnojax.operation.diagnostics.checkup import ChillerCheck, Reach
 
 GAPS_SHOWN = 8
 
@@ -30,16 +30,16 @@ def check(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs
-    from cnojax.files.idf import is_energyplus, read_model
-    from cnojax.files.idf_plant import is_library
-    from cnojax.operation import checkup
+    from cnojax.files.energyplus.objects import is_energyplus, read_model
+    from cnojax.files.energyplus.plant import is_library
+    from cnojax.operation.diagnostics import checkup
 
     path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
     if (
         not chillers.chiller
         and path.is_file()
         and is_energyplus(path)
-        and is_library(library := read_model(path))
+        and is_library(library := read_model(path, chillers.sizes))
     ):
         return check_library(path, library, chillers, weather, json)
     checked = checkup.check(inputs.open_model(plant, chillers, files), **weather)
@@ -60,9 +60,9 @@ def check(
 
 def check_library(path: Path, library: Any, options: options.PlantOptions, weather: dict, json: bool) -> int:
     from cnojax.cli.inputs import capacities
-    from cnojax.files.idf_plant import plant_of
-    from cnojax.files.plant_file import adjusted
-    from cnojax.operation.checkup import check_chillers
+    from cnojax.files.energyplus.plant import plant_of
+    from cnojax.files.plants import adjusted
+    from cnojax.operation.diagnostics.checkup import check_chillers
 
     checked, refused, capacity = [], {}, capacities(options)
     for item in library.all("chiller:"):

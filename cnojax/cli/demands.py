@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from cnojax.cli.options import FileOptions
-from cnojax.files.numbers import read_number
-from cnojax.files.text import quoted
-from cnojax.files.units import find_unit, parse_hours, parse_unit
+from cnojax.files.tables.cells import read_number
 from cnojax.operation.loads import Loads
+from cnojax.text import quoted
+from cnojax.units import find_unit, parse_hours, parse_unit
 
 NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.I)
 

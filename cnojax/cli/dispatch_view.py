@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cnojax.cli.terminal import print_table
-from cnojax.curves.model import PlantModel, plant_at
-from cnojax.files.dispatch_file import dispatch_columns
-from cnojax.files.output import write_table
-from cnojax.files.text import counted, plain
-from cnojax.files.units import parse_unit
-from cnojax.operation.loads import Loads, rows_of
+from cnojax.equipment.model import PlantModel, plant_at
+from cnojax.files.tables.writing import write_table
+from cnojax.operation.loads import Loads, load_columns, rows_of
 from cnojax.operation.totals import Totals, add_up
 from cnojax.solution import Solution, Status
+from cnojax.text import counted, plain
+from cnojax.units import header_suffix, parse_unit
 
 MOST_ROWS_SHOWN = 48
 
@@ -48,7 +48,7 @@ class Shown:
 
     def write(self) -> None:
         if self.out is not None:
-            write_table(self.out, dispatch_columns(self.loads, self.solution, self.model.names))
+            write_table(self.out, dispatch_table(self.loads, self.solution, self.model.names))
 
     def print(self) -> None:
         loads, solution, rows, names = self.loads, self.solution, self.totals.rows, self.model.names
@@ -97,6 +97,20 @@ class Shown:
                 least, most = np.min(plant.capacity * plant.plr_min), np.sum(plant.capacity * plant.plr_max)
                 advice = f"The whole plant runs from {least:g} to {most:g} {loads.unit}. {advice}"
             yield f"{status.name}: {found}. {advice}"
+
+
+def dispatch_table(loads: Loads, solution: Solution, chillers: Sequence[str]) -> pd.DataFrame:
+    """A dispatch file. A row with no dispatch has empty cells, so that it cannot pass for all off."""
+    frame, unmet = solution.to_frame(names=chillers), f"unmet_{header_suffix(loads.unit)}"
+    figures = {
+        "chillers_on": solution.on.sum(axis=-1),
+        unmet: solution.unmet,
+        "duty": solution.duty,
+        "gap": solution.gap,
+    }
+    columns = load_columns(loads) | {"power_kw": frame["power"], "status": frame["status"]}
+    columns |= {name: np.where(solution.ok, values, np.nan) for name, values in figures.items()}
+    return pd.concat([pd.DataFrame(columns), frame.iloc[:, -len(chillers) :]], axis=1)
 
 
 def figure(value: Any, digits: int = 2) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from cnojax.cli.options import Texts
+from cnojax.cli.options import Cumulative, Texts
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 
 
@@ -23,6 +23,10 @@ def fit(
     temperature_unit: str | None = None,
     step: str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    year: int | None = None,
+    negate: bool = False,
+    cumulative: Cumulative = None,
     decimal: Literal["point", "comma"] | None = None,
     sheet: str | None = None,
     json: bool = False,
@@ -30,12 +34,13 @@ def fit(
     """Fit each chiller's curve to its trend log, and write a plant file.
 
     Args:
-        trends: CSV or xlsx files: one with every chiller, or one for each, named after it.
+        trends: CSV or xlsx files: one with every chiller, or one for each chiller or point, named after it.
         out: The plant file to write, .csv or .xlsx.
         loads_out: Also write the plant's loads, temperatures and log, as one file for `study`.
         column: ROLE=HEADER, or CHILLER:ROLE=HEADER, for a column that cannot be told. The roles are load,
             power, flow, chilled_water, return, condenser, time and chiller; and point, value and unit
-            in a log with a row for each point. A part of the header will do.
+            in a log with a row for each point. A part of the header will do, and one that numbered
+            points share names them all.
         load_column: The same as --column load=HEADER.
         time_column: The same as --column time=HEADER.
         load_unit: RT, kW and so on, for a load that names no unit.
@@ -44,15 +49,19 @@ def fit(
         temperature_unit: F or C, for temperatures that name no unit.
         step: The length of every row, such as 5min, in place of what the timestamps say.
         date_order: Settles a date such as 01/02/2024.
+        stamps: Whether a timestamp starts its row or ends it.
+        year: The first year, for timestamps that name none.
+        negate: Cooling is negative in the files.
+        cumulative: Whether energies are running totals.
         decimal: The decimal mark, which settles a number such as 1,234.
         sheet: The sheet of a workbook.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.curves import fitting
-    from cnojax.files.logged_loads import log_columns, logged_loads
-    from cnojax.files.output import check_output, write_table
+    from cnojax.equipment.fitting import curves
     from cnojax.files.plant_table import write_plant
-    from cnojax.files.trend_file import read_trends
+    from cnojax.files.tables.writing import check_output, write_table
+    from cnojax.files.trends.logs import read_trends
+    from cnojax.operation.logged_loads import log_frame, logged_loads
 
     paths = [path.expanduser() for path in trends]
     if out is not None:
@@ -74,15 +83,19 @@ def fit(
         temperature_unit=temperature_unit,
         step=step,
         date_order=date_order,
+        stamps=stamps,
+        year=year,
+        negate=negate,
+        cumulative=cumulative,
         decimal=decimal,
         sheet=sheet,
     )
-    fitted = fitting.fit(logs)
+    fitted = curves.fit(logs)
     notes = list(fitted.notes)
     if loads_out is not None:
         loads = logged_loads(logs, fitted.model)
         check_output(loads_out, paths, len(loads.demand), "--loads-out")
-        write_table(loads_out, log_columns(loads, fitted.model.names))
+        write_table(loads_out, log_frame(loads, fitted.model.names))
         notes += loads.notes
     if out is not None:
         write_plant(out, fitted.model)

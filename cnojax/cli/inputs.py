@@ -9,14 +9,14 @@ import numpy as np
 
 from cnojax.cli.demands import typed_loads
 from cnojax.cli.options import FileOptions, LimitOptions, PlantOptions
-from cnojax.curves.model import PlantModel, nameplate
-from cnojax.files.load_file import read_loads
-from cnojax.files.numbers import read_number
-from cnojax.files.plant_file import adjusted, open_plant
-from cnojax.files.temperatures import parse_temperature
-from cnojax.files.text import quoted
-from cnojax.files.units import find_unit, parse_hours, parse_unit
+from cnojax.equipment.model import PlantModel, adjusted, nameplate
+from cnojax.files.loads import read_loads
+from cnojax.files.plants import open_plant
+from cnojax.files.tables.cells import read_number
+from cnojax.files.tables.table import Options
 from cnojax.operation.loads import Loads
+from cnojax.text import quoted
+from cnojax.units import find_unit, is_plausible, parse_hours, parse_scale, parse_unit, scale_in, to_celsius
 
 
 def kilowatts(text: str, flag: str) -> float:
@@ -35,6 +35,19 @@ def share(text: str, flag: str) -> float:
     return value
 
 
+def parse_temperature(text: str, role: str, unit: str | None = None) -> float:
+    """A flag's value, such as 6.7 or 44F, in °C."""
+    flag, reading = f"--{role.replace('_', '-')}", read_number(text)
+    if np.isnan(reading.value()) or (reading.suffix and not scale_in(reading.suffix)):
+        raise ValueError(f"{flag} is {quoted(text)}, which is not a temperature such as 6.7 or 44F.")
+    value = to_celsius(reading.value(), parse_scale(reading.suffix or unit or "C"))
+    if not is_plausible(value, role):
+        raise ValueError(
+            f"{flag} would be {value:.4g} °C, which cannot be. For Fahrenheit, write it like 44F."
+        )
+    return value
+
+
 def capacities(options: PlantOptions) -> float | dict[str, float] | None:
     pairs = [text.rpartition("=") for text in options.capacity]
     sizes = {name: kilowatts(size, "--capacity") for name, _, size in pairs}
@@ -44,7 +57,9 @@ def capacities(options: PlantOptions) -> float | dict[str, float] | None:
 
 
 def open_model(name: str, options: PlantOptions, files: FileOptions) -> PlantModel:
-    model = open_plant(name, options.chiller, capacities(options), files.decimal, files.plant_sheet)
+    model = open_plant(
+        name, options.chiller, capacities(options), options.sizes, Options(files.plant_sheet, files.decimal)
+    )
     pumps = None
     if options.auxiliary and options.auxiliary.endswith("%"):
         pumps = (
@@ -55,7 +70,7 @@ def open_model(name: str, options: PlantOptions, files: FileOptions) -> PlantMod
     elif options.auxiliary:
         pumps = kilowatts(options.auxiliary, "--auxiliary")
     model = adjusted(model, pumps, options.max_plr)
-    if not model.feels_weather and (options.chilled_water or options.condenser):
+    if not model.temperature_dependent and (options.chilled_water or options.condenser):
         note = f"{name} has no temperature terms, so the temperatures change nothing."
         model = dataclasses.replace(model, notes=(*model.notes, note))
     return model
@@ -71,11 +86,8 @@ def temperatures(options: PlantOptions, files: FileOptions) -> dict[str, Any]:
 def open_loads(
     path: Path, model: PlantModel, options: PlantOptions, files: FileOptions, **extras: Any
 ) -> Loads:
-    flags: dict = (
-        {"rates": False}
-        | extras
-        | {name: value for name, value in vars(files).items() if name not in ("plant_sheet", "peak")}
-    )
+    flags: dict = {name: value for name, value in vars(files).items() if name not in ("plant_sheet", "peak")}
+    flags |= {"rates": False} | extras
     loads = read_loads(path.expanduser(), model, **flags, **temperatures(options, files))
     if files.peak is None:
         return loads

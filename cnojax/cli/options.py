@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 # A flag that may be repeated. Its values are names, so none is read as JSON.
 Texts = Annotated[tuple[str, ...], Parameter(json_list=False, consume_multiple=False, show_default=False)]
+Cumulative = Annotated[bool | None, Parameter(negative="--no-cumulative")]
 Device = Annotated[
     Literal["cpu", "gpu"] | None,
     Parameter(help="Where to compute: the CPU, unless this flag or JAX_PLATFORMS asks for a GPU."),
@@ -20,13 +21,21 @@ Device = Annotated[
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
     load_column: str | None = None
-    """The header of the cooling loads."""
+    """The header of the cooling loads. For this and every other column, a part of the header will do."""
     load_unit: str | None = None
     """Their unit: RT, kW, MW, MBH and so on, or an energy for each row such as GJ, kWh or ton-h."""
     time_column: str | None = None
     """The header of the timestamps."""
     step: str | None = None
     """The length of every row, such as 15min, in place of what the timestamps say."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a timestamp starts its row or ends it."""
+    year: int | None = None
+    """The first year, for timestamps that name none."""
+    negate: bool = False
+    """Cooling is negative in the file."""
+    cumulative: Cumulative = None
+    """Whether energies are running totals."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Settles a date such as 01/02/2024."""
     decimal: Literal["point", "comma"] | None = None
@@ -56,6 +65,8 @@ class PlantOptions:
     """Take this chiller from the file; repeat it for more. A part of its name will do."""
     capacity: Texts = ()
     """For autosized EnergyPlus chillers, such as 1500kW or 400RT; or NAME=SIZE for each."""
+    sizes: str | None = None
+    """The eplusout.eio of an EnergyPlus model's run, for its autosized values."""
     auxiliary: str | None = None
     """Pump power for each running chiller: kW, or a share of its capacity such as 2%."""
     max_plr: float | None = None

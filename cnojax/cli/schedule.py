@@ -49,12 +49,12 @@ def schedule(
     """
     from cnojax.cli import dispatch_view, inputs
     from cnojax.cli.device import start_jax
-    from cnojax.files.idf_plant import find_name
-    from cnojax.files.output import check_output
-    from cnojax.files.text import counted
-    from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
-    from cnojax.operation.savings import with_rates
+    from cnojax.files.energyplus.plant import find_name
+    from cnojax.files.tables.writing import check_output
+    from cnojax.operation.diagnostics.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
+    from cnojax.operation.study.savings import with_rates
+    from cnojax.text import counted
 
     start_jax(device)
     model = inputs.open_model(plant, chillers, files)
@@ -62,7 +62,9 @@ def schedule(
         inputs.open_loads(loads, model, chillers, files, rates=True, price=price, co2=0), price=price
     )
     if out is not None:
-        check_output(out := out.expanduser(), inputs.paths_of(plant, loads), len(series.demand))
+        check_output(
+            out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes), len(series.demand)
+        )
     running = [find_name(Path(plant), model.names, name) for name in inputs.turn_order(initially_on, model)]
     with progress(len(series.demand)):
         found, solution = schedule_loads(

@@ -43,8 +43,8 @@ def solve(
     from cnojax.cli import dispatch_view, inputs
     from cnojax.cli.demands import load_file_among
     from cnojax.cli.device import start_jax
-    from cnojax.files.output import check_output
-    from cnojax.operation.cautions import curve_cautions, input_notes, weather_cautions
+    from cnojax.files.tables.writing import check_output
+    from cnojax.operation.diagnostics.cautions import curve_cautions, input_notes, weather_cautions
     from cnojax.operation.rules import solve_rule
     from cnojax.operation.series import solve_loads
 
@@ -61,7 +61,9 @@ def solve(
     else:
         loads = inputs.open_demands(demands, model, chillers, files)
     if out is not None:
-        check_output(out := out.expanduser(), inputs.paths_of(plant, load_file), len(loads.demand))
+        check_output(
+            out := out.expanduser(), inputs.paths_of(plant, load_file, chillers.sizes), len(loads.demand)
+        )
     notes = input_notes(model, loads)
 
     with progress(len(loads.demand)) as on_progress:

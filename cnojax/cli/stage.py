@@ -11,7 +11,7 @@ from cnojax.cli import options
 from cnojax.cli.terminal import DONE, print_json, print_table, progress, say, tell_all
 
 if TYPE_CHECKING:
-    from cnojax.operation.staging import Replay, StagingChart
+    from cnojax.operation.staging.replay import Replay, StagingChart
 
 
 def stage(
@@ -44,16 +44,15 @@ def stage(
     from cnojax.cli import inputs
     from cnojax.cli.device import start_jax
     from cnojax.cli.study_view import usage_document
-    from cnojax.files.chart_file import chart_columns
-    from cnojax.files.output import check_output, write_table
-    from cnojax.operation import staging
-    from cnojax.operation.cautions import assumed_temperatures, curve_cautions
+    from cnojax.files.tables.writing import check_output, write_table
+    from cnojax.operation.diagnostics.cautions import assumed_temperatures, curve_cautions
+    from cnojax.operation.staging import replay as staging
 
     start_jax(device)
     model, weather = inputs.open_model(plant, chillers, files), inputs.temperatures(chillers, files)
     series = inputs.open_loads(loads, model, chillers, files) if loads else None
     if out is not None:
-        check_output(out := out.expanduser(), inputs.paths_of(plant, loads))
+        check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes))
     settings: dict = {
         "stages": chart.stages,
         "dead_band": inputs.share(chart.dead_band, "--dead-band"),
@@ -70,7 +69,7 @@ def stage(
             **weather,
         )
     if out is not None:
-        write_table(out, chart_columns(found, model.names))
+        write_table(out, found.to_frame())
     seen = (series.chilled_water, series.condenser) if series else (weather["chilled_water"], "in bands")
     notes = [*model.notes, *(series.notes if series else ()), *assumed_temperatures(model, *seen)]
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]

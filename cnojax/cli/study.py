@@ -53,9 +53,9 @@ def study(
     """
     from cnojax.cli import inputs, study_view
     from cnojax.cli.device import start_jax
-    from cnojax.files.output import check_output, check_writable, write_table
-    from cnojax.operation import savings
+    from cnojax.files.tables.writing import check_output, check_writable, write_table
     from cnojax.operation.loads import loads_for
+    from cnojax.operation.study import savings
     from cnojax.report.page import write_report
     from cnojax.report.tables import all_warnings
 
@@ -65,11 +65,11 @@ def study(
     *others, load_file = others_and_loads
     models = {name: inputs.open_model(name, chillers, files) for name in (plant, *others)}
     model = models[plant]
-    weather = any(each.feels_weather for each in models.values())
+    weather = any(each.temperature_dependent for each in models.values())
     loads = inputs.open_loads(
         Path(load_file), model, chillers, files, rates=True, weather=weather, price=price, co2=co2
     )
-    sources = inputs.paths_of(*models, load_file)
+    sources = inputs.paths_of(*models, load_file, chillers.sizes)
     if out is not None:
         check_output(out := out.expanduser(), sources, len(loads.demand))
     if report is not None:
@@ -110,7 +110,7 @@ def study(
         }
     plants = {plant: found, **alternatives} if alternatives else {}
     if out is not None:
-        write_table(out, study_view.row_columns(found))
+        write_table(out, study_view.row_frame(found))
     if report is not None:
         write_report(report, found, title=f"{Path(plant).name} with {Path(load_file).name}", plants=plants)
     tell_all(found.notes, all_warnings(found, plants))

@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from cnojax.cli.terminal import print_table, say
-from cnojax.files.dispatch_file import load_columns
-from cnojax.files.output import Column
-from cnojax.operation.savings import Study
+from cnojax.operation.loads import load_columns
+from cnojax.operation.study.savings import Study
 from cnojax.operation.usage import Usage
 from cnojax.report import tables
 
@@ -48,6 +49,5 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
     } | ({"plants": {name: document(other, {}) for name, other in plants.items()}} if plants else {})
 
 
-def row_columns(study: Study) -> dict[str, Column]:
-    columns = load_columns(study.loads) | {"optimum_kw": study.optimum.power}
-    return columns | {f"{name}_kw": usage.power for name, usage in (study.baselines | study.plans).items()}
+def row_frame(study: Study) -> pd.DataFrame:
+    return pd.DataFrame(load_columns(study.loads) | study.to_frame().reset_index(drop=True).to_dict("series"))

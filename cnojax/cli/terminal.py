@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any
 
-from cnojax.files.text import plain
+from cnojax.text import plain
 
 DONE, NOT_MET, BAD_INPUT = 0, 1, 2
 

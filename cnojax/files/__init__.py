@@ -1,1 +1,1 @@
-"""Plant and load files, and the tables that commands write: text in, arrays out."""
+"""Readers go from a file to a `DataFrame`, and from that to a model."""

@@ -1,139 +1,151 @@
-"""A load file's other columns: temperatures, which chillers may and must run, rates, and the plant's log."""
+"""A load table's other columns: temperatures, which chillers may and must run, rates, and the plant's log."""
 
+import difflib
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cnojax.files.numbers import DecimalMark, read_numbers
-from cnojax.files.roles import Point, point_of, squashed
-from cnojax.files.table import Table
-from cnojax.files.temperatures import read_temperatures
-from cnojax.files.text import counted, listed, quoted
-from cnojax.files.units import KW, Unit, split_heading, words_of
+from cnojax.files.roles import RATES, Point, is_owner, points_of
+from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.rates import read_rate
+from cnojax.files.tables.table import Table
+from cnojax.files.tables.temperatures import read_temperatures
+from cnojax.files.tables.timeline import Timeline
+from cnojax.operation.logged_loads import plant_temperature
+from cnojax.text import listed, squashed
+from cnojax.units import KW, Unit, rate_factor, words_of
 
 FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.compile(r"mustrun")}
 TRUTHS = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "y", "on"], 1.0)
 TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
-RATES = {"price": {"price", "tariff"}, "co2": {"co2", "carbon"}}
-RATE_FACTORS = {
-    "mwh": 1e-3,
-    "g": 1e-3,
-    "lb": 0.45359237,
-    "lbs": 0.45359237,
-    "t": 1e3,
-    "cents": 0.01,
-    "ct": 0.01,
-}
+OUTAGE_WORDS = ["available", "mustrun", "outage", "offline"]
+OUTAGES = "An outage is a column available_NAME, with 0 where the chiller is out; a duty is must_run_NAME."
+# These make a rate one of something else than a kWh of electricity.
+OTHER_GOODS = {"gas", "therm", "therms", "oil", "fuel", "steam", "water", "ccf", "mcf", "mmbtu", "gj", "m3"}
+OTHER_GOODS |= {"gal", "kw", "kva", "demand", "ppm", "export"}
 
 
+@dataclass
 class Conditions:
-    """Reads the columns of one table, and keeps which rows they spoil."""
+    """Reads the `free` columns of one table, and keeps which rows they spoil.
 
-    def __init__(self, table: Table, taken: Sequence[int], decimal: DecimalMark | None) -> None:
-        self.table, self.decimal = table, decimal
-        self.free = [i for i in range(len(table.headers)) if i not in taken]
-        self.points = {i: point_of(table.headers[i]) for i in self.free}
-        self.spoilt = np.zeros(len(table.row_numbers), bool)
+    Attributes:
+        kw: The columns of cooling that have been read so far.
+        unnamed_unit: That of a chiller's load whose header names none.
+    """
 
-    def only(self, found: list[int], what: str, flag: str) -> int | None:
-        if len(found) > 1:
-            headers = listed([self.table.headers[i] for i in found])
-            raise ValueError(f"{self.table.source}: any of {headers} could be {what}. Name one with {flag}.")
-        return found[0] if found else None
+    table: Table
+    free: list[int]
+    timeline: Timeline
+    chillers: Sequence[str]
+    kw: dict[int, np.ndarray]
+    unnamed_unit: Unit
+
+    def __post_init__(self) -> None:
+        self.points = {i: point for i, point in points_of(self.table).items() if i in self.free}
+        self.spoilt = np.zeros(len(self.table.frame), bool)
 
     def needed(self, column: int, values: np.ndarray, what: str) -> np.ndarray:
-        unread = ~np.isfinite(values)
-        note_invalid(self.table, column, self.table.columns[column], unread, f"is not {what}")
-        self.spoilt |= unread
+        self.spoilt |= self.table.note_invalid(column, ~np.isfinite(values), f"is not {what}")
         return values
 
-    def temperature(self, role: str, header: str | None, unit: str | None) -> np.ndarray | None:
-        found = [i for i, point in self.points.items() if point == Point(role, "")]
-        flag = f"--{role.replace('_', '-')}-column"
-        column = self.table.find(header) if header else self.only(found, "that temperature", flag)
-        if column is None:
+    def of_chillers(self, role: str) -> dict[str, int]:
+        """The column of each chiller that has one."""
+        points = {i: point for i, point in self.points.items() if point.role == role}
+        found = {name: [i for i in points if is_owner(name, points[i])] for name in self.chillers}
+        return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
+
+    def of_plant(self, role: str) -> list[int]:
+        return [i for i, point in self.points.items() if point == Point(role, "")]
+
+    def temperature(self, role: str, header: str | None) -> np.ndarray | None:
+        """The plant's own column, or else the mean of its chillers'."""
+        table, flag = self.table, f"--{role.replace('_', '-')}-column"
+        if (column := table.choose(header, self.of_plant(role), "that temperature", flag)) is not None:
+            return self.needed(column, read_temperatures(table, column, role), "a temperature")
+        if not (own := self.of_chillers(role)):
             return None
-        return self.needed(
-            column, read_temperatures(self.table, column, role, unit, self.decimal), "a temperature"
+        each = np.stack([read_temperatures(table, i, role) for i in own.values()], 1)
+        loads, places = self.logged("load"), [self.chillers.index(name) for name in own]
+        weights = np.zeros_like(each) if loads is None else np.maximum(loads[:, places], 0)
+        table.note(
+            None, f"has no temperature of the plant, so it is the mean of {table.listed(own.values())}."
         )
+        return self.needed(min(own.values()), np.asarray(plant_temperature(each, weights)), "a temperature")
 
     def rate(self, name: str, header: str | None) -> np.ndarray | None:
         """Money or kg for a kWh. Words in the header, such as MWh or g, scale it."""
-        found = [i for i in self.free if RATES[name] & set(words_of(self.table.headers[i]))]
-        column = self.table.find(header) if header else self.only(found, f"the {name}", f"--{name}-column")
-        if column is None:
+        table, found = self.table, []
+        for i in self.free:
+            words = set(words_of(table.headers[i]))
+            if words & RATES[name] and words & (OTHER_GOODS.union(*RATES.values()) - RATES[name]):
+                table.note(i, f"is not used, since it is no {name} of a kWh of electricity.")
+            elif words & RATES[name]:
+                found.append(i)
+        if (column := table.choose(header, found, f"the {name}", f"--{name}-column")) is None:
             return None
-        factor = np.prod([RATE_FACTORS.get(word, 1) for word in words_of(self.table.headers[column])])
-        scaled = "" if factor == 1 else f", times {factor:.4g}"
-        self.table.notes.append(
-            f"{self.table.source}: the {name} of a kWh is {quoted(self.table.headers[column])}{scaled}."
-        )
-        return self.needed(column, factor * read_numbers(self.table, column, self.decimal), "a number")
+        factor = rate_factor(name, table.headers[column])
+        table.note(column, f"is the {name} of a kWh{f', times {factor:.4g}' * (factor != 1)}.")
+        return self.needed(column, factor * read_numbers(table, column), "a number")
 
-    def flags(self, name: str, chillers: Sequence[str]) -> np.ndarray | None:
+    def flags(self) -> dict[str, np.ndarray]:
         """From columns such as available_CH-1. No column, and an empty cell, mean the default."""
-        table, default = self.table, name == "available"
-        values, seen = np.full((len(self.spoilt), len(chillers)), default), set()
+        table, found, seen, chillers = self.table, {}, set(), [squashed(name) for name in self.chillers]
         for column in self.free:
             header = squashed(table.headers[column])
-            if not FLAGS[name].search(header):
+            if (name := next((name for name in FLAGS if FLAGS[name].search(header)), None)) is None:
+                self.check_unused(column, [header.replace(c, "") for c in chillers if c and c in header])
                 continue
-            owner = FLAGS[name].sub("", header)
-            owners = [i for i, chiller in enumerate(chillers) if squashed(chiller) == owner]
-            if len(owners) != 1 or owner in seen:
-                raise ValueError(
-                    f"{table.source}: the column {quoted(table.headers[column])} must be the only one for "
-                    f"one of the chillers {listed(list(chillers))}. Call it {name}_NAME, or remove it."
-                )
-            seen.add(owner)
-            truths = TRUTHS | {"": float(default)}
-            cells = np.array([truths.get(cell.strip().casefold(), np.nan) for cell in table.columns[column]])
-            values[:, owners[0]] = self.needed(column, cells, "1 or 0") == 1
-        return values if seen else None
+            owner, default = FLAGS[name].sub("", header), name == "available"
+            if chillers.count(owner) != 1 or (name, owner) in seen:
+                cause = f"must be the only such column for one of the chillers {listed(self.chillers)}"
+                raise table.error(column, f"{cause}. Call it {name}_NAME, or remove it.")
+            seen.add((name, owner))
+            cells = table.text(column).str.casefold().map(TRUTHS | {"": default, "nan": default})
+            values = found.setdefault(name, np.full((len(cells), len(chillers)), default))
+            values[:, chillers.index(owner)] = self.needed(column, cells.to_numpy(float), "1 or 0") == 1
+        return found
 
-    def log(self, chillers: Sequence[str], unit: Unit, unnamed: Unit, hours: np.ndarray) -> dict[str, Any]:
-        """Each chiller's logged load and the plant's logged power, where all of them have a column.
+    def check_unused(self, column: int, beside_name: list[str]) -> None:
+        """A column of yes and no that names a chiller may be an outage, which must not go unnoticed."""
+        if beside_name and set(self.table.text(column).str.casefold()) <= {*TRUTHS, ""}:
+            if any(difflib.get_close_matches(word, OUTAGE_WORDS, cutoff=0.7) for word in beside_name):
+                raise self.table.error(column, f"is not known. {OUTAGES}")
+            if column not in self.points:
+                self.table.note(column, f"is not used. {OUTAGES}")
 
-        Loads are given in `unit`, and one whose column names none is in `unnamed`.
-        """
+    def kw_of(self, column: int, role: str) -> np.ndarray:
+        if column not in self.kw:
+            unit = self.table.headings[column].unit or (self.unnamed_unit if role == "load" else KW)
+            self.kw[column] = read_rate(self.table, column, unit, self.timeline, role == "load")
+        return self.kw[column]
 
-        def read(role: str, owner: str, wanted: Unit) -> np.ndarray | None:
-            found = [i for i, point in self.points.items() if point == Point(role, owner)]
-            own = split_heading(self.table.headers[found[0]]) if len(found) == 1 else None
-            if own is None or (own.other_unit and not own.unit):
-                return None
-            given = own.unit or (unnamed if role == "load" else wanted)
-            if not owner:
-                header = quoted(self.table.headers[found[0]])
-                self.table.notes.append(
-                    f"{self.table.source}: {header} is taken as the plant's logged power."
-                )
-            values = read_numbers(self.table, found[0], self.decimal) * given.size / wanted.size
-            return values / hours if given.is_energy else values
+    def logged(self, role: str) -> np.ndarray | None:
+        """Each chiller's load or power in kW, if all have a column."""
+        headings, columns = self.table.headings, self.of_chillers(role).values()
+        if sum(not headings[i].other_unit for i in columns) < len(self.chillers):
+            return None
+        return np.stack([self.kw_of(i, role) for i in columns], 1)
 
-        found = {}
-        for role, wanted in (("load", unit), ("power", KW)):
-            columns = {name: read(role, squashed(name), wanted) for name in chillers}
-            lacking = [name for name, column in columns.items() if column is None]
-            owned = [p for p in self.points.values() if p and p.role == role and re.search(r"\d", p.owner)]
-            if lacking and (owned or len(lacking) < len(chillers)):
-                self.table.notes.append(
-                    f"{self.table.source}: the logged {role} is not used, since {listed(lacking)} has no "
-                    f"column such as NAME_{role}_kw."
-                )
-            found[role] = None if lacking else np.array(list(columns.values()), float).T
-        power = read("power", "", KW) if found["power"] is None else found["power"].sum(1)
+    def log(self, unit: Unit) -> dict[str, Any]:
+        """Each chiller's logged load, in `unit`, and the plant's logged power."""
+        table, load, power = self.table, self.logged("load"), self.logged("power")
+        for role in ("load", "power"):
+            own = self.of_chillers(role)
+            numbered = any(p.role == role and re.search(r"\d", p.owner) for p in self.points.values())
+            if (lacking := [name for name in self.chillers if name not in own]) and (numbered or own):
+                cause = f"{listed(lacking)} has no column such as NAME_{role}_kw"
+                table.notes.append(f"{table.source}: the logged {role} is not used, since {cause}.")
+        power = None if power is None else power.sum(1)
+        whole = [i for i in self.of_plant("power") if not table.headings[i].other_unit]
+        words = table.headings[whole[0]].words if power is None and len(whole) == 1 else set()
+        if words & {"power", "p", "plant", "chiller", "chillers", ""}:
+            table.note(whole[0], "is taken as the plant's logged power.")
+            power = self.kw_of(whole[0], "power")
         return {
-            "logged_load": None if found["load"] is None else np.maximum(found["load"], 0),
+            "logged_load": None if load is None else np.maximum(load, 0) / unit.size,
             "logged_power": power,
         }
-
-
-def note_invalid(table: Table, column: int, cells: Sequence[str], where: np.ndarray, cause: str) -> None:
-    if where.any():
-        row, rest = int(np.argmax(where)), int(where.sum()) - 1
-        found = f"{quoted(cells[row])} {cause}" if cells[row].strip() else "the cell is empty"
-        others = f", with {counted(rest, 'more row')} like it" if rest else ""
-        table.notes.append(f"{table.place(row, column)}: {found}, so the row is INVALID{others}.")

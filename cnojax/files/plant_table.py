@@ -8,18 +8,20 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
-from cnojax.curves.chiller import COEFFICIENTS, TERMS, CubicChiller, best_ratio
-from cnojax.curves.model import PlantModel, chillers_of
-from cnojax.files.numbers import DecimalMark, read_number, read_numbers
-from cnojax.files.output import write_table
-from cnojax.files.table import Table, read_table
-from cnojax.files.temperatures import scale_in
-from cnojax.files.text import listed, plain, quoted
-from cnojax.files.units import KW, Unit, find_unit, header_suffix, split_heading
+from cnojax.equipment.chiller import COEFFICIENTS, TERMS, CubicChiller, best_ratio
+from cnojax.equipment.model import PlantModel, chillers_of
+from cnojax.files.tables.headings import split_heading
+from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.table import Options, Source, Table, as_table
+from cnojax.files.tables.writing import write_table
 from cnojax.plant import FIELDS, MAX_CHILLERS, Plant
+from cnojax.text import excerpt, listed, plain, quoted
+from cnojax.units import KW, Unit, find_unit, header_suffix, scale_in
 
+MOST_PLR = 2
 RATIOS = ("plr_min", "plr_max", "plr_optimum")
 REQUIRED = ("capacity", "plr_min")
 REFERENCES = ("chilled_water", "condenser")
@@ -40,14 +42,19 @@ FIELD_OF = {field: field for field in ("name", "refits", *REQUIRED, *DEFAULTS)} 
 }
 
 
-def read_plant_table(path: Path, decimal: DecimalMark | None, sheet: str | None) -> PlantModel:
-    table = read_table(path, lambda header: split_heading(header).name in FIELD_OF, sheet)
+def read_plant_table(source: Source, options: Options) -> PlantModel:
+    table = as_table(source, lambda header: split_heading(header).name in FIELD_OF, options, "name")
     columns = match_columns(table)
-    check_chillers(table, len(table.row_numbers))
-    unit = capacity_unit(table, columns["capacity"])
-    cells = table.columns[columns.pop("name")] if "name" in columns else [""] * len(table.row_numbers)
-    refits = read_refits(table, columns.pop("refits", None))
-    fields = {field: read_field(table, column, field, unit, decimal) for field, column in columns.items()}
+    check_chillers(table, len(table.frame))
+    if (unit := table.headings[columns["capacity"]].unit) is None or unit.is_energy:
+        raise table.error(columns["capacity"], "must name a rate. Call it capacity_rt or capacity_kw.")
+    cells = (
+        table.text(columns.pop("name")).str.removesuffix(".0")
+        if "name" in columns
+        else [""] * len(table.frame)
+    )
+    refits = read_bootstrap(table, columns.pop("refits")) if "refits" in columns else [()] * len(cells)
+    fields = {field: read_field(table, column, field, unit) for field, column in columns.items()}
     counts = fields.pop("count", np.ones(len(cells)))
     wrong = np.flatnonzero((counts < 0) | (counts % 1 != 0))
     if len(wrong):
@@ -74,6 +81,10 @@ def read_plant_table(path: Path, decimal: DecimalMark | None, sheet: str | None)
 def chiller_of(name: str, row: dict[str, float], refits: tuple[tuple[float, ...], ...]) -> CubicChiller:
     fields: dict = {field: row[field] for field in FIELDS}
     plant = Plant(names=[name], **fields)
+    if (top := row["plr_max"]) > MOST_PLR:
+        raise ValueError(
+            f"{name}: plr_max is {top:g}, but it is a fraction. For {top:g} %, write {top / 100:g}."
+        )
     if not (plant.power_at(plant.plr_min) or plant.power_at(plant.plr_max)):
         raise ValueError(f"{name} draws no power. Fill in its curve.")
     terms, reference = tuple(row[term] for term in TERMS), (row["chilled_water"], row["condenser"])
@@ -99,21 +110,19 @@ def chiller_of(name: str, row: dict[str, float], refits: tuple[tuple[float, ...]
         reference=reference if any(terms[4:]) else None,
         limits=(water, air, lift),
         logged_hours=None if np.isnan(row["logged_hours"]) else row["logged_hours"],
-        refits=refits,
+        bootstrap=refits,
     )
 
 
-def read_refits(table: Table, column: int | None) -> list[tuple[tuple[float, ...], ...]]:
+def read_bootstrap(table: Table, column: int) -> list[tuple[tuple[float, ...], ...]]:
     found = []
-    for row in range(len(table.row_numbers)):
+    for row, text in enumerate(table.text(column)):
         try:
-            refits = np.array(
-                json.loads((table.columns[column][row] if column is not None else "").strip() or "[]"), float
-            )
-            found.append(tuple(map(tuple, refits.reshape(len(refits), len(TERMS)).tolist())))
-        except (ValueError, TypeError):
+            fits = np.array(json.loads(text.removeprefix("nan") or "[]"), float)
+            found.append(tuple(map(tuple, fits.reshape(len(fits), len(TERMS)).tolist())))
+        except (ValueError, TypeError, RecursionError):
             raise ValueError(
-                f"{table.place(row, column or 0)} is not as fit wrote it. Fit again, or empty it."
+                f"{table.place(row, column)} is not as fit wrote it. Fit again, or empty it."
             ) from None
     return found
 
@@ -131,18 +140,19 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
             "plr_optimum": chiller.plr_optimum,
             "auxiliary_kw": chiller.auxiliary,
         }
-        row |= list(zip(TERMS, chiller.terms, strict=True))[: len(TERMS) if model.feels_weather else 4]
-        if model.feels_weather:
+        row |= list(zip(TERMS, chiller.terms, strict=True))[
+            : len(TERMS) if model.temperature_dependent else 4
+        ]
+        if model.temperature_dependent:
             values = (*(chiller.reference or (np.nan, np.nan)), *np.ravel(chiller.limits))
             row |= {f"{name}_c": value for name, value in zip(TEMPERATURES, values, strict=True)}
         return row | {"logged_hours": np.nan if chiller.logged_hours is None else chiller.logged_hours}
 
-    rows = [row_of(chiller) for chiller in chillers]
     refits = [
-        json.dumps([[float(f"{v:.9g}") for v in refit] for refit in chiller.refits]) for chiller in chillers
+        json.dumps([[float(f"{v:.9g}") for v in fit] for fit in chiller.bootstrap]) for chiller in chillers
     ]
-    numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    write_table(Path(path), {"name": model.names, **numbers, "refits": refits})
+    frame = pd.DataFrame([{"name": chiller.name} | row_of(chiller) for chiller in chillers])
+    write_table(Path(path), frame.assign(refits=refits))
 
 
 def check_chillers(table: Table, count: float) -> None:
@@ -195,20 +205,7 @@ def match_columns(table: Table) -> dict[str, int]:
     return columns
 
 
-def capacity_unit(table: Table, column: int) -> Unit:
-    header = table.headers[column]
-    unit = split_heading(header).unit or find_unit(read_number(table.columns[column][0]).suffix)
-    if unit is None or unit.is_energy:
-        raise ValueError(
-            f"{table.source}: the column {quoted(header)} must name a rate of cooling. "
-            "Call it capacity_rt or capacity_kw."
-        )
-    return unit
-
-
-def read_field(
-    table: Table, column: int, field: str, capacity: Unit, decimal: DecimalMark | None
-) -> Float[np.ndarray, " rows"]:
+def read_field(table: Table, column: int, field: str, capacity: Unit) -> Float[np.ndarray, " rows"]:
     def size_of(unit: str) -> float | None:
         """One of `unit` in the field's own terms, or None if the field cannot be in it."""
         if field in RATIOS:
@@ -222,20 +219,23 @@ def read_field(
             return known.size / capacity.size
         return known.size / KW.size if known.symbol.endswith("W") else None
 
-    heading = split_heading(table.headers[column])
-    named = heading.unit.symbol if heading.unit else heading.other_unit
-    scale = size_of(named) if named else 1
-    if scale is None:
-        header = quoted(table.headers[column])
-        raise ValueError(
-            f"{table.source}: the column {header} gives {field} in {named}, which it cannot be in."
-        )
-    values = scale * read_numbers(table, column, decimal, lambda suffix: (size_of(suffix) or np.nan) / scale)
-    unread = np.flatnonzero(~np.isfinite(values))
+    named = split_heading(table.headers[column]).symbol
+    if (scale := size_of(named) if named else 1) is None:
+        raise table.error(column, f"gives {field} in {named}, which it cannot be in.")
+    values = read_numbers(table, column, lambda suffix: (size_of(suffix) or np.nan) / scale)
+    # A workbook shows 30 % for a cell that holds 0.3, and no ratio is meant to be that small.
+    if (
+        field in RATIOS
+        and scale == 0.01
+        and not (values > MOST_PLR).any()
+        and "%" not in "".join(table.text(column))
+    ):
+        table.note(column, "holds fractions, so 0.3 is taken as 30 %.")
+        scale = 1
+    values, unread = scale * values, np.flatnonzero(~np.isfinite(values))
     for row in unread:
-        cell = table.columns[column][row]
-        if cell.strip():
-            raise ValueError(f"{table.place(row, column)}: {quoted(cell)} is not a number.")
+        if (cell := table.cells(column)[row]) == cell and str(cell).strip():
+            raise ValueError(f"{table.place(row, column)}: {excerpt(cell)} is not a number.")
         if field in REQUIRED:
             raise ValueError(f"{table.place(row, column)}: the cell is empty, and {field} has no default.")
     values[unread] = DEFAULTS.get(field, np.nan)

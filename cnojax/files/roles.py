@@ -1,31 +1,36 @@
-"""What a header of a log stands for, and which chiller it is of: "CH1 Power (kW)" is the power of CH1."""
+"""What a header stands for, and which chiller it is of: "CH1 Power (kW)" is the power of CH1."""
 
+import dataclasses
 import re
+from pathlib import Path
 from typing import NamedTuple
 
-from cnojax.files.units import RT, split_heading
+from cnojax.files.energyplus.output import ROLES as VARIABLES
+from cnojax.files.energyplus.output import variable_of
+from cnojax.files.tables.headings import Heading, split_heading
+from cnojax.files.tables.table import Table
+from cnojax.text import squashed
+from cnojax.units import RT, words_of
 
-FILLER = re.compile(r"(^|_)(temp|temperature|deg|degrees|trend|present|value|avg|rate)(?=_|$)")
-CHILLED = r"(chilled_water|chw|evap|evaporator)"
-CONDENSER = r"(condenser|cond|cdw|cw)(_water)?"
-# The first that fits is taken.
-ROLES = {
-    "flow": rf"({CHILLED}_)?flow(_(l_s|lps|m3_h|m3_s|gpm))?",
-    "return": rf"{CHILLED}_(return|entering|in|inlet)|(entering|return)_{CHILLED}|chwrt?|echwt|tchi",
-    "load": rf"({CHILLED}_|cooling_)?load|cooling|qch|qevap",
-    "power": r"(electric_|electrical_|elec_|input_)?power|electricity|elec|p",
-    "condenser": (
-        rf"{CONDENSER}_(entering|supply|in|inlet)|entering_{CONDENSER}|condenser(_water)?|cwst?|"
-        r"ecwt|tcdi"
-    ),
-    "chilled_water": (
-        rf"(leaving_|supply_)?{CHILLED}(_(leaving|supply|setpoint|out|outlet))?|chwst?|"
-        r"lchwt|tcho"
-    ),
+ROLES = ("flow", "return", "load", "power", "condenser", "chilled_water")
+SHORT = {
+    "chws|chwst|lchwt|lchw|tcho": "chw leaving",
+    "chwr|chwrt|echwt|echw|tchi": "chw entering",
+    "cws|cwst|cdws|cdwst|ecwt|ecw|tcdi": "cond entering",
+    "cwr|cwrt|cdwr|cdwrt|lcwt|tcdo": "cond leaving",
+    "qch|qevap": "load",
 }
-PATTERNS = {
-    role: re.compile(rf"(?:(?P<a>.+?)_)??(?:{words})(?:_(?P<b>.+))?") for role, words in ROLES.items()
-}
+FILLER = {"temp", "temperature", "deg", "degrees", "trend", "present", "value", "avg", "rate"}
+CHILLED, CONDENSER = {"chw", "chilled", "evap", "evaporator"}, {"cond", "condenser", "cdw", "cw"}
+ENTERING, LEAVING = {"entering", "ent", "in", "inlet", "ewt"}, {"leaving", "lvg", "out", "outlet", "lwt"}
+WATER = {"water", "fluid", "supply", "return", "setpoint"} | ENTERING | LEAVING
+ELECTRIC = {"electric", "electrical", "elec", "electricity", "input"}
+POWER = {"power", "pow", "pwr", "p", "electricity", "elec", "consumption"}
+# Each role's words. What is left of a header names the chiller.
+WORDS = {"flow": CHILLED | {"flow", "water"}, "load": CHILLED | {"load", "cooling", "water", "energy"}}
+WORDS |= {"power": POWER | ELECTRIC | {"energy", "demand"}, "condenser": CONDENSER | WATER}
+WORDS |= dict.fromkeys(("chilled_water", "return"), CHILLED | WATER)
+RATES = {"price": {"price", "tariff"}, "co2": {"co2", "co2e", "carbon", "gco2", "kgco2", "gco2e", "kgco2e"}}
 WHOLE_PLANT = {"plant", "total", "totalplant", "chiller", "chillers"}
 
 
@@ -36,28 +41,58 @@ class Point(NamedTuple):
     owner: str
 
 
-def squashed(name: str) -> str:
-    """A name as it is compared: CH-1, ch1 and "Ch 1" are one chiller."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+def key_of(chiller: str) -> str:
+    """A name as it is compared: CH-1, "Chiller 01" and 1 are one chiller."""
+    return re.sub(r"^(ch|chl|chlr|chiller)?0*(?=\d+$)", "ch", squashed(chiller))
 
 
-def point_of(header: str) -> Point | None:
-    heading = split_heading(header)
-    name = FILLER.sub("", heading.name).strip("_")
-    found = next(
-        ((role, match) for role, pattern in PATTERNS.items() if (match := pattern.fullmatch(name))), None
-    )
-    if found:
-        role, owner = found[0], squashed((found[1]["a"] or "") + (found[1]["b"] or ""))
-        if heading.unit and role not in ("load", "power"):
-            # A unit of heat on the chilled water makes it a load, and on the condenser nothing of use.
-            role = "load" if role == "chilled_water" else ""
-    elif heading.unit:
-        # Such as "CH1 tons" and "CH1 kW".
-        role, owner = (
-            "load" if heading.unit == RT else "power" if "W" in heading.unit.symbol else "",
-            squashed(name),
-        )
-    else:
+def role_of(heading: Heading, words: set[str]) -> str | None:
+    """A header's own unit counts before its words: a flow is no temperature, and tons are no electricity."""
+    quantity, unit, cooling = heading.quantity, heading.unit, words & {"load", "cooling"}
+    if quantity == "flow" or ("flow" in words and not quantity):
+        return None if words & CONDENSER else "flow"
+    if unit or (not quantity and words & (POWER | {"load", "cooling"})):
+        may_be_power = unit is None or "W" in unit.symbol or "J" in unit.symbol
+        if may_be_power and (words & POWER or words & ELECTRIC):
+            return "power" if words & ELECTRIC or not (cooling or words & CHILLED) else None
+        if cooling or (words & CHILLED) or (unit and unit.size == RT.size and not words & CONDENSER):
+            return "load"
+        return "power" if unit and "W" in unit.symbol and not words & CONDENSER else None
+    if quantity == "other" or (heading.other_unit and not quantity and not words & {"temp", "temperature"}):
         return None
-    return Point(role, "" if owner in WHOLE_PLANT else owner) if role else None
+    if words & CONDENSER:
+        return None if words & (LEAVING | {"return"}) else "condenser"
+    return None if not words & CHILLED else "return" if words & (ENTERING | {"return"}) else "chilled_water"
+
+
+def point_of(header: str, heading: Heading | None = None) -> Point | None:
+    if variable := variable_of(header):
+        return Point(VARIABLES[variable[1]], squashed(variable[0])) if variable[1] in VARIABLES else None
+    heading = heading or split_heading(header)
+    name = heading.name.replace("_", " ").replace("cooling water", "condenser water")
+    for spellings, meaning in SHORT.items():
+        name = re.sub(rf"\b(?:{spellings})(\d*)\b", rf"{meaning} \1", name)
+    if (role := role_of(heading, set(name.split()))) is None:
+        return None
+    owner = "".join(word for word in name.split() if word not in WORDS[role] and word not in FILLER)
+    return Point(role, "" if owner in WHOLE_PLANT else owner)
+
+
+def points_of(table: Table) -> dict[int, Point]:
+    points = enumerate(map(point_of, table.headers, table.headings))
+    return {column: point for column, point in points if point}
+
+
+def is_owner(chiller: str, point: Point) -> bool:
+    """A chiller's name may itself hold a role's word, as "Water Chiller 2" does."""
+    rest = "".join(word for word in words_of(chiller) if word not in WORDS[point.role] and word not in FILLER)
+    return bool(point.owner) and key_of(point.owner) in (key_of(chiller), key_of(rest))
+
+
+def with_point_named(table: Table) -> Table:
+    """The export of one point calls it "Value", and names it in its title or else in the file's name."""
+    names = table.frame.attrs.get("title", "").rpartition("/")[2].rpartition(":")[2], Path(table.source).stem
+    name = next((name for name in names if point_of(name)), "")
+    values = [heading.name in ("value", "present_value", "reading") for heading in table.headings]
+    headers = [f"{name * values[i]} {header}".strip() for i, header in enumerate(table.headers)]
+    return dataclasses.replace(table, frame=table.frame.set_axis(headers, axis=1))

@@ -2,13 +2,15 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from cnojax.curves.model import PlantModel, tons_per_unit
+from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.units import header_suffix
 
 Rows = Float[np.ndarray, " rows"]
 
@@ -23,7 +25,7 @@ class Loads:
         timestamps: As the file spells them.
         row_numbers: Where each row is in the file, as a spreadsheet would number it.
         notes: What was assumed or left out in reading the file.
-        clock: The timestamps in seconds since 1970, by the local clock.
+        clock: When each row starts, in seconds since 1970 by the local clock.
         chilled_water, condenser: In °C.
         price, co2: Money and kg for a kWh.
         logged_load, logged_power: What each chiller really delivered, and what the plant really drew, in kW.
@@ -44,12 +46,41 @@ class Loads:
     co2: Rows | None = None
     logged_load: Float[np.ndarray, "rows n"] | None = None
     logged_power: Rows | None = None
+    _index: pd.Index | None = field(default=None, repr=False)
+
+    @property
+    def index(self) -> pd.Index:
+        """That of the `Series` or `DataFrame` that they came from; else each row's start, or its number."""
+        if self._index is not None and len(self._index) == len(self.demand):
+            return self._index
+        if self.clock is None:
+            return pd.Index(self.row_numbers, name="row")
+        return pd.DatetimeIndex(pd.to_datetime(self.clock, unit="s"), name="timestamp")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The load and the hours of each row, with its temperatures and rates."""
+        others = {
+            "chilled_water_c": self.chilled_water,
+            "condenser_c": self.condenser,
+            "price": self.price,
+            "co2": self.co2,
+        }
+        columns = load_columns(self) | others | {"timestamp": None}
+        return pd.DataFrame(
+            {name: values for name, values in columns.items() if values is not None}, self.index
+        )
+
+
+def load_columns(loads: Loads) -> dict[str, Any]:
+    """The columns that every file with a row for each load starts with."""
+    stamps = {"timestamp": list(loads.timestamps)} if loads.timestamps else {}
+    return stamps | {f"load_{header_suffix(loads.unit)}": loads.demand, "hours": loads.hours}
 
 
 def rows_of(loads: Loads, rows: Any) -> Loads:
     """Some rows, without their timestamps' text."""
     arrays = {name: value[rows] for name, value in vars(loads).items() if isinstance(value, np.ndarray)}
-    return dataclasses.replace(loads, timestamps=None, **arrays)
+    return dataclasses.replace(loads, timestamps=None, _index=None, **arrays)
 
 
 def time_order(loads: Loads) -> Int[np.ndarray, " rows"]:

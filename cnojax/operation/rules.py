@@ -3,6 +3,7 @@
 A rule goes through the chillers in order, by their nameplates, and never looks at power or weather.
 """
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.curves.chiller import Values
-from cnojax.curves.model import PlantModel, chillers_of, nameplate, plant_at, side_by_side, temperatures_of
+from cnojax.equipment.chiller import Values
+from cnojax.equipment.model import PlantModel, chillers_of, nameplate, plant_at, side_by_side, temperatures_of
 from cnojax.operation.loads import Loads
 from cnojax.operation.series import Progress, check_series, in_parts, quietly
 from cnojax.solution import Solution, Stats, Status
@@ -57,7 +58,8 @@ def uniform_plr(demand: Column, lineup: Lineup) -> Shares:
     lowest = np.maximum.accumulate(lineup.least / np.maximum(lineup.most, 1e-300), axis=1)
     turn = np.arange(lineup.most.shape[1])
     reached = (demand >= lineup.most.cumsum(1) * lowest) & (turn > 0) & (lineup.most > 0)
-    return in_proportion(demand, lineup.most * (turn <= np.max((turn + 1) * reached, axis=1, keepdims=True)))
+    running = turn <= np.max((turn + 1) * reached, axis=1, keepdims=True)
+    return topped_up(demand, in_proportion(demand, lineup.most * running), lineup)
 
 
 def threshold(demand: Column, lineup: Lineup) -> Shares:
@@ -107,14 +109,29 @@ class Staging:
                 raise ValueError(f'--order names "{name}", but the chillers are {", ".join(names)}.')
         return list(dict.fromkeys([*(places[name.casefold()] for name in self.order), *range(len(names))]))
 
+    def listed_turns(self, model: PlantModel, demand: np.ndarray) -> np.ndarray:
+        """Each chiller's turn in each row. One on no equipment list for that demand has a turn of n."""
+        names, lists = model.names, model._equipment_lists
+        turns = np.tile(np.argsort(self.turns(names)), (len(demand), 1))
+        turns += len(names) * bool(lists)
+        for low, high, chillers in reversed(lists):
+            order = dataclasses.replace(self, order=(*self.order, *chillers)).turns(names)
+            count = len({name.casefold() for name in (*self.order, *chillers)})
+            turns[(demand >= low) & (demand <= high)] = np.where(
+                np.argsort(order) < count, np.argsort(order), len(names)
+            )
+        return np.minimum(turns, len(names))
+
     def shares(self, model: PlantModel, loads: Loads, least: Values, most: Values) -> Shares:
         """Each chiller's load, where it can make at most `most`, and must make `least` if it has to run."""
         shape = len(loads.demand), len(model.names)
         may = np.broadcast_to(True if loads.available is None else loads.available, shape)
         must = np.broadcast_to(False if loads.must_run is None else loads.must_run, shape) & may
+        turns = self.listed_turns(model, loads.demand)
+        may = may & ((turns < shape[1]) | must)
         # Those that must run go first, then those that may, each in the plant's order.
-        place = np.argsort(self.turns(model.names)) + shape[1] * (2 - 1 * may - 1 * must)
-        turn, count = np.argsort(place, axis=1), np.arange(shape[1])
+        place = turns + (shape[1] + 1) * (2 - 1 * may - 1 * must)
+        turn, count = np.argsort(place, axis=1, kind="stable"), np.arange(shape[1])
 
         def in_turn(values: np.ndarray) -> np.ndarray:
             return np.take_along_axis(np.broadcast_to(values, shape), turn, axis=1)
@@ -198,7 +215,7 @@ def solve_rule(
         work: list = [none, none, none, none != 0]
         return Solution(**arrays, stats=Stats(*work))
 
-    return in_parts(loads, follow, on_progress)
+    return dataclasses.replace(in_parts(loads, follow, on_progress), _names=model.names)
 
 
 def fair_shares(model: PlantModel, loads: Loads, staging: Staging) -> Shares:

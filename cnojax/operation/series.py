@@ -8,9 +8,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from cnojax.curves.chiller import CubicChiller
-from cnojax.curves.model import PlantModel, chillers_of, plant_at
 from cnojax.dispatch import solve_batch
+from cnojax.equipment.chiller import CubicChiller
+from cnojax.equipment.model import PlantModel, chillers_of, plant_at
 from cnojax.operation.loads import Loads, limits_of, rows_of
 from cnojax.runtime.batching import as_flags
 from cnojax.solution import Solution
@@ -92,7 +92,7 @@ def solve_loads(
             model, part, solve_exactly(plant, part.demand, **options_of_rows(options, loads, these))
         )
 
-    return in_slices(len(loads.demand), solve_part, on_progress)
+    return dataclasses.replace(in_slices(len(loads.demand), solve_part, on_progress), _names=model.names)
 
 
 def options_of_rows(options: dict[str, Any], loads: Loads, these: slice) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """Sets of running chillers, counted by model, and what each can deliver."""
 
 import math
-from collections.abc import Sequence
 from types import SimpleNamespace
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from cnojax.plant import FIELDS, Plant
+from cnojax.cubic import Cubic
+from cnojax.plant import FIELDS, Plant, curve_of
 from cnojax.solvers.inputs import STAND_IN
 
 Sets = Bool[np.ndarray, "sets n"]
@@ -70,14 +70,8 @@ class SetSums:
         """At one ratio for all: cycling below a set's range, and at its top above it."""
         size, least, most = self.shared_range(plant)
         plr = np.clip(demand / np.maximum(size, 1e-300), least, most) * (size > 0)
-        curve: Sequence[np.ndarray] = (
-            plant.cubic,
-            plant.quadratic,
-            plant.linear,
-            plant.constant + plant.auxiliary,
-        )
-        a, b, c, d = map(self.total, curve)
-        return (((a * plr + b) * plr + c) * plr + d) * duty_at(demand, size * plr)
+        curve = Cubic(*map(self.total, curve_of(plant)))
+        return curve(plr) * duty_at(demand, size * plr)
 
 
 def duty_at(demand: np.ndarray, supply: np.ndarray) -> np.ndarray:

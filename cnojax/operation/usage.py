@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float
 
 from cnojax.operation.loads import Loads, Rows, in_time_order
@@ -40,24 +41,23 @@ class Meter:
         self.loads, self.valid, self.demand_charge = loads, valid, demand_charge
         self.order = in_time_order(loads, valid)
         if loads.clock is None:
-            month = ((loads.hours.cumsum() - loads.hours)[valid] + 1e-6) // HOURS_IN_A_MONTH
+            month = pd.Index(((loads.hours.cumsum() - loads.hours)[valid] + 1e-6) // HOURS_IN_A_MONTH)
         else:
-            month = loads.clock[valid].astype("int64").astype("datetime64[s]").astype("datetime64[M]")
-        distinct, self.month = np.unique(month, return_inverse=True)
+            month = pd.to_datetime(loads.clock[valid], unit="s").to_period("M")
+        self.month, distinct = month.factorize(sort=True)
         self.months = [f"Month {m + 1:.0f}" if loads.clock is None else str(m) for m in distinct]
 
     def read(self, power: Rows, running: Float[np.ndarray, "rows n"] | None) -> Usage:
         """`running` is the share of each row for which each chiller runs."""
         loads, valid = self.loads, self.valid
-        energy, peaks = (power * loads.hours)[valid], np.zeros(len(self.months))
-        np.maximum.at(peaks, self.month, power[valid])
+        energy, peaks = (power * loads.hours)[valid], pd.Series(power[valid]).groupby(self.month).max()
         demand_cost = None if self.demand_charge is None else float(self.demand_charge * peaks.sum())
         cost = demand_cost if loads.price is None else float(energy @ loads.price[valid]) + (demand_cost or 0)
         on = None if running is None else running[self.order] > 0
         return Usage(
             kwh=float(energy.sum()),
             peak_kw=float(peaks.max()),
-            monthly_kwh=np.bincount(self.month, energy).tolist(),
+            monthly_kwh=pd.Series(energy).groupby(self.month).sum().tolist(),
             monthly_peak_kw=peaks.tolist(),
             cost=cost,
             demand_cost=demand_cost,

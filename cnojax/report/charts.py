@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.curves.findings import profile
-from cnojax.curves.model import chillers_of, temperatures_of, tons_per_unit
+from cnojax.equipment.findings import profile
+from cnojax.equipment.model import chillers_of, temperatures_of, tons_per_unit
 from cnojax.operation.loads import in_time_order
-from cnojax.operation.savings import Study
 from cnojax.operation.series import sample_of
+from cnojax.operation.study.savings import Study
 from cnojax.report.tables import against_first
 
 Figure = dict[str, Any]
@@ -157,7 +157,7 @@ def curves(study: Study) -> Figure:
         | {"showlegend": True, "name": short(names[0]) + (f" and {len(names) - 1} more" if names[1:] else "")}
         for line, names in lines.values()
     ]
-    at = " at {:.1f} and {:.1f} °C".format(*weather) if model.feels_weather else ""
+    at = " at {:.1f} and {:.1f} °C".format(*weather) if model.temperature_dependent else ""
     return figure(traces, f"Load ({model.unit}){at}", "kW/ton", 400)
 
 

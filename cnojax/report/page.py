@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 
-from cnojax.files.output import replacing
-from cnojax.operation.savings import Study
+from cnojax.files.tables.writing import replacing
+from cnojax.operation.study.savings import Study
 from cnojax.report import tables
 from cnojax.report.charts import CHARTS
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from cnojax.operation.savings import Study
+from cnojax.operation.study.savings import Study
 from cnojax.operation.usage import Usage
 
 MEANINGS = {

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 from support import read_rows
 
 import cnojax
 from cnojax.cli import main
-from cnojax.files.output import write_table
+from cnojax.files.tables.writing import write_table
 from cnojax.operation import series
 
 STANFORD = Path(__file__).parents[2] / "shared/data/field/stanford/load_data.csv"
@@ -136,8 +137,8 @@ def test_bad_input_gets_one_line_and_status_2(solve, arguments, message):
 def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "dispatch.csv"
     path.write_text("old")
-    with pytest.raises(ValueError, match="shorter"):
-        write_table(path, {"a": np.zeros(3), "b": np.zeros(2)})
+    with pytest.raises(AttributeError):
+        write_table(path, pd.DataFrame({"a": ["text", object()]}))
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]
 

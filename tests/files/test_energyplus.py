@@ -10,7 +10,7 @@ import pytest
 from support import FIELD, needs_shared, plant_t_file, read_rows
 
 import cnojax
-from cnojax.files.idf_plant import SCHEMES
+from cnojax.files.energyplus.plant import SCHEMES
 from cnojax.operation import series
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWarning")

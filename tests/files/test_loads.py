@@ -69,8 +69,8 @@ def test_the_load_column_is_not_guessed(read, header):
 def test_unreadable_and_empty_cells_keep_their_rows(read):
     loads = read("load_kw", "#N/A", "100", "", "about 5", "5 gpm", "1_0", "200")
     np.testing.assert_array_equal(loads.demand, [np.nan, 100, np.nan, np.nan, np.nan, np.nan, 200])
-    assert 'row 2, column "load_kw": "#N/A" is not a number' in loads.notes[0]
-    assert "4 more rows" in loads.notes[0]
+    assert 'row 2, column "load_kw": "#N/A" is not a number' in loads.notes[1]
+    assert "4 more rows" in loads.notes[1]
 
 
 def test_text_in_the_first_row_is_not_taken_for_the_header(read):

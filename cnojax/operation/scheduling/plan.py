@@ -1,9 +1,11 @@
 """`schedule`: the least cost over a horizon."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from cnojax.dispatch import check_choice
@@ -12,7 +14,7 @@ from cnojax.operation.scheduling.horizon import Horizon, ScheduleError, horizon_
 from cnojax.operation.scheduling.paths import Path, Search
 from cnojax.operation.sets import Groups, count_sets, identical
 from cnojax.plant import FIELDS, Plant
-from cnojax.solution import Solution, Status
+from cnojax.solution import Solution, Status, dispatch_frame
 
 MOST_SETS, MOST_CELLS = 2048, 5 * 10**7  # of a table that takes the whole plant at once
 SETS_IN_A_PART = 128
@@ -41,6 +43,11 @@ class Schedule:
     cost: float
     lower_bound: float
     gap: float
+
+    def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> pd.DataFrame:
+        """A row for each step, as `Solution.to_frame` gives."""
+        fields = {name: getattr(self, name) for name in ("power", "status", "unmet", "duty")}
+        return dispatch_frame(fields, self.plr, index, names)
 
 
 def schedule(

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from cnojax.curves.model import PlantModel, plant_at
+from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.operation.loads import Loads, limits_of, rows_of, time_order
 from cnojax.operation.scheduling.horizon import MAX_STEPS, ScheduleError, horizon_of
 from cnojax.operation.scheduling.plan import Schedule, plan

@@ -1,0 +1,1 @@
+"""Models of the equipment. Chillers end in a `Plant`."""

@@ -1,0 +1,190 @@
+"""EnergyPlus's electric chillers: `Chiller:Electric:EIR` and `Chiller:Electric:ReformulatedEIR`, in kW."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from cnojax.equipment.chiller import COEFFICIENTS, UNLIMITED, Chiller, Range, Values, beyond, cycling_ratio
+from cnojax.plant import library_of
+
+# A cubic is fitted at Chebyshev's points, which spread its error evenly over the range.
+NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
+CUBIC_THROUGH_NODES = np.linalg.pinv(np.vander(NODES, 4, increasing=True))
+USUAL_LIFT = 35 - 6.67  # EnergyPlus's, where the reference has none
+SETTLING_STEPS, DAMPING = 40, 0.8
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A polynomial whose inputs, and then whose output, are clamped.
+
+    Attributes:
+        powers: Of each input, in each term.
+    """
+
+    coefficients: tuple[float, ...]
+    powers: tuple[tuple[int, ...], ...]
+    limits: tuple[Range, ...]
+    output: Range = UNLIMITED
+
+    def __call__(self, *inputs: Values) -> Values:
+        xp = library_of(*inputs)
+        inputs = tuple(xp.clip(value, *limits) for value, limits in zip(inputs, self.limits, strict=True))
+        terms = (
+            math.prod(
+                (value**power for value, power in zip(inputs, powers, strict=True) if power), start=factor
+            )
+            for factor, powers in zip(self.coefficients, self.powers, strict=True)
+            if factor
+        )
+        return xp.clip(sum(terms, 0 * inputs[0]), *self.output)
+
+
+class State(NamedTuple):
+    """A chiller at work. `power` is the compressor's; it is negative where a curve is."""
+
+    available: Values
+    plr: Values
+    power: Values
+    condenser: Values
+
+
+def fixed_point(function: Callable[[Values], Values], value: Values) -> Values:
+    """By damped iteration, which JAX can differentiate."""
+
+    def step(value: Values) -> Values:
+        return value + DAMPING * (function(value) - value)
+
+    if library_of(value) is not np:
+        return jax.lax.fori_loop(0, SETTLING_STEPS, lambda _, value: step(value), value)
+    for _ in range(SETTLING_STEPS):
+        value, before = step(value), value
+        if not np.any(abs(value - before) > 1e-8):
+            break
+    return value
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EIRChiller(Chiller):
+    """With the load Q, the chilled water Te and the condenser temperature T:
+
+        available = capacity · CAPFT(Te, T)        x = Q / available
+        u = max(x, plr_unload)                     f = min(1, x / plr_min)
+        power = available / cop · EIRFT(Te, T) · EIRFPLR(u) · f
+
+    T is the entering condenser fluid, unless the chiller is reformulated. Then it is the leaving water,
+    which depends on the power, and EIRFPLR also takes it, or the lift.
+
+    Attributes:
+        fan: A condenser fan's power, as a share of `capacity`.
+        water_rate: For a reformulated chiller, the kW that warm its condenser water by 1 K.
+        leaving_reference: Its reference leaving condenser water.
+        rejected: The share of the power that reaches that water.
+    """
+
+    cop: float
+    capft: Curve
+    eirft: Curve
+    eirfplr: Curve
+    plr_unload: float
+    fan: float = 0.0
+    water_rate: float | None = None
+    leaving_reference: float = math.nan
+    rejected: float = 1.0
+
+    @property
+    def curve_range(self) -> Range:
+        """The part-load ratios that EIRFPLR holds for."""
+        return self.eirfplr.limits[0 if len(self.eirfplr.limits) == 1 else 1]
+
+    @property
+    def trusted(self) -> Range:
+        low, high = self.curve_range
+        return max(self.plr_min, self.plr_unload, low), min(self.plr_max, high)
+
+    @property
+    def is_cubic(self) -> bool:
+        """Whether power is exactly a cubic in load over the trusted range."""
+        if self.water_rate is not None:
+            return False
+        unclamped = np.polyval(self.eirfplr.coefficients[::-1], np.linspace(*self.trusted, 200))
+        return not beyond(unclamped, self.eirfplr.output).any()
+
+    def part_load_inputs(self, plr: Values, chilled_water: Values, condenser: Values) -> tuple[Values, ...]:
+        if len(self.eirfplr.limits) < 3:
+            return (condenser, plr)[-len(self.eirfplr.limits) :]
+        assert self.reference is not None
+        lift = max(self.leaving_reference - self.reference[0], 0) or USUAL_LIFT
+        return (condenser - chilled_water) / lift, plr, abs(chilled_water - self.reference[0]) / lift
+
+    def state(self, plr_of: Callable[[Values], Values], chilled_water: Values, entering: Values) -> State:
+        """The chiller where its part-load ratio is `plr_of(available capacity)`."""
+
+        def seeing(condenser: Values) -> tuple[State, Values]:
+            """The state at this condenser temperature, and the leaving water that the state gives."""
+            capft = self.capft(chilled_water, condenser)
+            xp = library_of(capft)
+            available = self.capacity * xp.maximum(capft, 1e-9)
+            plr = plr_of(available)
+            unloaded, duty = xp.maximum(plr, self.plr_unload), cycling_ratio(plr, self.plr_min)
+            part = self.eirfplr(*self.part_load_inputs(unloaded, chilled_water, condenser))
+            power = available / self.cop * xp.maximum(self.eirft(chilled_water, condenser), 0) * part * duty
+            heat = available * unloaded * duty + self.rejected * xp.maximum(power, 0)
+            return State(available, plr, power, condenser), entering + heat / (self.water_rate or math.inf)
+
+        state, leaving = seeing(entering)
+        return state if self.water_rate is None else seeing(fixed_point(lambda t: seeing(t)[1], leaving))[0]
+
+    def at_load(self, load: Values, chilled_water: Values, condenser: Values) -> State:
+        def plr_of(available: Values) -> Values:
+            return library_of(load, available).minimum(load / available, self.plr_max)
+
+        return self.state(plr_of, chilled_water, condenser)
+
+    def at_ratio(self, plr: Values, chilled_water: Values, condenser: Values) -> State:
+        return self.state(lambda _: plr, chilled_water, condenser)
+
+    def fields(self, chilled_water: Values, condenser: Values) -> dict[str, Values]:
+        low, high = self.trusted
+        capacity = self.at_ratio(high, chilled_water, condenser).available
+        if self.is_cubic:
+            xp = library_of(capacity)
+            full = capacity / self.cop * xp.maximum(self.eirft(chilled_water, condenser), 0)
+            curve = [full * factor for factor in (*self.eirfplr.coefficients, 0, 0)[:4]]
+        else:
+            least = low * self.at_ratio(low, chilled_water, condenser).available / capacity
+            low = library_of(least).minimum(least, high)
+            curve = self.nearest_cubic(capacity, low, high, chilled_water, condenser)
+        own = {"plr_min": low, "plr_max": high, "auxiliary": self.auxiliary + self.fan * self.capacity}
+        return own | {"capacity": capacity} | dict(zip(COEFFICIENTS, curve, strict=True))
+
+    def nearest_cubic(
+        self, capacity: Values, low: Values, high: float, *temperatures: Values
+    ) -> list[Values]:
+        xp = library_of(capacity, low)
+        nodes = xp.asarray(NODES).reshape(-1, *[1] * xp.ndim(capacity))
+        powers = self.at_load(capacity * (low + (high - low) * nodes), *temperatures).power
+        a, b, c, d = xp.tensordot(xp.asarray(CUBIC_THROUGH_NODES), powers, 1)
+        # From the way along the range, (x − low) / width, to x.
+        width = xp.where(high - low > 1e-3, high - low, xp.inf)
+        b, c, d = b / width, c / width**2, d / width**3
+        return [a - low * (b - low * (c - low * d)), b - low * (2 * c - 3 * low * d), c - 3 * low * d, d]
+
+    def power(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
+        state = self.at_load(load, chilled_water, condenser)
+        others = self.auxiliary + self.fan * self.capacity
+        return np.maximum(state.power, 0) + cycling_ratio(state.plr, self.plr_min) * others
+
+    def most(self, chilled_water: Values, condenser: Values) -> Values:
+        return self.plr_max * self.at_ratio(self.plr_max, chilled_water, condenser).available
+
+    def clamped(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
+        seen = chilled_water, self.at_load(load, chilled_water, condenser).condenser
+        found = False
+        for curve in (self.capft, self.eirft):
+            found = found | beyond(seen[0], curve.limits[0]) | beyond(seen[1], curve.limits[1])
+        return found

@@ -1,0 +1,1 @@
+"""Chiller curves from logs."""

@@ -1,0 +1,1 @@
+"""EnergyPlus's models and its output."""

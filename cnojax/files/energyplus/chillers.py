@@ -1,0 +1,136 @@
+"""One chiller of an EnergyPlus model, with its curves."""
+
+import math
+import re
+from typing import Any
+
+from cnojax.equipment.chiller import RATING
+from cnojax.equipment.eir import Curve, EIRChiller
+from cnojax.equipment.findings import check_chiller
+from cnojax.files.energyplus.objects import CURVE_TYPE, Item, Model
+from cnojax.text import quoted
+
+EIR, REFORMULATED = "chiller:electric:eir", "chiller:electric:reformulatedeir"
+WATER = 4190  # kJ to warm a cubic metre by 1 K
+USUAL_RISE = 5.6  # K through the condenser, at 3 gpm for each ton
+CONDENSERS = {"aircooled": "air", "evaporativelycooled": "evaporation"}
+# Each field that switches a feature on, unless it is empty, zero or this.
+NOT_MODELLED = {
+    "design_heat_recovery_water_flow_rate": ("heat recovery", ""),
+    "basin_heater_capacity": ("basin heater", ""),
+    "condenser_flow_control": ("variable condenser flow", "ConstantFlow"),
+    "thermosiphon_capacity_fraction_curve_name": ("thermosiphon", ""),
+}
+
+BIQUADRATIC = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))
+BICUBIC = (*BIQUADRATIC, (3, 0), (0, 3), (2, 1), (1, 2))
+POWERS: dict[str, tuple[tuple[int, ...], ...]] = {
+    "curve:linear": ((0,), (1,)),
+    "curve:quadratic": ((0,), (1,), (2,)),
+    "curve:cubic": ((0,), (1,), (2,), (3,)),
+    "curve:biquadratic": BIQUADRATIC,
+    "curve:bicubic": BICUBIC,
+    "curve:chillerpartloadwithlift": (*((x, y, 0) for x, y in BICUBIC), (2, 2, 0), (0, 3, 1)),
+}
+
+
+def read_curve(model: Model, name: str, label: str, inputs: tuple[int, ...]) -> Curve:
+    found = model.named(("curve:", "table:"), name)
+    if not found:
+        raise ValueError(f"its {label} curve {quoted(name)} is not in the file.")
+    if len({item.values for item in found}) > 1:
+        raise ValueError(f"{len(found)} different curves are called {quoted(name)}.")
+    item, powers = found[0], POWERS.get(found[0].kind.lower(), ((),))
+    if len(powers[0]) not in inputs:
+        kinds = [kind.title() for kind, terms in POWERS.items() if len(terms[0]) in inputs]
+        raise ValueError(
+            f"its {label} curve {quoted(name)} is a {item.kind}. It must be {' or '.join(kinds)}."
+        )
+    if any(item.values[len(item.fields) :]):
+        raise ValueError(f"the curve {quoted(name)} has too many fields. Look for a missing semicolon.")
+
+    def limits(of: str, *defaults: float | None) -> tuple[float, float]:
+        low, high = (
+            item.number(f"{end}_{of}", d) for end, d in zip(("minimum", "maximum"), defaults, strict=True)
+        )
+        if low > high:
+            raise ValueError(
+                f"the curve {quoted(name)} has a minimum of {low:g}, above its maximum of {high:g}."
+            )
+        return low, high
+
+    return Curve(
+        coefficients=tuple(item.number(field, 0) for field in item.fields[: len(powers)]),
+        powers=powers,
+        limits=tuple(limits(f"value_of_{axis}", None, None) for axis in "xyz"[: len(powers[0])]),
+        output=limits("curve_output", -math.inf, math.inf),
+    )
+
+
+def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[str]) -> EIRChiller:
+    """The chiller, at `capacity` kW if that is given. An error's message follows its name."""
+    kind, prefix = item.kind.lower(), "electric_input_to_cooling_output_ratio_function_of"
+    if kind not in (EIR, REFORMULATED):
+        raise ValueError(f"it is a {item.kind}. Only Chiller:Electric:EIR and ReformulatedEIR can be read.")
+    if any(item.values[len(item.fields) + 6 :]) or any(
+        value.lower().startswith("curve:") for value in item.values
+    ):
+        raise ValueError("it runs into the next object. Look for a missing semicolon.")
+    own = None if item.is_autosized("reference_capacity") else item.number("reference_capacity") / 1000
+    size = capacity or own
+    if size is None:
+        raise ValueError("its capacity is autosized. Give it with --capacity, or with --sizes eplusout.eio.")
+    cop = item.number("reference_cop")
+    if size <= 0 or cop <= 0:
+        raise ValueError(f"its capacity is {size:g} kW and its COP {cop:g}, but both must be positive.")
+    water = item.number("reference_leaving_chilled_water_temperature", RATING[0])
+    rest: dict[str, Any]
+    if kind == EIR:
+        cooled_by = CONDENSERS.get(item.text("condenser_type").lower(), "water")
+        rest = {
+            "cooled_by": cooled_by,
+            "fan": item.number("condenser_fan_power_ratio", 0) * (cooled_by != "water"),
+        }
+        entering, inputs = item.number("reference_entering_condenser_fluid_temperature", 29.4), (1,)
+    else:
+        rejected = item.number("fraction_of_compressor_electric_consumption_rejected_by_condenser", 1)
+        leaving, heat = item.number("reference_leaving_condenser_water_temperature", 35), 1 + rejected / cop
+        rise = condenser_rise(model, item, (own or size) * heat, notes)
+        rest = {"water_rate": size * heat / rise, "leaving_reference": leaving, "rejected": rejected}
+        entering, inputs = leaving - rise, (3,) if item.text(CURVE_TYPE).lower() == "lift" else (1, 2)
+    chiller = EIRChiller(
+        name=item.name,
+        capacity=size,
+        cop=cop,
+        reference=(water, entering),
+        capft=read_curve(
+            model, item.text("cooling_capacity_function_of_temperature_curve_name"), "CAPFT", (2,)
+        ),
+        eirft=read_curve(model, item.text(f"{prefix}_temperature_curve_name"), "EIRFT", (2,)),
+        eirfplr=read_curve(model, item.text(f"{prefix}_part_load_ratio_curve_name"), "EIRFPLR", inputs),
+        plr_min=item.number("minimum_part_load_ratio", 0.1),
+        plr_max=item.number("maximum_part_load_ratio", 1),
+        plr_optimum=item.number("optimum_part_load_ratio", 1),
+        plr_unload=item.number("minimum_unloading_ratio", 0.2),
+        **rest,
+    )
+    check_chiller(chiller, water, entering)
+    for field, (feature, idle) in NOT_MODELLED.items():
+        if not re.fullmatch(rf"(?i)[0.]*|{idle}", item.text(field)):
+            notes.append(f"{item.name}: its {feature} is not modelled.")
+    return chiller
+
+
+def condenser_rise(model: Model, item: Item, heat: float, notes: list[str]) -> float:
+    """How much the condenser water warms at the reference point."""
+    field = "reference_condenser_water_flow_rate"
+    if item.text(field) and not item.is_autosized(field):
+        if (flow := item.number(field)) <= 0:
+            raise ValueError(f"its condenser flow is {flow:g}, but must be positive.")
+        return heat / (WATER * flow)
+    sizings = [
+        sizing for sizing in model.all("sizing:plant") if sizing.text("loop_type").lower() == "condenser"
+    ]
+    rise = sizings[0].number("loop_design_temperature_difference") if len(sizings) == 1 else USUAL_RISE
+    notes.append(f"{item.name}: its condenser flow is autosized, so it is sized for a rise of {rise:g} K.")
+    return rise

@@ -1,0 +1,128 @@
+"""The objects of an EnergyPlus model, from IDF or epJSON. idfkit's schema names the fields."""
+
+import json
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cnojax.files.energyplus.output import read_sizes
+from cnojax.files.tables.grid import decode, is_workbook, read_bytes
+from cnojax.text import excerpt, plain, quoted
+
+SCHEMA_VERSION = (25, 2, 0)  # later versions only add fields to the end of the objects that are read
+KINDS = ("chiller", "curve:", "table:", "plantloop", "plantequipment", "branch", "sizing:plant")
+KINDS += ("connector", "hvactemplate:plant:chiller")
+CURVE_TYPE = "electric_input_to_cooling_output_ratio_function_of_part_load_ratio_curve_type"
+CURVE_TYPES = ("", "lift", "leavingcondenserwatertemperature")
+FLUID, AUTOMATIC = "user_defined_fluid_type", ("autosize", "autocalculate")
+
+
+@dataclass(frozen=True)
+class Item:
+    """One object. `values` are its fields after the name, in order, as text, and `fields` their names."""
+
+    kind: str
+    name: str
+    values: tuple[str, ...]
+    fields: tuple[str, ...]
+
+    def text(self, field: str) -> str:
+        place = self.fields.index(field) if field in self.fields else len(self.values)
+        return self.values[place] if place < len(self.values) else ""
+
+    def number(self, field: str, default: float | None = None) -> float:
+        text = self.text(field)
+        if not text and default is not None:
+            return default
+        try:
+            if math.isfinite(value := float(text.lower().replace("d", "e"))):
+                return value
+        except ValueError:
+            pass
+        found = f"{excerpt(text)}, which is not a number" if text else "empty"
+        raise ValueError(f"the {field.replace('_', ' ')} of {quoted(self.name)} is {found}.")
+
+    def is_autosized(self, field: str) -> bool:
+        return self.text(field).lower() in AUTOMATIC
+
+
+class Model:
+    def __init__(self, items: list[Item]) -> None:
+        self.items, self.by_name = items, defaultdict(list)
+        for item in items:
+            self.by_name[item.name.casefold()].append(item)
+
+    def all(self, kinds: str | tuple[str, ...]) -> list[Item]:
+        return [item for item in self.items if item.kind.lower().startswith(kinds)]
+
+    def named(self, kinds: str | tuple[str, ...], name: str) -> list[Item]:
+        return [item for item in self.by_name[name.casefold()] if item.kind.lower().startswith(kinds)]
+
+
+def is_energyplus(path: Path) -> bool:
+    if path.suffix.lower() in (".idf", ".epjson", ".imf", ".expidf"):
+        return True
+    data = b"" if path.suffix.lower() == ".csv" else read_bytes(path)
+    return not is_workbook(data) and bool(re.search(rb'(?im)(^\s*|")Chiller:Electric:\w+\s*[,"]', data))
+
+
+def read_model(path: Path, sizes: Any = None) -> Model:
+    """`sizes` is the path of an .eio file, whose values replace the autosized ones."""
+    import idfkit
+
+    schema, text = idfkit.get_schema(SCHEMA_VERSION), decode(path, read_bytes(path))
+
+    def layout_of(kind: str) -> dict[str, Any]:
+        return (schema.get_object_schema(schema.resolve_type_name(kind) or kind) or {}).get("legacy_idd", {})
+
+    objects = (
+        json_objects(path, text, layout_of) if text.lstrip().startswith("{") else idf_objects(path, text)
+    )
+    items, sized = [], {} if sizes is None else read_sizes(Path(sizes).expanduser())
+    for kind, name, values in objects:
+        fields, name = tuple(layout_of(kind).get("fields", ["name"])[1:]), plain(name)
+        # Older versions lack a field: a chiller's before 8.3, and a loop's before 7.0.
+        if CURVE_TYPE in fields and "".join(values[8:9]).lower() not in CURVE_TYPES:
+            fields = tuple(field for field in fields if field != CURVE_TYPE)
+        if FLUID in fields and re.fullmatch(r"[-+\d.eE]+", "".join(values[3:4])):
+            fields = tuple(field for field in fields if field != FLUID)
+        for i, (field, value) in enumerate(zip(fields, values, strict=False)):
+            values[i] = sized.get((name.casefold(), field), value) if value.lower() in AUTOMATIC else value
+        items.append(Item(kind, name, tuple(map(plain, values)), fields))
+    return Model(items)
+
+
+def idf_objects(path: Path, text: str) -> list[tuple[str, str, list[str]]]:
+    """idfkit's own pattern never ends on an object that lacks its semicolon."""
+    *texts, rest = re.sub(r"(?m)!.*|^ *##.*", "", text).split(";")
+    if "," in rest:
+        raise ValueError(
+            f"{path}: its last object, {excerpt(rest)}, does not end. Look for a missing semicolon."
+        )
+    objects = ([field.strip() for field in f"{text},".split(",")] for text in texts)
+    return [
+        (kind.split()[-1], name, values[:-1])
+        for kind, name, *values in objects
+        if "".join(kind.split()[-1:]).lower().startswith(KINDS)
+    ]
+
+
+def json_objects(path: Path, text: str, layout_of: Any) -> list[tuple[str, str, list[str]]]:
+    """As an IDF would list them."""
+    objects = []
+    try:
+        for kind, named in json.loads(text).items():
+            layout = layout_of(kind)
+            for name, fields in named.items() if kind.lower().startswith(KINDS) else ():
+                values = [fields.get(field, "") for field in layout.get("fields", [])[1:]]
+                for group in fields.get(layout.get("extension"), []):
+                    values += [group.get(field, "") for field in layout["extensibles"]]
+                objects.append((kind, name, ["" if value is None else str(value) for value in values]))
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}.") from None
+    except (AttributeError, TypeError, RecursionError):
+        raise ValueError(f"{path} is JSON, but not laid out as an epJSON model.") from None
+    return objects

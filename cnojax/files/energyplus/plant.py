@@ -1,0 +1,202 @@
+"""Which chillers of an EnergyPlus model make up one plant, and in what order."""
+
+import dataclasses
+import difflib
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from cnojax.equipment.model import EquipmentList, PlantModel
+from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
+from cnojax.files.energyplus.objects import Item, Model
+from cnojax.text import listed, quoted
+from cnojax.units import KW
+
+LIBRARY_FROM = 21  # chillers, in a file with no loop
+SCHEMES = {
+    "sequentialload": "sequential",
+    "optimal": "energyplus-optimal",
+    "uniformload": "uniform-load",
+    "sequential": "sequential",  # these two before version 8.2
+    "uniform": "uniform-load",
+    "uniformplr": "uniform-plr",
+    "sequentialuniformplr": "sequential-uniform-plr",
+}
+COMPONENT = r"(?i)\w+:\w|(district|plantcomponent|temperingvalve|fluidcooler)\w*$"
+
+SCHEME = "plantequipmentoperation:"
+
+Capacities = float | Mapping[str, float] | None
+Operation = tuple[list[EquipmentList], bool]  # what runs in each range of load, and whether a rule shares it
+
+
+class Place(NamedTuple):
+    """A chiller's loop, what it is in series with, and the kind and name of all else on the supply side."""
+
+    loop: Item
+    in_series: list[str]
+    neighbours: list[tuple[str, str]]
+
+
+def places_of(model: Model) -> dict[str, Place]:
+    # The branch before a splitter and the one after a mixer carry the whole flow.
+    connectors = model.all(("connector:splitter", "connector:mixer"))
+    trunks = {item.values[0].casefold() for item in connectors if item.values}
+    places = {}
+    for loop in model.all("plantloop"):
+        lists = model.named("branchlist", loop.text("plant_side_branch_list_name"))
+        branches = [item for names in lists for name in names.values for item in model.named("branch", name)]
+        parts = [
+            (branch.name.casefold(), kind, name)
+            for branch in branches
+            for kind, name in itertools.pairwise(branch.values)
+            if branch.kind.lower() == "branch" and re.match(COMPONENT, kind)
+        ]
+        for branch, _, name in (part for part in parts if part[1].lower().startswith("chiller:")):
+            inline = [part for part in parts if part[0] == branch or trunks & {part[0], branch}]
+            stores = [part for part in parts if part[0] == branch and part[1].lower().startswith("thermalst")]
+            chillers = [part for part in inline if part[1].lower().startswith("chiller:")]
+            in_series = [other for _, _, other in chillers + stores if other != name]
+            places[name.casefold()] = Place(loop, in_series, [part[1:] for part in parts])
+    return places
+
+
+def equipment_lists(model: Model, loop: Item | None, names: list[str], notes: list[str]) -> Operation:
+    own = {name.casefold(): name for name in names}
+
+    def chillers_in(item: Item) -> tuple[str, ...]:
+        return tuple(own[value.casefold()] for value in item.values if value.casefold() in own)
+
+    lists = {item.name.casefold(): chillers_in(item) for item in model.all("plantequipmentlist")}
+    lists = {name: chillers for name, chillers in lists.items() if chillers}
+    called = loop.text("plant_equipment_operation_scheme_name") if loop else ""
+    called = [name for item in model.named("plantequipmentoperationschemes", called) for name in item.values]
+    schemes = [item for name in called for item in model.named(SCHEME, name)] or model.all(SCHEME)
+    schemes = [s for s in schemes if chillers_in(s) or lists.keys() & map(str.casefold, s.values)]
+    if len(schemes) == 1 and (scheme := schemes[0]).kind.lower().endswith(":coolingload"):
+        ranges = []
+        for low, high, name in (scheme.fields[i : i + 3] for i in range(0, len(scheme.values) - 2, 3)):
+            kw = scheme.number(low, 0) / 1000, scheme.number(high, math.inf) / 1000
+            ranges += [EquipmentList(*kw, lists.get(scheme.text(name).casefold(), ()))] * bool(
+                scheme.text(name)
+            )
+        return ranges, True
+    if schemes or len(lists) > 1:
+        found = listed([f"{item.kind} {item.name}" for item in schemes]) or "several equipment lists"
+        notes.append(f"The operation by {found} is not modelled. Rules follow the longest equipment list.")
+    order = dict.fromkeys(name for each in sorted(lists.values(), key=len, reverse=True) for name in each)
+    by_rule = not any(item.kind.lower().endswith((":componentsetpoint", ":uncontrolled")) for item in schemes)
+    return [EquipmentList(0, math.inf, tuple(order))] * bool(order and by_rule), by_rule
+
+
+def is_library(model: Model) -> bool:
+    return len(model.all("chiller:")) >= LIBRARY_FROM and not model.all("plantloop")
+
+
+def find_name(path: Path, names: Sequence[str], wanted: str) -> int:
+    """The one name that is `wanted`, or else that holds it, in any letter case."""
+    key = " ".join(wanted.casefold().split())
+    found = [i for i, name in enumerate(names) if name.casefold() == key]
+    found = found or [i for i, name in enumerate(names) if key in name.casefold()]
+    if len(found) > 1:
+        raise ValueError(f"{path}: {quoted(wanted)} could be any of {listed([names[i] for i in found], 6)}.")
+    if not found:
+        near = difflib.get_close_matches(wanted, names, 3, 0.5) if len(names) > 12 else list(names)
+        raise ValueError(
+            f"{path} has no chiller {quoted(wanted)}." + (f" It has {listed(near)}." if near else "")
+        )
+    return found[0]
+
+
+def parallel_chillers(path: Path, model: Model, places: dict[str, Place], notes: list[str]) -> list[Item]:
+    """Every chiller that can be read, provided that they are one plant."""
+    every = model.all("chiller:")
+    if is_library(model):
+        raise ValueError(
+            f"{path} is a library of {len(every)} chillers. "
+            "Pick each with --chiller NAME; cnojax check lists them."
+        )
+    chillers = [item for item in every if item.kind.lower() in (EIR, REFORMULATED)] or every[:1]
+    notes += [
+        f"{path}: {quoted(item.name)} is left out, as a {item.kind}."
+        for item in every
+        if item not in chillers
+    ]
+    loops: dict[str, list[str]] = {}
+    for item in chillers:
+        place = places.get(item.name.casefold())
+        if place and place.in_series:
+            others = [other.name for other in chillers if other is not item]
+            raise ValueError(
+                f"{path}: {quoted(item.name)} is in series with {listed(place.in_series)}, "
+                "so this is not a plant "
+                f"of parallel chillers. Pick those that share the load with --chiller, such as "
+                f"--chiller {quoted((others or [item.name])[0])}."
+            )
+        loops.setdefault(f"on {quoted(place.loop.name)}" if place else "on no loop", []).append(item.name)
+    if len(loops) > 1:
+        where = "; ".join(f"{listed(names)} {loop}" for loop, names in loops.items())
+        raise ValueError(
+            f"{path} has chillers on more than one loop: {where}. Pick one loop's with --chiller."
+        )
+    return chillers
+
+
+def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capacities) -> PlantModel:
+    every, places, notes = model.all("chiller:"), places_of(model), []
+    if not every and model.all("hvactemplate:"):
+        raise ValueError(f"{path} has only templates of chillers. Run ExpandObjects, and give expanded.idf.")
+    if not every:
+        raise ValueError(f"{path} has no Chiller:Electric:EIR or Chiller:Electric:ReformulatedEIR object.")
+    items = [every[find_name(path, [item.name for item in every], name)] for name in wanted]
+    items = items or parallel_chillers(path, model, places, notes)
+    own = [place for item in items if (place := places.get(item.name.casefold()))]
+    loop = own[0].loop if own else None
+    lists, by_rule = equipment_lists(model, loop, [item.name for item in items], [] if wanted else notes)
+    order = max((each.chillers for each in lists), key=len, default=())
+    items = items if wanted else sorted(items, key=lambda item: [*order, item.name].index(item.name))
+    names, lists = [item.name for item in items], [] if wanted else lists
+    twice = [name for name, count in Counter(map(str.casefold, names)).items() if count > 1]
+    if twice and not wanted:
+        raise ValueError(f"{path}: more than one chiller is called {quoted(twice[0])}.")
+    distinct = list(dict.fromkeys(names))
+    by_name = capacity.items() if isinstance(capacity, Mapping) else ()
+    sizes = {distinct[find_name(path, distinct, name)]: size for name, size in by_name}
+    if isinstance(capacity, int | float):
+        autosized = [item.name for item in items if item.is_autosized("reference_capacity")]
+        sizes = dict.fromkeys(autosized or names, capacity)
+    chillers, copies = [], Counter()
+    for item in items:
+        try:
+            chiller = read_chiller(model, item, sizes.get(item.name), notes)
+        except ValueError as error:
+            raise ValueError(f"{path}: {item.name}: {error}") from None
+        copies[item.name] += 1
+        suffix = f" #{copies[item.name]}" if names.count(item.name) > 1 else ""
+        chillers.append(dataclasses.replace(chiller, name=item.name + suffix))
+    notes += [f"{name}: its capacity is taken as {size:,.6g} kW." for name, size in sizes.items()]
+    if len({place.loop for place in own}) > 1:
+        notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
+    for kind, name in own[0].neighbours if own else ():
+        if kind.lower().startswith(("pump:", "headeredpumps:")):
+            notes.append(f"The power of the pump {quoted(name)} is taken as 0. --auxiliary sets the pumps'.")
+        elif not kind.lower().startswith(("chiller:", "pipe:adiabatic")):
+            effect = "is not modelled, so the chillers get the whole load"
+            notes.append(f"{path}: {quoted(name)}, a {kind} on their loop, {effect}.")
+    if unlisted := [name for name in names if lists and not any(name in each.chillers for each in lists)]:
+        notes.append(f"{listed(unlisted)} is on no equipment list, so no rule runs it. The optimum may.")
+    if len({chiller.cooled_by for chiller in chillers}) > 1:
+        notes.append(
+            f"{path}: its chillers reject heat in different ways, but get one condenser temperature."
+        )
+    scheme = (loop.text("load_distribution_scheme").lower() or "sequential") if loop and by_rule else ""
+    operation: dict = {
+        "rule": SCHEMES.get(scheme),
+        "_loop": loop and loop.name,
+        "_equipment_lists": tuple(lists),
+    }
+    return PlantModel(tuple(chillers), KW.symbol, tuple(dict.fromkeys(notes)), **operation)

@@ -1,0 +1,194 @@
+"""A table of cooling loads through time."""
+
+import numpy as np
+import pandas as pd
+
+from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.files.conditions import Conditions
+from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
+from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, is_owner, points_of, with_point_named
+from cnojax.files.tables.headings import split_heading
+from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
+from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
+from cnojax.files.tables.timeline import TIME_NAMES, find_time_columns, read_timeline
+from cnojax.operation.loads import Loads
+from cnojax.text import excerpt, quoted
+from cnojax.units import KW_PER_RT, Unit, parse_unit
+
+LOAD_WORDS = {"load", "loads", "demand", "cooling"}
+LOAD_NAMES = LOAD_WORDS | {"cooling_load", "cooling_demand", "plant_load", "total_load"}
+NOT_COOLING = {"heat", "heating", "hw", "steam", "gas", "temp", "temperature", "setpoint", "tower", "flow"}
+NOT_COOLING |= {"condenser", "power", "fan", "pump", "utility", "grid", "billing", "billed"}
+NOT_COOLING |= ELECTRIC.union(*RATES.values())
+NOT_ASKED_FOR = {"unmet", "capacity", "available", "peak"}
+ABSURD = 20  # times the plant's capacity
+
+
+def read_loads(
+    path: Source | pd.Series,
+    plant: PlantModel | str,
+    *,
+    load_column: str | None = None,
+    load_unit: str | None = None,
+    time_column: str | None = None,
+    step: str | None = None,
+    date_order: str | None = None,
+    stamps: str | None = None,
+    year: int | None = None,
+    negate: bool = False,
+    cumulative: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    chilled_water: float | None = None,
+    condenser: float | None = None,
+    chilled_water_column: str | None = None,
+    condenser_column: str | None = None,
+    temperature_unit: str | None = None,
+    price: float | None = None,
+    co2: float | None = None,
+    price_column: str | None = None,
+    co2_column: str | None = None,
+    rates: bool = True,
+    weather: bool = False,
+) -> Loads:
+    """Read loads from a CSV file, a workbook, a `DataFrame` or a `Series`, whose index may be the time.
+
+    Each keyword is the command line's flag of the same name. A part of its header names a column.
+
+    Args:
+        plant: The plant's model, for which temperatures, availability and any log are read too; or only
+            its unit. Loads are converted to that unit, and a column that names none is in it.
+        load_unit: An energy such as "GJ" is divided by the length of its row.
+        step: The length of every row, such as "15min", in place of what the timestamps say.
+        date_order, decimal: "dmy", "mdy" or "ymd" for 01/02/03; "point" or "comma" for 1,234.
+        stamps, year: Whether a timestamp is its row's "start" or "end"; the year, if it names none.
+        negate, cumulative: Whether cooling is negative, and whether energies are running totals.
+        chilled_water, condenser: A temperature in °C for every row, in place of any column.
+        price, co2: Money and kg for a kWh in every row, in place of any column.
+        temperature_unit: "F" or "C", for columns that name none.
+        weather: Whether to read temperatures even if this plant has no use for them.
+        rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
+
+    Raises:
+        ValueError: The table is ambiguous, or has no loads. One unreadable row is only NaN.
+    """
+    if not isinstance(plant, PlantModel | str):
+        raise TypeError(f'plant must come from read_plant or be a unit, "RT", not {type(plant).__name__}.')
+    model = plant if isinstance(plant, PlantModel) else None
+    if (wanted := parse_unit(model.unit if model else str(plant))).is_energy:
+        raise ValueError(f"A plant's unit is a rate such as kW or RT, and {wanted.symbol} is an energy.")
+    if isinstance(path, pd.Series):
+        path = path.to_frame(load_column := path.name if isinstance(path.name, str) and path.name else "load")
+
+    def recognises(header: str) -> bool:
+        name, own_unit, _ = split_heading(header)
+        named = any(is_part(part, header) for part in (load_column, time_column) if part)
+        return named or name in TIME_NAMES or name in LOAD_NAMES or bool(name and own_unit)
+
+    options = Options(sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative)
+    table = with_point_named(as_table(path, recognises, options))
+    times = [table.find(time_column)] if time_column else find_time_columns(table)
+    columns = [table.find(load_column)] if load_column else find_load_columns(table, times, model)
+    table = run_periods(table, times := [i for i in times if i not in columns], columns[0])
+    units = {column: unit_of_loads(table, column, load_unit, wanted) for column in columns}
+    timeline = read_timeline(table, times, any(unit.is_energy for unit in units.values()))
+    kw = {column: read_rate(table, column, unit, timeline, True) for column, unit in units.items()}
+    demand = np.sum([checked_loads(table, i, kw[i], len(kw) > 1) for i in columns], axis=0) / wanted.size
+    demand[timeline.clock is not None and np.isnan(timeline.clock)] = np.nan
+
+    found: dict = {"clock": timeline.clock}
+    if model:
+        if not (load_unit or table.headings[columns[0]].unit):
+            check_scale(table, columns[0], demand, model)
+        is_total = len(columns) == 1 and not variable_of(table.headers[columns[0]])
+        free = [i for i in range(len(table.headers)) if i not in times + columns * is_total]
+        others = Conditions(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
+        has_weather = weather or model.temperature_dependent
+        for name, value, header, read, is_wanted in (
+            ("chilled_water", chilled_water, chilled_water_column, others.temperature, has_weather),
+            ("condenser", condenser, condenser_column, others.temperature, has_weather),
+            ("price", price, price_column, others.rate, rates),
+            ("co2", co2, co2_column, others.rate, rates),
+        ):
+            if is_wanted:
+                found[name] = read(name, header) if value is None else np.full(len(demand), float(value))
+        found |= others.flags() | (others.log(wanted) if rates else {})
+        demand[others.spoilt] = np.nan
+    if isinstance(path, pd.DataFrame) and path.index.name != "row":
+        found["_index"] = path.index
+    rows, notes = table.frame.index.to_numpy(), tuple(dict.fromkeys(table.notes))
+    return Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)
+
+
+def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:
+    """The plant's load or, if there is none, one for each of its chillers."""
+    own_loop, other_loops = loop_demands(table, model._loop if model else None)
+    others = {i: h for i, h in enumerate(table.headings) if not STATUS.fullmatch(h.name)}
+    others = {i: heading for i, heading in others.items() if i not in times + other_loops}
+    possible = {i: heading for i, heading in others.items() if not heading.words & NOT_COOLING}
+    possible = {i: h for i, h in possible.items() if h.quantity not in ("temperature", "flow")}
+    in_tons = [i for i, heading in possible.items() if heading.unit and heading.unit.size == KW_PER_RT]
+    chilled = [i for i, h in possible.items() if h.unit and h.words & (CHILLED | {"cooling", "cw"})]
+    named = own_loop or [i for i, heading in possible.items() if heading.name in LOAD_NAMES]
+
+    points = {i: point for i, point in points_of(table).items() if point.role == "load"}
+    each = [[i for i in points if is_owner(name, points[i])] for name in (model.names if model else ())]
+    parts = list(dict.fromkeys(own[0] for own in each if len(own) == 1))
+    is_whole = len(parts) == len(each) > (0 if model and model._loop else 1)
+    if is_whole and not named and Point("load", "") not in points.values():
+        table.note(None, f"has no total load, so it is the sum of {table.listed(parts)}.")
+        return parts
+    is_vague = len(named) == 1 and table.headings[named[0]].name in ("load", "demand")
+    if is_vague and named[0] not in in_tons and table.headers[named[0]] != "load_kw":
+        # Beside a column that is surely cooling, kilowatts of "demand" may well be electric.
+        sure = [i for i in {*in_tons, *chilled} if not possible[i].words & NOT_ASKED_FOR and i not in parts]
+        named = sorted({*named, *(i for i in sure if not any(map(str.isdigit, possible[i].name)))})
+    worded = [i for i, heading in possible.items() if heading.words & LOAD_WORDS or i in in_tons]
+    lone = [i for i, h in possible.items() if i in chilled or (len(others) == 1 and not h.other_unit)]
+    column = table.choose(None, named or worded or lone * (len(possible) == 1), "the load", "--load-column")
+    if column is None:
+        cause = f"has no load column such as load_rt or load_kw. It has {table.listed()}"
+        raise table.error(None, f"{cause}. Name the cooling load with --load-column.")
+    if table.headings[column].name not in LOAD_NAMES:
+        table.notes.append(f"{table.source}: the loads are read from {quoted(table.headers[column])}.")
+    return [column]
+
+
+def unit_of_loads(table: Table, column: int, load_unit: str | None, plant_unit: Unit) -> Unit:
+    heading = table.headings[column]
+    if heading.quantity in ("temperature", "flow") and len(heading.other_unit) > 1:
+        raise table.error(column, f"is a {heading.quantity}. Name the cooling load with --load-column.")
+    if load_unit is not None:
+        if heading.unit not in (None, unit := parse_unit(load_unit)):
+            table.note(column, f"is read in {unit.symbol}, as --load-unit says.")
+        return unit
+    if heading.unit:
+        return heading.unit
+    if heading.other_unit:
+        cause = f"seems to be in {quoted(heading.other_unit)}, which is not a known unit of cooling"
+        mend = "Give the unit with --load-unit, or another column with --load-column"
+        raise table.error(column, f"{cause}. {mend}.")
+    if heading.words & ENERGY_WORDS or table.options.cumulative:
+        raise table.error(column, "is an energy, but names no unit. Give it, such as --load-unit kWh.")
+    assumed = f"so it is read in the plant's, {plant_unit.symbol}"
+    table.note(column, f"names no unit, {assumed}. --load-unit sets another.")
+    return plant_unit
+
+
+def checked_loads(table: Table, column: int, values: np.ndarray, of_chiller: bool) -> np.ndarray:
+    if (unread := np.isnan(values)).all():
+        first = str(table.cells(column)[0]).strip()
+        found = f"{excerpt(first)} is not a true reading" if first else "the cell is empty"
+        raise ValueError(f"{table.place(0, column)}: {found}, and no row below it has a load either.")
+    table.note_invalid(column, unread & ~table.doubted, "is not a number")
+    if of_chiller:
+        return np.maximum(values, 0)  # one that is off logs noise about zero
+    table.note_invalid(column, values < 0, "is negative")
+    return values
+
+
+def check_scale(table: Table, column: int, demand: np.ndarray, model: PlantModel) -> None:
+    running = demand[demand > 0] / nameplate(model, "capacity").sum()
+    if len(running) > 2 and (usual := np.median(running)) > ABSURD:
+        cause = f"in {model.unit} its loads would be {usual:,.0f} times the plant's capacity"
+        raise table.error(column, f"names no unit, and {cause}. Give the unit, such as --load-unit W.")

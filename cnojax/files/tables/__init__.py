@@ -1,0 +1,1 @@
+"""From bytes to a `DataFrame`, and from its cells to numbers and times."""

@@ -1,0 +1,25 @@
+"""A column of temperatures. One that names no unit is in °C, provided that it can be."""
+
+import numpy as np
+
+from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.table import Table
+from cnojax.units import is_plausible, parse_scale, scale_in, to_celsius
+
+
+def read_temperatures(table: Table, column: int, role: str) -> np.ndarray:
+    """In °C, with NaN for each cell that cannot be read."""
+    heading, unit = table.headings[column], table.options.temperature_unit
+    if heading.quantity not in ("", "temperature"):
+        raise table.error(column, f"is in {heading.symbol}, so it is no temperature.")
+    scale = (named := scale_in(heading.other_unit)) or parse_scale(unit or "C")
+    values = read_numbers(table, column, lambda suffix: 1 if scale_in(suffix) == scale else None)
+    values = np.where(np.isfinite(values), to_celsius(values, scale), np.nan)
+    if np.isnan(values).all():
+        raise table.error(column, "has no temperatures.")
+    if not is_plausible(middle := np.nanmedian(values), role):
+        mend = "Mend its header" if named else "If it is in Fahrenheit, give --temperature-unit F"
+        raise table.error(column, f"would be about {middle:.3g} °C, which cannot be. {mend}.")
+    if not named and unit is None:
+        table.note(column, "names no unit, so it is read in °C.")
+    return values

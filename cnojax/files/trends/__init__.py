@@ -1,0 +1,1 @@
+"""Trend logs from a building automation system."""

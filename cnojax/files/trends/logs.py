@@ -1,0 +1,213 @@
+"""Trend logs: columns or rows for each chiller, a row for each point, or a file for each chiller or point."""
+
+import itertools
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cnojax.equipment.fitting.curves import Trends
+from cnojax.equipment.fitting.sifting import ChillerLog, joined
+from cnojax.files.energyplus.output import run_periods
+from cnojax.files.roles import ROLES, Point, key_of, point_of, points_of, with_point_named
+from cnojax.files.tables.headings import split_heading
+from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.rates import read_rate
+from cnojax.files.tables.table import Options, Source, Table, as_table, is_part
+from cnojax.files.tables.temperatures import read_temperatures
+from cnojax.files.tables.timeline import Timeline, read_timeline, read_times
+from cnojax.files.trends.point_rows import LABELS, label_columns, pivoted, readings_of, time_columns_of
+from cnojax.operation.steps import measure_steps
+from cnojax.text import listed, plain, quoted, squashed
+from cnojax.units import KW, LITRES_A_SECOND, RT, parse_unit, spelt
+
+KW_FOR_A_LITRE_AND_KELVIN = 4.19  # each second, of water with no glycol
+SHARED_ROLES = ("chilled_water", "condenser", "return")
+
+
+def read_trends(
+    paths: Source | Sequence[Source],
+    *,
+    columns: Mapping[str, str] | None = None,
+    load_unit: str | None = None,
+    power_unit: str | None = None,
+    flow_unit: str | None = None,
+    temperature_unit: str | None = None,
+    step: str | None = None,
+    date_order: str | None = None,
+    stamps: str | None = None,
+    year: int | None = None,
+    negate: bool = False,
+    cumulative: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Trends:
+    """Read files or `DataFrame`s of load, power and temperatures for `fit`, with `read_loads`'s keywords.
+
+    Args:
+        columns: The header, or a part of it, for each role that cannot be told: "load", "power", "flow",
+            "chilled_water", "return", "condenser", "time" or "chiller". "CH1:load" is for one chiller, and a
+            part that numbered points share is for all. A row for each point has "point", "value" and "unit".
+        load_unit, power_unit, flow_unit, temperature_unit: For columns that name none.
+    """
+    options = Options(sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative)
+    named, units = dict(columns or {}), {"load": load_unit, "power": power_unit, "flow": flow_unit}
+    if wrong := [key for key in named if key not in LABELS and key.rpartition(":")[2] not in ROLES]:
+        roles = ", ".join([*ROLES, *LABELS])
+        raise ValueError(f"{quoted(wrong[0])} is not a role of a column. Choose from {roles}.")
+
+    def recognises(header: str) -> bool:
+        is_label = any(split_heading(header).name in names for names in LABELS.values())
+        return is_label or any(is_part(part, header) for part in named.values()) or bool(point_of(header))
+
+    logs = []
+    for i, source in enumerate([paths] if isinstance(paths, Source) or not np.iterable(paths) else paths):
+        stem = plain(Path(source).stem) if isinstance(source, str | os.PathLike) else f"CH-{i + 1}"
+        logs.append(Log(as_table(source, recognises, options), stem, named, units))
+    if not logs:
+        raise ValueError("Give one or more files of trend logs.")
+    if len(logs) > 1 and not all(log.whole_chillers() for log in logs):
+        readings, tables = pd.concat(log.readings() for log in logs), [log.table for log in logs]
+        source, notes = listed([t.source for t in tables], 3), [note for t in tables for note in t.notes]
+        logs = [Log(pivoted(Table(readings, source, options, notes), readings), "CH-1", {}, units)]
+    else:
+        for log, (key, part) in itertools.product(logs, named.items()):
+            if key not in LABELS and not any(key in each.mapped for each in (logs if ":" in key else [log])):
+                log.table.matching(part)
+    found: dict[str, list[ChillerLog]] = {}
+    for chiller in (chiller for log in logs for chiller in log.chillers()):
+        found.setdefault(chiller.name, []).append(chiller)
+    unit = RT if logs[0].in_tons[0] else KW
+    notes = tuple(dict.fromkeys(note for log in logs for note in log.table.notes))
+    return Trends(tuple(joined(parts, unit.size) for parts in found.values()), unit.symbol, notes, unit.size)
+
+
+def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
+    """The chiller of each of several points, whose headers differ in one number or letter."""
+    words = (re.findall(r"\d+|[^\W\d_]+", table.headers[i]) for i in columns)
+    marks, *others = [own for own in itertools.zip_longest(*words, fillvalue="") if len(set(own)) > 1] or [()]
+    if others or len(set(marks)) < len(columns) or not all(re.fullmatch(r"\d+|.", mark) for mark in marks):
+        table.find(part)  # which refuses them as ambiguous
+    return [f"CH{mark}" for mark in marks]
+
+
+class Log:
+    """One table, and the columns of each chiller in it."""
+
+    def __init__(self, table: Table, stem: str, named: Mapping[str, str], units: dict) -> None:
+        self.labels = label_columns(table, named)
+        if {"point", "value"} <= self.labels.keys():
+            table, self.labels = pivoted(table, readings_of(table, self.labels, {})), {}
+        self.labels.pop("value", None)
+        self.table = table = with_point_named(table)
+        self.stem, self.units, self.in_tons, self.mapped = stem, units, [], {}
+        points = {i: point for i, point in points_of(table).items() if i not in self.labels.values()}
+        self.names = {key_of(point.owner): point.owner.upper() for point in reversed(points.values())}
+        for key, part in named.items():
+            if key not in LABELS and any(is_part(part, header) for header in table.headers):
+                (name, _, role), columns = key.rpartition(":"), table.matching(part)
+                names = [name] if name or len(columns) == 1 else numbers_of(table, columns, part)
+                self.mapped[key] = columns if len(names) > 1 else [table.find(part)]
+                for name, column in zip(names, self.mapped[key], strict=True):
+                    points = {
+                        i: p for i, p in points.items() if (p.role, key_of(p.owner)) != (role, key_of(name))
+                    }
+                    points[column], self.names[key_of(name)] = Point(role, squashed(name)), name
+        self.points = {i: Point(point.role, key_of(point.owner)) for i, point in points.items()}
+
+    def column(self, role: str, owner: str) -> int | None:
+        own, shared = ([i for i, p in self.points.items() if p == Point(role, key)] for key in (owner, ""))
+        flag = f"--column {self.names[owner] + ':' if owner else ''}{role}=HEADER"
+        return self.table.choose(None, own or shared * (role in SHARED_ROLES), f"the {role}", flag)
+
+    def whole_chillers(self) -> list[str]:
+        """Those that have a power, and a load or a flow. A lone chiller's columns need no name."""
+        loaded = {owner for role, owner in self.points.values() if role in ("load", "flow")}
+        found = dict.fromkeys(o for role, o in self.points.values() if role == "power" and o in loaded)
+        mapped = {
+            self.points[i].owner for key in self.mapped if key.endswith("power") for i in self.mapped[key]
+        }
+        return [owner for owner in found if owner in mapped] or list(filter(None, found)) or list(found)
+
+    def readings(self) -> pd.DataFrame:
+        """Its points, under headers that name their role and chiller. The file's name may tell the last."""
+        if not self.points:
+            mend = "Name the file after its point, such as CH1_Power.csv, or give --column CH1:power=HEADER"
+            raise self.table.error(None, f"has no point that is known, among {self.table.listed()}. {mend}.")
+        is_name = bool(self.whole_chillers() or re.search(r"\d", self.stem))
+        own = point.owner.upper() if (point := point_of(self.stem)) else self.stem * is_name
+        headers = {}
+        for i, (role, owner) in self.points.items():
+            heading, name = self.table.headings[i], self.names[owner] if owner else own
+            unit = heading.symbol * bool(heading.quantity)
+            headers[i] = f"{name} {role.replace('return', 'chw return')} ({unit})".strip()
+        return readings_of(self.table, self.labels, headers)
+
+    def chillers(self) -> list[ChillerLog]:
+        table, owners = self.table, self.whole_chillers()
+        if not owners:
+            raise ValueError(
+                f"{table.source} needs a chiller's power, and its load in a unit of cooling or else its flow "
+                f"and two temperatures. A percentage is often motor current. It has {table.listed()}. "
+                "Name them like --column load=HEADER --column power=HEADER."
+            )
+        for i, (role, owner) in self.points.items():
+            # Chillers of one plant differ only in their number or last letter.
+            stem, *others = (re.sub(r"\d+$|.$", "", name) for name in (owner, *filter(None, owners)))
+            if role in ("load", "power") and owner and owner not in owners and stem in others:
+                mend = f"It needs a load and a power, which --column {self.names[owner]}:ROLE=HEADER names"
+                table.note(i, f"is not used, so {self.names[owner]} is left out. {mend}.")
+        columns = time_columns_of(table, self.labels)
+        table = run_periods(table, columns, self.column("power", owners[0]) or 0)
+        groups = {self.names.get(owner) or self.stem: (owner, slice(None)) for owner in owners}
+        if owners == [""] and "chiller" in self.labels:
+            names = table.text(self.labels["chiller"]).map(plain).to_numpy()
+            groups = {name: ("", names == name) for name in dict.fromkeys(names) if name}
+        times = read_times(table, columns) if columns and not table.options.step else None
+        logs = []
+        for name, (owner, rows) in groups.items():
+            if times is None or np.isnan(times.clock[rows]).all():
+                timeline = read_timeline(table.rows(rows), columns if table.options.step else [], False)
+            else:
+                steps = measure_steps(times.of_rows(rows))
+                timeline = Timeline(None, steps.start, steps.hours, steps.missing)
+            logs.append(self.chiller(table.rows(rows), name, owner, timeline))
+        return logs
+
+    def chiller(self, table: Table, name: str, owner: str, timeline: Timeline) -> ChillerLog:
+        def temperature(role: str) -> np.ndarray | None:
+            column = self.column(role, owner)
+            return None if column is None else read_temperatures(table, column, role)
+
+        def rate(role: str, column: int) -> np.ndarray:
+            heading, given = table.headings[column], self.units[role]
+            if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
+                raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
+            if not (unit := heading.unit or (given and parse_unit(given))):
+                raise table.error(column, f"names no unit. Give it with --{role}-unit.")
+            self.in_tons.append(unit.size == RT.size)
+            return read_rate(table, column, unit, timeline, role == "load")
+
+        supply, condenser = temperature("chilled_water"), temperature("condenser")
+        if condenser is None:
+            mend = "If it has one, name it with --column condenser=HEADER"
+            table.note(None, f"has no condenser temperature, so curves depend on load alone. {mend}.")
+        if (column := self.column("load", owner)) is not None:
+            load = rate("load", column)
+        else:
+            column, back = self.column("flow", owner), temperature("return")
+            if column is None or back is None or supply is None:
+                mend = "It needs one, or the roles flow, chilled_water and return, by --column ROLE=HEADER"
+                raise table.error(None, f"has no load in a unit of cooling. {mend}.")
+            units = (spelt(text) for text in (table.headings[column].other_unit, self.units["flow"] or ""))
+            if (unit := next((unit for unit in units if unit in LITRES_A_SECOND), None)) is None:
+                raise table.error(column, "needs a unit. Give --flow-unit gpm, L/s or m3/h.")
+            self.in_tons.append(unit == "gpm")
+            flow = LITRES_A_SECOND[unit] * read_numbers(table, column, lambda suffix: 1)
+            load = KW_FOR_A_LITRE_AND_KELVIN * flow * (back - supply)
+            table.notes.append(f"{table.source}: load is flow times temperature difference, for plain water.")
+        power = rate("power", self.column("power", owner) or 0)
+        return ChillerLog(name, load, power, timeline.hours, timeline.clock, supply, condenser)

@@ -1,0 +1,1 @@
+"""What a plant can do, and what is doubtful in a result."""

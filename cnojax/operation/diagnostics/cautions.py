@@ -1,0 +1,92 @@
+"""What a reader should know before trusting a series of dispatches."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cnojax.equipment.chiller import Values
+from cnojax.equipment.findings import cubic_error, findings
+from cnojax.equipment.model import (
+    PlantModel,
+    chillers_of,
+    plant_at,
+    side_by_side,
+    temperatures_of,
+    usual_temperatures,
+)
+from cnojax.operation.loads import Loads, rows_of
+from cnojax.operation.series import ROWS_AT_ONCE, sample_of
+from cnojax.plant import faults
+
+WEAK = 0.5  # of the nameplate capacity
+
+
+def assumed_temperatures(model: PlantModel, chilled_water: object, condenser: object) -> Iterator[str]:
+    given = {"chilled-water": chilled_water, "condenser": condenser}
+    for (name, value), usual in zip(given.items(), usual_temperatures(model), strict=True):
+        if model.temperature_dependent and value is None:
+            column = f"{name.replace('-', '_')}_c"
+            yield f"The {name} temperature is taken as {usual:.4g} °C. Give --{name}, or a column {column}."
+
+
+def input_notes(model: PlantModel, loads: Loads) -> list[str]:
+    """All that was assumed or left out in reading a plant and its loads."""
+    return [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
+
+
+def by_finding(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """From chillers' names and what was found of each, a line for each finding."""
+    names: dict[str, list[str]] = {}
+    for name, finding in pairs:
+        names.setdefault(finding, []).append(name)
+    also = {text: f" (also {', '.join(same[1:])})" if same[1:] else "" for text, same in names.items()}
+    return [f"{same[0]}{also[text]}: {text}" for text, same in names.items()]
+
+
+def curve_cautions(model: PlantModel, loads: Loads) -> list[str]:
+    return by_finding(curve_findings(model, loads))
+
+
+def curve_findings(model: PlantModel, loads: Loads) -> Iterator[tuple[str, str]]:
+    """Doubts about the curves at the loads' middle temperatures, and how far cubics miss the models."""
+    sample = sample_of(loads)
+    if not len(sample.demand):
+        return
+    seen = temperatures_of(model, sample.chilled_water, sample.condenser)
+    for chiller in chillers_of(model):
+        for finding in findings(chiller, model._kw_per_unit, *(float(np.median(values)) for values in seen)):
+            yield chiller.name, finding
+        if error := cubic_error(chiller, *seen):
+            yield (
+                chiller.name,
+                (
+                    "the optimum is proven for a cubic that misses its model by up to "
+                    f"{100 * error:.2g} % of full power. The power shown is the model's own."
+                ),
+            )
+
+
+def weather_cautions(model: PlantModel, loads: Loads, load: Values) -> Iterator[str]:
+    """The hours in which each chiller runs beyond what its curves cover, or cannot be used."""
+    chillers, causes = chillers_of(model), {}
+    for start in range(0, len(load) * model.temperature_dependent, ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        part, running = rows_of(loads, rows), load[rows] > 0
+        seen = temperatures_of(model, part.chilled_water, part.condenser)
+        plant = plant_at(model, *seen)
+        clamped = side_by_side([c.clamped(load[rows, i], *seen) for i, c in enumerate(chillers)]) > 0
+        with np.errstate(all="ignore"):
+            negative = faults(plant, np)["power"] & np.isfinite(part.demand)[:, None]
+        found = {
+            "runs with a temperature clamped to its curves' limits": running & clamped,
+            "runs past the limit of its part-load curve": load[rows]
+            > plant.capacity * plant.plr_max * 1.000001,
+            "has under half its capacity, where curves are unreliable": running
+            & (plant.capacity < WEAK * np.array([chiller.capacity for chiller in chillers])),
+            "has a negative curve, which makes the row INVALID unless it is unavailable": negative,
+        }
+        for cause, where in found.items():
+            causes[cause] = causes.get(cause, 0) + part.hours @ where
+    for cause, hours in causes.items():
+        for i in np.flatnonzero(hours):
+            yield f"{chillers[i].name}: for {hours[i]:,.6g} h it {cause}."

@@ -1,0 +1,1 @@
+"""Staging charts: which chillers run in each band of load."""

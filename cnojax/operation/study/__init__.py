@@ -1,0 +1,1 @@
+"""What better operation would save."""
