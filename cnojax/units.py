@@ -61,7 +61,7 @@ COLDEST, WARMEST = -45, {"chilled_water": 25, "return": 32, "condenser": 56}
 
 # What a word in its header makes of a rate, as money or kg for a kWh.
 RATE_FACTORS = {
-    "price": {r"mwh": 1e-3, r"cents?|ct|pence|[cp] (per )?kwh": 0.01},
+    "price": {r"mwh": 1e-3, r"cents?|ct|pence|[oöø]re|[cp] (per )?kwh": 0.01, r"mills?": 1e-3},
     "co2": {r"mwh": 1e-3, r"g|grams?|gco2\w*": 1e-3, r"lbs?(co2\w*)?": 0.45359237, r"t|tonnes?|tco2\w*": 1e3},
 }
 
@@ -119,6 +119,12 @@ def is_plausible(celsius: float, role: str) -> bool:
 def rate_factor(rate: str, header: str) -> float:
     words = spelt(header.replace("¢", " cents "))
     return math.prod(size for word, size in RATE_FACTORS[rate].items() if re.search(rf"\b({word})\b", words))
+
+
+def hours_in(header: str) -> float | None:
+    """The unit of time that a header names, in hours."""
+    words = (re.sub("(?<=sec|min)(ond|ute)?s?|(?<=h)(our|r)s?", "", word) for word in words_of(header))
+    return next((HOURS_IN[word] for word in words if word in ("s", "sec", "min", "h")), None)
 
 
 def parse_hours(text: str) -> float:

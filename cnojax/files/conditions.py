@@ -21,11 +21,12 @@ from cnojax.units import KW, Unit, rate_factor, words_of
 FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.compile(r"mustrun")}
 TRUTHS = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "y", "on"], 1.0)
 TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
+MOST_CO2 = 3  # kg for a kWh; lignite gives about 1.2
 OUTAGE_WORDS = ["available", "mustrun", "outage", "offline"]
 OUTAGES = "An outage is a column available_NAME, with 0 where the chiller is out; a duty is must_run_NAME."
 # These make a rate one of something else than a kWh of electricity.
 OTHER_GOODS = {"gas", "therm", "therms", "oil", "fuel", "steam", "water", "ccf", "mcf", "mmbtu", "gj", "m3"}
-OTHER_GOODS |= {"gal", "kw", "kva", "demand", "ppm", "export"}
+OTHER_GOODS |= {"gal", "kw", "kva", "demand", "ppm", "export", "heat", "heating", "cooling", "ton"}
 
 
 @dataclass
@@ -88,8 +89,13 @@ class Conditions:
         if (column := table.choose(header, found, f"the {name}", f"--{name}-column")) is None:
             return None
         factor = rate_factor(name, table.headers[column])
+        values = factor * read_numbers(table, column)
+        if name == "co2" and np.mean(values > MOST_CO2) > 0.5:
+            raise table.error(
+                column, f"would be over {MOST_CO2} kg for a kWh. Name its unit, such as g/kWh, or give --co2."
+            )
         table.note(column, f"is the {name} of a kWh{f', times {factor:.4g}' * (factor != 1)}.")
-        return self.needed(column, factor * read_numbers(table, column), "a number")
+        return self.needed(column, values, "a number")
 
     def flags(self) -> dict[str, np.ndarray]:
         """From columns such as available_CH-1. No column, and an empty cell, mean the default."""
@@ -97,7 +103,8 @@ class Conditions:
         for column in self.free:
             header = squashed(table.headers[column])
             if (name := next((name for name in FLAGS if FLAGS[name].search(header)), None)) is None:
-                self.check_unused(column, [header.replace(c, "") for c in chillers if c and c in header])
+                named = [c for c in chillers if c in (header if len(c) > 2 else table.headings[column].words)]
+                self.check_unused(column, [header.replace(chiller, "") for chiller in named])
                 continue
             owner, default = FLAGS[name].sub("", header), name == "available"
             if chillers.count(owner) != 1 or (name, owner) in seen:

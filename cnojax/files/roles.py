@@ -49,7 +49,7 @@ def key_of(chiller: str) -> str:
 def role_of(heading: Heading, words: set[str]) -> str | None:
     """A header's own unit counts before its words: a flow is no temperature, and tons are no electricity."""
     quantity, unit, cooling = heading.quantity, heading.unit, words & {"load", "cooling"}
-    if quantity == "flow" or ("flow" in words and not quantity):
+    if quantity == "flow" or (not quantity and ("flow" in words or {"water", "rate"} <= words)):
         return None if words & CONDENSER else "flow"
     if unit or (not quantity and words & (POWER | {"load", "cooling"})):
         may_be_power = unit is None or "W" in unit.symbol or "J" in unit.symbol

@@ -89,6 +89,26 @@ def test_a_time_column_that_cannot_be_read_is_an_error(refusal, command):
     assert "is not a timestamp" in (err := refusal(command)) and "--step" in err
 
 
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("Elapsed Time [min]", "{}"),
+        ("time", "2024070100{:02}"),
+        ("ts", "Mon Jul 15 00:{:02}:00 EDT 2024"),
+        ("ts", "2024-07-01 00:{:02}:00 (UTC+02:00)"),
+    ],
+)
+def test_other_ways_to_tell_the_time(header, spelling):
+    frame = pd.DataFrame({header: [spelling.format(10 * i) for i in range(6)], "load_kwh": 100})
+    assert cnojax.read_loads(frame, "kW").demand == pytest.approx(600)
+
+
+@pytest.mark.parametrize(("header", "cell"), [("when", "2024-07-01 00h{}0"), ("Reading Time", "shift {}")])
+def test_what_seems_to_tell_the_time_is_never_passed_over(header, cell):
+    with pytest.raises(ValueError, match="--step"):
+        cnojax.read_loads(pd.DataFrame({header: [cell.format(i) for i in range(6)], "load_kw": 100}), "kW")
+
+
 def test_elapsed_time_is_read():
     loads = loads_of("elapsed_time.xlsx")
     assert np.isfinite(loads.demand).all() and np.ptp(loads.hours) == 0
@@ -159,6 +179,12 @@ def test_a_guessed_decimal_mark_is_told():
 def test_a_total_is_no_row_but_a_chiller_may_be_called_peak():
     assert len(loads_of("annual_total.csv").demand) == 2
     assert cnojax.read_plant("chiller_named_peak.csv").names == ("Min", "Base", "Peak")
+
+
+def test_a_total_with_no_label_is_refused_and_a_loggers_code_is_no_reading():
+    with pytest.raises(ValueError, match="sum of the rows above"):
+        cnojax.read_loads(pd.Series([500] * 12 + [6000]), "kW")
+    assert np.isnan(cnojax.read_loads(pd.Series([500, -9999, -9999]), "kW").demand).tolist() == [0, 1, 1]
 
 
 def test_units_may_stand_in_the_cells():

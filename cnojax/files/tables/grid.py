@@ -12,7 +12,7 @@ from typing import Any
 import charset_normalizer
 import pandas as pd
 
-from cnojax.text import excerpt, listed, quoted
+from cnojax.text import COLOUR_CODE, excerpt, listed, quoted
 
 MAX_BYTES, MAX_UNPACKED_BYTES = 256 * 2**20, 2**30
 LIMITS = {"rows": 2_000_000, "columns": 16_384, "cells": 25_000_000}
@@ -54,7 +54,7 @@ def decode(path: Path, data: bytes) -> str:
     text = max(texts, key=lambda text: text.count("\n") - text.strip("\0").count("\0"), default=None)
     if text is None or data.startswith((b"%PDF", b"\x89PNG", b"\x1f\x8b", b"PAR1")):
         raise ValueError(f"{path} is neither text nor a workbook. Save it as UTF-8 CSV, or as xlsx.")
-    return re.sub("\r\r?\n|\r", "\n", re.sub("[\ufeff\x00\x1a]", "", text))
+    return re.sub("\r\r?\n|\r", "\n", re.sub(f"[\ufeff\x00\x1a]|{COLOUR_CODE.pattern}", "", text))
 
 
 def split_text(path: Path, text: str, separator: str) -> pd.DataFrame:

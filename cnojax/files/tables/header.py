@@ -15,7 +15,9 @@ from cnojax.units import is_unit
 
 HEADER_WITHIN = 200
 SEPARATORS = "\t;,|"
-TOTALS = r"(?:sub)?totals?|sum(?:me)?|gesamt|average|avg|mean|m(?:in|ax)(?:imum)?|peak"
+TOTALS = (
+    r"(?:sub)?totals?|sum(?:me)?|gesamt|average|avg|mean|m(?:in|ax)(?:imum)?|peak|count|annual|year$|overall"
+)
 SUMMARY = rf"(?i)(?:.{{0,40}}\W)?(?:{TOTALS})\b"
 NO_UNIT = re.compile(r"(?i)[(\[]?(-*|–|[$€£¥](/[km]wh)?|units?:?|text|fraction|ratio|[ymdhs/:. -]{5,})[)\]]?")
 

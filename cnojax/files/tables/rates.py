@@ -11,6 +11,7 @@ from cnojax.units import Unit, find_unit
 TOTAL_WORDS = {"cumulative", "cum", "accumulated", "counter"}
 TOTAL_WORDS |= {"totalizer", "totaliser", "totalized", "totalised"}
 ENERGY_WORDS = TOTAL_WORDS | {"energy", "consumption", "usage"}
+NO_READING = (-999, -999.9, -9999, -99999, -32767, -32768)  # as loggers write it
 NOISE_KW = 10  # a chiller that is off may log as much below zero
 
 
@@ -21,8 +22,17 @@ def read_rate(table: Table, column: int, unit: Unit, timeline: Timeline, is_cool
         own = find_unit(suffix)
         return own.size / unit.size if own and own.is_energy == unit.is_energy else None
 
-    values = read_numbers(table, column, factor_of) * unit.size
-    values = np.where(np.isfinite(values) & ~table.doubted, values, np.nan)
+    numbers = read_numbers(table, column, factor_of)
+    values = np.where(np.isfinite(numbers) & ~table.doubted & ~np.isin(numbers, NO_READING), numbers, np.nan)
+    if (
+        timeline.clock is None
+        and (values > 0).sum() > 9
+        and np.isclose(2 * values[-1], np.nansum(values), 1e-4)
+    ):
+        raise ValueError(
+            f"{table.place(-1, column)} is the sum of the rows above it. Remove it, or label it Total."
+        )
+    values *= unit.size
     negative = values[values < -NOISE_KW]
     if is_cooling and table.options.negate:
         values = np.maximum(-values, 0)  # the other sign is heating

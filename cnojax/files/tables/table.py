@@ -21,9 +21,8 @@ from cnojax.units import find_unit, is_unit
 Source = str | os.PathLike | pd.DataFrame
 CHOICES = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd"), "stamps": ("start", "end")}
 STATUS = re.compile(r"(point_|data_|value_|trend_)?(status|quality|reliability|flags?)")
-BAD_STATUS = (
-    r"(?i)\b(?:null|fault|down|stale|disabled|bad|error|offline|unreliable|uncertain|failed|no data)\b"
-)
+BAD_STATUS = r"(?i)\b(?:null|fault|down|stale|disabled|bad|error|offline|unreliable|uncertain|questionable"
+BAD_STATUS += r"|invalid|missing|fail(?:ed|ure)?|no.data|comm.?(?:loss|fail)\w*|out.of.service|time.?out)\b"
 
 
 @dataclasses.dataclass(frozen=True)

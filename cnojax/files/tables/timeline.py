@@ -1,20 +1,24 @@
 """Which columns of a table tell the time, and so when each row starts and how long it lasts."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table
 from cnojax.files.tables.timestamps import date_words, days_of, parse_times, split_timestamps
 from cnojax.operation.steps import DAY, HOUR, Seconds, Times, measure_steps, usual_step
 from cnojax.text import excerpt
-from cnojax.units import describe_hours, parse_hours
+from cnojax.units import describe_hours, hours_in, parse_hours
 
 TIME_NAMES = {"timestamp", "time_stamp", "datetime", "date_time", "date", "time", "local_time", "ts", "zeit"}
 CALENDAR = ("year", "month", "day", "hour", "minute")
 MEND = "Give the length of every row with --step, such as --step 1h, or another column with --time-column."
 ENERGYPLUS_STAMP = r"\d\d/\d\d  \d\d:\d\d:\d\d$"
+FREQUENCY = r"\] ?\((TimeStep|Hourly|Daily)\)$"
+TIME_WORDS = {"time", "date", "timestamp", "datetime", "elapsed", "hour", "minute", "minutes", "seconds"}
 TIME_LIKE, NUMBER_LIKE = r"\d[-/:. ,]+\w|^[A-Za-z]+\W+\d", r"[-+]?[\d ]*([.,]\d*)?\D*"
 
 
@@ -67,7 +71,7 @@ def timestamps_of(table: Table, columns: list[int]) -> pd.Series:
 def read_times(table: Table, columns: list[int]) -> Times:
     """A column that cannot be read is an error."""
     text, options, headings = timestamps_of(table, columns), table.options, table.headings
-    is_energyplus = text[:1].str.match(ENERGYPLUS_STAMP).all() or table.headers[-1].endswith("(Daily)")
+    is_energyplus = text[:1].str.match(ENERGYPLUS_STAMP).all() or re.search(FREQUENCY, table.headers[-1])
     month_first = is_energyplus or {"month", "day"} <= {headings[i].name for i in columns}
     times = parse_times(table, columns[0], text, "mdy" if month_first else options.date_order)
     if (undated := np.isnan(times.clock)).mean() > 0.5:
@@ -86,10 +90,32 @@ def read_times(table: Table, columns: list[int]) -> Times:
     return times._replace(ends=ends)
 
 
+def elapsed_step(table: Table, columns: list[int]) -> float | None:
+    """From a count of hours, minutes or seconds. With no timestamps, any other time column is an error."""
+    for i in range(len(table.headers)) if not columns else columns[: len(columns) == 1]:
+        top = table.rows(slice(5)).text(i)
+        if not (table.headings[i].words & TIME_WORDS or top.str.match(r"\d+[-/.]\d+[-/.]\d").all()):
+            continue
+        if (size := hours_in(table.headers[i])) and top.str.fullmatch(NUMBER_LIKE).all():
+            # A count may start again each day.
+            rises = (rises := np.diff(read_numbers(table, i)))[rises >= 0]
+            if not len(rises) or np.isclose(rises, step := np.median(rises), 0.01).mean() > 0.9 and step > 0:
+                step = float(step * size) if len(rises) else 1
+                table.note(
+                    None, f"has no timestamps, but by {table.listed([i])} a row is {describe_hours(step)}."
+                )
+                return step
+        if not columns:
+            raise table.error(i, f"seems to tell the time, but cannot be read. {MEND}")
+    return None
+
+
 def read_timeline(table: Table, columns: list[int], energies: bool) -> Timeline:
     """`energies`: whether a row's value is for its whole length, so that a copy of it would count twice."""
     rows, step = len(table.frame), table.options.step
     hours, none = np.full(rows, parse_hours(step or "1h")), np.zeros(rows)
+    if not step and (elapsed := elapsed_step(table, columns)):
+        return Timeline(None, None, hours * elapsed, none)
     if not columns:
         if step is None:
             table.note(None, "has no timestamps, so each row is an hour. --step sets another length.")

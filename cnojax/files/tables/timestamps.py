@@ -18,9 +18,13 @@ USUAL_YEAR, LEAP_YEAR = 2017, 2012
 DATE_AND_CLOCK = r"(?is)^(.*?)(?:(?:^|[ T_,]+)(\d{1,4}:\d\d.*|\d\d? ?[ap]\.?m\.?))?$"
 CLOCK = re.compile(
     r"(\d{1,4})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\b\.?)? ?([a-z]{1,5}\b)? ?"
-    r"(?:([-+])(\d\d?):?(\d\d)?)? ?([(\[]?[a-z][\w /+-]*[)\]]?)?",
+    r"(?:([-+])(\d\d?):?(\d\d)?)? ?([(\[]?[a-z][\w /:+-]*[)\]]?)?",
     re.I,
 )
+UNUSUAL: dict = {
+    r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(?!\d)": lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or 0:0>2}",
+    r"(.{10}) ([\d:]{8} \w*) ?(\d{4})$": r"\1 \3 \2",
+}
 SUMMER_ZONES = re.compile(r"[A-Z]{1,3}DT|[CEWM]ES[TZ]|BST")
 NUMERIC_DATES = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 SURE_DATES = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
@@ -49,6 +53,8 @@ def parse_times(table: Table, column: int, text: pd.Series, order: str | None) -
 
 
 def split_timestamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
+    for spelling, usual in UNUSUAL.items():
+        text = text.str.replace(spelling, usual, regex=True) if text[:1].str.match(spelling).all() else text
     parts = text.str[:LONGEST].str.extract(DATE_AND_CLOCK).fillna("").astype(object)
     return parts[0], parts[1]
 
