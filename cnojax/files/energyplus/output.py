@@ -40,7 +40,7 @@ def loop_demands(table: Table, loop: str | None) -> tuple[list[int], list[int]]:
 
 def run_periods(table: Table, time_columns: list[int], column: int) -> Table:
     """Any table; but EnergyPlus's without its design days, or rows of another frequency than `column`."""
-    is_stamped = any(table.text(i)[:1].str.match(ENERGYPLUS_STAMP).all() for i in time_columns)
+    is_stamped = any(table.rows(slice(1)).text(i).str.match(ENERGYPLUS_STAMP).all() for i in time_columns)
     if len(time_columns) != 1 or not (is_stamped or variable_of(table.headers[column])):
         return table
     if (reported := table.text(column) != "").any():

@@ -127,7 +127,8 @@ def tabulate(source: str, grid: pd.DataFrame, separator: str, recognises: Recogn
 def rows_to_skip(source: str, body: pd.DataFrame, header: pd.Series, notes: list[str]) -> list[int]:
     """Copies of the header, as joined exports have; totals; and remarks at the foot."""
     first = body[next(i for i, name in header.items() if name != "")].astype(str).str.strip()
-    worded = body[~first.str.contains(r"^[-+(]?\d|\d:\d\d") | first.str.match(SUMMARY)]
+    is_late_summary = first[-HEADER_WITHIN:].str.match(SUMMARY).reindex(first.index, fill_value=False)
+    worded = body[~first.str.contains(r"^[-+(]?\d|\d:\d\d") | is_late_summary]
     copies = worded.index[worded.eq(header).all(axis=1)]
     if len(copies):
         notes.append(f"{source}: skipped {counted(len(copies), 'repeated header')}, from row {copies[0]}.")

@@ -89,7 +89,7 @@ class Table:
         return self.frame.iloc[:, column].to_numpy()
 
     def text(self, column: int) -> pd.Series:
-        return self.frame.iloc[:, column].map(str).astype(object).str.strip()
+        return pd.Series([str(cell).strip() for cell in self.cells(column)], self.frame.index, object)
 
     def rows(self, wanted: Any) -> "Table":
         return dataclasses.replace(self, frame=self.frame[wanted])

@@ -57,6 +57,8 @@ def find_time_columns(table: Table) -> list[int]:
 
 
 def timestamps_of(table: Table, columns: list[int]) -> pd.Series:
+    if len(columns) == 1:
+        return table.text(columns[0])
     date, *rest = texts = [table.text(i).str.removesuffix(".0") for i in columns]
     part = dict(zip((table.headings[i].name for i in columns), texts, strict=True))
     if {"month", "day"} <= part.keys():

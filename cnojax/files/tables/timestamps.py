@@ -22,7 +22,7 @@ CLOCK = re.compile(
     re.I,
 )
 UNUSUAL: dict = {
-    r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(?!\d)": lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or 0:0>2}",
+    r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(\.0)?(?!\d)": lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or 0:0>2}",
     r"(.{10}) ([\d:]{8} \w*) ?(\d{4})$": r"\1 \3 \2",
 }
 SUMMER_ZONES = re.compile(r"[A-Z]{1,3}DT|[CEWM]ES[TZ]|BST")
@@ -91,7 +91,9 @@ def read_clock(text: str) -> tuple[float, float, float]:
 
 def date_words(dates: Any) -> pd.Series:
     """Such as "12 Jan 2024", for "Friday, 12th January 2024"."""
-    words = pd.Series(dates, dtype=object).str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", regex=True)
+    words = pd.Series(dates, dtype=object).str.replace(
+        r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1 \2 \3", regex=True
+    )
     words = words.str.replace(
         r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", regex=True
     )
