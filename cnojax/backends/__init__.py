@@ -17,6 +17,7 @@ from cnojax.backends import accelerator, cpu
 from cnojax.backends.aggregates import Aggregate
 
 BACKENDS = {"cpu": cpu, "accelerator": accelerator}
+SHORT_LOOP = 8  # steps; counting so few costs less than compiling them twice
 CURRENT: contextvars.ContextVar[Any] = contextvars.ContextVar("backend", default=None)
 
 
@@ -65,9 +66,10 @@ def over_pairs(term: Callable[..., Aggregate], *arrays: Array) -> Array:
 
 def iterate(step: Callable[[Any], Any], state: Any, at_most: int, unfinished: Callable | None = None) -> Any:
     """`at_most` steps, or fewer once no lane is `unfinished`. A few more must do no harm."""
-    if unfinished is None:
-        return jax.lax.fori_loop(0, at_most, lambda _, now: step(now), state)
     between_tests = current().STEPS_BETWEEN_TESTS
+    if unfinished is None:
+        unroll = between_tests if at_most > SHORT_LOOP else 1
+        return jax.lax.fori_loop(0, at_most, lambda _, now: step(now), state, unroll=unroll)
 
     def turn(carry: tuple) -> tuple:
         taken, state = carry

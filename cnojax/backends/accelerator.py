@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Int, PyTree
 from cnojax.backends.aggregates import Aggregate
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
-STEPS_BETWEEN_TESTS = 2  # of an open loop
+STEPS_BETWEEN_TESTS = 2  # of a loop
 # The most chillers × lanes: in a chunk, in a tile of networks, and in the stack of nodes, at 17 bytes each.
 CHUNK, NETWORKS, STACK = 2**21, 2**23, 2**26
 FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree worth a few hundred lanes

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PyTree
 
-from cnojax.backends import fusion_barrier
+from cnojax.backends import fusion_barrier, iterate
 from cnojax.backends.lanes import over_lanes, select
 from cnojax.neurodynamics.lagrangian import Problem, Tile, lagrangian
 
@@ -87,7 +87,7 @@ class ProjectionNetwork(eqx.Module):
             return fusion_barrier(self.step(Tile(problems, lanes), states))
 
         if self.tolerance == 0:
-            states = jax.lax.fori_loop(0, self.max_steps, lambda _, now: step(now), states)
+            states = iterate(step, states, self.max_steps)
             return states, jnp.full(lanes, self.max_steps, jnp.int32)
 
         def advance(carry: tuple) -> tuple:
