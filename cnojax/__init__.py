@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cnojax.dispatch import solve, solve_batch
+    from cnojax.dispatch import solve, solve_batch, solve_system
     from cnojax.equipment.fitting.curves import ChillerFit, Fit, Trends, fit
     from cnojax.equipment.model import PlantModel
     from cnojax.files.loads import read_loads
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cnojax.operation.usage import Usage
     from cnojax.plant import Plant, example_plant
     from cnojax.report.page import write_report
+    from cnojax.smoothing import smoothed
     from cnojax.solution import Solution, Stats, Status
     from cnojax.solvers.settings import CNO, BranchAndBound
 
@@ -60,10 +61,12 @@ _HOMES = {
     "read_table": "files.tables.header",
     "read_trends": "files.trends.logs",
     "schedule": "operation.scheduling.plan",
+    "smoothed": "smoothing",
     "solve": "dispatch",
     "solve_batch": "dispatch",
     "solve_loads": "frames",
     "solve_rule": "frames",
+    "solve_system": "dispatch",
     "stage": "frames",
     "study": "frames",
     "write_plant": "files.plant_table",
@@ -102,10 +105,12 @@ __all__ = [
     "read_table",
     "read_trends",
     "schedule",
+    "smoothed",
     "solve",
     "solve_batch",
     "solve_loads",
     "solve_rule",
+    "solve_system",
     "stage",
     "study",
     "write_plant",

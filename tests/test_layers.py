@@ -5,7 +5,8 @@ import ast
 from support import ROOT
 
 FLOORS = ["__main__", "cli", "report", "frames", "files", "operation", "equipment", "dispatch", "runtime"]
-FLOORS += ["solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "backends", "units", "text"]
+FLOORS += ["solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "backends"]
+FLOORS += ["smoothing", "units", "text"]
 
 
 def test_no_module_imports_from_a_floor_above_its_own():
