@@ -1,20 +1,23 @@
 """The entry points: line up the arguments, run the kernel, attach derivatives."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
 
 from cnojax.plant import Plant, as_floats
-from cnojax.runtime.batching import line_up, line_up_arguments
-from cnojax.runtime.closures import trace_extra
-from cnojax.runtime.derivatives import with_derivatives
-from cnojax.runtime.kernel import Kernel, own_settings
+from cnojax.runtime.batching import line_up, line_up_arguments, line_up_controls, line_up_options
+from cnojax.runtime.closures import Definition
+from cnojax.runtime.derivatives import with_derivatives, with_system_derivatives
+from cnojax.runtime.kernel import Kernel
 from cnojax.runtime.primitive import run_kernel
+from cnojax.runtime.system_kernel import SystemKernel
 from cnojax.solution import Solution
+from cnojax.solvers.feasibility import OFF
 from cnojax.solvers.settings import CNO, BranchAndBound
+from cnojax.solvers.system.pipeline import Known, SystemInputs
 
 DEFAULT_SOLVER = CNO()
 
@@ -49,8 +52,8 @@ def solve_batch(
         max_on, min_on: Limits on the number of chillers that run.
         available, must_run: Which chillers may run and which must. Arrays end in a chiller axis.
         split: "proportional" gives all running chillers the same part-load ratio.
-        extra_power: A smooth JAX function `(plr, on, args)` of one case, which joins the objective. Only
-            the search applies then, so a dispatch is FEASIBLE and its `lower_bound` is −inf.
+        extra_power: A JAX function `(plr, on, args)` of one case, which joins the objective: a shared pump,
+            or whole curves. Only the search applies then, so a dispatch is FEASIBLE, with a bound of −inf.
         extra_args: A pytree. `args` has the case's slice of each array that starts with the batch axes,
             and the whole of any other.
         solver: `CNO()` searches and then proves; `BranchAndBound()` only proves.
@@ -62,29 +65,35 @@ def solve_batch(
     """
     check_choice("split", split, ("free", "proportional"))
     check_choice("infeasible", infeasible, ("flag", "serve"))
-    solver = settled(solver, extra_power, extra_args)
+    check_solver(solver)
     inputs, batch = line_up(plants, demands, max_on, min_on, available, must_run, key)
-    extra, rank, chillers = None, len(batch), inputs.available.shape[-1]
-    if extra_power is not None:
-        extra_args, batch = line_up_arguments(extra_args, batch)
-        with own_settings():
-            extra, arrays = trace_extra(extra_power, extra_args, rank, chillers)
-        inputs = dataclasses.replace(inputs, extra=arrays)
-    kernel = Kernel(
-        solver=solver,
-        serve=infeasible == "serve",
-        proportional=split == "proportional",
-        extra=extra,
-        dtype=jax.dtypes.canonicalize_dtype(float),
+    serve, proportional = infeasible == "serve", split == "proportional"
+    if extra_power is None:
+        if extra_args is not None:
+            raise ValueError("extra_args was given without an extra_power to take it.")
+        results, traced = run_kernel(Kernel(solver, serve, proportional, default_float()), inputs, len(batch))
+        return with_derivatives(inputs, results, proportional) if traced else results.solution
+
+    check_function("extra_power", extra_power, "plr, on, args")
+    solver = searcher(solver)
+    extra_args, batch = line_up_arguments(extra_args, batch)
+    # Which loads can be met does not depend on the extra power, so the proof settles that first.
+    prover = Kernel(BranchAndBound(gap=0.5, max_nodes=solver.max_nodes), serve, proportional, default_float())
+    alone = run_kernel(prover, inputs, len(batch))[0].solution
+    known = Known(alone.status, jnp.where(alone.on, alone.plr, OFF))
+    definition = Definition(
+        plant_at=lambda controls, args: args[0],
+        extra_power=lambda plr, on, controls, args: extra_power(plr, on, args[1]),
+        constraints=None,
+        controls=(),
+        args=(inputs.plant, extra_args),
+        rank=len(batch),
     )
-    results, traced = run_kernel(kernel, inputs, rank)
-    if not traced:
-        return results.solution
-    if extra_power is not None and kernel.dtype != jnp.float64:
-        # Derivatives are taken in the caller's precision.
-        extra, arrays = trace_extra(extra_power, extra_args, rank, chillers)
-        inputs = dataclasses.replace(inputs, extra=arrays)
-    return with_derivatives(inputs, results, extra, kernel.proportional)
+    options = {name: value for name, value in vars(inputs).items() if name != "plant"}
+    lower, upper, _ = line_up_controls({}, batch)
+    given = SystemInputs(**options, lower=lower, upper=upper, known=known, data=None)
+    solution = search(definition, given, solver, proportional, is_counted(max_on, min_on))
+    return dataclasses.replace(solution, controls=None)
 
 
 def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
@@ -99,22 +108,97 @@ def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
     return solve_batch(plant, demand, **options)
 
 
-def settled(solver: Any, extra_power: Any, extra_args: Any) -> CNO | BranchAndBound:
-    """The solver that will run."""
-    if not isinstance(solver, CNO | BranchAndBound):
-        raise TypeError(f"solver must be cnojax.CNO() or cnojax.BranchAndBound(), not {solver!r:.60}.")
-    if extra_power is None:
-        if extra_args is not None:
-            raise ValueError("extra_args was given without an extra_power to take it.")
-        return solver
-    if not callable(extra_power):
-        raise TypeError(f"extra_power must be a function of (plr, on, args), not {extra_power!r:.60}.")
+def solve_system(
+    plant_at: Callable[..., Plant],
+    demands: Any,
+    *,
+    controls: Mapping[str, Any],
+    extra_power: Callable[..., Any] | None = None,
+    constraints: Callable[..., Any] | None = None,
+    args: Any = None,
+    max_on: Any = None,
+    min_on: Any = 0,
+    available: Any = True,
+    must_run: Any = False,
+    solver: CNO = DEFAULT_SOLVER,
+    key: Any = None,
+) -> Solution:
+    """The chillers, their loads and some controls, chosen together for the least power in each case.
+
+    The three functions are JAX functions of one case, in which `controls` is a dict of scalars. The networks
+    search and nothing is proven: a dispatch is FEASIBLE with a `lower_bound` of −inf, and a case for which
+    none was found is NOT_FOUND. Like `solve_batch`, it works under `jit`, `vmap` and `grad`.
+
+    Args:
+        plant_at: `(controls, args)` to a plant of the shape `[n]`. Any field may depend on the controls.
+        demands: Their shape is the batch's.
+        controls: The lower and the upper limit of each control, by name. A limit has no axes, or the batch's.
+        extra_power: `(plr, on, controls, args)` to power that joins the objective.
+        constraints: `(plr, on, controls, args)` to a number, an array or a pytree that must be at most 0.
+        args: A pytree. A case gets its slice of each array that starts with the batch axes, and the whole
+            of any other.
+        solver: The search's settings. `CNO(patience=10)` takes longer and misses less.
+
+    The other arguments are those of `solve_batch`.
+
+    Returns:
+        A solution whose `controls` has an array for each name.
+    """
+    check_solver(solver)
+    check_function("plant_at", plant_at, "controls, args")
+    for name, function in {"extra_power": extra_power, "constraints": constraints}.items():
+        if function is not None:
+            check_function(name, function, "plr, on, controls, args")
+    demand = as_floats("demands", demands)
+    lower, upper, batch = line_up_controls(controls, demand.shape)
+    args, batch = line_up_arguments(args, batch)
+    definition = Definition(plant_at, extra_power, constraints, tuple(controls), args, len(batch))
+    options, _ = line_up_options(batch, definition.chillers, max_on, min_on, available, must_run, key)
+    inputs = SystemInputs(**options, demand=demand, lower=lower, upper=upper, known=None, data=None)
+    solution = search(definition, inputs, searcher(solver), False, is_counted(max_on, min_on))
+    by_name = {name: solution.controls[..., i] for i, name in enumerate(controls)}
+    return dataclasses.replace(solution, controls=by_name)
+
+
+def search(
+    definition: Definition, inputs: SystemInputs, solver: CNO, proportional: bool, counted: bool
+) -> Solution:
+    functions, data = definition.in_float64
+    kernel = SystemKernel(solver, functions, proportional, counted, default_float())
+    results, traced = run_kernel(kernel, inputs._replace(data=data), definition.rank)
+    if not traced:
+        return results.solution
+    if kernel.dtype != jnp.float64:
+        # Derivatives are taken in the caller's precision.
+        functions, data = definition.trace()
+    return with_system_derivatives(inputs._replace(data=data), results, functions, proportional)
+
+
+def default_float() -> Any:
+    return jax.dtypes.canonicalize_dtype(float)
+
+
+def is_counted(max_on: Any, min_on: Any) -> bool:
+    return max_on is not None or not isinstance(min_on, int) or min_on > 0
+
+
+def searcher(solver: CNO | BranchAndBound) -> CNO:
     if isinstance(solver, BranchAndBound):
         raise ValueError(
-            "BranchAndBound cannot take extra_power: the term couples the chillers, so its bound does not "
-            "hold. Use solver=CNO(), or auxiliary for power that belongs to one chiller."
+            "BranchAndBound cannot take extra_power, controls or constraints: each couples the chillers, so "
+            "its bound does not hold. Use solver=CNO(), or auxiliary for power that belongs to one chiller."
         )
     return dataclasses.replace(solver, certify=False)
+
+
+def check_solver(solver: Any) -> None:
+    if not isinstance(solver, CNO | BranchAndBound):
+        raise TypeError(f"solver must be cnojax.CNO() or cnojax.BranchAndBound(), not {solver!r:.60}.")
+
+
+def check_function(name: str, function: Any, arguments: str) -> None:
+    if not callable(function):
+        raise TypeError(f"{name} must be a function of ({arguments}), not {function!r:.60}.")
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:

@@ -1,12 +1,10 @@
 """The paper's problem (11) for one scaled case: f, g, h and the box, written once."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int
 
 from cnojax.cubic import Cubic
 from cnojax.neurodynamics import Problem
@@ -42,7 +40,6 @@ class Case(Problem):
         group: The chiller's symmetry group, named by the first chiller that is identical to it.
         reach: Running chillers whose range comes this close to the demand, relatively, meet it at that end.
         at_least: Whether a supply above the demand counts too. Only for a case whose power is its load.
-        extra: The caller's term, `extra(plr, on, extra_data)`, for one case, or None.
         proportional: Whether all running chillers must share one part-load ratio.
     """
 
@@ -58,14 +55,11 @@ class Case(Problem):
     max_on: Counts
     reach: PerCase
     at_least: Flags
-    extra_data: PyTree = ()
-    extra: Callable[..., Any] | None = eqx.field(static=True, default=None)
     proportional: bool = eqx.field(static=True, default=False)
 
     def objective(self, x: Point) -> PerCase:
         z, y = x
-        power = jnp.sum(y * self.power(z), axis=0)
-        return power if self.extra is None else power + self.extra(y * z, y, self.extra_data)
+        return jnp.sum(y * self.power(z), axis=0)
 
     def inequalities(self, x: Point) -> tuple[PerCase, PerCase]:
         running = jnp.sum(x[1], axis=0)

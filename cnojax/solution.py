@@ -63,6 +63,7 @@ class Solution(eqx.Module):
         ok: Whether the case has a dispatch.
         unmet: Demand that is not delivered; 0 except under `infeasible="serve"`.
         duty: The fraction of the time that the dispatch runs; 1 except under `infeasible="serve"`.
+        controls: From `solve_system`, a dict of each control's values; NaN where there is no dispatch.
     """
 
     power: Float[Array, "*batch"]
@@ -78,19 +79,21 @@ class Solution(eqx.Module):
     unmet: Float[Array, "*batch"]
     duty: Float[Array, "*batch"]
     stats: Stats
+    controls: Any = None
     _names: tuple[str, ...] | None = eqx.field(static=True, default=None, repr=False)
 
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> "pd.DataFrame":
-        """A row for each case, with its `status` by name and a column `plr_NAME` for each chiller.
+        """A row for each case, with its `status` by name, any controls, and `plr_NAME` for each chiller.
 
         Args:
             index: The rows' labels, such as the loads' timestamps.
             names: The chillers', such as `plant.labels`. `solve_loads` and `solve_rule` know their own.
         """
         fields = ("power", "status", "unmet", "duty", "marginal_power", "lower_bound", "gap")
-        return dispatch_frame(
-            {name: getattr(self, name) for name in fields}, self.plr, index, names or self._names
-        )
+        columns = {name: getattr(self, name) for name in fields}
+        for name, values in (self.controls or {}).items():
+            columns[f"control_{name}" if name in fields or name.startswith("plr_") else name] = values
+        return dispatch_frame(columns, self.plr, index, names or self._names)
 
 
 def dispatch_frame(

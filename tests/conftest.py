@@ -32,6 +32,8 @@ def pytest_configure(config):
 
 def compile_for_tests(kernel, block):
     """Plants of 20 chillers, which carry the proofs' tests, compile as a user's do; others, quickly."""
+    if isinstance(block, tuple):
+        return blocks.compile_block(kernel, block)
     cases, chillers = len(block), blocks.chillers_in(block)
     options = blocks.COMPILER_OPTIONS | {"xla_backend_optimization_level": int(cases > blocks.SMALL_BLOCK)}
     if chillers == 20:

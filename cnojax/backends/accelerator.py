@@ -16,6 +16,7 @@ from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 STEPS_BETWEEN_TESTS = 2  # of a loop
 # The most chillers × lanes: in a chunk, in a tile of networks, and in the stack of nodes, at 17 bytes each.
 CHUNK, NETWORKS, STACK = 2**21, 2**23, 2**26
+SYSTEM = 2**20  # chillers × lanes, in a tile of a system's networks
 FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree worth a few hundred lanes
 
 
@@ -25,6 +26,12 @@ def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
     wanted = max(2 * chunk, power_of_two(FEWEST_NODES / chillers), 8)
     nodes = min(wanted, max(8, power_of_two(STACK / chillers / (depth + 2))))
     return Tiling(chunk, nodes, networks * min(chunk, power_of_two(NETWORKS / chillers / networks)))
+
+
+def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
+    """A redeal holds some hundreds of values for each chiller, and the caller's functions any number."""
+    chunk = equal_chunks(cases, power_of_two(SYSTEM / chillers / networks))
+    return Tiling(chunk, chunk, networks * chunk)
 
 
 def fusion_barrier(tree: PyTree) -> PyTree:

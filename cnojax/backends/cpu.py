@@ -43,6 +43,11 @@ def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
     return Tiling(chunk, searched if networks > 1 and nodes <= searched <= 2 * nodes else nodes, searched)
 
 
+def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
+    chunk, lanes = equal_chunks(cases, 256), min(max(power_of_two(2**10 / chillers), 8), 64)
+    return Tiling(chunk, min(chunk, lanes), networks * min(chunk, power_of_two(lanes / networks)))
+
+
 def fusion_barrier(tree: PyTree) -> PyTree:
     """Each array's maximum with a row of the least value. Arrays of one shape share a kernel."""
     arrays, structure = jax.tree.flatten(tree)

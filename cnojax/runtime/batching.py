@@ -3,7 +3,7 @@
 import math
 import numbers
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
-from cnojax.plant import FIELDS, Plant, as_floats, library_of
+from cnojax.plant import FIELDS, Plant, as_floats, is_at_hand, library_of
 from cnojax.solvers.inputs import STAND_IN, Inputs
 
 Shape = tuple[int, ...]
@@ -41,15 +41,31 @@ def line_up(
             "plant against every demand, pass demands[None, :]."
         )
 
-    others = {
+    options, batch = line_up_options(batch, chillers, max_on, min_on, available, must_run, key)
+    if real is not None:
+        for name in ("available", "must_run"):
+            options[name] = options[name] & with_rank(real, rank)
+    plant = NAMELESS.unflatten([with_rank(compact(field), rank) for field in fields] if rank else fields)
+    return Inputs(plant=plant, demand=demand.reshape(pad(demand.shape, rank)), **options), batch
+
+
+def line_up_options(
+    batch: Shape, chillers: int, max_on: Any, min_on: Any, available: Any, must_run: Any, key: Any
+) -> tuple[dict[str, Any], Shape]:
+    options = {
         "max_on": (as_counts("max_on", chillers if max_on is None else max_on), ()),
         "min_on": (as_counts("min_on", min_on), ()),
         "available": (as_flags("available", available, chillers), (chillers,)),
         "must_run": (as_flags("must_run", must_run, chillers), (chillers,)),
         "key": (key_words(key), (2,)),
     }
-    arrays = {}
-    for name, (array, tail) in others.items():
+    return line_up_each(options, batch)
+
+
+def line_up_each(given: Mapping[str, tuple[Any, Shape]], batch: Shape) -> tuple[dict[str, Any], Shape]:
+    """Arrays that end in a known shape, after no batch axes or all of them; and the batch that they make."""
+    arrays, rank = {}, len(batch)
+    for name, (array, tail) in given.items():
         own = array.shape[: array.ndim - len(tail)]
         merged = merge(batch, own or (1,) * rank) if len(own) in (0, rank) else None
         if merged is None:
@@ -60,15 +76,43 @@ def line_up(
                 "each; an axis of length 1 repeats."
             )
         batch, arrays[name] = merged, array.reshape(*pad(own, rank), *tail) if rank or tail else array
-    if real is not None:
-        for name in ("available", "must_run"):
-            arrays[name] = arrays[name] & with_rank(real, rank)
-    plant = NAMELESS.unflatten([with_rank(compact(field), rank) for field in fields] if rank else fields)
-    return Inputs(plant=plant, demand=demand.reshape(pad(demand.shape, rank)), extra=(), **arrays), batch
+    return arrays, batch
+
+
+def line_up_controls(controls: Any, batch: Shape) -> tuple[Any, Any, Shape]:
+    """The lower and the upper limits, with the controls on their last axis, and the batch."""
+    example = 'such as {"condenser": (16, 32)}'
+    if not isinstance(controls, Mapping) or not all(isinstance(name, str) for name in controls):
+        raise TypeError(f"controls must be a dict from names to limits, {example}, not {controls!r:.60}.")
+    ends: list[Any] = []
+    for name, limits in controls.items():
+        if isinstance(limits, str) or not hasattr(limits, "__len__") or len(limits) != 2:
+            raise ValueError(f"controls[{name!r}] must be two limits, {example}, not {limits!r:.60}.")
+        labels = [f"controls[{name!r}][{end}]" for end in range(2)]
+        given = {label: (as_floats(label, v), ()) for label, v in zip(labels, limits, strict=True)}
+        arrays, batch = line_up_each(given, batch)
+        ends += arrays.values()
+        check_limits(name, *arrays.values())
+    if not ends:
+        return np.zeros((*pad((), len(batch)), 0)), np.zeros((*pad((), len(batch)), 0)), batch
+    xp = library_of(*ends)
+    both = xp.stack(xp.broadcast_arrays(*ends), axis=-1)
+    return both[..., 0::2], both[..., 1::2], batch
+
+
+def check_limits(name: str, low: Any, high: Any) -> None:
+    """Refuse a control that no case could use. One bad hour is left to the solver, which calls it INVALID."""
+    if is_at_hand(low) and is_at_hand(high):
+        low, high = np.broadcast_arrays(np.asarray(low), np.asarray(high))
+        if low.size and not (np.isfinite(low) & np.isfinite(high) & (low <= high)).any():
+            raise ValueError(
+                f"controls[{name!r}] runs from {low.flat[0]:g} to {high.flat[0]:g}, but its limits must be "
+                "finite, with the lower first."
+            )
 
 
 def line_up_arguments(arguments: PyTree, batch: Shape) -> tuple[PyTree, Shape]:
-    """`extra_args` with batch axes on every array. One that starts with none is shared by all cases."""
+    """The arguments with batch axes on every array. One that starts with none is shared by all cases."""
     leaves, structure = jax.tree.flatten(arguments)
     rank, is_one_case = len(batch), math.prod(batch) == 1
     for i, leaf in enumerate(leaves):

@@ -36,33 +36,37 @@ def inputs_of(block: jax.Array) -> Inputs:
     *fields, available, must_run = jnp.split(block[:, : PER_CHILLER_INPUTS * chillers], PER_CHILLER_INPUTS, 1)
     demand, min_on, max_on = (block[:, i] for i in range(-PER_CASE_INPUTS, -2))
     key = block[:, -2:].astype(jnp.uint32)
-    return Inputs(NAMELESS.unflatten(fields), available != 0, must_run != 0, demand, min_on, max_on, key, ())
+    return Inputs(NAMELESS.unflatten(fields), available != 0, must_run != 0, demand, min_on, max_on, key)
 
 
 def chillers_in(block: Any) -> int:
     return (block.shape[1] - PER_CASE_INPUTS) // PER_CHILLER_INPUTS
 
 
-def compile_block(kernel: Kernel, block: Block, options: dict[str, Any] = COMPILER_OPTIONS) -> Any:
-    """A program from a block to its results, which are likewise the columns of one array."""
+def compile_block(kernel: Any, block: Any, options: dict[str, Any] = COMPILER_OPTIONS) -> Any:
+    """A program from a block to its results, which for a plant are likewise the columns of one array."""
 
     def program(block: jax.Array) -> jax.Array:
         results = jax.tree.leaves(kernel(inputs_of(block), 1))
         return jnp.concatenate([v.reshape(len(block), -1).astype(block.dtype) for v in results], axis=1)
 
-    return jax.jit(program).lower(block).compile(options)
+    return jax.jit(program if isinstance(kernel, Kernel) else kernel.on_block).lower(block).compile(options)
+
+
+def types_of(block: Any) -> tuple:
+    return tuple((v.shape, v.dtype) for v in jax.tree.leaves(block))
 
 
 class Programs:
     """The compiled programs of this process. The command line swaps in a `build` that keeps them on disk."""
 
     def __init__(self) -> None:
-        self.build: Callable[[Kernel, Block], Any] = compile_block
+        self.build: Callable[[Any, Any], Any] = compile_block
         self.compiled: dict[tuple, Any] = {}
         self.lock = threading.Lock()
 
-    def run(self, kernel: Kernel, block: Block) -> jax.Array:
-        key = kernel, block.shape, jax.default_device.value
+    def run(self, kernel: Any, block: Any) -> Any:
+        key = kernel, types_of(block), jax.default_device.value
         with self.lock:
             if (program := self.compiled.get(key)) is None:
                 program = self.compiled[key] = self.build(kernel, block)
@@ -79,7 +83,7 @@ def available_cores() -> int:
 def solve_in_blocks(
     kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ...], devices: set[Any]
 ) -> list[jax.Array]:
-    """The kernel's arrays from those of its inputs, for a batch that is not empty and has no extra power.
+    """The kernel's arrays from those of its inputs, for a batch that is not empty.
 
     It needs `own_settings`. `devices` holds the one device that the inputs are tied to, if any.
     """

@@ -22,8 +22,7 @@ import jaxlib
 from jax.experimental import serialize_executable
 
 import cnojax
-from cnojax.runtime.blocks import PROGRAMS, Block, compile_block
-from cnojax.runtime.kernel import Kernel
+from cnojax.runtime.blocks import PROGRAMS, compile_block, types_of
 
 KEPT_PROGRAMS = 100
 
@@ -64,11 +63,16 @@ def processor() -> list[str]:
     return [line for line in first.splitlines() if line.startswith(("model name", "flags", "Features"))]
 
 
-def load_or_compile(kernel: Kernel, block: Block) -> Any:
+def settings_of(kernel: Any) -> list[Any]:
+    """Equinox shortens what it prints, so a solver's settings are spelt out."""
+    return [type(kernel.solver), dataclasses.astuple(kernel.solver), kernel]
+
+
+def load_or_compile(kernel: Any, block: Any) -> Any:
     folder = cache_folder()
     if folder is None or jax.device_count() > 1:
         return compile_block(kernel, block)
-    name = hashlib.sha256(repr((fingerprint(), dataclasses.astuple(kernel), block.shape)).encode())
+    name = hashlib.sha256(repr((fingerprint(), settings_of(kernel), types_of(block))).encode())
     path = folder / f"{name.hexdigest()[:32]}.program"
 
     def compile_and_store() -> Any:

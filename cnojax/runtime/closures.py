@@ -1,10 +1,12 @@
-"""The caller's `extra_power` as a traced program and the arrays that it needs.
+"""The caller's functions as traced programs, and the arrays that they need.
 
-A kernel may not close over traced values, so all that the function takes, holds or closes over becomes an
+A kernel may not close over traced values, so all that a function takes, holds or closes over becomes an
 operand. A new function object with the same arithmetic then shares the compiled program.
 """
 
 import dataclasses
+import functools
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -14,61 +16,139 @@ import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal, Var
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, PyTree
 
-Shape = tuple[int, ...]
+from cnojax.plant import Plant
+from cnojax.runtime.batching import NAMELESS, fields_of
+from cnojax.runtime.kernel import own_settings
+from cnojax.solvers.system.problem import Model
+
+MAX_CONTROLS, MAX_CONSTRAINTS = 50, 100
 
 
 @dataclasses.dataclass(frozen=True)
-class Extra:
-    """`extra_power` for one case, in the precision in which it was traced."""
+class Traced:
+    """A function of one case, in the precision in which it was traced."""
 
-    jaxpr: Any = dataclasses.field(compare=False)
-    identity: tuple
+    jaxpr: Any = dataclasses.field(compare=False, repr=False)
+    digest: str
 
-    def __call__(self, plr: Float[Array, " n"], on: Float[Array, " n"], arrays: Sequence[Array]) -> Array:
-        # The function's slope at no load may be infinite, and must not reach a chiller that is off.
-        given = (*arrays, jnp.where(on > 0, plr, 0), on)
-        constants = len(self.jaxpr.constvars)
+    def __call__(self, constants: Sequence[Array], *arguments: Array) -> list[Array]:
         variables = (*self.jaxpr.constvars, *self.jaxpr.invars)
         values = [
             v if v.dtype == variable.aval.dtype else v.astype(variable.aval.dtype)
-            for v, variable in zip(given, variables, strict=True)
+            for v, variable in zip((*constants, *arguments), variables, strict=True)
         ]
-        (power,) = jax.core.eval_jaxpr(self.jaxpr, values[:constants], *values[constants:])
-        return power.astype(plr.dtype)
+        return jax.core.eval_jaxpr(self.jaxpr, values[: len(constants)], *values[len(constants) :])
 
 
-def trace_extra(
-    function: Callable[..., Any], arguments: PyTree, rank: int, chillers: int
-) -> tuple[Extra, tuple[Any, ...]]:
-    """The program, in the default float, and its operands. These and `arguments` have `rank` batch axes."""
-    dynamic, static = eqx.partition(arguments, eqx.is_array)
-    leaves, structure = jax.tree.flatten(dynamic)
-    real = jnp.result_type(float)
+@dataclasses.dataclass(frozen=True)
+class Functions:
+    """A system's two programs. Their data is the constants of each, and then the arrays of `args`."""
 
-    def one_case(leaves: list[Array], plr: Array, on: Array) -> Array:
-        given = eqx.combine(structure.unflatten(leaves), static)
-        power = jnp.asarray(function(plr, on, given))
+    plant: Traced
+    terms: Traced
+
+    def model(self, shared: PyTree = None) -> Model:
+        """The functions, which take the part of their data that is not `shared`."""
+
+        def whole(own: PyTree) -> PyTree:
+            return own if shared is None else eqx.combine(own, shared)
+
+        def plant(controls: Array, own: PyTree) -> Plant:
+            constants, _, arguments = whole(own)
+            return NAMELESS.unflatten(self.plant(constants, controls, *arguments))
+
+        def terms(plr: Array, on: Array, controls: Array, own: PyTree) -> tuple[Array, Array]:
+            _, constants, arguments = whole(own)
+            extra, constraints = self.terms(constants, plr, on, controls, *arguments)
+            return extra, constraints
+
+        return Model(jax.jit(plant), jax.jit(terms))
+
+
+@dataclasses.dataclass(frozen=True)
+class Definition:
+    """A system as the caller wrote it. The arrays of `args` have `rank` batch axes."""
+
+    plant_at: Callable[..., Any]
+    extra_power: Callable[..., Any] | None
+    constraints: Callable[..., Any] | None
+    controls: tuple[str, ...]
+    args: PyTree
+    rank: int
+
+    @functools.cached_property
+    def in_float64(self) -> tuple[Functions, PyTree]:
+        with own_settings():
+            return self.trace()
+
+    @property
+    def chillers(self) -> int:
+        return self.in_float64[0].plant.jaxpr.outvars[0].aval.shape[0]
+
+    def trace(self) -> tuple[Functions, PyTree]:
+        """The programs, in the default float, and their data, with `rank` batch axes."""
+        if len(self.controls) > MAX_CONTROLS:
+            raise ValueError(f"A system has at most {MAX_CONTROLS} controls, not {len(self.controls)}.")
+        real, leaves = jnp.result_type(float), jax.tree.leaves(eqx.filter(self.args, eqx.is_array))
+
+        def type_of(leaf: Any) -> jax.ShapeDtypeStruct:
+            is_float = jnp.issubdtype(leaf.dtype, jnp.floating)
+            return jax.ShapeDtypeStruct(leaf.shape[self.rank :], real if is_float else jnp.result_type(leaf))
+
+        types = jax.ShapeDtypeStruct((len(self.controls),), real), *map(type_of, leaves)
+        plant, plant_constants = self.program_of(self.plant_fields, *types)
+        ratios = jax.ShapeDtypeStruct(plant.jaxpr.outvars[0].aval.shape, real)
+        terms, term_constants = self.program_of(self.terms, ratios, ratios, *types)
+        return Functions(plant, terms), (plant_constants, term_constants, leaves)
+
+    def program_of(self, function: Callable[..., Any], *types: Any) -> tuple[Traced, list[Any]]:
+        jaxpr, constants = without_numbers(jax.make_jaxpr(lambda *given: function(*given))(*types))
+        digest = hashlib.sha256(b"".join([str(jaxpr).encode(), *buried_in(jaxpr)])).hexdigest()
+        shared = (v if isinstance(v, jax.Array) else np.asarray(v) for v in constants)
+        return Traced(jaxpr, digest), [v.reshape((1,) * self.rank + v.shape) for v in shared]
+
+    def one_case(self, controls: Array, leaves: Sequence[Array]) -> tuple[dict[str, Array], PyTree]:
+        dynamic, static = eqx.partition(self.args, eqx.is_array)
+        arguments = eqx.combine(jax.tree.structure(dynamic).unflatten(leaves), static)
+        return {name: controls[i] for i, name in enumerate(self.controls)}, arguments
+
+    def plant_fields(self, controls: Array, *leaves: Array) -> list[Array]:
+        plant = self.plant_at(*self.one_case(controls, leaves))
+        if not isinstance(plant, Plant):
+            raise TypeError(f"plant_at must return a Plant, not {plant!r:.60}.")
+        if len(plant.shape) > 1:
+            raise ValueError(
+                f"plant_at must return one case's plant, of the shape [n], but returned {list(plant.shape)}. "
+                + self.slicing(leaves)
+            )
+        return [jnp.asarray(field, controls.dtype) for field in fields_of(plant)[0]]
+
+    def terms(self, plr: Array, on: Array, controls: Array, *leaves: Array) -> tuple[Array, Array]:
+        given = plr, on, *self.one_case(controls, leaves)
+        power = jnp.asarray(0 if self.extra_power is None else self.extra_power(*given), plr.dtype)
         if power.size != 1:
             raise ValueError(
                 f"extra_power must return one number for a case, but returned the shape {list(power.shape)}. "
-                f"It was given plr and on of the shape [{chillers}], and arguments of the shapes "
-                f"{[list(v.shape) for v in leaves]}. An array in extra_args is sliced for each case only if "
-                f"it starts with all {rank} of the batch's axes."
+                f"It was given plr and on of the shape {list(plr.shape)}. {self.slicing(leaves)}"
             )
-        return power.reshape(()).astype(real)
+        values = [jnp.ravel(v) for v in jax.tree.leaves(self.constraints and self.constraints(*given))]
+        if any(v.dtype == bool for v in values):
+            raise TypeError("constraints must return numbers that are to be at most 0: a - b, not a <= b.")
+        constraints = jnp.concatenate([jnp.zeros(0, plr.dtype), *(v.astype(plr.dtype) for v in values)])
+        if constraints.size > MAX_CONSTRAINTS:
+            raise ValueError(
+                f"constraints returned {constraints.size:,} values, but the limit is {MAX_CONSTRAINTS}. "
+                + self.slicing(leaves)
+            )
+        return power.reshape(()), constraints
 
-    def type_of(leaf: Any) -> jax.ShapeDtypeStruct:
-        is_float = jnp.issubdtype(leaf.dtype, jnp.floating)
-        return jax.ShapeDtypeStruct(leaf.shape[rank:], real if is_float else jnp.result_type(leaf))
-
-    ratios = jax.ShapeDtypeStruct((chillers,), real)
-    traced = jax.make_jaxpr(one_case)([type_of(leaf) for leaf in leaves], ratios, ratios)
-    jaxpr, constants = without_numbers(traced)
-    identity = type(function), getattr(function, "__code__", None), str(jaxpr), tuple(buried_in(jaxpr))
-    shared = (v if isinstance(v, jax.Array) else np.asarray(v) for v in constants)
-    return Extra(jaxpr, identity), (*(v.reshape((1,) * rank + v.shape) for v in shared), *leaves)
+    def slicing(self, leaves: Sequence[Array]) -> str:
+        return (
+            f"A case's arrays have the shapes {[list(v.shape) for v in leaves]}. An array is "
+            f"sliced for each case only if it starts with all {self.rank} of the batch's axes."
+        )
 
 
 def without_numbers(traced: Any) -> tuple[Any, list[Any]]:
@@ -93,5 +173,8 @@ def buried_in(jaxpr: Any) -> Iterator[bytes]:
         yield from (np.asarray(atom.val).tobytes() for atom in eqn.invars if isinstance(atom, Literal))
         for inner in jax.tree.leaves(list(eqn.params.values())):
             if hasattr(inner, "eqns"):
+                if "custom" in eqn.primitive.name:
+                    # Its derivative is printed by name alone, which two different ones may share.
+                    yield str(getattr(inner, "jaxpr", inner).debug_info.func_src_info).encode()
                 yield from (np.asarray(value).tobytes() for value in getattr(inner, "consts", ()))
                 yield from buried_in(inner)

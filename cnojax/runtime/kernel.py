@@ -11,12 +11,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, PyTree
 
 from cnojax import backends
 from cnojax.backends.lanes import cast
 from cnojax.backends.tiling import Tiling
-from cnojax.runtime.closures import Extra
 from cnojax.solution import Solution, Stats
 from cnojax.solvers.active_set import ActiveSet
 from cnojax.solvers.inputs import Inputs
@@ -64,55 +63,31 @@ class Kernel:
     solver: CNO | BranchAndBound
     serve: bool
     proportional: bool
-    extra: Extra | None
     dtype: np.dtype
     backend: str = "cpu"
     ranks: bool = True
 
     def __call__(self, inputs: Inputs, rank: int) -> Results:
-        batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
-        cases, chillers = math.prod(batch), inputs.available.shape[-1]
+        cases = math.prod(np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)}))
+        chillers = inputs.available.shape[-1]
         chex.assert_equal_shape_suffix([inputs.must_run, inputs.available, *jax.tree.leaves(inputs.plant)], 1)
-        if cases == 0:
-            one = jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[rank:], v.dtype), inputs)
-            like = jax.eval_shape(lambda inputs: self(inputs, 0), one)
-            return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
-        if self.extra is None:
-            inputs = with_chillers(inputs, padded_count(chillers))
-        tiling = self.tiling(cases, inputs.available.shape[-1])
+        tiling = self.tiling(max(cases, 1), padded_count(chillers))
         pipeline = Pipeline(self.solver, tiling, self.serve, self.proportional, self.ranks)
-        inputs, extra = self.bind_shared(inputs, rank)
 
-        def one_chunk(number: Array | None) -> Results:
-            index = jnp.arange(tiling.chunk) + (0 if number is None else number * tiling.chunk)
-            place = None if number is None else jnp.unravel_index(index, batch)
-            lanes = jax.tree.map(lambda v: in_lanes(v, batch, place), inputs)
-            results = Results(
-                *pipeline.solve(backends.fusion_barrier(cast(lanes, jnp.float64)), extra, index < cases)
-            )
-            return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, self.narrow(results))
+        def solve(lanes: Inputs, real: Array) -> Results:
+            results = self.narrow(Results(*pipeline.solve(lanes, real)))
+            return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, results)
 
         with backends.using(self.backend):
-            if cases == tiling.chunk:
-                rows = one_chunk(None)
-            else:
-                chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // tiling.chunk)))
-                rows = jax.tree.map(lambda v: jax.lax.collapse(v, 0, 2)[:cases], chunks)
-        return jax.tree.map(lambda v: v.reshape((*batch, *v.shape[1:])), rows)
+            return in_chunks(solve, with_chillers(inputs, padded_count(chillers)), rank, tiling.chunk)
 
     def tiling(self, cases: float, chillers: int) -> Tiling:
         depth = min(depth_of(self.solver, chillers), self.solver.max_nodes)
         return backends.BACKENDS[self.backend].tiling(cases, chillers, networks_of(self.solver), depth)
 
-    def bind_shared(self, inputs: Inputs, rank: int) -> tuple[Inputs, Callable | None]:
-        """Close the extra power over the arrays that all cases share, so that no lane holds a copy."""
-        if (extra := self.extra) is None:
-            return inputs, None
-        own, shared = eqx.partition(inputs.extra, lambda v: math.prod(v.shape[:rank]) > 1)
-        shared = jax.tree.map(lambda v: v.reshape(v.shape[rank:]), shared)
-        return dataclasses.replace(inputs, extra=own), lambda plr, on, own: extra(
-            plr, on, eqx.combine(own, shared)
-        )
+    @staticmethod
+    def unflatten(arrays: Sequence[Any]) -> Results:
+        return Results.unflatten(arrays)
 
     def narrow(self, results: Results) -> Results:
         """Round to the caller's floats; a lower bound downwards, so that it stays one."""
@@ -121,6 +96,29 @@ class Kernel:
         bound, down = results.solution.lower_bound, 1 - float(jnp.finfo(self.dtype).eps) / 2
         arrays = (v * down if v is bound else v for v in jax.tree.leaves(results))
         return Results.unflatten([v.astype(self.dtype) if v.dtype.kind == "f" else v for v in arrays])
+
+
+def in_chunks(solve: Callable[[Any, Array], PyTree], inputs: PyTree, rank: int, chunk: int) -> PyTree:
+    """The rows that `solve(lanes, real)` gives for each chunk of a batch, in the batch's shape."""
+    batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
+    cases = math.prod(batch)
+    if cases == 0:
+        one = jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape[rank:], v.dtype), inputs)
+        like = jax.eval_shape(lambda inputs: in_chunks(solve, inputs, 0, 1), one)
+        return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
+
+    def one_chunk(number: Array | None) -> PyTree:
+        index = jnp.arange(chunk) + (0 if number is None else number * chunk)
+        place = None if number is None else jnp.unravel_index(index, batch)
+        lanes = jax.tree.map(lambda v: in_lanes(v, batch, place), inputs)
+        return solve(backends.fusion_barrier(cast(lanes, jnp.float64)), index < cases)
+
+    if cases == chunk:
+        rows = one_chunk(None)
+    else:
+        chunks = jax.lax.map(one_chunk, jnp.arange(-(-cases // chunk)))
+        rows = jax.tree.map(lambda v: jax.lax.collapse(v, 0, 2)[:cases], chunks)
+    return jax.tree.map(lambda v: v.reshape((*batch, *v.shape[1:])), rows)
 
 
 def padded_count(chillers: int) -> int:

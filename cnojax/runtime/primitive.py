@@ -20,16 +20,17 @@ from jax.interpreters import batching, mlir
 
 from cnojax.runtime.blocks import SMALL_BLOCK, solve_in_blocks
 from cnojax.runtime.devices import backend_for, default_platform, local_mesh, mesh_of, over_devices
-from cnojax.runtime.kernel import Kernel, Results, own_settings
-from cnojax.solvers.inputs import Inputs
+from cnojax.runtime.kernel import Kernel, own_settings
+from cnojax.runtime.system_kernel import SystemKernel, solve_system_in_blocks
 
+AnyKernel = Kernel | SystemKernel
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
 with jax.core.eval_context():  # this module may first be imported under the caller's jit
     UNTRACED = get_opaque_trace_state()
 
 
-def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> tuple[Results, bool]:
+def run_kernel(kernel: AnyKernel, inputs: Any, rank: int) -> tuple[Any, bool]:
     """The kernel's results, with no derivatives, and whether any input is traced."""
     arrays, structure = jax.tree.flatten(inputs)
     # JAX remembers a NumPy array's precision by its identity, so the caller's own must not be seen under x64.
@@ -37,28 +38,28 @@ def run_kernel(kernel: Kernel, inputs: Inputs, rank: int) -> tuple[Results, bool
     traced = any(isinstance(v, jax.core.Tracer) for v in arrays)
     if get_opaque_trace_state() == UNTRACED and not traced:
         # Binding would only lead here, and be an eighth of a small solve.
-        return Results.unflatten(evaluate(*arrays, kernel=kernel, structure=structure, rank=rank)), False
+        return kernel.unflatten(evaluate(*arrays, kernel=kernel, structure=structure, rank=rank)), False
     arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
     with own_settings():
-        return Results.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank)), traced
+        return kernel.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank)), traced
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank", "mesh"))
-def program(*arrays: Any, kernel: Kernel, structure: Any, rank: int, mesh: Any = None) -> list[jax.Array]:
+def program(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int, mesh: Any = None) -> list[jax.Array]:
     def on_one_device(*arrays: Any) -> list[jax.Array]:
         return jax.tree.leaves(kernel(structure.unflatten(arrays), rank))
 
     return over_devices(on_one_device, arrays, rank, mesh or mesh_of(arrays))
 
 
-def on_platforms(kernel: Kernel, platforms: set[str]) -> Kernel:
+def on_platforms(kernel: AnyKernel, platforms: set[str]) -> AnyKernel:
     """The kernel for where the call really runs, which need not be JAX's default back end."""
     backend = backend_for(platforms)
     return kernel if backend == kernel.backend else dataclasses.replace(kernel, backend=backend)
 
 
 @solve_p.def_impl
-def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[jax.Array]:
+def evaluate(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int) -> list[jax.Array]:
     placed = [v for v in arrays if isinstance(v, jax.Array) and v.committed]
     devices = set().union(*(v.sharding.device_set for v in placed))
     batch = np.broadcast_shapes(*{v.shape[:rank] for v in arrays})
@@ -70,20 +71,23 @@ def evaluate(*arrays: Any, kernel: Kernel, structure: Any, rank: int) -> list[ja
     with own_settings(), jax.disable_jit(False):
         if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
-        if kernel.backend == "cpu" and len(devices) <= 1 and kernel.extra is None and cases:
-            return solve_in_blocks(kernel, [np.asarray(v) for v in arrays], batch, devices)
+        if kernel.backend == "cpu" and len(devices) <= 1 and cases:
+            on_host = [np.asarray(v) for v in arrays]
+            if isinstance(kernel, SystemKernel):
+                return solve_system_in_blocks(kernel, structure.unflatten(on_host), batch, devices)
+            return solve_in_blocks(kernel, on_host, batch, devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 
 @solve_p.def_abstract_eval
-def result_types(*types: Any, kernel: Kernel, **params: Any) -> list[Any]:
+def result_types(*types: Any, kernel: AnyKernel, **params: Any) -> list[Any]:
     # Any back end gives the same types. With the likely one, lowering finds this trace done.
     kernel = on_platforms(kernel, {default_platform()})
     with own_settings():
         return program.trace(*types, kernel=kernel, **params).jaxpr.out_avals
 
 
-def lower(context: Any, *arrays: Any, kernel: Kernel, **params: Any) -> Any:
+def lower(context: Any, *arrays: Any, kernel: AnyKernel, **params: Any) -> Any:
     kernel = on_platforms(kernel, set(context.module_context.platforms))
     with own_settings():
         return mlir.lower_fun(program, multiple_results=True)(context, *arrays, kernel=kernel, **params)

@@ -10,7 +10,6 @@ from cnojax.backends.aggregates import ArgMin, Sum, row_index
 from cnojax.backends.lanes import pick
 from cnojax.problem import Case, Counts, Mask, PerCase, PerChiller
 from cnojax.solution import Status
-from cnojax.solvers.polish import slope_of
 
 AT_LIMIT = 1e-10
 
@@ -32,7 +31,7 @@ def active_set_of(case: Case, plr: PerChiller, served: Counts) -> tuple[ActiveSe
     """The active set of a tile of dispatches, and the marginal power."""
     on, plr = plr >= 0, jnp.where(plr >= 0, plr, case.plr_min)
     find = under_one_ratio if case.proportional else under_free_ratios
-    activity, price = find(case, on, plr, slope_of(case, on, plr), served)
+    activity, price = find(case, on, plr, case.power.slope(plr), served)
     return jnp.where(on, activity, Activity.OFF).astype(jnp.int8), price
 
 

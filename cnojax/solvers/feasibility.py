@@ -3,7 +3,6 @@
 `checked` is the one gate: every dispatch that becomes an incumbent, or is returned, has passed it.
 """
 
-import dataclasses
 import itertools
 
 import equinox as eqx
@@ -11,7 +10,7 @@ import jax.numpy as jnp
 
 from cnojax.backends import fusion_barrier, over_chillers
 from cnojax.backends.aggregates import Count, Max, Min, Sum
-from cnojax.backends.lanes import over_lanes, select
+from cnojax.backends.lanes import select
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.problem import Case, Flags, Mask, PerCase, PerChiller
 
@@ -47,19 +46,6 @@ def better(one: Dispatch, other: Dispatch) -> Dispatch:
     return select(other.power < one.power, other, one)
 
 
-def uncoupled(case: Case) -> Case:
-    return dataclasses.replace(case, extra=None, extra_data=())
-
-
-def with_extra(case: Case, on: Mask, plr: PerChiller, chillers_power: PerCase) -> PerCase:
-    """The whole objective, given the sum over the chillers' own curves."""
-    if case.extra is None:
-        return chillers_power
-    return chillers_power + over_lanes(case.extra)(
-        jnp.where(on, plr, 0), on.astype(plr.dtype), case.extra_data
-    )
-
-
 def checked(case: Case, plr: PerChiller) -> Dispatch:
     """The dispatch with its power, if it keeps every constraint of problem (11)."""
     on = plr >= 0
@@ -81,7 +67,7 @@ def checked(case: Case, plr: PerChiller) -> Dispatch:
     if case.proportional:
         highest, lowest = over_chillers(Max(plr, on), Min(plr, on))
         violation += jnp.maximum(highest - lowest, 0)
-    power = jnp.where(violation == 0, with_extra(case, on, plr, power), BROKEN * (1 + violation))
+    power = jnp.where(violation == 0, power, BROKEN * (1 + violation))
     return Dispatch(plr, fusion_barrier(jnp.where(jnp.isnan(power), jnp.inf, power)))
 
 

@@ -19,7 +19,6 @@ class Inputs:
 
     Attributes:
         key: The two words of a random key.
-        extra: The arrays that `extra_power` takes, holds or closes over.
     """
 
     plant: Plant
@@ -29,4 +28,3 @@ class Inputs:
     min_on: Any
     max_on: Any
     key: Any
-    extra: tuple

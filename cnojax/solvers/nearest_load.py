@@ -15,7 +15,7 @@ from cnojax.problem import Case, Flags, PerCase
 from cnojax.solution import Stats, Status
 from cnojax.solvers.answer import Answer
 from cnojax.solvers.exact.branch_and_bound import is_open
-from cnojax.solvers.feasibility import Dispatch, balance, no_dispatch, uncoupled
+from cnojax.solvers.feasibility import Dispatch, balance, no_dispatch
 from cnojax.solvers.region import whole_region
 from cnojax.solvers.relaxation import extremes
 
@@ -48,7 +48,7 @@ def serve(optimise: Optimise, cases: Case, valid: Flags, proves: bool) -> Answer
         # One chiller's top may hold back the rest, so the greatest load must be searched for too.
         fullest, past_the_top = no_dispatch(cases), jnp.zeros_like(valid)
     else:
-        fullest = balance(uncoupled(by_load), extremes(cases, whole)[1].on, cases.plr_max)
+        fullest = balance(by_load, extremes(cases, whole)[1].on, cases.plr_max)
         past_the_top = ~fullest.found
     possible = valid & whole.consistent()
 

@@ -1,7 +1,6 @@
 """The steps of a solve, for a chunk of cases: scale, bound, search, prove, polish, unscale."""
 
 import dataclasses
-from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from cnojax.backends import fusion_barrier
-from cnojax.backends.lanes import map_tiles, select
+from cnojax.backends.lanes import map_tiles
 from cnojax.backends.tiling import Tiling
 from cnojax.problem import Case, Flags, PerCase
 from cnojax.solution import Solution, Stats, Status
@@ -19,7 +18,7 @@ from cnojax.solvers.answer import Answer, unscale
 from cnojax.solvers.exact.branch_and_bound import MARGIN, Proof, Prover, Trees, is_open
 from cnojax.solvers.exact.proportional import prove_proportional
 from cnojax.solvers.exact.symmetry import in_falling_order
-from cnojax.solvers.feasibility import Dispatch, better, checked, no_dispatch, uncoupled, with_extra
+from cnojax.solvers.feasibility import Dispatch, better, checked, no_dispatch
 from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.nearest_load import LOAD_GAP, at_load, serve
 from cnojax.solvers.polish import polish
@@ -42,9 +41,9 @@ class Pipeline(eqx.Module):
     proportional: bool
     ranks: bool
 
-    def solve(self, inputs: Inputs, extra: Callable | None, real: Flags) -> tuple[Solution, ActiveSet, Flags]:
+    def solve(self, inputs: Inputs, real: Flags) -> tuple[Solution, ActiveSet, Flags]:
         """The solution of each `real` lane, its active set, and whether it needs ranks."""
-        cases, units, valid = scale(inputs, extra, self.proportional)
+        cases, units, valid = scale(inputs, self.proportional)
         keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
 
         def optimise(cases: Case, wanted: Flags, start: Dispatch) -> Answer:
@@ -61,10 +60,6 @@ class Pipeline(eqx.Module):
         else:
             answer = optimise(cases, valid & real, no_dispatch(cases))
         answer, active_set, price = self.polish(cases, answer)
-        if extra is not None:
-            valid &= answer.best.found | jnp.isfinite(
-                with_extra(cases, cases.available, cases.plr_max, cases.demand)
-            )
         return unscale(cases, units, valid, answer, price, self.gap), active_set, answer.needs_ranks
 
     @property
@@ -86,20 +81,13 @@ class Pipeline(eqx.Module):
         """The Lagrangian relaxation of each whole case. It often proves one at once, and seeds the rest."""
         seeded, seeds = isinstance(self.solver, CNO) and self.solver.seeded, cno.no_seed(cases)
         wanted &= seeded | self.proves | cases.at_least
-        # With the caller's term, a power that is already known is no cutoff for the chillers alone.
-        known = start if cases.extra is None else select(cases.at_least, start, no_dispatch(cases))
         if seeded:
-            trees, bound, seeds = prover.bound_roots(uncoupled(cases), wanted, known, cno.seed_of, seeds)
+            trees, bound, seeds = prover.bound_roots(cases, wanted, start, cno.seed_of, seeds)
         elif prover.max_depth:
-            trees, bound, _ = prover.bound_roots(uncoupled(cases), wanted, known, lambda *_: (), ())
+            trees, bound, _ = prover.bound_roots(cases, wanted, start, lambda *_: (), ())
         else:
-            trees, bound = prover.bare_trees(cases, wanted, known), jnp.zeros_like(cases.demand)
-        best = trees.best
-        if cases.extra is not None:
-            # That term may be anything, so only a proof that no dispatch exists still holds.
-            coupled = better(start, checked(cases, best.plr)), jnp.where(bound < jnp.inf, -jnp.inf, bound)
-            best, bound = select(cases.at_least, (best, bound), coupled)
-        return Proof(best, bound, trees.nodes), seeds, trees
+            trees, bound = prover.bare_trees(cases, wanted, start), jnp.zeros_like(cases.demand)
+        return Proof(trees.best, bound, trees.nodes), seeds, trees
 
     def search(self, cases: Case, wanted: Flags, keys: PRNGKeyArray, root: Proof, seeds: cno.Seed) -> Answer:
         """Algorithm 1, on every case that its first bound leaves open."""
@@ -122,11 +110,7 @@ class Pipeline(eqx.Module):
         """The exact search goes on from the roots, closes the gap and mends what the networks missed."""
         if not (self.proves or self.serves):
             return known
-        cases, proof, needs_ranks = (
-            uncoupled(cases),
-            Proof(known.best, known.bound, known.stats.nodes),
-            known.needs_ranks,
-        )
+        proof, needs_ranks = Proof(known.best, known.bound, known.stats.nodes), known.needs_ranks
         if self.proportional:
             proof = prove_proportional(cases, wanted, proof, prover.gap, prover.max_nodes, prover.lanes)
         else:

@@ -1,23 +1,13 @@
 """Newton's method for equal marginal power, Pᵢ′(xᵢ) = ν Qᵢ, among the chillers that are free to move."""
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from cnojax.backends import fusion_barrier, iterate, over_chillers
 from cnojax.backends.aggregates import Max, Min, Some, Sum, order_keys
-from cnojax.backends.lanes import over_lanes, select
 from cnojax.problem import Case, Mask, PerCase, PerChiller
-from cnojax.solvers.feasibility import BALANCE, Dispatch, with_extra
+from cnojax.solvers.feasibility import BALANCE, Dispatch
 
 FLAT = 1e-7  # the curvature that stands in for none, in scaled units
-
-
-def slope_of(case: Case, on: Mask, plr: PerChiller) -> PerChiller:
-    """Of the whole objective, for a tile."""
-    if case.extra is None:
-        return case.power.slope(plr)
-    return case.power.slope(plr) + jax.grad(lambda plr: with_extra(case, on, plr, jnp.zeros(())).sum())(plr)
 
 
 def newton_step(
@@ -55,28 +45,9 @@ def newton_step(
     return jnp.where(pivot, (lack - over_chillers(Sum(capacity * step))[0]) / size, step), price
 
 
-def dense_newton_step(
-    capacity: Float[Array, " n"],
-    slope: Float[Array, " n"],
-    hessian: Float[Array, "n n"],
-    free: Array,
-    lack: Array,
-) -> tuple[Float[Array, " n"], Float[Array, ""]]:
-    """The same for one case whose chillers are coupled."""
-    border = jnp.where(free, capacity, 0)
-    identity = jnp.eye(free.size, dtype=hessian.dtype)
-    # A trace of curvature keeps the system regular where straight chillers tie.
-    ridge = jax.lax.stop_gradient(1e-9 + 4 * jnp.finfo(hessian.dtype).eps * abs(jnp.diag(hessian)))
-    matrix = jnp.where(free[:, None] & free, hessian + ridge * identity, identity)
-    corner = jnp.where(free.any(), 0, 1).astype(hessian.dtype)
-    system = jnp.block([[matrix, -border[:, None]], [border[None], corner[None, None]]])
-    answer = jnp.linalg.solve(system, jnp.append(-jnp.where(free, slope, 0), jnp.where(free.any(), lack, 0)))
-    return answer[:-1], answer[-1]
-
-
-def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase, dense: bool) -> tuple[PerChiller, PerCase]:
+def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase) -> tuple[PerChiller, PerCase]:
     """A direction that keeps the balance, for chillers inside their range and the keenest at an end."""
-    slope, can_rise, can_fall = slope_of(case, on, plr), on & (plr < case.plr_max), on & (plr > case.plr_min)
+    slope, can_rise, can_fall = case.power.slope(plr), on & (plr < case.plr_max), on & (plr > case.plr_min)
     slope, marginal, curvature, inside, may_rise, may_fall = fusion_barrier(
         (
             slope,
@@ -96,32 +67,21 @@ def descent(case: Case, on: Mask, plr: PerChiller, price: PerCase, dense: bool) 
 
     free, keys = fusion_barrier((free, jnp.where(free, order_keys(curvature), jnp.iinfo(jnp.int64).max)))
     pivot = free & (keys == over_chillers(Min(keys))[0])
-    step, price = newton_step(case.capacity, slope, curvature, free & ~pivot, pivot, 0, downhill=True)
-    if not dense:
-        return step, price
-
-    def coupled_step(case: Case, on: Mask, plr: Array, slope: Array, free: Mask) -> tuple[Array, Array]:
-        hessian = jax.hessian(lambda z: case.objective((z, on.astype(z.dtype))))(plr)
-        return dense_newton_step(case.capacity, slope, hessian, free, jnp.zeros(()))
-
-    coupled = over_lanes(coupled_step)(case, on, plr, slope, free)
-    (rise,) = over_chillers(Sum((slope - coupled[1] * case.capacity) * coupled[0], free))
-    return select(rise <= 0, coupled, (step, price))
+    return newton_step(case.capacity, slope, curvature, free & ~pivot, pivot, 0, downhill=True)
 
 
 def polish(case: Case, dispatch: Dispatch, max_steps: int, exact: bool = False) -> PerChiller:
     """The ratios after active-set Newton steps for the same running chillers. Power never rises.
 
     Args:
-        exact: Stop only on convergence, with the whole Hessian of any extra power, instead of after
-            `max_steps` with the curves' own.
+        exact: Stop on convergence, instead of always taking `max_steps`.
     """
     if case.proportional:
         return dispatch.plr
 
     def advance(carry: tuple) -> tuple:
         plr, power, price, trust, idle_steps = carry
-        step, price = descent(case, on, plr, price, exact and case.extra is not None)
+        step, price = descent(case, on, plr, price)
         end = jnp.where(step > 0, case.plr_max, case.plr_min)
         step, room = fusion_barrier((step, jnp.where(step != 0, (end - plr) / step, jnp.inf)))
         length = trust * jnp.minimum(over_chillers(Min(room))[0], 1)
@@ -130,7 +90,6 @@ def polish(case: Case, dispatch: Dispatch, max_steps: int, exact: bool = False) 
         trial_power, drift, moves = over_chillers(
             Sum(case.power(trial), on), Sum(case.capacity * (trial - plr), on), Some(abs(trial - plr) > 1e-10)
         )
-        trial_power = with_extra(case, on, trial, trial_power)
         accept = (abs(drift) <= BALANCE / 100 * case.demand) & (trial_power <= power + 1e-14 * abs(power))
         trust = jnp.where(accept, jnp.minimum(4 * trust, 1), trust / 4)
         accept, *scalars = fusion_barrier(

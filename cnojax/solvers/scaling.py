@@ -1,7 +1,6 @@
 """From the caller's units into those of a typical chiller, in which one step size serves every plant."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -32,9 +31,7 @@ def with_stand_ins(plant: Plant, keep: Mask) -> Any:
     )
 
 
-def scaled_case(
-    plant: Plant, usable: Mask, demand: PerCase, extra: Callable | None, data: Any
-) -> tuple[Case, Units]:
+def scaled_case(plant: Plant, usable: Mask, demand: PerCase) -> tuple[Case, Units]:
     """The case in which any `usable` chillers may run. No value of the others reaches it, or a gradient."""
     plant, usable = fusion_barrier((with_stand_ins(plant, usable), usable))
     usual_power = plant.power_at((plant.plr_min + 3 * plant.plr_max) / 4)
@@ -56,19 +53,17 @@ def scaled_case(
         max_on=count,
         reach=jnp.full_like(units.load, REACH),
         at_least=none != 0,
-        extra_data=() if extra is None else (units.power, data),
-        extra=None if extra is None else lambda plr, on, data: extra(plr, on, data[1]) / data[0],
     )
     return case, units
 
 
-def scale(inputs: Inputs, extra: Callable | None, proportional: bool) -> tuple[Case, Units, Flags]:
+def scale(inputs: Inputs, proportional: bool) -> tuple[Case, Units, Flags]:
     """Cases from inputs in lanes, their units, and which are valid. The others get harmless values."""
     found = over_chillers(*(Some(inputs.available & fault) for fault in faults(inputs.plant, jnp).values()))
     valid = (inputs.demand >= 0) & (inputs.demand < jnp.inf) & (sum(found) == 0)
     valid &= ~jnp.isnan(inputs.min_on + 0.0) & ~jnp.isnan(inputs.max_on + 0.0)
     usable, demand = inputs.available & valid, jnp.where(valid, inputs.demand, 0)
-    case, units = scaled_case(inputs.plant, usable, demand, extra, inputs.extra)
+    case, units = scaled_case(inputs.plant, usable, demand)
     case = dataclasses.replace(
         case,
         must_run=inputs.must_run,
@@ -77,5 +72,4 @@ def scale(inputs: Inputs, extra: Callable | None, proportional: bool) -> tuple[C
         proportional=proportional,
     )
     case, units = fusion_barrier((case, units))
-    # The caller's term may tell identical chillers apart.
-    return (dataclasses.replace(case, group=symmetry_groups(case)) if extra is None else case), units, valid
+    return dataclasses.replace(case, group=symmetry_groups(case)), units, valid

@@ -5,8 +5,6 @@ solution moves nothing, but has the solution's first derivatives; two steps have
 Values always come from the kernel. This runs in the caller's precision, where any transform is safe.
 """
 
-from collections.abc import Callable
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -16,7 +14,7 @@ from cnojax.plant import Plant
 from cnojax.problem import Case
 from cnojax.solution import Status
 from cnojax.solvers.active_set import ActiveSet, Activity
-from cnojax.solvers.polish import FLAT, dense_newton_step, newton_step
+from cnojax.solvers.polish import FLAT, newton_step
 from cnojax.solvers.scaling import scaled_case
 
 SMOOTH_FIELDS = ("power", "plr", "load", "chiller_power", "marginal_power", "unmet", "duty")
@@ -28,22 +26,17 @@ class Solved(eqx.Module):
 
     plant: Plant
     demand: Array
-    extra: tuple
     plr: Array
     active_set: ActiveSet
     status: Array
     ok: Array
 
 
-def follow_case(solved: Solved, extra: Callable | None, proportional: bool) -> list[Array]:
-    """`SMOOTH_FIELDS` of one case, as functions of its plant, demand and extra arrays."""
+def follow_case(solved: Solved, proportional: bool) -> list[Array]:
+    """`SMOOTH_FIELDS` of one case, as functions of its plant and demand."""
     active_set, on = solved.active_set, solved.ok & (solved.active_set != Activity.OFF)
     # Whatever is off or bad is replaced first, so that no NaN reaches a gradient.
-    arrays = [
-        jnp.where(solved.ok, v, jax.lax.stop_gradient(v)) if jnp.issubdtype(v.dtype, jnp.floating) else v
-        for v in solved.extra
-    ]
-    case, units = scaled_case(solved.plant, on, jnp.where(solved.ok, solved.demand, 0), extra, arrays)
+    case, units = scaled_case(solved.plant, on, jnp.where(solved.ok, solved.demand, 0))
     cycling, unmet = solved.status == Status.CYCLING, solved.status == Status.UNMET
     at_min, at_max = on & (active_set == Activity.AT_MIN), on & (active_set == Activity.AT_MAX)
     inside = jnp.where(on, jax.lax.stop_gradient(solved.plr), case.plr_min)
@@ -51,7 +44,7 @@ def follow_case(solved: Solved, extra: Callable | None, proportional: bool) -> l
     if proportional:
         size = jnp.where(on.any(), total(on, case.capacity), 1)
         plr = jnp.where(on, jnp.where(cycling | unmet, total(at_min | at_max, plr), case.demand / size), plr)
-        price = total(on, slope_of(case, on, plr)) / size
+        price = total(on, case.power.slope(plr)) / size
     else:
         for _ in range(NEWTON_STEPS):
             step, price = step_to_optimum(case, on, active_set, plr)
@@ -76,21 +69,12 @@ def total(mask: Array, values: Array) -> Array:
     return jnp.sum(values, where=mask)
 
 
-def slope_of(case: Case, on: Array, plr: Float[Array, " n"]) -> Float[Array, " n"]:
-    if case.extra is None:
-        return case.power.slope(plr)
-    return jax.grad(lambda plr: case.objective((plr, on.astype(plr.dtype))))(plr)
-
-
 def step_to_optimum(
     case: Case, on: Array, active_set: ActiveSet, plr: Float[Array, " n"]
 ) -> tuple[Array, Array]:
     """Newton's step for the free chillers, and the price of cooling."""
     pivot, others = on & (active_set == Activity.PIVOT), on & (active_set == Activity.FREE)
-    lack, slope = case.demand - total(on, case.capacity * plr), slope_of(case, on, plr)
-    if case.extra is None:
-        # Where two straight chillers tie, the split is arbitrary, and the pivot takes any change.
-        curvature = case.power.curvature(plr)
-        return newton_step(case.capacity, slope, curvature, others & (curvature > FLAT), pivot, lack)
-    hessian = jax.jacfwd(lambda plr: slope_of(case, on, plr))(plr)
-    return dense_newton_step(case.capacity, slope, hessian, pivot | others, lack)
+    lack, slope = case.demand - total(on, case.capacity * plr), case.power.slope(plr)
+    # Where two straight chillers tie, the split is arbitrary, and the pivot takes any change.
+    curvature = case.power.curvature(plr)
+    return newton_step(case.capacity, slope, curvature, others & (curvature > FLAT), pivot, lack)

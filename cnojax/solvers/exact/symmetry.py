@@ -16,8 +16,13 @@ from cnojax.problem import Case, PerChiller, Places
 
 
 def symmetry_groups(case: Case) -> Places:
+    return first_alike(
+        [case.capacity, *case.power, case.plr_min, case.plr_max, case.available, case.must_run]
+    )
+
+
+def first_alike(traits: list[Array]) -> Places:
     """For each chiller, the first that is identical. A blend of their traits finds it; all confirm it."""
-    traits = [case.capacity, *case.power, case.plr_min, case.plr_max, case.available, case.must_run]
     blend = fusion_barrier(sum(math.sqrt(2 + math.pi * i) * trait for i, trait in enumerate(traits)))
     index = row_index(blend)
     first = jnp.minimum(over_pairs(lambda j, theirs: Min(j, theirs == blend), index, blend), index)

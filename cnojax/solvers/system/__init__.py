@@ -1,0 +1,1 @@
+"""Chillers, controls and constraints of any smooth form, searched by the networks and never proven."""

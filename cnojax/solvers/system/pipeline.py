@@ -1,0 +1,195 @@
+"""The steps of a system's solve, for a chunk of cases: scale, search, order, polish, unscale."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int
+
+from cnojax.backends import fusion_barrier
+from cnojax.backends.lanes import map_tiles, over_lanes, select
+from cnojax.backends.tiling import Tiling
+from cnojax.neurodynamics.guide import BROKEN
+from cnojax.plant import FIELDS
+from cnojax.problem import Flags, PerCase, PerChiller
+from cnojax.solution import Solution, Stats, Status
+from cnojax.solvers.exact.symmetry import first_alike, in_falling_order
+from cnojax.solvers.feasibility import OFF
+from cnojax.solvers.settings import CNO
+from cnojax.solvers.system.descent import Linear, Local, Rows, descend, first_guess, linearise
+from cnojax.solvers.system.problem import Levels, Model, Scales, System
+from cnojax.solvers.system.search import collaboration_for, measured
+
+POLISH_STEPS = 48
+STATIONARY = 1e-4  # a level inside its range with a greater pull than this sits on a kink
+
+
+class Known(NamedTuple):
+    """What an exact solve of the plant alone says: its status, and a dispatch that meets the load."""
+
+    status: Int[Array, "*lanes"]
+    plr: Any
+
+
+class SystemInputs(NamedTuple):
+    """Every array of a system's solve, with equally many batch axes.
+
+    Attributes:
+        lower, upper: Of the controls, on the last axis.
+        data: The arrays that the caller's functions take, hold or close over.
+    """
+
+    available: Any
+    must_run: Any
+    demand: Any
+    min_on: Any
+    max_on: Any
+    key: Any
+    lower: Any
+    upper: Any
+    known: Known | None
+    data: Any
+
+
+class Optimum(NamedTuple):
+    """A case's answer in its own scales, which derivatives start from.
+
+    Attributes:
+        free: The levels that follow a small change in the inputs.
+        multipliers: Those of the caller's constraints are positive where they bind.
+    """
+
+    levels: Levels
+    free: Bool[Array, "..."]
+    multipliers: Rows
+    scales: Scales
+
+
+def system_of(inputs: SystemInputs, model: Model, proportional: bool, scales: Scales | None = None) -> System:
+    """One case, in the caller's units if it has no `scales` yet."""
+    chillers, controls = len(inputs.available), len(inputs.lower)
+    if scales is None:
+        one, ratios = jnp.ones_like(inputs.demand), jnp.ones(chillers)
+        constraints = jax.eval_shape(model.terms, ratios, ratios, inputs.lower, inputs.data)[1]
+        levels = (1 if proportional else chillers) + controls
+        scales = Scales(one, one, jnp.ones(constraints.shape), jnp.ones(levels), one)
+    counts = jnp.clip(inputs.min_on, 0, chillers + 1), jnp.clip(inputs.max_on, -1, chillers)
+    given = inputs.available, inputs.must_run, inputs.demand, *counts, inputs.lower, inputs.upper, inputs.data
+    return System(*given, scales, model, proportional)
+
+
+def solve(
+    inputs: SystemInputs, model: Model, solver: CNO, tiling: Tiling, proportional: bool, counted: bool
+) -> tuple[Solution, Optimum]:
+    """Inputs and results have lanes on their last axis. The solution's controls are one array."""
+    asked = over_lanes(lambda inputs: system_of(inputs, model, proportional))(inputs)
+    valid = (inputs.demand >= 0) & jnp.isfinite(inputs.demand + asked.min_on + asked.max_on)
+    valid &= (jnp.isfinite(inputs.upper - inputs.lower) & (inputs.lower <= inputs.upper)).all(0)
+    wanted, systems = valid, asked
+    if (known := inputs.known) is not None:
+        wanted &= ~jnp.isin(known.status, jnp.array([Status.INFEASIBLE, Status.INVALID]))
+        systems = dataclasses.replace(asked, demand=served_load(asked, known))
+    systems, sound = measured(systems)
+
+    keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
+    outcome = collaboration_for(solver, tiling.networks, counted).minimise_batch(systems, keys, wanted)
+    levels, y, _ = outcome.x
+    if known is not None:
+        levels, y = select(outcome.value < BROKEN, (levels, y), levels_of(systems, known.plr, levels))
+
+    blank = first_guess(systems, levels), y, levels < 0
+    local, y, free = map_tiles(lambda tile: polish(*tile), wanted, (systems, levels, y), blank, tiling.nodes)
+    ok = wanted & (local.merit < BROKEN)
+    status = jnp.where(ok, Status.FEASIBLE, jnp.where(valid & sound, Status.NOT_FOUND, Status.INVALID))
+    if known is not None:
+        settled = jnp.where(ok, is_served(known.status), valid & ~wanted)
+        status = jnp.where(settled, known.status, status)
+    none = jnp.zeros_like(outcome.rounds)
+    stats = Stats(outcome.rounds, outcome.steps, none, none != 0)
+    solution = unscale(systems, asked.demand, local, y * ok, ok, status.astype(jnp.int32), stats)
+    return solution, Optimum(local.levels, free, local.multipliers, systems.scales)
+
+
+def is_served(status: Array) -> Flags:
+    return (status == Status.UNMET) | (status == Status.CYCLING)
+
+
+def served_load(systems: System, known: Known) -> PerCase:
+    plant = over_lanes(systems.model.plant)(systems.lower, systems.data)
+    supply = jnp.sum(plant.capacity * known.plr, axis=0, where=known.plr > 0)
+    return jnp.where(is_served(known.status), supply, systems.demand)
+
+
+def levels_of(systems: System, plr: PerChiller, levels: Levels) -> tuple[Levels, PerChiller]:
+    """The levels and y of a dispatch whose ratios are negative where off, at the controls of `levels`."""
+    y, size = (plr >= 0).astype(plr.dtype), systems.load_levels
+    low, high = systems.limits(over_lanes(System.operation)(systems, levels, y).plant, y)
+    plr = plr.max(0, keepdims=True) if systems.proportional else plr
+    loads = jnp.where(high > low, jnp.clip((plr - low) / (high - low), 0, 1), 0)
+    return jnp.concatenate([loads, levels[size:]]), y
+
+
+def polish(systems: System, levels: Levels, y: PerChiller) -> tuple[Local, PerChiller, Array]:
+    """The order among identical chillers, a long descent, and the levels that are free at its end."""
+    levels, y = in_order(systems, levels, y)
+    local = descend(systems, y, first_guess(systems, levels), POLISH_STEPS)
+    free, multipliers = free_levels(
+        systems, over_lanes(linearise)(systems, local.levels, y), local.multipliers
+    )
+    return local._replace(multipliers=multipliers), y, free
+
+
+def in_order(systems: System, levels: Levels, y: PerChiller) -> tuple[Levels, PerChiller]:
+    """The earlier of identical chillers run, unless the caller's functions tell them apart."""
+    plant, size = over_lanes(System.operation)(systems, levels, y).plant, systems.load_levels
+    group = first_alike([*(getattr(plant, name) for name in FIELDS), systems.available, systems.must_run])
+    loads = in_falling_order(group, jnp.where(y > 0, levels[:size], OFF))
+    moved = levels if systems.proportional else jnp.concatenate([jnp.maximum(loads, 0), levels[size:]])
+    both = jnp.stack([levels, moved]), jnp.stack([y, (loads >= 0).astype(y.dtype)])
+    before, after = jax.vmap(lambda levels, y: over_lanes(System.merit)(systems, levels, y))(*both)
+    return fusion_barrier(tuple(jnp.where(after <= before + 1e-9, v[1], v[0]) for v in both))
+
+
+def free_levels(systems: System, here: Linear, multipliers: Rows) -> tuple[Array, Rows]:
+    """Those inside their range and off any kink. If none can change the supply, the cheapest joins them."""
+    multipliers = multipliers.at[1:].multiply(here.residuals[1:] > -1e-6)
+    pull, supply = here.pull(multipliers), here.jacobian[0]
+    can_rise, can_fall = here.levels < 1 - 1e-9, here.levels > 1e-9
+    matters = (here.gradient != 0) | (here.jacobian != 0).any(0)
+    free = matters & can_rise & can_fall & (abs(pull) < STATIONARY)
+    # With every chiller at a limit the price is not unique: take the one for more demand, else for less.
+    is_load = (jnp.arange(len(pull))[:, None] < systems.load_levels) & (supply > 0)
+    dearness = jnp.where(can_fall & can_rise, abs(pull / supply), 1e6 + pull / supply)
+    dearness = jnp.where(is_load, jnp.where(can_rise, dearness, 1e9 - pull / supply), jnp.inf)
+    pivot = is_load & (jnp.arange(len(pull))[:, None] == dearness.argmin(0)) & ~(free & (supply != 0)).any(0)
+    balance = multipliers[0] - jnp.sum(pull / supply, axis=0, where=pivot)
+    return free | pivot, multipliers.at[0].set(jnp.where((supply != 0).any(0), balance, 0))
+
+
+def unscale(
+    systems: System, demand: PerCase, local: Local, y: PerChiller, ok: Flags, status: Array, stats: Stats
+) -> Solution:
+    plant, plr, controls = over_lanes(System.operation)(systems, local.levels, y)
+    on, scales = y > 0, systems.scales
+    supply, power = jnp.sum(plant.capacity * plr, axis=0, where=on), local.merit * scales.power
+    cycling, unmet = status == Status.CYCLING, status == Status.UNMET
+    duty = jnp.where(cycling, demand / supply, 1)
+    price = jnp.where(cycling, power / supply, -local.multipliers[0] * scales.power / scales.load)
+    bound = jnp.where(status == Status.INFEASIBLE, jnp.inf, -jnp.inf)
+    return Solution(
+        power=jnp.where(ok, duty * power, jnp.nan),
+        on=on,
+        plr=jnp.where(on, plr, 0),
+        load=jnp.where(on, duty * plant.capacity * plr, 0),
+        chiller_power=jnp.where(on, duty * plant.power_at(plr), 0),
+        marginal_power=jnp.where(ok, jnp.where(unmet, 0, price), jnp.nan),
+        lower_bound=jnp.where(status == Status.INVALID, jnp.nan, bound),
+        gap=jnp.where(ok, jnp.where(power == 0, 0, jnp.inf), jnp.nan),
+        status=status,
+        ok=ok,
+        unmet=jnp.where(unmet, demand - supply, 0),
+        duty=duty,
+        stats=stats,
+        controls=jnp.where(ok, controls, jnp.nan),
+    )
