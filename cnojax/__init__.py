@@ -7,18 +7,23 @@ if TYPE_CHECKING:
     from cnojax.dispatch import solve, solve_batch, solve_system
     from cnojax.equipment.fitting.curves import ChillerFit, Fit, Trends, fit
     from cnojax.equipment.model import PlantModel
+    from cnojax.equipment.set_points import Reset
+    from cnojax.equipment.tower import Tower
     from cnojax.files.loads import read_loads
     from cnojax.files.plant_table import write_plant
     from cnojax.files.plants import read_plant
     from cnojax.files.tables.header import read_table
     from cnojax.files.trends.logs import read_trends
+    from cnojax.files.weather import read_weather
     from cnojax.frames import check, solve_loads, solve_rule, stage, study
+    from cnojax.operation.condenser.system import solve_tower
     from cnojax.operation.diagnostics.checkup import Check, ChillerCheck, Reach
     from cnojax.operation.loads import Loads
     from cnojax.operation.logged_loads import logged_loads
     from cnojax.operation.scheduling.plan import Schedule, schedule
     from cnojax.operation.staging.design import Stage, StageTable
     from cnojax.operation.staging.replay import Replay, StagingChart
+    from cnojax.operation.study.measures import Measures
     from cnojax.operation.study.savings import Study
     from cnojax.operation.totals import Totals
     from cnojax.operation.usage import Usage
@@ -37,10 +42,12 @@ _HOMES = {
     "ChillerFit": "equipment.fitting.curves",
     "Fit": "equipment.fitting.curves",
     "Loads": "operation.loads",
+    "Measures": "operation.study.measures",
     "Plant": "plant",
     "PlantModel": "equipment.model",
     "Reach": "operation.diagnostics.checkup",
     "Replay": "operation.staging.replay",
+    "Reset": "equipment.set_points",
     "Schedule": "operation.scheduling.plan",
     "Solution": "solution",
     "Stage": "operation.staging.design",
@@ -50,6 +57,7 @@ _HOMES = {
     "Status": "solution",
     "Study": "operation.study.savings",
     "Totals": "operation.totals",
+    "Tower": "equipment.tower",
     "Trends": "equipment.fitting.curves",
     "Usage": "operation.usage",
     "check": "frames",
@@ -60,6 +68,7 @@ _HOMES = {
     "read_plant": "files.plants",
     "read_table": "files.tables.header",
     "read_trends": "files.trends.logs",
+    "read_weather": "files.weather",
     "schedule": "operation.scheduling.plan",
     "smoothed": "smoothing",
     "solve": "dispatch",
@@ -67,6 +76,7 @@ _HOMES = {
     "solve_loads": "frames",
     "solve_rule": "frames",
     "solve_system": "dispatch",
+    "solve_tower": "operation.condenser.system",
     "stage": "frames",
     "study": "frames",
     "write_plant": "files.plant_table",
@@ -81,10 +91,12 @@ __all__ = [
     "ChillerFit",
     "Fit",
     "Loads",
+    "Measures",
     "Plant",
     "PlantModel",
     "Reach",
     "Replay",
+    "Reset",
     "Schedule",
     "Solution",
     "Stage",
@@ -94,6 +106,7 @@ __all__ = [
     "Status",
     "Study",
     "Totals",
+    "Tower",
     "Trends",
     "Usage",
     "check",
@@ -104,6 +117,7 @@ __all__ = [
     "read_plant",
     "read_table",
     "read_trends",
+    "read_weather",
     "schedule",
     "smoothed",
     "solve",
@@ -111,6 +125,7 @@ __all__ = [
     "solve_loads",
     "solve_rule",
     "solve_system",
+    "solve_tower",
     "stage",
     "study",
     "write_plant",

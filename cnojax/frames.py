@@ -12,7 +12,7 @@ import pandas as pd
 from cnojax.equipment.model import PlantModel, model_of
 from cnojax.files.loads import read_loads
 from cnojax.files.tables.headings import split_heading
-from cnojax.operation import rules, series
+from cnojax.operation import optimum, rules
 from cnojax.operation.diagnostics import checkup
 from cnojax.operation.loads import Loads
 from cnojax.operation.staging import replay
@@ -80,7 +80,7 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
 
 
 check = taking_frames(checkup.check)
-solve_loads = taking_frames(series.solve_loads)
+solve_loads = taking_frames(optimum.solve_loads)
 solve_rule = taking_frames(rules.solve_rule)
 stage = taking_frames(replay.stage)
 study = taking_frames(savings.study)

@@ -57,7 +57,7 @@ QUANTITIES: dict[str, str] = dict.fromkeys((*OTHER_UNITS.split(), "kcal h", "mbt
 QUANTITIES |= dict.fromkeys(LITRES_A_SECOND, "flow") | dict.fromkeys(SCALES, "temperature")
 
 # Beyond these, in °C, a value is surely on another scale.
-COLDEST, WARMEST = -45, {"chilled_water": 25, "return": 32, "condenser": 56}
+COLDEST, WARMEST = -45, {"chilled_water": 25, "return": 32, "condenser": 56, "dry_bulb": 56, "wet_bulb": 35}
 
 # What a word in its header makes of a rate, as money or kg for a kWh.
 RATE_FACTORS = {
@@ -112,8 +112,8 @@ def to_celsius(values: Any, scale: str) -> Any:
     return (values - 32) / 1.8 if scale == "F" else values - 273.15 if scale == "K" else values
 
 
-def is_plausible(celsius: float, role: str) -> bool:
-    return COLDEST <= celsius <= WARMEST[role]
+def is_plausible(celsius: Any, role: str) -> Any:
+    return (celsius >= COLDEST) & (celsius <= WARMEST[role])
 
 
 def rate_factor(rate: str, header: str) -> float:

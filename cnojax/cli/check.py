@@ -35,6 +35,8 @@ def check(
     from cnojax.operation.diagnostics import checkup
 
     path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
+    if chillers.condenser and weather["condenser"] is None:
+        raise ValueError("cnojax check takes no tower, so give --condenser a temperature.")
     if (
         not chillers.chiller
         and path.is_file()

@@ -13,6 +13,7 @@ import pandas as pd
 from cnojax.cli.terminal import print_table
 from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.files.tables.writing import write_table
+from cnojax.operation.loading import run_of
 from cnojax.operation.loads import Loads, load_columns, rows_of
 from cnojax.operation.totals import Totals, add_up
 from cnojax.solution import Solution, Status
@@ -46,6 +47,11 @@ class Shown:
     def totals(self) -> Totals:
         return add_up(self.solution, self.loads.hours)
 
+    @property
+    def tower_kwh(self) -> float | None:
+        fan = run_of(self.solution).fan
+        return None if fan is None else float(np.nansum(fan * self.loads.hours))
+
     def write(self) -> None:
         if self.out is not None:
             write_table(self.out, dispatch_table(self.loads, self.solution, self.model.names))
@@ -60,7 +66,7 @@ class Shown:
             print_chillers(loads.unit, solution, names)
         if self.from_file:
             print(end="\n" if shows_rows else "")
-            print_totals(self.totals, loads.unit)
+            print_totals(self.totals, loads.unit, self.tower_kwh)
         if self.out is not None:
             print(f"Wrote {counted(rows, 'row')} to {plain(str(self.out))}")
         elif not shows_rows:
@@ -72,6 +78,8 @@ class Shown:
             "chillers": list(self.model.names),
             **dataclasses.asdict(self.totals),
         }
+        if self.tower_kwh is not None:
+            document["tower_kwh"] = self.tower_kwh
         if self.out is None or not self.from_file:
             document["cases"] = case_documents(self.loads, self.solution)
         return document
@@ -81,7 +89,7 @@ class Shown:
         loads = self.loads
         for status, advice in ADVICE.items():
             rows = np.flatnonzero(self.solution.status == status)
-            if not len(rows) or (status == Status.FEASIBLE and not optimised):
+            if not len(rows) or (status == Status.FEASIBLE and (not optimised or self.model.condenser_loop)):
                 continue
             row = rows_of(loads, rows[0])
             first = f"{row.demand:g} {loads.unit}" if np.isfinite(row.demand) else "no number"
@@ -92,11 +100,17 @@ class Shown:
                 if len(rows) > 1
                 else first
             )
-            if status in (Status.INFEASIBLE, Status.UNMET) and optimised:
-                plant = plant_at(self.model, row.chilled_water, row.condenser)
+            if status in (Status.INFEASIBLE, Status.UNMET) and optimised and not self.model.condenser_loop:
+                plant = plant_at(self.model, *row.temperatures)
                 least, most = np.min(plant.capacity * plant.plr_min), np.sum(plant.capacity * plant.plr_max)
                 advice = f"The whole plant runs from {least:g} to {most:g} {loads.unit}. {advice}"
             yield f"{status.name}: {found}. {advice}"
+
+
+def tower_columns(loads: Loads, solution: Solution) -> dict[str, np.ndarray]:
+    _, _, fan, condenser = run_of(solution)
+    columns = {"wet_bulb_c": loads.wet_bulb, "condenser_c": condenser, "tower_kw": fan}
+    return {name: values for name, values in columns.items() if values is not None and fan is not None}
 
 
 def dispatch_table(loads: Loads, solution: Solution, chillers: Sequence[str]) -> pd.DataFrame:
@@ -110,7 +124,8 @@ def dispatch_table(loads: Loads, solution: Solution, chillers: Sequence[str]) ->
     }
     columns = load_columns(loads) | {"power_kw": frame["power"], "status": frame["status"]}
     columns |= {name: np.where(solution.ok, values, np.nan) for name, values in figures.items()}
-    return pd.concat([pd.DataFrame(columns), frame.iloc[:, -len(chillers) :]], axis=1)
+    ratios = frame[[f"plr_{name}" for name in chillers]]
+    return pd.concat([pd.DataFrame(columns | tower_columns(loads, solution)), ratios], axis=1)
 
 
 def figure(value: Any, digits: int = 2) -> str:
@@ -128,17 +143,21 @@ def print_cases(loads: Loads, solution: Solution, names: Sequence[str]) -> None:
         ratios = ", ".join(f"{names[j]}: {solution.plr[i, j]:.3f}" for j in running)
         last = str(len(running)) if is_alone else ratios
         time = [loads.timestamps[i]] if loads.timestamps else []
-        return [*time, figure(loads.demand[i]), figure(solution.power[i]), status, last]
+        figures = (loads.demand, solution.power, *tower.values())
+        return [*time, *(figure(values[i]) for values in figures), status, last]
 
     is_alone, timed = len(loads.demand) == 1, bool(loads.timestamps)
+    _, _, fan, condenser = run_of(solution)
+    tower = {} if fan is None or condenser is None else {"Tower (kW)": fan, "Condenser (°C)": condenser}
     headers = [
         *["Time"] * timed,
         f"Demand ({loads.unit})",
         "Power (kW)",
+        *tower,
         "Status",
         "Chillers on" if is_alone else "Part-load ratios",
     ]
-    print_table(headers, map(describe, range(len(loads.demand))), numeric=(timed, timed + 1))
+    print_table(headers, map(describe, range(len(loads.demand))), numeric=range(timed, len(headers) - 2))
 
 
 def print_chillers(unit: str, solution: Solution, names: Sequence[str]) -> None:
@@ -154,7 +173,7 @@ def print_chillers(unit: str, solution: Solution, names: Sequence[str]) -> None:
     print_table(["Chiller", "Part-load ratio", f"Load ({unit})", "Power (kW)"], rows, numeric=(1, 2, 3))
 
 
-def print_totals(totals: Totals, unit: str) -> None:
+def print_totals(totals: Totals, unit: str, tower_kwh: float | None) -> None:
     cooling_unit, scale = ("ton-h", 1) if unit == "RT" else ("kWh", parse_unit(unit).size)
     energy = f"{totals.energy_kwh:,.2f} kWh"
     if totals.dispatched_hours < totals.hours:
@@ -166,6 +185,8 @@ def print_totals(totals: Totals, unit: str) -> None:
         "Peak power": f"{totals.peak_kw:,.2f} kW",
         "Cooling": f"{totals.cooling * scale:,.2f} {cooling_unit}",
     }
+    if tower_kwh is not None:
+        lines["Tower fan"] = f"{tower_kwh:,.2f} kWh of that electricity"
     if totals.unmet_cooling:
         lines["Unmet"] = f"{totals.unmet_cooling * scale:,.2f} {cooling_unit}"
     if totals.cooling and totals.energy_kwh:
@@ -187,4 +208,5 @@ def case_documents(loads: Loads, solution: Solution) -> list[dict[str, Any]]:
     }
     for name in ("gap", "marginal_power", "unmet", "duty", "on", "plr", "load"):
         fields[name] = getattr(solution, name).tolist()
+    fields |= {name: values.tolist() for name, values in tower_columns(loads, solution).items()}
     return [dict(zip(fields, case, strict=True)) for case in zip(*fields.values(), strict=True)]

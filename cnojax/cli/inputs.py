@@ -8,44 +8,17 @@ from typing import Any
 import numpy as np
 
 from cnojax.cli.demands import typed_loads
-from cnojax.cli.options import FileOptions, LimitOptions, PlantOptions
+from cnojax.cli.options import NO_TOWER, FileOptions, LimitOptions, PlantOptions, TowerOptions
+from cnojax.cli.quantities import kilowatts, parse_temperature, share
+from cnojax.cli.towers import with_tower
 from cnojax.equipment.model import PlantModel, adjusted, nameplate
+from cnojax.equipment.set_points import needs_tower
 from cnojax.files.loads import read_loads
 from cnojax.files.plants import open_plant
-from cnojax.files.tables.cells import read_number
 from cnojax.files.tables.table import Options
+from cnojax.files.weather import with_outdoor_air, with_weather
 from cnojax.operation.loads import Loads
-from cnojax.text import quoted
-from cnojax.units import find_unit, is_plausible, parse_hours, parse_scale, parse_unit, scale_in, to_celsius
-
-
-def kilowatts(text: str, flag: str) -> float:
-    reading = read_number(text)
-    unit = find_unit(reading.suffix or "kW")
-    if np.isnan(reading.value()) or unit is None or unit.is_energy or (reading.is_ambiguous and "," in text):
-        raise ValueError(f"{flag} is {quoted(text)}. Write it like 1500kW or 400RT, with no comma.")
-    return reading.value() * unit.size
-
-
-def share(text: str, flag: str) -> float:
-    reading = read_number(text)
-    value = reading.value() / (100 if reading.suffix == "%" else 1)
-    if reading.suffix not in ("", "%") or not 0 <= value <= 2:
-        raise ValueError(f"{flag} is {quoted(text)}. Write a share like 0.9 or 90%.")
-    return value
-
-
-def parse_temperature(text: str, role: str, unit: str | None = None) -> float:
-    """A flag's value, such as 6.7 or 44F, in °C."""
-    flag, reading = f"--{role.replace('_', '-')}", read_number(text)
-    if np.isnan(reading.value()) or (reading.suffix and not scale_in(reading.suffix)):
-        raise ValueError(f"{flag} is {quoted(text)}, which is not a temperature such as 6.7 or 44F.")
-    value = to_celsius(reading.value(), parse_scale(reading.suffix or unit or "C"))
-    if not is_plausible(value, role):
-        raise ValueError(
-            f"{flag} would be {value:.4g} °C, which cannot be. For Fahrenheit, write it like 44F."
-        )
-    return value
+from cnojax.units import parse_unit
 
 
 def capacities(options: PlantOptions) -> float | dict[str, float] | None:
@@ -56,7 +29,9 @@ def capacities(options: PlantOptions) -> float | dict[str, float] | None:
     return sizes.get("", sizes or None)
 
 
-def open_model(name: str, options: PlantOptions, files: FileOptions) -> PlantModel:
+def open_model(
+    name: str, options: PlantOptions, files: FileOptions, tower: TowerOptions = NO_TOWER
+) -> PlantModel:
     model = open_plant(
         name, options.chiller, capacities(options), options.sizes, Options(files.plant_sheet, files.decimal)
     )
@@ -70,24 +45,39 @@ def open_model(name: str, options: PlantOptions, files: FileOptions) -> PlantMod
     elif options.auxiliary:
         pumps = kilowatts(options.auxiliary, "--auxiliary")
     model = adjusted(model, pumps, options.max_plr)
-    if not model.temperature_dependent and (options.chilled_water or options.condenser):
+    model = with_tower(model, tower, options.condenser, files.temperature_unit)
+    if not (model.temperature_dependent or model.condenser_loop) and (
+        options.chilled_water or options.condenser
+    ):
         note = f"{name} has no temperature terms, so the temperatures change nothing."
         model = dataclasses.replace(model, notes=(*model.notes, note))
     return model
 
 
 def temperatures(options: PlantOptions, files: FileOptions) -> dict[str, Any]:
-    given = {"chilled_water": options.chilled_water, "condenser": options.condenser}
+    """Those that are plain numbers. A reset is the model's."""
+    condenser = None if needs_tower(options.condenser or "") else options.condenser
+    given = {"chilled_water": options.chilled_water, "condenser": condenser}
     return {
         k: None if v is None else parse_temperature(v, k, files.temperature_unit) for k, v in given.items()
     }
 
 
+def outdoor(tower: TowerOptions, files: FileOptions) -> dict[str, float]:
+    given = {"wet_bulb": tower.wet_bulb, "dry_bulb": tower.dry_bulb}
+    return {k: parse_temperature(v, k, files.temperature_unit) for k, v in given.items() if v is not None}
+
+
 def open_loads(
-    path: Path, model: PlantModel, options: PlantOptions, files: FileOptions, **extras: Any
+    path: Path,
+    model: PlantModel,
+    options: PlantOptions,
+    files: FileOptions,
+    tower: TowerOptions,
+    **extras: Any,
 ) -> Loads:
     flags: dict = {name: value for name, value in vars(files).items() if name not in ("plant_sheet", "peak")}
-    flags |= {"rates": False} | extras
+    flags |= {"rates": False, "weather": tower.weather or False} | outdoor(tower, files) | extras
     loads = read_loads(path.expanduser(), model, **flags, **temperatures(options, files))
     if files.peak is None:
         return loads
@@ -104,12 +94,18 @@ def open_loads(
     )
 
 
-def open_demands(words: Sequence[str], model: PlantModel, options: PlantOptions, files: FileOptions) -> Loads:
+def open_demands(
+    words: Sequence[str],
+    model: PlantModel,
+    options: PlantOptions,
+    files: FileOptions,
+    tower: TowerOptions = NO_TOWER,
+) -> Loads:
     loads = typed_loads(words, model.unit, files)
-    given: dict = {
-        k: np.full(len(loads.demand), v) for k, v in temperatures(options, files).items() if v is not None
-    }
-    return dataclasses.replace(loads, **given)
+    loads = with_weather(loads, tower.weather, ()) if tower.weather else loads
+    typed = temperatures(options, files) | outdoor(tower, files)
+    given: dict = {k: np.full(len(loads.demand), v) for k, v in typed.items() if v is not None}
+    return with_outdoor_air(dataclasses.replace(loads, **given), [model])
 
 
 def counts(limits: LimitOptions, model: PlantModel) -> dict:
@@ -134,11 +130,3 @@ def turn_order(order: Sequence[str], model: PlantModel) -> list[str]:
 
 def paths_of(*names: str | Path | None) -> list[Path]:
     return [Path(name).expanduser() for name in names if name]
-
-
-def hours(text: str, flag: str) -> float:
-    """A length of time, which needs its unit unless it is 0."""
-    try:
-        return 0 if read_number(text).value() == 0 else parse_hours(text)
-    except ValueError as error:
-        raise ValueError(f"{flag}: {error}") from None

@@ -48,6 +48,10 @@ class FileOptions:
     """The header of the leaving chilled-water temperatures."""
     condenser_column: str | None = None
     """The header of the entering condenser temperatures."""
+    wet_bulb_column: str | None = None
+    """The header of the outdoor wet bulbs."""
+    dry_bulb_column: str | None = None
+    """The header of the outdoor dry bulbs."""
     temperature_unit: str | None = None
     """F or C, for temperatures that name no unit."""
     price_column: str | None = None
@@ -74,7 +78,37 @@ class PlantOptions:
     chilled_water: str | None = None
     """The leaving chilled water, such as 6.7 or 44F, in place of any column."""
     condenser: str | None = None
-    """The entering condenser water, or the outdoor air for air-cooled chillers."""
+    """The entering condenser water, or the outdoor air for air-cooled chillers. With a tower, its set point:
+    a temperature, a reset such as wet-bulb+4, or optimal. The last two imply --tower."""
+
+
+@Parameter(name="*", group="Weather and tower")
+@dataclass(frozen=True, kw_only=True)
+class TowerOptions:
+    weather: str | None = None
+    """An EPW file, which is matched to the loads by calendar hour."""
+    wet_bulb: str | None = None
+    """The outdoor wet bulb, such as 22 or 72F, in place of any column or file."""
+    dry_bulb: str | None = None
+    """The outdoor dry bulb, for air-cooled chillers."""
+    tower: bool = False
+    """Count a tower and its fan: the model's own, or one sized for the chillers."""
+    tower_flow: str | None = None
+    """Its design water flow, in L/s, or such as 2700gpm."""
+    tower_fan: str | None = None
+    """Its fan's power at full air, in kW."""
+    tower_count: int | None = None
+    """How many towers of that flow and fan run in parallel."""
+    tower_wet_bulb: str | None = None
+    """Its design wet bulb; 25.6 °C unless the model gives one."""
+    tower_approach: str | None = None
+    """Its design approach; likewise 3.9 K."""
+    tower_range: str | None = None
+    """Its design range; likewise 5.6 K."""
+    condenser_min: str | None = None
+    """The coldest set point; for a reset or the optimum, 15.6 °C unless given."""
+    condenser_max: str | None = None
+    """The warmest set point; likewise 35 °C."""
 
 
 @Parameter(name="*", group="Plant")
@@ -138,4 +172,4 @@ FILES, PLANT, LIMITS, RULES, SOLVER = (
     RuleOptions(),
     SolverOptions(),
 )
-CHART = ChartOptions()
+CHART, NO_TOWER = ChartOptions(), TowerOptions()

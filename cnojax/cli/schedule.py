@@ -27,6 +27,7 @@ def schedule(
     device: options.Device = None,
     limits: options.LimitOptions = options.LIMITS,
     chillers: options.PlantOptions = options.PLANT,
+    towers: options.TowerOptions = options.NO_TOWER,
     files: options.FileOptions = options.FILES,
 ) -> int:
     """Plan which chillers run through a file of loads, for least energy or, with prices, least money.
@@ -47,38 +48,45 @@ def schedule(
         infeasible: Stop at the first row that cannot be met, or serve it as nearly as the plant can.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import dispatch_view, inputs
+    from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.device import start_jax
     from cnojax.files.energyplus.plant import find_name
     from cnojax.files.tables.writing import check_output
-    from cnojax.operation.diagnostics.cautions import curve_cautions, input_notes, weather_cautions
+    from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.operation.loading import run_of
     from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
     from cnojax.operation.study.savings import with_rates
     from cnojax.text import counted
 
     start_jax(device)
-    model = inputs.open_model(plant, chillers, files)
+    model = inputs.open_model(plant, chillers, files, towers)
     series = with_rates(
-        inputs.open_loads(loads, model, chillers, files, rates=True, price=price, co2=0), price=price
+        inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=price, co2=0), price=price
     )
     if out is not None:
         check_output(
-            out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes), len(series.demand)
+            out := out.expanduser(),
+            inputs.paths_of(plant, loads, chillers.sizes, towers.weather),
+            len(series.demand),
         )
     running = [find_name(Path(plant), model.names, name) for name in inputs.turn_order(initially_on, model)]
     with progress(len(series.demand)):
         found, solution = schedule_loads(
             model,
             series,
-            Timing(inputs.hours(min_up, "--min-up"), inputs.hours(min_down, "--min-down"), start_cost),
+            Timing(
+                quantities.hours(min_up, "--min-up"), quantities.hours(min_down, "--min-down"), start_cost
+            ),
             serve=infeasible == "serve",
             split=split,
             initially_on=[i in running for i in range(len(model.names))],
-            initial_hours=None if initially_for is None else inputs.hours(initially_for, "--initially-for"),
+            initial_hours=None
+            if initially_for is None
+            else quantities.hours(initially_for, "--initially-for"),
             **inputs.counts(limits, model),
         )
     notes = [*input_notes(model, series), *schedule_notes(series)]
-    warnings = [*curve_cautions(model, series), *weather_cautions(model, series, solution.load)]
+    warnings = run_cautions(model, series, run_of(solution))
     tell_all(notes, warnings)
     shown, unit = (
         dispatch_view.Shown(model, series, solution, True, out),
@@ -97,9 +105,10 @@ def schedule(
     else:
         shown.print()
         measure = "kWh" if series.price is None else "at these prices"
+        proof = f" None costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
         say(
             f"With its {counted(int(found.starts.sum()), 'start')}, the schedule costs {found.cost:,.2f} "
-            f"{measure}. None costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
+            f"{measure}.{proof * (model.condenser_loop is None)}"
         )
     for advice in shown.advice():
         tell(advice)

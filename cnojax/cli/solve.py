@@ -22,6 +22,7 @@ def solve(
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
     chillers: options.PlantOptions = options.PLANT,
+    towers: options.TowerOptions = options.NO_TOWER,
     files: options.FileOptions = options.FILES,
     solving: options.SolverOptions = options.SOLVER,
 ) -> int:
@@ -40,16 +41,18 @@ def solve(
             energyplus-optimal, uniform-load, uniform-plr, sequential-uniform-plr or threshold.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import dispatch_view, inputs
+    from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.demands import load_file_among
     from cnojax.cli.device import start_jax
     from cnojax.files.tables.writing import check_output
-    from cnojax.operation.diagnostics.cautions import curve_cautions, input_notes, weather_cautions
+    from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.operation.loading import run_of
+    from cnojax.operation.optimum import solve_loads
     from cnojax.operation.rules import solve_rule
-    from cnojax.operation.series import solve_loads
+    from cnojax.operation.series import check_series
 
     start_jax(device)
-    model = inputs.open_model(plant, chillers, files)
+    model = inputs.open_model(plant, chillers, files, towers)
     counts, solver = inputs.counts(limits, model), solving.build()
     if rule is None and staging != options.RULES:
         raise ValueError("--order and --threshold belong to a rule. Give one with --rule.")
@@ -57,13 +60,16 @@ def solve(
         raise ValueError("--rule does not optimise, so it takes no --split and no solver's flags.")
     load_file = load_file_among(demands)
     if load_file:
-        loads = inputs.open_loads(load_file, model, chillers, files)
+        loads = inputs.open_loads(load_file, model, chillers, files, towers)
     else:
-        loads = inputs.open_demands(demands, model, chillers, files)
+        loads = inputs.open_demands(demands, model, chillers, files, towers)
     if out is not None:
         check_output(
-            out := out.expanduser(), inputs.paths_of(plant, load_file, chillers.sizes), len(loads.demand)
+            out := out.expanduser(),
+            inputs.paths_of(plant, load_file, chillers.sizes, towers.weather),
+            len(loads.demand),
         )
+    check_series(model, loads)
     notes = input_notes(model, loads)
 
     with progress(len(loads.demand)) as on_progress:
@@ -80,13 +86,13 @@ def solve(
         else:
             order, threshold = (
                 inputs.turn_order(staging.order, model),
-                inputs.share(staging.threshold, "--threshold"),
+                quantities.share(staging.threshold, "--threshold"),
             )
             solution = solve_rule(
                 model, loads, rule, order=order, threshold=threshold, on_progress=on_progress, **counts
             )
             notes.append(f"This is the rule {rule}, by nameplate limits. It is not the optimum.")
-    warnings = [*curve_cautions(model, loads), *weather_cautions(model, loads, solution.load)]
+    warnings = run_cautions(model, loads, run_of(solution))
     tell_all(notes, warnings)
     shown = dispatch_view.Shown(model, loads, solution, from_file=load_file is not None, out=out)
     shown.write()

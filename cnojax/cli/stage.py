@@ -28,6 +28,7 @@ def stage(
     chart: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     chillers: options.PlantOptions = options.PLANT,
+    towers: options.TowerOptions = options.NO_TOWER,
     files: options.FileOptions = options.FILES,
 ) -> int:
     """Make the staging chart that a controls contractor types in.
@@ -41,21 +42,24 @@ def stage(
         order: The chillers that lead under that rule, such as CH-2,CH-1.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import inputs
+    from cnojax.cli import inputs, quantities
     from cnojax.cli.device import start_jax
-    from cnojax.cli.study_view import usage_document
+    from cnojax.cli.study_view import print_titled, reset_document, usage_document
     from cnojax.files.tables.writing import check_output, write_table
-    from cnojax.operation.diagnostics.cautions import assumed_temperatures, curve_cautions
+    from cnojax.operation.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
     from cnojax.operation.staging import replay as staging
+    from cnojax.report.tables import reset_to_program
 
     start_jax(device)
-    model, weather = inputs.open_model(plant, chillers, files), inputs.temperatures(chillers, files)
-    series = inputs.open_loads(loads, model, chillers, files) if loads else None
+    model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
+    series = inputs.open_loads(loads, model, chillers, files, towers) if loads else None
+    if series is None and (model.condenser_loop or towers != options.NO_TOWER):
+        raise ValueError("A tower and the weather need a file of loads: cnojax stage PLANT LOADS --tower")
     if out is not None:
-        check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes))
+        check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes, towers.weather))
     settings: dict = {
         "stages": chart.stages,
-        "dead_band": inputs.share(chart.dead_band, "--dead-band"),
+        "dead_band": quantities.share(chart.dead_band, "--dead-band"),
         "condenser_bands": condenser_bands,
     }
     with progress(1):
@@ -70,13 +74,14 @@ def stage(
         )
     if out is not None:
         write_table(out, found.to_frame())
-    seen = (series.chilled_water, series.condenser) if series else (weather["chilled_water"], "in bands")
-    notes = [*model.notes, *(series.notes if series else ()), *assumed_temperatures(model, *seen)]
+    if series:
+        notes = input_notes(model, series)
+    else:
+        notes = [*model.notes, *assumed_temperatures(model, weather["chilled_water"], "in bands")]
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
     notes += cycling_notes(found)
-    tell_all(
-        notes, curve_cautions(model, series or inputs.open_demands(["1"], model, chillers, options.FILES))
-    )
+    seen = series or inputs.open_demands(["1"], model, chillers, options.FILES)
+    tell_all(notes, [*curve_cautions(model, seen), *found.warnings])
     if json:
         replay = found.replay and {
             name: usage_document(value) if dataclasses.is_dataclass(value) else value
@@ -89,9 +94,13 @@ def stage(
                 "replay": replay,
                 "notes": notes,
             }
+            | ({"reset": reset_document(found.reset)} if found.reset else {})
         )
         return DONE
     print_chart(found)
+    if found.reset and series:
+        print_titled(reset_to_program(model, series, found.reset))
+        print()
     if found.replay:
         print_replay(found.replay)
     if out is not None:

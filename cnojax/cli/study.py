@@ -14,6 +14,7 @@ def study(
     /,
     *others_and_loads: Annotated[str, Parameter(name="loads")],
     baseline: options.Texts = (),
+    baseline_condenser: str | None = None,
     report: Path | None = None,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
     price: float | None = None,
@@ -29,6 +30,7 @@ def study(
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
     chillers: options.PlantOptions = options.PLANT,
+    towers: options.TowerOptions = options.NO_TOWER,
     files: options.FileOptions = options.FILES,
 ) -> int:
     """Say how much better loading would save over what a plant does today.
@@ -40,6 +42,8 @@ def study(
         plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
         others_and_loads: Any other plants to compare, and then one CSV or xlsx file of loads.
         baseline: A rule, logged or logged-loads; repeat it for more. By default, all that apply.
+        baseline_condenser: With a tower, today's set point or reset. By default the loads' column of
+            condenser temperatures, else --condenser or, if that is optimal, the chillers' rating.
         report: Write a report to this .html file, which opens offline.
         out: Write each row's power under each way of running the plant to this .csv or .xlsx file.
         price: Money for a kWh, in place of a price column.
@@ -51,8 +55,9 @@ def study(
         start_cost: What a start is worth to the schedule, in kWh.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import inputs, study_view
+    from cnojax.cli import inputs, quantities, study_view
     from cnojax.cli.device import start_jax
+    from cnojax.cli.towers import parse_set_point
     from cnojax.files.tables.writing import check_output, check_writable, write_table
     from cnojax.operation.loads import loads_for
     from cnojax.operation.study import savings
@@ -63,13 +68,13 @@ def study(
     if not others_and_loads:
         raise ValueError("Give a plant and a file of loads: cnojax study plant.csv loads.csv")
     *others, load_file = others_and_loads
-    models = {name: inputs.open_model(name, chillers, files) for name in (plant, *others)}
+    models = {name: inputs.open_model(name, chillers, files, towers) for name in (plant, *others)}
     model = models[plant]
-    weather = any(each.temperature_dependent for each in models.values())
+    rivals = [models[name] for name in others]
     loads = inputs.open_loads(
-        Path(load_file), model, chillers, files, rates=True, weather=weather, price=price, co2=co2
+        Path(load_file), model, chillers, files, towers, rates=True, other_plants=rivals, price=price, co2=co2
     )
-    sources = inputs.paths_of(*models, load_file, chillers.sizes)
+    sources = inputs.paths_of(*models, load_file, chillers.sizes, towers.weather)
     if out is not None:
         check_output(out := out.expanduser(), sources, len(loads.demand))
     if report is not None:
@@ -79,19 +84,22 @@ def study(
     settings: dict = {
         "baselines": [name.strip() for text in baseline for name in text.split(",")] or None,
         "order": inputs.turn_order(staging.order, model),
-        "threshold": inputs.share(staging.threshold, "--threshold"),
+        "threshold": quantities.share(staging.threshold, "--threshold"),
         "plans": not hourly_only,
         "stages": chart.stages,
-        "dead_band": inputs.share(chart.dead_band, "--dead-band"),
-        "min_up": inputs.hours(min_up, "--min-up"),
-        "min_down": inputs.hours(min_down, "--min-down"),
+        "dead_band": quantities.share(chart.dead_band, "--dead-band"),
+        "min_up": quantities.hours(min_up, "--min-up"),
+        "min_down": quantities.hours(min_down, "--min-down"),
         "start_cost": start_cost,
     }
-    rates: dict = {"price": price, "demand_charge": demand_charge, "co2": co2}
+    shared: dict = {"price": price, "demand_charge": demand_charge, "co2": co2}
+    shared["baseline_condenser"] = parse_set_point(
+        baseline_condenser, files.temperature_unit, "--baseline-condenser"
+    )
 
     with tasks(len(loads.demand)) as on_progress:
         found = savings.study(
-            model, loads, **settings, **rates, **inputs.counts(limits, model), on_progress=on_progress
+            model, loads, **settings, **shared, **inputs.counts(limits, model), on_progress=on_progress
         )
         rule = next((name for name in found.baselines if name in savings.RULES), savings.USUAL_RULE)
         alternatives = {
@@ -103,7 +111,7 @@ def study(
                 order=[chiller for chiller in settings["order"] if chiller in models[name].names],
                 threshold=settings["threshold"],
                 on_progress=lambda task, rows, name=name: on_progress(f"{name}: {task}", rows),
-                **rates,
+                **shared,
                 **inputs.counts(limits, models[name]),
             )
             for name in others

@@ -2,7 +2,7 @@
 
 import abc
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ RATING = (6.67, 29.44)  # AHRI 550/590: leaving chilled water, and entering cond
 RATINGS = {"water": RATING, "air": (6.67, 35.0), "evaporation": (6.67, 23.89)}
 
 
+class Draw(NamedTuple):
+    """A chiller's mean compressor power, and the share of the time that it runs."""
+
+    compressor: Values
+    duty: Values
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Chiller(abc.ABC):
     """Cooling is in the plant's unit, and power in kW.
@@ -26,6 +33,8 @@ class Chiller(abc.ABC):
         capacity, plr_min, plr_max, plr_optimum: The nameplate, by which staging rules go.
         auxiliary: Pump power while it runs.
         reference: The chilled-water and condenser temperatures of its nameplate; None if it feels neither.
+        condenser_flow: In L/s while it runs, if that is known.
+        rejected: The share of the compressor's power that reaches the condenser.
     """
 
     name: str
@@ -36,14 +45,33 @@ class Chiller(abc.ABC):
     auxiliary: float = 0.0
     reference: tuple[float, float] | None = None
     cooled_by: str = "water"
+    condenser_flow: float | None = None
+    rejected: float = 1.0
 
     @abc.abstractmethod
     def fields(self, chilled_water: Values, condenser: Values) -> dict[str, Values]:
         """Its fields of a `Plant`, over the range in which its curves are trusted."""
 
+    def span(self, chilled_water: Values, condenser: Values) -> tuple[Values, Values, Values]:
+        """Of those fields, only `capacity`, `plr_min` and `plr_max`, which are cheaper than the curve."""
+        return self.capacity, self.plr_min, self.plr_max
+
     @abc.abstractmethod
+    def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
+        """By its own model, at a mean load. Below its least load it cycles."""
+
+    @property
+    def fixed_power(self) -> float:
+        """What its pumps and fans draw while it runs."""
+        return self.auxiliary
+
     def power(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
-        """Its own mean power at a mean load, with auxiliaries. Below its least load it cycles."""
+        compressor, duty = self.draw(load, chilled_water, condenser)
+        return compressor + duty * self.fixed_power
+
+    def condenser_range(self, chilled_water: Values) -> tuple[Values, Values]:
+        """The entering condenser temperatures beyond which it no longer changes."""
+        return UNLIMITED
 
     @abc.abstractmethod
     def clamped(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
@@ -110,13 +138,18 @@ class CubicChiller(Chiller):
         own = {name: getattr(self, name) for name in ("capacity", "plr_min", "plr_max", "auxiliary")}
         return own | dict(zip(COEFFICIENTS, curve, strict=True))
 
-    def power(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
+    def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
         fields, asked = self.fields(chilled_water, condenser), load / self.capacity
         plr = np.clip(asked, self.plr_min, self.plr_max)
         # A log may go beyond the range. The efficiency at its end is then safer than the cubic.
         stretch = np.maximum(asked / self.plr_max, 1) if self.plr_max else 1
-        running = cubic_of(fields)(plr)
-        return cycling_ratio(asked, self.plr_min) * (stretch * np.maximum(running, 0) + self.auxiliary)
+        duty = cycling_ratio(asked, self.plr_min)
+        return Draw(duty * stretch * np.maximum(cubic_of(fields)(plr), 0), duty)
+
+    def condenser_range(self, chilled_water: Values) -> tuple[Values, Values]:
+        xp = library_of(chilled_water)
+        water, (least, most) = xp.clip(chilled_water, *self.limits[0]), self.limits[2]
+        return xp.clip(water + least, *self.limits[1]), xp.clip(water + most, *self.limits[1])
 
     def clamped(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
         if self.reference is None:

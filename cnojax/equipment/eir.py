@@ -1,5 +1,6 @@
 """EnergyPlus's electric chillers: `Chiller:Electric:EIR` and `Chiller:Electric:ReformulatedEIR`, in kW."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +9,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from cnojax.equipment.chiller import COEFFICIENTS, UNLIMITED, Chiller, Range, Values, beyond, cycling_ratio
+from cnojax.equipment.chiller import (
+    COEFFICIENTS,
+    UNLIMITED,
+    Chiller,
+    Draw,
+    Range,
+    Values,
+    beyond,
+    cycling_ratio,
+)
 from cnojax.plant import library_of
 
 # A cubic is fitted at Chebyshev's points, which spread its error evenly over the range.
@@ -83,7 +93,6 @@ class EIRChiller(Chiller):
         fan: A condenser fan's power, as a share of `capacity`.
         water_rate: For a reformulated chiller, the kW that warm its condenser water by 1 K.
         leaving_reference: Its reference leaving condenser water.
-        rejected: The share of the power that reaches that water.
     """
 
     cop: float
@@ -94,7 +103,10 @@ class EIRChiller(Chiller):
     fan: float = 0.0
     water_rate: float | None = None
     leaving_reference: float = math.nan
-    rejected: float = 1.0
+
+    @property
+    def fixed_power(self) -> float:
+        return self.auxiliary + self.fan * self.capacity
 
     @property
     def curve_range(self) -> Range:
@@ -106,7 +118,7 @@ class EIRChiller(Chiller):
         low, high = self.curve_range
         return max(self.plr_min, self.plr_unload, low), min(self.plr_max, high)
 
-    @property
+    @functools.cached_property
     def is_cubic(self) -> bool:
         """Whether power is exactly a cubic in load over the trusted range."""
         if self.water_rate is not None:
@@ -121,15 +133,17 @@ class EIRChiller(Chiller):
         lift = max(self.leaving_reference - self.reference[0], 0) or USUAL_LIFT
         return (condenser - chilled_water) / lift, plr, abs(chilled_water - self.reference[0]) / lift
 
+    def available(self, chilled_water: Values, condenser: Values) -> Values:
+        capft = self.capft(chilled_water, condenser)
+        return self.capacity * library_of(capft).maximum(capft, 1e-9)
+
     def state(self, plr_of: Callable[[Values], Values], chilled_water: Values, entering: Values) -> State:
         """The chiller where its part-load ratio is `plr_of(available capacity)`."""
 
         def seeing(condenser: Values) -> tuple[State, Values]:
             """The state at this condenser temperature, and the leaving water that the state gives."""
-            capft = self.capft(chilled_water, condenser)
-            xp = library_of(capft)
-            available = self.capacity * xp.maximum(capft, 1e-9)
-            plr = plr_of(available)
+            available = self.available(chilled_water, condenser)
+            xp, plr = library_of(available), plr_of(available)
             unloaded, duty = xp.maximum(plr, self.plr_unload), cycling_ratio(plr, self.plr_min)
             part = self.eirfplr(*self.part_load_inputs(unloaded, chilled_water, condenser))
             power = available / self.cop * xp.maximum(self.eirft(chilled_water, condenser), 0) * part * duty
@@ -148,18 +162,23 @@ class EIRChiller(Chiller):
     def at_ratio(self, plr: Values, chilled_water: Values, condenser: Values) -> State:
         return self.state(lambda _: plr, chilled_water, condenser)
 
-    def fields(self, chilled_water: Values, condenser: Values) -> dict[str, Values]:
+    def span(self, chilled_water: Values, condenser: Values) -> tuple[Values, Values, Values]:
         low, high = self.trusted
+        if self.is_cubic:
+            return self.available(chilled_water, condenser), low, high
         capacity = self.at_ratio(high, chilled_water, condenser).available
+        least = low * self.at_ratio(low, chilled_water, condenser).available / capacity
+        return capacity, library_of(least).minimum(least, high), high
+
+    def fields(self, chilled_water: Values, condenser: Values) -> dict[str, Values]:
+        capacity, low, high = self.span(chilled_water, condenser)
         if self.is_cubic:
             xp = library_of(capacity)
             full = capacity / self.cop * xp.maximum(self.eirft(chilled_water, condenser), 0)
             curve = [full * factor for factor in (*self.eirfplr.coefficients, 0, 0)[:4]]
         else:
-            least = low * self.at_ratio(low, chilled_water, condenser).available / capacity
-            low = library_of(least).minimum(least, high)
             curve = self.nearest_cubic(capacity, low, high, chilled_water, condenser)
-        own = {"plr_min": low, "plr_max": high, "auxiliary": self.auxiliary + self.fan * self.capacity}
+        own = {"plr_min": low, "plr_max": high, "auxiliary": self.fixed_power}
         return own | {"capacity": capacity} | dict(zip(COEFFICIENTS, curve, strict=True))
 
     def nearest_cubic(
@@ -174,10 +193,15 @@ class EIRChiller(Chiller):
         b, c, d = b / width, c / width**2, d / width**3
         return [a - low * (b - low * (c - low * d)), b - low * (2 * c - 3 * low * d), c - 3 * low * d, d]
 
-    def power(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
+    def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
         state = self.at_load(load, chilled_water, condenser)
-        others = self.auxiliary + self.fan * self.capacity
-        return np.maximum(state.power, 0) + cycling_ratio(state.plr, self.plr_min) * others
+        return Draw(np.maximum(state.power, 0), cycling_ratio(state.plr, self.plr_min))
+
+    def condenser_range(self, chilled_water: Values) -> tuple[Values, Values]:
+        if self.water_rate is not None:
+            return UNLIMITED  # its curves' limits are on the leaving water
+        lows, highs = zip(self.capft.limits[1], self.eirft.limits[1], strict=True)
+        return min(lows), max(highs)
 
     def most(self, chilled_water: Values, condenser: Values) -> Values:
         return self.plr_max * self.at_ratio(self.plr_max, chilled_water, condenser).available

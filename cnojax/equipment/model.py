@@ -1,5 +1,6 @@
 """A plant with its unit, before any temperatures are chosen."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,10 +8,15 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import RATING, RATINGS, TERMS, Chiller, CubicChiller, Values, best_ratio
+from cnojax.equipment.condenser import CondenserLoop, TowerDesign, loop_for
+from cnojax.equipment.set_points import Reset
+from cnojax.equipment.tower import Tower
 from cnojax.plant import FIELDS, Plant, as_floats, check_sound, library_of, unchecked_plant
 from cnojax.units import KW_PER_RT
 
 Table = Float[np.ndarray, "*rows n"]
+
+OUTDOOR = {"air": "dry_bulb", "evaporation": "wet_bulb"}  # what a chiller feels, by what cools it
 
 
 class EquipmentList(NamedTuple):
@@ -31,6 +37,7 @@ class PlantModel:
         unit: The unit of capacity and of demand, such as "RT" or "kW".
         notes: What was assumed or left out in reading the file.
         rule: The staging rule that the file itself names, if any.
+        condenser_loop: The tower and its set point, from `with_tower`.
     """
 
     _chillers: tuple[Chiller, ...]
@@ -40,6 +47,8 @@ class PlantModel:
     _kw_per_unit: float = 1.0
     _loop: str | None = None
     _equipment_lists: tuple[EquipmentList, ...] = ()
+    condenser_loop: CondenserLoop | None = None
+    _tower_design: TowerDesign = TowerDesign()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -51,20 +60,57 @@ class PlantModel:
 
     feels_weather = temperature_dependent
 
-    def at(self, chilled_water: Any = None, condenser: Any = None) -> Plant:
+    @property
+    def cooled_by(self) -> tuple[str, ...]:
+        """For each chiller: "water", "air" or "evaporation"."""
+        return tuple(chiller.cooled_by for chiller in self._chillers)
+
+    def with_tower(
+        self,
+        tower: Tower | Mapping[str, float] | None = None,
+        *,
+        condenser: float | str | Reset | None = None,
+        condenser_min: float | None = None,
+        condenser_max: float | None = None,
+    ) -> "PlantModel":
+        """The plant with a tower, whose fan then counts wherever the model meets loads with a wet bulb.
+
+        Args:
+            tower: By default the file's own, or else one sized for the chillers. A mapping changes some of
+                its fields. `condenser_loop.notes` has what was assumed.
+            condenser: The set point: °C, a `Reset` or its text such as "wet-bulb+4", or "optimal". By
+                default, the loads' own condenser temperatures.
+            condenser_min, condenser_max: Its limits. For a reset or the optimum, 15.6 and 35 °C by default.
+        """
+        loop = loop_for(
+            self._chillers, self._kw_per_unit, self._tower_design, tower or {}, condenser_min, condenser_max
+        )
+        return replace(self, condenser_loop=loop.under(condenser))
+
+    def at(
+        self, chilled_water: Any = None, condenser: Any = None, dry_bulb: Any = None, wet_bulb: Any = None
+    ) -> Plant:
         """The `Plant` at a leaving chilled-water and an entering condenser temperature.
 
         Arrays of the shape `[T]` give a plant of the shape `[T, n]`, differentiably. Curves with no
-        temperature terms give `[n]` at all. For an air-cooled chiller, `condenser` is the outdoor air.
+        temperature terms give `[n]` at all. An air-cooled chiller takes `dry_bulb` and an evaporative one
+        `wet_bulb`, or else `condenser` as its outdoor air.
         """
-        plant = plant_at(self, chilled_water, condenser)
+        plant = plant_at(self, chilled_water, condenser, dry_bulb, wet_bulb)
         check_sound(plant)
         return plant
 
-    def power(self, load: Any, chilled_water: Any = None, condenser: Any = None) -> Table:
+    def power(
+        self,
+        load: Any,
+        chilled_water: Any = None,
+        condenser: Any = None,
+        dry_bulb: Any = None,
+        wet_bulb: Any = None,
+    ) -> Table:
         """What each chiller draws at its mean `load`, by its own model, with cycling and false loading."""
-        load, temperatures = np.asarray(load, float), temperatures_of(self, chilled_water, condenser)
-        return side_by_side([c.power(load[..., i], *temperatures) for i, c in enumerate(self._chillers)])
+        load, each = np.asarray(load, float), exposed(self, chilled_water, condenser, dry_bulb, wet_bulb)
+        return side_by_side([chiller.power(load[..., i], *seen) for i, (chiller, seen) in enumerate(each)])
 
 
 def chillers_of(model: PlantModel) -> tuple[Chiller, ...]:
@@ -101,15 +147,40 @@ def temperatures_of(model: PlantModel, chilled_water: Any, condenser: Any) -> tu
     return water, air
 
 
+def exposed(
+    model: PlantModel, chilled_water: Any, condenser: Any, dry_bulb: Any = None, wet_bulb: Any = None
+) -> list[tuple[Chiller, tuple[Values, Values]]]:
+    """Each chiller, with the chilled water and the condenser temperature that it feels."""
+    own = {"water": condenser, "air": dry_bulb, "evaporation": wet_bulb}
+    seen = {
+        kind: temperatures_of(model, chilled_water, condenser if own[kind] is None else own[kind])
+        for kind in set(model.cooled_by)
+    }
+    return [(chiller, seen[chiller.cooled_by]) for chiller in model._chillers]
+
+
+def outdoor_needs(model: PlantModel, has_condenser: bool) -> list[str]:
+    """Which of "dry_bulb" and "wet_bulb" it can use. With no water to cool, a condenser's is the air's."""
+    kinds = set(model.cooled_by)
+    if has_condenser and len(kinds) == 1 and model.condenser_loop is None:
+        return []
+    kinds |= {"evaporation"} if model.condenser_loop else set()
+    return [name for kind, name in OUTDOOR.items() if kind in kinds]
+
+
+def under_set_point(model: PlantModel, set_point: float | str | Reset | None) -> PlantModel:
+    assert model.condenser_loop is not None
+    return replace(model, condenser_loop=model.condenser_loop.under(set_point))
+
+
 def side_by_side(columns: list[Values]) -> Values:
     xp = library_of(*columns)
     return xp.stack(xp.broadcast_arrays(*(xp.asarray(column, float) for column in columns)), axis=-1)
 
 
-def plant_at(model: PlantModel, chilled_water: Any, condenser: Any) -> Plant:
+def plant_at(model: PlantModel, *temperatures: Any) -> Plant:
     """`model.at`, for a part of a series, in which a chiller may happen to be unsound throughout."""
-    temperatures = temperatures_of(model, chilled_water, condenser)
-    rows = [chiller.fields(*temperatures) for chiller in model._chillers]
+    rows = [chiller.fields(*seen) for chiller, seen in exposed(model, *temperatures)]
     return unchecked_plant({name: side_by_side([row[name] for row in rows]) for name in FIELDS}, model.names)
 
 

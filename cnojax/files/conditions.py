@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +16,18 @@ from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.tables.timeline import Timeline
 from cnojax.operation.logged_loads import plant_temperature
 from cnojax.text import listed, squashed
-from cnojax.units import KW, Unit, rate_factor, words_of
+from cnojax.units import KW, Unit, is_plausible, rate_factor, words_of
 
 FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.compile(r"mustrun")}
 TRUTHS = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "y", "on"], 1.0)
 TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
+WEATHER = {
+    "wet_bulb": re.compile(r"wet_?bulb|(^|_)(oa_?|t_?)?wbt?($|_)"),
+    "dry_bulb": re.compile(
+        r"dry_?bulb|(^|_)(oat|(oa_?|t_?)dbt?|dbt?)($|_)|^(outdoor|outside|ambient|oa)(_air)?(_temp\w*)?$"
+    ),
+    "humidity": re.compile(r"humidity|dew_?point|(^|_)rh($|_)"),
+}
 MOST_CO2 = 3  # kg for a kWh; lignite gives about 1.2
 OUTAGE_WORDS = ["available", "mustrun", "outage", "offline"]
 OUTAGES = "An outage is a column available_NAME, with 0 where the chiller is out; a duty is must_run_NAME."
@@ -76,6 +83,32 @@ class Conditions:
             None, f"has no temperature of the plant, so it is the mean of {table.listed(own.values())}."
         )
         return self.needed(min(own.values()), np.asarray(plant_temperature(each, weights)), "a temperature")
+
+    def weather_columns(self, role: str) -> list[int]:
+        """Without those of a zone or a node, if one is known to be outdoors."""
+        names = {i: "_".join(words_of(self.table.headings[i].name)) for i in self.free}
+        found = [i for i in self.free if WEATHER[role].search(names[i])]
+        return [i for i in found if re.search("outdoor|outside|site|ambient", names[i])] or found
+
+    def weather(self, wanted: Collection[str], headers: dict[str, str | None]) -> dict[str, np.ndarray]:
+        """The `wanted` outdoor temperatures that have a column. Any other column of weather gets a note."""
+        table, found, used = self.table, {}, set()
+        for role in wanted:
+            what = f"the {role.replace('_', ' ')}"
+            flag = f"--{role.replace('_', '-')}-column"
+            if (column := table.choose(headers[role], self.weather_columns(role), what, flag)) is not None:
+                values = read_temperatures(table, column, role)
+                found[role] = self.needed(
+                    column, np.where(is_plausible(values, role), values, np.nan), f"possible for {what}"
+                )
+                used.add(column)
+        for column in sorted({i for role in WEATHER for i in self.weather_columns(role)} - used):
+            table.note(
+                column,
+                "is not used. A wet bulb serves --tower and evaporative chillers, and a dry bulb air-cooled "
+                "ones, unless a flag gives their temperature.",
+            )
+        return found
 
     def rate(self, name: str, header: str | None) -> np.ndarray | None:
         """Money or kg for a kWh. Words in the header, such as MWh or g, scale it."""

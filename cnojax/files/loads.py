@@ -1,9 +1,12 @@
 """A table of cooling loads through time."""
 
+import os
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.model import OUTDOOR, PlantModel, nameplate
 from cnojax.files.conditions import Conditions
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, is_owner, points_of, with_point_named
@@ -11,6 +14,7 @@ from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
 from cnojax.files.tables.timeline import TIME_NAMES, find_time_columns, read_timeline
+from cnojax.files.weather import outdoor_wanted, with_outdoor_air, with_weather
 from cnojax.operation.loads import Loads
 from cnojax.text import excerpt, quoted
 from cnojax.units import KW_PER_RT, Unit, parse_unit
@@ -43,13 +47,18 @@ def read_loads(
     condenser: float | None = None,
     chilled_water_column: str | None = None,
     condenser_column: str | None = None,
+    wet_bulb: float | None = None,
+    dry_bulb: float | None = None,
+    wet_bulb_column: str | None = None,
+    dry_bulb_column: str | None = None,
     temperature_unit: str | None = None,
     price: float | None = None,
     co2: float | None = None,
     price_column: str | None = None,
     co2_column: str | None = None,
     rates: bool = True,
-    weather: bool = False,
+    weather: bool | str | os.PathLike[str] = False,
+    other_plants: Sequence[PlantModel] = (),
 ) -> Loads:
     """Read loads from a CSV file, a workbook, a `DataFrame` or a `Series`, whose index may be the time.
 
@@ -63,10 +72,12 @@ def read_loads(
         date_order, decimal: "dmy", "mdy" or "ymd" for 01/02/03; "point" or "comma" for 1,234.
         stamps, year: Whether a timestamp is its row's "start" or "end"; the year, if it names none.
         negate, cumulative: Whether cooling is negative, and whether energies are running totals.
-        chilled_water, condenser: A temperature in °C for every row, in place of any column.
+        chilled_water, condenser, wet_bulb, dry_bulb: In °C for every row, in place of any column.
         price, co2: Money and kg for a kWh in every row, in place of any column.
         temperature_unit: "F" or "C", for columns that name none.
-        weather: Whether to read temperatures even if this plant has no use for them.
+        weather: An EPW file, in place of any column of outdoor temperatures. Or True, to read every
+            temperature even if this plant has no use for it.
+        other_plants: Models that the loads are to serve too, so that their temperatures are read.
         rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
 
     Raises:
@@ -97,13 +108,15 @@ def read_loads(
     demand[timeline.clock is not None and np.isnan(timeline.clock)] = np.nan
 
     found: dict = {"clock": timeline.clock}
+    epw, outdoor = None if isinstance(weather, bool) else weather, list(OUTDOOR.values())
     if model:
         if not (load_unit or table.headings[columns[0]].unit):
             check_scale(table, columns[0], demand, model)
         is_total = len(columns) == 1 and not variable_of(table.headers[columns[0]])
         free = [i for i in range(len(table.headers)) if i not in times + columns * is_total]
         others = Conditions(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
-        has_weather = weather or model.temperature_dependent
+        models = [model, *other_plants]
+        has_weather = weather is True or any(m.temperature_dependent or m.condenser_loop for m in models)
         for name, value, header, read, is_wanted in (
             ("chilled_water", chilled_water, chilled_water_column, others.temperature, has_weather),
             ("condenser", condenser, condenser_column, others.temperature, has_weather),
@@ -112,12 +125,22 @@ def read_loads(
         ):
             if is_wanted:
                 found[name] = read(name, header) if value is None else np.full(len(demand), float(value))
+        if weather is not True:
+            outdoor = outdoor_wanted(models, found.get("condenser") is not None)
+        typed = {"wet_bulb": wet_bulb, "dry_bulb": dry_bulb}
+        found |= {name: np.full(len(demand), float(v)) for name, v in typed.items() if v is not None}
+        outdoor = [name for name in outdoor if name not in found]
+        found |= others.weather(
+            [] if epw else outdoor, {"wet_bulb": wet_bulb_column, "dry_bulb": dry_bulb_column}
+        )
         found |= others.flags() | (others.log(wanted) if rates else {})
         demand[others.spoilt] = np.nan
     if isinstance(path, pd.DataFrame) and path.index.name != "row":
         found["_index"] = path.index
     rows, notes = table.frame.index.to_numpy(), tuple(dict.fromkeys(table.notes))
-    return Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)
+    loads = Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)
+    loads = with_weather(loads, epw, outdoor) if epw else loads
+    return with_outdoor_air(loads, [model, *other_plants]) if model else loads
 
 
 def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:

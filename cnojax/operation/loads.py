@@ -26,7 +26,8 @@ class Loads:
         row_numbers: Where each row is in the file, as a spreadsheet would number it.
         notes: What was assumed or left out in reading the file.
         clock: When each row starts, in seconds since 1970 by the local clock.
-        chilled_water, condenser: In °C.
+        chilled_water, condenser: In °C. With a tower, the second is its set point.
+        dry_bulb, wet_bulb: The outdoor air, in °C.
         price, co2: Money and kg for a kWh.
         logged_load, logged_power: What each chiller really delivered, and what the plant really drew, in kW.
     """
@@ -47,6 +48,13 @@ class Loads:
     logged_load: Float[np.ndarray, "rows n"] | None = None
     logged_power: Rows | None = None
     _index: pd.Index | None = field(default=None, repr=False)
+    dry_bulb: Rows | None = None
+    wet_bulb: Rows | None = None
+
+    @property
+    def temperatures(self) -> tuple[Rows | None, ...]:
+        """As `PlantModel.at` takes them."""
+        return self.chilled_water, self.condenser, self.dry_bulb, self.wet_bulb
 
     @property
     def index(self) -> pd.Index:
@@ -62,6 +70,8 @@ class Loads:
         others = {
             "chilled_water_c": self.chilled_water,
             "condenser_c": self.condenser,
+            "dry_bulb_c": self.dry_bulb,
+            "wet_bulb_c": self.wet_bulb,
             "price": self.price,
             "co2": self.co2,
         }
@@ -81,6 +91,15 @@ def rows_of(loads: Loads, rows: Any) -> Loads:
     """Some rows, without their timestamps' text."""
     arrays = {name: value[rows] for name, value in vars(loads).items() if isinstance(value, np.ndarray)}
     return dataclasses.replace(loads, timestamps=None, _index=None, **arrays)
+
+
+def at_condenser(loads: Loads, condenser: Rows | None) -> Loads:
+    """The loads as the chillers see them, where a tower has settled the condenser temperature."""
+    if condenser is None:
+        return loads
+    return dataclasses.replace(
+        loads, condenser=condenser, demand=np.where(np.isnan(condenser), np.nan, loads.demand)
+    )
 
 
 def time_order(loads: Loads) -> Int[np.ndarray, " rows"]:

@@ -12,8 +12,9 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import Values
-from cnojax.equipment.model import PlantModel, chillers_of, nameplate, plant_at, side_by_side, temperatures_of
-from cnojax.operation.loads import Loads
+from cnojax.equipment.model import PlantModel, exposed, nameplate, plant_at, side_by_side
+from cnojax.operation.loading import follow
+from cnojax.operation.loads import Loads, at_condenser
 from cnojax.operation.series import Progress, check_series, in_parts, quietly
 from cnojax.solution import Solution, Stats, Status
 
@@ -189,14 +190,11 @@ def solve_rule(
     staging = Staging(rule, order, threshold, max_on, min_on)
     check_series(model, loads)
 
-    def follow(part: Loads) -> Solution:
-        temperatures = temperatures_of(model, part.chilled_water, part.condenser)
+    def dispatch(part: Loads) -> Solution:
+        load, _, fan, condenser = follow(model, part, energyplus_shares(staging))
+        temperatures = at_condenser(part, condenser).temperatures
         plant = plant_at(model, *temperatures)
-        most = side_by_side([chiller.most(*temperatures) for chiller in chillers_of(model)])
-        ok = np.isfinite(part.demand) & (part.demand >= 0)
-        load = np.where(ok[:, None], staging.shares(model, part, plant.capacity * plant.plr_min, most), 0)
-        on = load > SLACK * load.sum(1, keepdims=True)
-        load = np.where(on, load, 0)
+        ok, on = np.isfinite(part.demand) & (part.demand >= 0), load > 0
         power = np.where(on, model.power(load, *temperatures), 0)
         plr = np.where(on, load / plant.capacity, 0)
         duty = np.min(
@@ -212,15 +210,32 @@ def solve_rule(
         arrays: dict = {"on": on, "plr": plr, "load": load, "chiller_power": power, "ok": ok, "duty": duty}
         arrays |= {"power": np.where(ok, power.sum(1), np.nan), "status": status, "unmet": unmet}
         arrays |= dict.fromkeys(("marginal_power", "lower_bound", "gap"), unknown)
+        if fan is not None:
+            arrays["power"] += fan
+            side: dict = {"condenser": condenser, "tower_kw": fan}
+            arrays["controls"] = {name: np.where(ok, values, np.nan) for name, values in side.items()}
         work: list = [none, none, none, none != 0]
         return Solution(**arrays, stats=Stats(*work))
 
-    return dataclasses.replace(in_parts(loads, follow, on_progress), _names=model.names)
+    return dataclasses.replace(in_parts(loads, dispatch, on_progress), _names=model.names)
+
+
+def energyplus_shares(staging: Staging) -> Callable[[PlantModel, Loads], Shares]:
+    """A rule's loads, up to what each chiller can be made to carry."""
+
+    def loading(model: PlantModel, loads: Loads) -> Shares:
+        plant = plant_at(model, *loads.temperatures)
+        most = side_by_side([chiller.most(*seen) for chiller, seen in exposed(model, *loads.temperatures)])
+        shares = staging.shares(model, loads, plant.capacity * plant.plr_min, most)
+        valid = (np.isfinite(loads.demand) & (loads.demand >= 0))[:, None]
+        return np.where(valid & (shares > SLACK * shares.sum(1, keepdims=True)), shares, 0)
+
+    return loading
 
 
 def fair_shares(model: PlantModel, loads: Loads, staging: Staging) -> Shares:
     """A rule's loads within the limits that the optimiser keeps, using all of the plant if need be."""
-    plant = plant_at(model, loads.chilled_water, loads.condenser)
+    plant = plant_at(model, *loads.temperatures)
     most = np.nan_to_num(plant.capacity * plant.plr_max) * (
         True if loads.available is None else loads.available
     )

@@ -20,6 +20,7 @@ class Usage:
         cost: Energy at its price, and `demand_cost`, the charge on each month's peak.
         hours, starts: For each chiller. Those that run in the first row have not started.
         power: For each row; NaN where it is invalid.
+        tower_kwh: The part of `kwh` that a tower's fan uses, if there is one.
     """
 
     kwh: float
@@ -32,6 +33,7 @@ class Usage:
     hours: list[float] | None
     starts: list[int] | None
     power: Rows = field(repr=False)
+    tower_kwh: float | None = None
 
 
 class Meter:
@@ -47,7 +49,9 @@ class Meter:
         self.month, distinct = month.factorize(sort=True)
         self.months = [f"Month {m + 1:.0f}" if loads.clock is None else str(m) for m in distinct]
 
-    def read(self, power: Rows, running: Float[np.ndarray, "rows n"] | None) -> Usage:
+    def read(
+        self, power: Rows, running: Float[np.ndarray, "rows n"] | None, fan: Rows | None = None
+    ) -> Usage:
         """`running` is the share of each row for which each chiller runs."""
         loads, valid = self.loads, self.valid
         energy, peaks = (power * loads.hours)[valid], pd.Series(power[valid]).groupby(self.month).max()
@@ -65,4 +69,5 @@ class Meter:
             hours=None if running is None else np.einsum("r,rn->n", loads.hours * valid, running).tolist(),
             starts=None if on is None else (on[1:] & ~on[:-1]).sum(0).tolist(),
             power=np.where(valid, power, np.nan),
+            tower_kwh=None if fan is None else float((fan * loads.hours)[valid].sum()),
         )

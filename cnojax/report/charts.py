@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from cnojax.equipment.findings import profile
-from cnojax.equipment.model import chillers_of, temperatures_of, tons_per_unit
-from cnojax.operation.loads import in_time_order
+from cnojax.equipment.model import exposed, tons_per_unit
+from cnojax.operation.condenser.balance import loop_of
+from cnojax.operation.loads import at_condenser, in_time_order
 from cnojax.operation.series import sample_of
 from cnojax.operation.study.savings import Study
-from cnojax.report.tables import against_first
+from cnojax.report.tables import against_first, energy_split, measure_ways
 
 Figure = dict[str, Any]
 
 LOAD_BINS, TIME_BINS = 24, 730
 TODAY, BEST = "#8a94a0", "#1769aa"
+SPLIT = (BEST, "#e08a1e", TODAY)
+MOST_POINTS = 2000
 
 
 def label(name: str) -> str:
@@ -142,9 +145,10 @@ def running_by_time(study: Study) -> Figure:
 
 
 def curves(study: Study) -> Figure:
-    model, sample, lines = study.model, sample_of(study.loads), {}
-    weather = [float(np.median(v)) for v in temperatures_of(model, sample.chilled_water, sample.condenser)]
-    for chiller in chillers_of(model):
+    model, lines, weathers = study.model, {}, set()
+    sample = sample_of(at_condenser(study.loads, study.measures.condenser if study.measures else None))
+    for chiller, seen in exposed(model, *sample.temperatures):
+        weathers.add(weather := tuple(float(np.median(values)) for values in seen))
         load, _, power = profile(chiller, *weather, points=40)
         line = {
             "x": numbers(load),
@@ -157,10 +161,58 @@ def curves(study: Study) -> Figure:
         | {"showlegend": True, "name": short(names[0]) + (f" and {len(names) - 1} more" if names[1:] else "")}
         for line, names in lines.values()
     ]
-    at = " at {:.1f} and {:.1f} °C".format(*weather) if model.temperature_dependent else ""
+    at = (
+        " at {:.1f} and {:.1f} °C".format(*weather)
+        if model.temperature_dependent and len(weathers) == 1
+        else ""
+    )
     return figure(traces, f"Load ({model.unit}){at}", "kW/ton", 400)
 
 
+def set_point(study: Study) -> Figure:
+    """A sample of the rows in which the tower has water, and the reset at a light and a heavy load."""
+    loads, measures, loop = study.loads, study.measures, loop_of(study.model)
+    assert measures is not None and loads.wet_bulb is not None
+    rows = np.flatnonzero((study.load > 0) @ loop.flow > 0)
+    rows = np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
+    bar = {"title": {"text": label(study.model.unit)}, "thickness": 10}
+    marker = {
+        "color": numbers(loads.demand[rows]),
+        "colorscale": [[0, "#a9cbe8"], [1, "#0b3559"]],
+        "colorbar": bar,
+    }
+    points = {"x": numbers(loads.wet_bulb[rows]), "y": numbers(measures.condenser[rows]), "mode": "markers"}
+    traces = [points | {"name": "optimum", "marker": marker | {"size": 4}}]
+    if measures.reset and len(rows):
+        wet_bulb = np.linspace(loads.wet_bulb[rows].min(), loads.wet_bulb[rows].max(), 60)
+        for share, dash in ((0.1, "dot"), (0.9, "solid")):
+            demand = float(f"{np.quantile(loads.demand[rows], share):.2g}")
+            line = {
+                "x": numbers(wet_bulb),
+                "y": numbers(np.clip(measures.reset(wet_bulb, demand), *loop.limits)),
+            }
+            name = label(f"reset at {demand:,g} {study.model.unit}")
+            traces.append(line | {"name": name, "mode": "lines", "line": {"color": SPLIT[1], "dash": dash}})
+    return figure(traces, "Wet bulb (°C)", "Condenser water (°C)")
+
+
+def split_of_energy(study: Study) -> Figure:
+    splits = {way.partition(":")[0]: energy_split(study, usage) for way, usage in measure_ways(study).items()}
+    bars = [
+        {"type": "bar", "name": part, "x": list(splits), "y": numbers([kwh[part] for kwh in splits.values()])}
+        | {"marker": {"color": colour}}
+        for part, colour in zip(splits["Today"], SPLIT, strict=True)
+    ]
+    drawing = figure(bars, "After each measure", "kWh")
+    drawing["layout"]["barmode"] = "stack"
+    drawing["layout"]["legend"]["traceorder"] = "normal"
+    return drawing
+
+
+TOWER_CHARTS = {
+    "The condenser set point against the wet bulb": set_point,
+    "Energy of chillers, fans and pumps": split_of_energy,
+}
 CHARTS = {
     "Saving by month": by_month,
     "Saving by load": by_load,

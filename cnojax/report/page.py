@@ -8,7 +8,7 @@ from pathlib import Path
 from cnojax.files.tables.writing import replacing
 from cnojax.operation.study.savings import Study
 from cnojax.report import tables
-from cnojax.report.charts import CHARTS
+from cnojax.report.charts import CHARTS, TOWER_CHARTS
 
 
 def write_report(
@@ -44,7 +44,10 @@ def write_report(
             baseline=name,
             tables=tables.summary_tables(study, plants or {}),
             months=tables.months_table(study),
-            charts={heading: draw(study) for heading, draw in CHARTS.items()},
+            charts={
+                heading: draw(study)
+                for heading, draw in ((TOWER_CHARTS if study.measures else {}) | CHARTS).items()
+            },
             meanings={name: tables.MEANINGS[name] for name in study.baselines},
             warnings=tables.all_warnings(study, plants or {}),
             notes=study.notes,

@@ -3,6 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.set_points import Reset
+from cnojax.operation.condenser.balance import loop_of
+from cnojax.operation.condenser.reset import reset_table
+from cnojax.operation.loads import Loads
 from cnojax.operation.study.savings import Study
 from cnojax.operation.usage import Usage
 
@@ -21,12 +28,14 @@ PLANS = {
     "proportional": "Best set, proportional split",
     "schedule": "Schedule",
 }
+MEASURES = {"staging": "Staging", "loading": "Loading", "set-point": "Set point"}
 
 
 class Table(NamedTuple):
     title: str
     headers: list[str]
     rows: list[list[str]]
+    remark: str = ""
 
 
 def whole(value: float | None) -> str:
@@ -152,9 +161,58 @@ def ladder_table(study: Study) -> Table:
     return Table("The steps from today to the optimum", ["Step", "Saving", "kWh", "Starts"], rows)
 
 
+def energy_split(study: Study, usage: Usage) -> dict[str, float]:
+    """In kWh. An air-cooled chiller's own fans count with the chiller."""
+    pumps = float(np.dot(usage.hours, nameplate(study.model, "auxiliary"))) if usage.hours else 0.0
+    fans = usage.tower_kwh or 0.0
+    return {"Chillers": usage.kwh - pumps - fans, "Tower fans": fans, "Pumps": pumps}
+
+
+def measure_ways(study: Study) -> dict[str, Usage]:
+    assert study.measures is not None
+    name, today, _ = against_first(study)
+    return {f"Today: {name}": today} | {MEASURES[key]: usage for key, usage in study.measures.steps.items()}
+
+
+def tower_tables(study: Study) -> list[Table]:
+    if (measures := study.measures) is None:
+        return []
+    ways, today = measure_ways(study), against_first(study)[1]
+    savings = [["", ""], *([percent(kwh, today.kwh), whole(kwh)] for kwh in measures.saving_kwh.values())]
+    rows = [
+        [way, *saving, whole(usage.kwh), *map(whole, energy_split(study, usage).values())]
+        for (way, usage), saving in zip(ways.items(), savings, strict=True)
+    ]
+    remark = (
+        "Each adds to the one above. Staging is the best set at one part-load ratio, and loading frees the "
+        f"ratios, both with a set point of {measures.today}."
+    )
+    remark += "" if measures.reset else " --condenser optimal shows what the best set point would save."
+    headers = ["Measure", "Saving", "kWh saved", "kWh", *energy_split(study, today)]
+    found = [Table("What each measure saves", headers, rows, remark)]
+    if measures.reset and measures.with_reset:
+        table = reset_to_program(study.model, study.loads, measures.reset)
+        kept = f" It uses {whole(measures.with_reset.kwh)} kWh"
+        if measures.kept is not None:
+            kept += f", and keeps {100 * measures.kept:.1f} % of what the best set point saves"
+        found.append(table._replace(remark=f"{table.remark}{kept}."))
+    return found
+
+
+def reset_to_program(model: PlantModel, loads: Loads, reset: Reset) -> Table:
+    wet_bulbs, demands, table = reset_table(model, loads, reset)
+    low, high = loop_of(model).limits
+    return Table(
+        "A reset to program: the condenser set point in °C",
+        ["Wet bulb (°C)", *(f"{demand:,g} {model.unit}" for demand in demands)],
+        [[f"{wet:g}", *(f"{value:.1f}" for value in row)] for wet, row in zip(wet_bulbs, table, strict=True)],
+        f"The line is {reset}, with the load in {model.unit}, from {low:g} to {high:g} °C.",
+    )
+
+
 def summary_tables(study: Study, plants: Mapping[str, Study]) -> list[Table]:
     ladder, others = [ladder_table(study)] if study.plans else [], [plants_table(plants)] if plants else []
-    return [savings_table(study), *ladder, *others, chillers_table(study)]
+    return [savings_table(study), *tower_tables(study), *ladder, *others, chillers_table(study)]
 
 
 def all_warnings(study: Study, plants: Mapping[str, Study]) -> list[str]:

@@ -1,5 +1,6 @@
 """One chiller of an EnergyPlus model, with its curves."""
 
+import contextlib
 import math
 import re
 from typing import Any
@@ -84,6 +85,7 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
     if size <= 0 or cop <= 0:
         raise ValueError(f"its capacity is {size:g} kW and its COP {cop:g}, but both must be positive.")
     water = item.number("reference_leaving_chilled_water_temperature", RATING[0])
+    rejected = item.number("fraction_of_compressor_electric_consumption_rejected_by_condenser", 1)
     rest: dict[str, Any]
     if kind == EIR:
         cooled_by = CONDENSERS.get(item.text("condenser_type").lower(), "water")
@@ -91,17 +93,21 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
             "cooled_by": cooled_by,
             "fan": item.number("condenser_fan_power_ratio", 0) * (cooled_by != "water"),
         }
+        with contextlib.suppress(ValueError):  # only a tower needs it, and then assumes what is not given
+            flow = 1000 * item.number("reference_condenser_fluid_flow_rate") * size / (own or size)
+            rest["condenser_flow"] = max(flow, 0)
         entering, inputs = item.number("reference_entering_condenser_fluid_temperature", 29.4), (1,)
     else:
-        rejected = item.number("fraction_of_compressor_electric_consumption_rejected_by_condenser", 1)
         leaving, heat = item.number("reference_leaving_condenser_water_temperature", 35), 1 + rejected / cop
         rise = condenser_rise(model, item, (own or size) * heat, notes)
-        rest = {"water_rate": size * heat / rise, "leaving_reference": leaving, "rejected": rejected}
+        rest = {"water_rate": size * heat / rise, "leaving_reference": leaving}
+        rest["condenser_flow"] = 1000 * rest["water_rate"] / WATER
         entering, inputs = leaving - rise, (3,) if item.text(CURVE_TYPE).lower() == "lift" else (1, 2)
     chiller = EIRChiller(
         name=item.name,
         capacity=size,
         cop=cop,
+        rejected=rejected,
         reference=(water, entering),
         capft=read_curve(
             model, item.text("cooling_capacity_function_of_temperature_curve_name"), "CAPFT", (2,)

@@ -14,7 +14,9 @@ from cnojax.text import excerpt, plain, quoted
 
 SCHEMA_VERSION = (25, 2, 0)  # later versions only add fields to the end of the objects that are read
 KINDS = ("chiller", "curve:", "table:", "plantloop", "plantequipment", "branch", "sizing:plant")
-KINDS += ("connector", "hvactemplate:plant:chiller")
+KINDS += ("connector", "hvactemplate:plant:chiller", "condenserloop")
+HEAT_SINKS = ("coolingtower:", "fluidcooler:", "evaporativefluidcooler:")
+KINDS += HEAT_SINKS
 CURVE_TYPE = "electric_input_to_cooling_output_ratio_function_of_part_load_ratio_curve_type"
 CURVE_TYPES = ("", "lift", "leavingcondenserwatertemperature")
 FLUID, AUTOMATIC = "user_defined_fluid_type", ("autosize", "autocalculate")

@@ -22,6 +22,11 @@ ROLES = {
     }.items()
     for variable in variables
 }
+# The fields whose sizes an .eio file reports under other names.
+SIZED_FIELDS = {
+    "fan_power_at_design_air_flow_rate": "design_fan_power",
+    "fan_power_at_high_fan_speed": "high_fan_speed_fan_power",
+}
 
 
 def variable_of(header: str) -> tuple[str, str] | None:
@@ -64,4 +69,5 @@ def read_sizes(path: Path) -> dict[tuple[str, str], str]:
     pattern = rf"(?m)^ *Component Sizing Information, *[^,]*, *([^,]*), *{field}, *(\S+) *$"
     if not (found := re.findall(pattern, decode(path, read_bytes(path)))):
         raise ValueError(f"{path} has no Component Sizing Information. Give --sizes the run's eplusout.eio.")
-    return {(name.strip().casefold(), key.lower().replace(" ", "_")): value for name, key, value in found}
+    sizes = ((name.strip().casefold(), key.lower().replace(" ", "_"), value) for name, key, value in found)
+    return {(name, SIZED_FIELDS.get(key, key)): value for name, key, value in sizes}

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from cnojax.equipment.model import EquipmentList, PlantModel
 from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
 from cnojax.files.energyplus.objects import Item, Model
+from cnojax.files.energyplus.towers import read_towers
 from cnojax.text import listed, quoted
 from cnojax.units import KW
 
@@ -191,12 +192,14 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         notes.append(f"{listed(unlisted)} is on no equipment list, so no rule runs it. The optimum may.")
     if len({chiller.cooled_by for chiller in chillers}) > 1:
         notes.append(
-            f"{path}: its chillers reject heat in different ways, but get one condenser temperature."
+            f"{path}: its chillers reject heat in different ways, but get one condenser temperature "
+            "unless --weather, or columns dry_bulb_c and wet_bulb_c, give each its own."
         )
     scheme = (loop.text("load_distribution_scheme").lower() or "sequential") if loop and by_rule else ""
     operation: dict = {
         "rule": SCHEMES.get(scheme),
         "_loop": loop and loop.name,
         "_equipment_lists": tuple(lists),
+        "_tower_design": read_towers(path, model, names),
     }
     return PlantModel(tuple(chillers), KW.symbol, tuple(dict.fromkeys(notes)), **operation)

@@ -6,6 +6,9 @@ from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table
 from cnojax.units import is_plausible, parse_scale, scale_in, to_celsius
 
+# The reading that is judged. A cold season in °F can pass for °C, so the weather is judged by its warm rows.
+JUDGED = {"dry_bulb": 0.98, "wet_bulb": 0.98}
+
 
 def read_temperatures(table: Table, column: int, role: str) -> np.ndarray:
     """In °C, with NaN for each cell that cannot be read."""
@@ -17,8 +20,12 @@ def read_temperatures(table: Table, column: int, role: str) -> np.ndarray:
     values = np.where(np.isfinite(values), to_celsius(values, scale), np.nan)
     if np.isnan(values).all():
         raise table.error(column, "has no temperatures.")
-    if not is_plausible(middle := np.nanmedian(values), role):
-        mend = "Mend its header" if named else "If it is in Fahrenheit, give --temperature-unit F"
+    if not is_plausible(middle := np.nanquantile(values, JUDGED.get(role, 0.5)), role):
+        mend = (
+            "Mend its header, if it is in Fahrenheit"
+            if named
+            else "If it is in Fahrenheit, give --temperature-unit F"
+        )
         raise table.error(column, f"would be about {middle:.3g} °C, which cannot be. {mend}.")
     if not named and unit is None:
         table.note(column, "names no unit, so it is read in °C.")

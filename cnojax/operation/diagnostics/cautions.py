@@ -7,14 +7,18 @@ import numpy as np
 from cnojax.equipment.chiller import Values
 from cnojax.equipment.findings import cubic_error, findings
 from cnojax.equipment.model import (
+    OUTDOOR,
     PlantModel,
     chillers_of,
+    exposed,
+    outdoor_needs,
     plant_at,
     side_by_side,
-    temperatures_of,
     usual_temperatures,
 )
-from cnojax.operation.loads import Loads, rows_of
+from cnojax.operation.condenser.balance import Run
+from cnojax.operation.diagnostics.tower_cautions import tower_cautions, tower_notes
+from cnojax.operation.loads import Loads, at_condenser, rows_of
 from cnojax.operation.series import ROWS_AT_ONCE, sample_of
 from cnojax.plant import faults
 
@@ -31,7 +35,34 @@ def assumed_temperatures(model: PlantModel, chilled_water: object, condenser: ob
 
 def input_notes(model: PlantModel, loads: Loads) -> list[str]:
     """All that was assumed or left out in reading a plant and its loads."""
-    return [*model.notes, *loads.notes, *assumed_temperatures(model, loads.chilled_water, loads.condenser)]
+    loop = model.condenser_loop
+    is_settled = all(
+        getattr(loads, OUTDOOR[kind]) is not None if kind in OUTDOOR else loop and loop.set_point
+        for kind in model.cooled_by
+    )
+    assumed = assumed_temperatures(model, loads.chilled_water, "settled" if is_settled else loads.condenser)
+    return [
+        *model.notes,
+        *loads.notes,
+        *assumed,
+        *unused_temperatures(model, loads),
+        *tower_notes(model, loads),
+    ]
+
+
+def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
+    needs = outdoor_needs(model, has_condenser=False)
+    for name in OUTDOOR.values():
+        if getattr(loads, name) is not None and name not in needs:
+            user = "--tower or evaporative" if name == "wet_bulb" else "air-cooled"
+            yield f"The {name.replace('_', ' ')} is not used: it is for {user} chillers."
+
+
+def run_cautions(model: PlantModel, loads: Loads, run: Run) -> list[str]:
+    """Every reason to doubt the curves, and the tower, as they are used in this run."""
+    seen = at_condenser(loads, run.condenser)
+    found = [*curve_cautions(model, seen), *weather_cautions(model, seen, run.load)]
+    return [*found, *tower_cautions(model, loads, run)] if model.condenser_loop else found
 
 
 def by_finding(pairs: Iterable[tuple[str, str]]) -> list[str]:
@@ -52,8 +83,7 @@ def curve_findings(model: PlantModel, loads: Loads) -> Iterator[tuple[str, str]]
     sample = sample_of(loads)
     if not len(sample.demand):
         return
-    seen = temperatures_of(model, sample.chilled_water, sample.condenser)
-    for chiller in chillers_of(model):
+    for chiller, seen in exposed(model, *sample.temperatures):
         for finding in findings(chiller, model._kw_per_unit, *(float(np.median(values)) for values in seen)):
             yield chiller.name, finding
         if error := cubic_error(chiller, *seen):
@@ -72,9 +102,8 @@ def weather_cautions(model: PlantModel, loads: Loads, load: Values) -> Iterator[
     for start in range(0, len(load) * model.temperature_dependent, ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
         part, running = rows_of(loads, rows), load[rows] > 0
-        seen = temperatures_of(model, part.chilled_water, part.condenser)
-        plant = plant_at(model, *seen)
-        clamped = side_by_side([c.clamped(load[rows, i], *seen) for i, c in enumerate(chillers)]) > 0
+        plant, each = plant_at(model, *part.temperatures), exposed(model, *part.temperatures)
+        clamped = side_by_side([c.clamped(load[rows, i], *seen) for i, (c, seen) in enumerate(each)]) > 0
         with np.errstate(all="ignore"):
             negative = faults(plant, np)["power"] & np.isfinite(part.demand)[:, None]
         found = {

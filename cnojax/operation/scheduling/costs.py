@@ -20,7 +20,8 @@ class Costs:
 
     Attributes:
         sets: Each count of each of the `groups`. The other chillers are `held` as they are.
-        table: Never above the true cost, and equal to it where `exact`.
+        table: Never above the true cost, and equal to it where `exact`. With a coupling it is
+            only an estimate elsewhere.
         fine: More than any step could save. If `strict`, a set that would pay it is barred.
     """
 
@@ -37,10 +38,14 @@ class Costs:
         self.peak, self.fine = self.target.max() or 1, fine_for(horizon, hourly)
         self.table, self.exact = np.empty((steps, len(self.sets))), np.empty((steps, len(self.sets)), bool)
         prices, rows = cooling_prices(horizon.plant), max(1, CELLS_AT_ONCE // len(self.sets))
+        shared, self.unmet = horizon.coupling and horizon.coupling.power, np.asarray(hourly.unmet)
         for start in range(0, steps, rows):
             these = slice(start, start + rows)
             power, exact = self.least_power(these, prices)
-            self.table[these] = (horizon.price * self.valid)[these, None] * power + self.fines(these)
+            fines = self.fines(these)
+            if shared is not None:
+                power, exact = power + shared[these, None], fines > 0
+            self.table[these] = (horizon.price * self.valid)[these, None] * power + fines
             self.exact[these] = exact | ~self.valid[these, None] | np.isinf(self.table[these])
 
     def sums(self, steps: slice) -> SetSums:
@@ -103,7 +108,7 @@ class Costs:
         return power, (demand <= low) | (demand >= high)
 
     def refine(self, steps: np.ndarray, sets: np.ndarray) -> float:
-        """Solve these cells, and give how much they rose in all."""
+        """Solve these cells, and give how much they changed in all."""
         rough = ~self.exact[steps, sets]
         steps, sets = steps[rough], sets[rough]
         if not len(steps):
@@ -111,10 +116,16 @@ class Costs:
         solved = self.horizon.solve(
             steps, self.sets[sets] | (False if self.held is None else self.held[steps])
         )
-        rise = np.fmax(self.horizon.price[steps] * solved.lower_bound - self.table[steps, sets], 0)
+        rise = self.horizon.price[steps] * solved.lower_bound - self.table[steps, sets]
+        if self.horizon.coupling:
+            # At its own condenser temperature, a set may not carry what it would at the hourly optimum's.
+            short = ~solved.ok | (solved.unmet > self.unmet[steps] + REACH * self.demand[steps])
+            rise = np.nan_to_num(rise) + 10 * self.fine * short
+        else:
+            rise = np.fmax(rise, 0)
         self.table[steps, sets] += rise
         self.exact[steps, sets] = True
-        return float(rise.sum())
+        return float(abs(rise).sum())
 
     def refine_cheapest(self, count: int) -> None:
         """Solve that many more of each step's sets."""

@@ -2,8 +2,9 @@
 
 import dataclasses
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -29,6 +30,28 @@ class ScheduleError(ValueError):
         return f"The schedule fails at step {self.step}, counting from 0: {self.cause}"
 
 
+class Coupling(NamedTuple):
+    """What the chillers share, such as a tower. A horizon's `plant` then only estimates a set's cost.
+
+    Attributes:
+        hourly: Each step's best dispatch.
+        solve_sets: From some steps and the chillers that run in each, their dispatch with the shared power.
+    """
+
+    hourly: Solution
+    solve_sets: Callable[[np.ndarray, np.ndarray], Solution]
+
+    @property
+    def power(self) -> np.ndarray:
+        """The shared power at each step's best."""
+        return np.nan_to_num(self.hourly.power - self.hourly.chiller_power.sum(1))
+
+    def solve(self, steps: np.ndarray, on: np.ndarray | None) -> Solution:
+        """The planner takes the power that was found for its bound."""
+        found = jax.tree.map(lambda v: v[steps], self.hourly) if on is None else self.solve_sets(steps, on)
+        return dataclasses.replace(found, lower_bound=found.power)
+
+
 @dataclass(frozen=True, eq=False)
 class Horizon:
     """Arrays are `[T]`, `[T, n]` or `[n]`. The plant is `[n]` or `[T, n]`.
@@ -50,6 +73,7 @@ class Horizon:
     initially_on: np.ndarray
     locked: np.ndarray
     split: str
+    coupling: Coupling | None = None
 
     def first(self, steps: int) -> "Horizon":
         by_step = ("demand", "price", "min_on", "max_on", "available", "must_run")
@@ -61,6 +85,8 @@ class Horizon:
 
     def solve(self, steps: np.ndarray, on: np.ndarray | None = None) -> Solution:
         """The optimum of these steps, always served: with exactly the chillers `on`, or else with any."""
+        if self.coupling:
+            return self.coupling.solve(steps, on)
         parts = []
         for rows in np.array_split(np.arange(len(steps)), -(-len(steps) // ROWS_AT_ONCE)):
             # Even a few steps fill a large block, so that one compiled program serves every call.

@@ -29,7 +29,7 @@ class Schedule:
     Attributes:
         status: OPTIMAL says that the step's load is split best among the chillers that are `on`.
         cost: Σ price · power + start_cost · starts, without any INVALID step.
-        lower_bound: No schedule that serves every step as well costs less.
+        lower_bound: No schedule that serves every step as well costs less. With a tower it is −inf.
         gap: `(cost − lower_bound) / cost`, and 0 at no cost.
     """
 
@@ -133,7 +133,7 @@ def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
     solution = horizon.solve(steps, on)
     starts = horizon.starts(on)
     cost = float(np.nansum(horizon.price * solution.power) + horizon.start_cost @ starts)
-    bound = float(min(bound, cost))
+    bound = -np.inf if horizon.coupling else float(min(bound, cost))
     arrays = {
         name: np.asarray(getattr(solution, name)) for name in ("plr", "power", "status", "unmet", "duty")
     }

@@ -10,11 +10,14 @@ import jax
 import numpy as np
 
 from cnojax.equipment.model import PlantModel, plant_at
-from cnojax.operation.loads import Loads, limits_of, rows_of, time_order
-from cnojax.operation.scheduling.horizon import MAX_STEPS, ScheduleError, horizon_of
+from cnojax.operation.condenser.given_sets import solve_sets
+from cnojax.operation.loads import Loads, at_condenser, limits_of, rows_of, time_order
+from cnojax.operation.optimum import solve_loads
+from cnojax.operation.scheduling.horizon import MAX_STEPS, Coupling, ScheduleError, horizon_of
 from cnojax.operation.scheduling.plan import Schedule, plan
 from cnojax.operation.series import check_series, repriced
 from cnojax.solution import Solution
+from cnojax.solvers.settings import BranchAndBound
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,10 @@ def schedule_loads(
     order = time_order(loads)
     rows, step = rows_of(loads, order), float(np.median(loads.hours))
     price = np.ones(len(order)) if rows.price is None else np.fmax(rows.price, 0)
+    coupling = tower_coupling(model, rows, split, counts) if model.condenser_loop else None
+    seen = at_condenser(rows, coupling and coupling.hourly.controls["condenser"])
     horizon = horizon_of(
-        plant_at(model, rows.chilled_water, rows.condenser),
+        plant_at(model, *seen.temperatures),
         rows.demand,
         split,
         initial_steps=None if initial_hours is None else math.floor(initial_hours / step + 1e-9),
@@ -78,11 +83,26 @@ def schedule_loads(
         **{"max_on": None, "min_on": 0, "available": True, "must_run": False} | limits_of(rows) | counts,
     )
     try:
-        schedule, solution = plan(horizon, serve)
+        schedule, solution = plan(dataclasses.replace(horizon, coupling=coupling), serve)
     except ScheduleError as error:
         when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
         cause = error.cause.replace("Serving it", "--infeasible serve")
         raise ValueError(f"The schedule fails at row {rows.row_numbers[error.step]}{when}: {cause}") from None
-    solution = repriced(model, rows, dataclasses.replace(solution, on=schedule.on))
+    solution = dataclasses.replace(solution, on=schedule.on)
+    if coupling:
+        solution = dataclasses.replace(
+            solution, lower_bound=np.where(solution.power > 0, -np.inf, solution.power)
+        )
+    else:
+        solution = repriced(model, rows, solution)
     as_given = np.argsort(order)
     return schedule, jax.tree.map(lambda values: values[as_given], solution)
+
+
+def tower_coupling(model: PlantModel, loads: Loads, split: str, counts: dict[str, Any]) -> Coupling:
+    hourly = solve_loads(model, loads, split=split, infeasible="serve", solver=BranchAndBound(), **counts)
+    condenser = hourly.controls["condenser"]
+    loads = dataclasses.replace(loads, demand=np.where(hourly.ok, loads.demand, np.nan))
+    return Coupling(
+        hourly, lambda steps, on: solve_sets(model, rows_of(loads, steps), on, split, condenser[steps])
+    )

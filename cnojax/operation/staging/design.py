@@ -71,9 +71,8 @@ def design_chart(
 ) -> tuple[StageTable, ...]:
     """A table for each condenser band. Bands hold equal shares of the loads' hours, or are 6 K wide."""
     if loads is not None:
+        check_staged(loads)
         loads = rows_of(loads, np.isfinite(loads.demand) & (loads.demand > 0))
-        if not len(loads.demand):
-            raise ValueError("No row has a load above zero, so there is nothing to stage.")
         water, air = (
             np.broadcast_to(v, len(loads.demand))
             for v in temperatures_of(model, loads.chilled_water, loads.condenser)
@@ -92,16 +91,21 @@ def design_chart(
     for low, high in itertools.pairwise([*edges, math.inf]):
         inside = (air >= low) & (air < high)
         # A set must carry its loads in the band's worst weather, and is priced in its middling weather.
-        shares = [0.5, 0, 1]
-        weather = np.array(
-            list(itertools.product(np.quantile(water[inside], shares), np.quantile(air[inside], shares)))
-        )
-        model.at(*weather[0])
+        of_water, of_air = zip(*itertools.product([0.5, 0, 1], repeat=2), strict=True)
+        outdoor = loads.temperatures[2:] if loads else ()
+        weather = [np.quantile(water[inside], of_water)]
+        weather += [None if v is None else np.quantile(v[inside], of_air) for v in (air, *outdoor)]
+        model.at(*(None if values is None else values[0] for values in weather))
         stages = design_table(
-            plant_at(model, *weather.T), None if loads is None else rows_of(loads, inside), settings
+            plant_at(model, *weather), None if loads is None else rows_of(loads, inside), settings
         )
         tables.append(StageTable((low, high), stages))
     return tuple(tables)
+
+
+def check_staged(loads: Loads) -> None:
+    if not (np.isfinite(loads.demand) & (loads.demand > 0)).any():
+        raise ValueError("No row has a load above zero, so there is nothing to stage.")
 
 
 def candidate_sets(plant: Plant, settings: ChartSettings) -> Sets:
@@ -205,12 +209,12 @@ def replay_stages(
 def replay_chart(
     model: PlantModel, loads: Loads, tables: tuple[StageTable, ...], fallback: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each chiller's load under the chart, and the rows that no stage could carry, which take `fallback`.
+    """The chillers that run under the chart, and the rows that no stage could carry, which take `fallback`.
 
     If a stage cannot carry its load, as when one of its chillers is out, the next one up is tried.
     """
     band, at = replay_stages(model, loads, tables)
-    shares, stuck = np.where((loads.demand > 0)[:, None], fallback, 0), loads.demand > 0
+    running, stuck = (loads.demand > 0)[:, None] & fallback, loads.demand > 0
     for number, table in enumerate(tables):
         for place, stage in enumerate(table.stages):
             wanted = np.flatnonzero(stuck & (band == number) & (at <= place))
@@ -219,9 +223,9 @@ def replay_chart(
                 on = (on | (False if part.must_run is None else part.must_run)) & (
                     True if part.available is None else part.available
                 )
-                plant = plant_at(model, part.chilled_water, part.condenser)
+                plant = plant_at(model, *part.temperatures)
                 sizes = np.broadcast_to(plant.capacity * on, (len(rows), len(model.names)))
                 plr = (part.demand / np.maximum(sizes.sum(1), 1e-9))[:, None]
                 fits = (sizes.sum(1) > 0) & ((plr <= plant.plr_max * (1 + 1e-9)) | ~on).all(1)
-                shares[rows[fits]], stuck[rows[fits]] = (plr * sizes)[fits], False
-    return shares, stuck
+                running[rows[fits]], stuck[rows[fits]] = sizes[fits] > 0, False
+    return running, stuck

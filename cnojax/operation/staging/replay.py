@@ -5,16 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.model import PlantModel
+from cnojax.equipment.model import PlantModel, under_set_point
+from cnojax.equipment.set_points import Reset
+from cnojax.operation.condenser.reset import fit_reset
+from cnojax.operation.diagnostics.tower_cautions import tower_cautions
+from cnojax.operation.loading import follow, one_ratio, run_of
 from cnojax.operation.loads import Loads
+from cnojax.operation.optimum import solve_loads
 from cnojax.operation.rules import USUAL_RULE, Staging
-from cnojax.operation.series import solve_loads
 from cnojax.operation.staging.design import (
     CONDENSER_BANDS,
     DEAD_BAND,
     STAGES,
     ChartSettings,
     StageTable,
+    check_staged,
     design_chart,
     replay_chart,
 )
@@ -42,10 +47,14 @@ class Replay:
 
 @dataclass(frozen=True)
 class StagingChart:
+    """With a tower whose set point is optimal, `reset` is the line to program, and the replay follows it."""
+
     unit: str
     tables: tuple[StageTable, ...]
     replay: Replay | None
     _chillers: tuple[str, ...] = ()
+    reset: Reset | None = None
+    warnings: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each stage, as in a chart file. The last upper threshold is the plant's most."""
@@ -86,23 +95,32 @@ def stage(
     """
     settings = ChartSettings(stages, dead_band, condenser_bands, max_on, min_on)
     rule = Staging(baseline, order, max_on=max_on, min_on=min_on)
-    tables = design_chart(model, loads, settings, chilled_water, condenser)
     if loads is None:
+        tables = design_chart(model, None, settings, chilled_water, condenser)
         return StagingChart(model.unit, tables, None, model.names)
+    check_staged(loads)
     limits: dict = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
-    comparison = Comparison(model, loads, solve_loads(model, loads, split="proportional", **limits))
+    best_sets, reset = solve_loads(model, loads, split="proportional", **limits), None
+    if model.condenser_loop and model.condenser_loop.is_optimal:
+        model = under_set_point(model, reset := fit_reset(model, loads, run_of(best_sets)))
+        best_sets = solve_loads(model, loads, split="proportional", **limits)
+    comparison = Comparison(model, loads, best_sets)
+    tables = design_chart(model, comparison.seen, settings)
     today, best = comparison.rule_usage(rule), comparison.optimum
-    chart = chart_usage(comparison, tables, comparison.load)
+    chart = chart_usage(comparison, tables, comparison.best.load)
     possible = today.kwh - best.kwh
     kept = (today.kwh - chart.kwh) / possible if possible > 1e-6 * today.kwh else None
-    return StagingChart(
-        model.unit, tables, Replay(baseline, today, chart, best, kept, tuple(comparison.notes)), model.names
-    )
+    notes = [f"The chart and the rule are replayed under the reset {reset}."] * (reset is not None)
+    replay = Replay(baseline, today, chart, best, kept, (*notes, *comparison.notes))
+    warnings = tuple(tower_cautions(model, loads, comparison.best)) if model.condenser_loop else ()
+    return StagingChart(model.unit, tables, replay, model.names, reset, warnings)
 
 
 def chart_usage(comparison: Comparison, tables: tuple[StageTable, ...], best_sets: np.ndarray) -> Usage:
-    shares, stuck = replay_chart(comparison.model, comparison.loads, tables, best_sets)
+    """With a tower, the controller picks its table by the water that the best set would have."""
+    on, stuck = replay_chart(comparison.model, comparison.seen, tables, best_sets > 0)
+    run = follow(comparison.model, comparison.loads, one_ratio, on, np.ones(len(on), bool))
     comparison.note(
         "the staging chart", stuck & comparison.exact, "has no stage for the load, and counts as the best set"
     )
-    return comparison.usage_of("the staging chart", shares)
+    return comparison.usage_of("the staging chart", run)

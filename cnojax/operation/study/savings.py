@@ -12,18 +12,21 @@ from cnojax.dispatch import check_choice
 from cnojax.equipment.chiller import CubicChiller
 from cnojax.equipment.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.equipment.model import PlantModel, chillers_of, nameplate
-from cnojax.operation.diagnostics.cautions import curve_cautions, input_notes, weather_cautions
+from cnojax.equipment.set_points import Reset
+from cnojax.operation.condenser.balance import Shares
+from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
 from cnojax.operation.loads import Loads
+from cnojax.operation.optimum import solve_loads
 from cnojax.operation.rules import RULES, THRESHOLD, USUAL_RULE, Staging
 from cnojax.operation.scheduling.timed import Timing
-from cnojax.operation.series import solve_loads
 from cnojax.operation.staging.design import DEAD_BAND, STAGES, ChartSettings
-from cnojax.operation.study.comparison import LOGGED, LOGGED_LOADS, Comparison, Shares
+from cnojax.operation.study.comparison import LOGGED, LOGGED_LOADS, Comparison
 from cnojax.operation.study.ladder import climb
+from cnojax.operation.study.measures import Measures, measure, run_today
 from cnojax.operation.totals import Totals, add_up
 from cnojax.operation.usage import Usage
 from cnojax.solution import Solution
-from cnojax.solvers.settings import BranchAndBound
+from cnojax.solvers.settings import CNO, BranchAndBound
 
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
 
@@ -38,6 +41,7 @@ class Study:
         error_bars: With fitted curves, the 5th and 95th centiles of the saving over each baseline, in kWh.
         notes, warnings: Every assumption, and every reason for doubt.
         load: The optimum's load on each chiller in each row.
+        measures: With a tower, the saving of each measure apart, and a reset to program.
     """
 
     model: PlantModel = field(repr=False)
@@ -51,6 +55,7 @@ class Study:
     notes: list[str]
     warnings: list[str]
     load: Shares = field(repr=False)
+    measures: Measures | None = None
 
     @property
     def optimal_kwh(self) -> float:
@@ -63,12 +68,13 @@ class Study:
         """Each way of running the plant: its kW in each "row", its kWh in each "month", or its totals."""
         check_choice("by", by, ("row", "month", "way"))
         ways = {"optimum": self.optimum} | self.baselines | self.plans
+        if self.measures and self.measures.with_reset:
+            ways["reset"] = self.measures.with_reset
         if by == "row":
-            return (
-                self.loads.to_frame()
-                .iloc[:, :2]
-                .assign(**{f"{name}_kw": way.power for name, way in ways.items()})
-            )
+            columns: dict = {f"{name}_kw": way.power for name, way in ways.items()}
+            if self.measures:
+                columns |= {"wet_bulb_c": self.loads.wet_bulb, "condenser_c": self.measures.condenser}
+            return self.loads.to_frame().iloc[:, :2].assign(**columns)
         if by == "month":
             return pd.DataFrame(
                 {f"{name}_kwh": way.monthly_kwh for name, way in ways.items()},
@@ -100,6 +106,7 @@ def study(
     min_up: float = 2,
     min_down: float = 1,
     start_cost: float = 0,
+    baseline_condenser: float | str | Reset | None = None,
     on_progress: Callable[[str, int], None] = lambda task, rows: None,
 ) -> Study:
     """How much better loading would save. Demands that cannot be met exactly are always served.
@@ -116,6 +123,8 @@ def study(
         plans: Whether to work out the steps between a rule and the optimum too.
         stages, dead_band: For the staging chart, as in `stage`.
         min_up, min_down, start_cost: For the schedule, in hours and kWh.
+        baseline_condenser: With a tower, the set point today. By default the loads' condenser temperatures,
+            else the model's own set point or, if that is "optimal", the chillers' rating.
         on_progress: Called with a task's name and the rows that it has done.
     """
     loads = with_rates(loads, price=price, co2=co2, demand_charge=demand_charge)
@@ -124,19 +133,24 @@ def study(
     chart = ChartSettings(stages, dead_band, max_on=max_on, min_on=min_on)
     timing = Timing(min_up, min_down, start_cost)
     lead = [model.names[i] for i in staging.turns(model.names)]
-    limits = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
+    today, counts = run_today(model, loads, baseline_condenser), {"max_on": max_on, "min_on": min_on}
+    # Only a tower's set point has a use for the networks: otherwise the proof alone is quicker.
+    limits: dict = counts | {
+        "infeasible": "serve",
+        "solver": CNO() if model.condenser_loop else BranchAndBound(),
+    }
     best = solve_loads(model, loads, on_progress=lambda rows: on_progress("Optimum", rows), **limits)
-    comparison, totals = Comparison(model, loads, best, demand_charge), add_up(best, loads.hours)
-    warnings = [*plant_warnings(model, loads, best, totals), *curve_cautions(model, loads)]
-    warnings += weather_cautions(model, loads, comparison.load)
+    comparison, totals = Comparison(model, loads, best, demand_charge, today), add_up(best, loads.hours)
+    warnings = [*plant_warnings(model, loads, best, totals), *run_cautions(model, loads, comparison.best)]
     del best  # on a long series, most of the memory
     for name in names:
         if name in RULES:
-            comparison.add_baseline(name, comparison.rule_shares(dataclasses.replace(staging, rule=name)))
+            comparison.add_baseline(name, comparison.rule_run(dataclasses.replace(staging, rule=name)))
         else:
             comparison.add_log(name)
         on_progress(name, len(loads.demand))
     steps = climb(comparison, chart, timing, on_progress) if plans else {}
+    measures = measure(comparison, counts, on_progress) if model.condenser_loop else None
 
     notes = input_notes(model, loads)
     notes += [
@@ -147,6 +161,8 @@ def study(
         "The optimum sets each chiller's load freely in every row, and pays nothing for a start.",
         *comparison.notes,
     ]
+    if measures and today is not model:
+        notes.append(f"The baselines' set point is {measures.today}. --baseline-condenser gives another.")
     if loads.clock is None:
         notes.append("With no timestamps, a month is 730 hours.")
     return Study(
@@ -160,7 +176,8 @@ def study(
         error_bars=comparison.error_bars,
         notes=notes,
         warnings=warnings,
-        load=comparison.load,
+        load=comparison.best.load,
+        measures=measures,
     )
 
 
@@ -200,7 +217,7 @@ def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Tota
         "NOT_FOUND": "have no dispatch within the solver's budget, and are left out",
         "FEASIBLE": "have a dispatch that is not proven best",
     }.items():
-        if count := totals.statuses.get(status):
+        if (count := totals.statuses.get(status)) and not (status == "FEASIBLE" and model.condenser_loop):
             yield f"{status}: {count:,} of {totals.rows:,} rows {meaning}."
     cooling = np.where(best.ok, loads.hours, 0) @ best.load
     for chiller, share in zip(chillers_of(model), cooling / max(cooling.sum(), 1e-300), strict=True):

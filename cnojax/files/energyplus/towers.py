@@ -1,0 +1,94 @@
+"""The towers of an EnergyPlus model, as one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cnojax.equipment.condenser import TowerDesign
+from cnojax.files.energyplus.chillers import read_curve
+from cnojax.files.energyplus.objects import HEAT_SINKS, Item, Model
+from cnojax.text import listed, quoted
+
+VARIABLE_SPEED = "coolingtower:variablespeed"
+FAN_CURVE = "fan_power_ratio_function_of_air_flow_rate_ratio_curve_name"
+FLOW_PER_WATT = 5.382e-5  # L/s for each W of a nominal capacity
+# Each field of `Tower`: the fields that may give it, each with a factor to its unit.
+SOURCES = {
+    "flow": {
+        "design_water_flow_rate": 1000,
+        "nominal_capacity": FLOW_PER_WATT,
+        "high_speed_nominal_capacity": FLOW_PER_WATT,
+    },
+    "fan_power": {"design_fan_power": 1e-3, "high_fan_speed_fan_power": 1e-3},
+    "wet_bulb": {"design_inlet_air_wet_bulb_temperature": 1},
+    "approach": {"design_approach_temperature": 1},
+    "range": {"design_range_temperature": 1},
+    "min_air": {"minimum_air_flow_rate_ratio": 1},
+    "free_convection": {"fraction_of_tower_capacity_in_free_convection_regime": 1},
+}
+ADDED_UP = ("flow", "fan_power")
+
+
+def read_towers(path: Path, model: Model, chillers: Sequence[str]) -> TowerDesign:
+    """Nothing is refused here, since a plant is usable without its tower."""
+    if not (items := heat_sinks_of(model, chillers)):
+        return TowerDesign()
+    if other := next((item for item in items if not item.kind.lower().startswith("coolingtower:")), None):
+        return TowerDesign(refusal=f"{path}: {quoted(other.name)} is a {other.kind}, which is not modelled.")
+    try:
+        each = [fields_of(model, item) for item in items]
+    except ValueError as error:
+        return TowerDesign(refusal=f"{path}: its tower cannot be read: {error}")
+    notes = [
+        f"{path}: {quoted(item.name)} is a {item.kind} {item.text('model_type')}".rstrip()
+        + ". A variable-speed YorkCalc tower at its design point stands in for it."
+        for item in items
+        if item.kind.lower() != VARIABLE_SPEED or item.text("model_type").lower() not in ("", "yorkcalc")
+    ]
+    if len(items) > 1:
+        how = (
+            "" if all(own == each[0] for own in each) else ", though they differ, at their mean design point"
+        )
+        notes.append(f"{path}: {listed([item.name for item in items])} run as one larger tower{how}.")
+    known = in_parallel(each)
+    if not set(ADDED_UP) <= set(known):
+        notes.append(
+            f"{path}: its tower's size is left to EnergyPlus. --sizes eplusout.eio gives the run's own."
+        )
+    return TowerDesign(known, tuple(notes))
+
+
+def heat_sinks_of(model: Model, chillers: Sequence[str]) -> list[Item]:
+    """Those that share a loop with the chillers; or all of them, in a model that does not say."""
+    sinks, wanted, found = model.all(HEAT_SINKS), {name.casefold() for name in chillers}, []
+    for loop in model.all(("plantloop", "condenserloop")) if sinks else ():
+        lists = [item for name in loop.values for item in model.named("branchlist", name)]
+        branches = [item for names in lists for name in names.values for item in model.named("branch", name)]
+        members = {value.casefold() for branch in branches for value in branch.values}
+        found += [sink for sink in sinks if sink.name.casefold() in members and members & wanted]
+    return list(dict.fromkeys(found)) or sinks
+
+
+def fields_of(model: Model, item: Item) -> dict[str, Any]:
+    known: dict[str, Any] = {}
+    for name, sources in SOURCES.items():
+        given = [field for field in sources if item.text(field) and not item.is_autosized(field)]
+        if given:
+            known[name] = item.number(given[0]) * sources[given[0]]
+    if item.text(FAN_CURVE):
+        known["fan_curve"] = read_curve(model, item.text(FAN_CURVE), "fan", (1,))
+    return known
+
+
+def in_parallel(each: list[dict[str, Any]]) -> dict[str, Any]:
+    """What all of them give: sizes added up, and the design point as a mean by flow."""
+    known = {name: value for name, value in each[0].items() if all(name in own for own in each)}
+    weights = [max(own["flow"], 1e-9) for own in each] if "flow" in known else None
+    for name in known.keys() - {"fan_curve"}:
+        values = [own[name] for own in each]
+        known[name] = (
+            sum(values) if name in ADDED_UP else round(float(np.average(values, weights=weights)), 9)
+        )
+    return known

@@ -1,0 +1,112 @@
+"""The best loads and condenser temperature for given sets of chillers.
+
+At one temperature, the loads of least compressor power also need the least fan. So the exact solver sets the
+loads, the tower's balance sets the temperature, and the two take turns.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from cnojax.equipment.model import PlantModel, plant_at
+from cnojax.operation.condenser.balance import drawn, loop_of, set_points
+from cnojax.operation.loading import Running, follow, near_ratios, one_ratio
+from cnojax.operation.loads import Loads, Rows, at_condenser, rows_of
+from cnojax.operation.series import in_slices, quietly, repriced, solve_exactly
+from cnojax.plant import FIELDS, unchecked_plant
+from cnojax.runtime.blocks import SMALL_BLOCK
+from cnojax.solution import Solution, Status
+from cnojax.solvers.settings import BranchAndBound
+
+TURNS, STILL = 4, 0.02  # K
+WITHIN_REACH = 1.01  # a set this far above its rival after a turn is given no more
+
+
+def take(solution: Solution, rows: Any) -> Solution:
+    return jax.tree.map(lambda values: values[rows], solution)
+
+
+def put(solution: Solution, rows: Any, part: Solution) -> None:
+    for whole, values in zip(jax.tree.leaves(solution), jax.tree.leaves(part), strict=True):
+        whole[rows] = values
+
+
+def solve_chillers(
+    model: PlantModel, loads: Loads, split: str, surcharge: Any = 0, **limits: Any
+) -> Solution:
+    """The chillers alone, served, at the rows' temperatures. `surcharge` joins each one's auxiliary power."""
+    # Even a few rows fill a large block, so that one compiled program serves every call.
+    count = len(loads.demand)
+    rows = np.resize(np.arange(count), max(count, SMALL_BLOCK + 1))
+    plant = plant_at(model, *loads.temperatures)
+    fields = {name: getattr(plant, name) for name in FIELDS} | {"auxiliary": plant.auxiliary + surcharge}
+    fields = {name: values[rows] if values.ndim == 2 else values for name, values in fields.items()}
+    options = {name: values[rows] for name, values in limits.items()}
+    options |= {"split": split, "infeasible": "serve", "solver": BranchAndBound()}
+    return take(
+        solve_exactly(unchecked_plant(fields, plant.names), loads.demand[rows], **options), rows[:count]
+    )
+
+
+def solve_sets(
+    model: PlantModel, loads: Loads, on: Running, split: str, guess: Rows, rival: Rows | float = np.inf
+) -> Solution:
+    """Each row served by exactly the chillers `on`, from a `guess` of the condenser temperature.
+
+    A set that is well above the `rival` power is priced truly, but may not be at its very best.
+    """
+    ceiling = WITHIN_REACH * np.broadcast_to(rival, len(on))
+
+    def solve_part(these: slice) -> Solution:
+        part = rows_of(loads, these)
+        return with_fan(model, part, *take_turns(model, part, on[these], split, guess[these], ceiling[these]))
+
+    with np.errstate(invalid="ignore"):
+        return in_slices(len(on), solve_part, quietly)
+
+
+def take_turns(
+    model: PlantModel, loads: Loads, on: Running, split: str, guess: Rows, ceiling: Rows
+) -> tuple[Solution, Rows]:
+    def loads_at(rows: np.ndarray) -> Solution:
+        part = at_condenser(rows_of(loads, rows), condenser[rows])
+        return solve_chillers(model, part, split, available=on[rows], must_run=on[rows])
+
+    condenser, rows, cycles = guess.copy(), np.arange(len(on)), np.zeros(len(on), bool)
+    solution = loads_at(rows)
+    has_choice = (on.sum(1) > 1) & (split == "free")
+    for _ in range(TURNS):
+        loading = (near_ratios, np.asarray(solution.plr[rows])) if split == "free" else (one_ratio,)
+        run = follow(model, rows_of(loads, rows), loading[0], on[rows], cycles[rows], *loading[1:])
+        moved, condenser[rows] = abs(run.condenser - condenser[rows]) > STILL, run.condenser
+        put(solution, rows, loads_at(rows))
+        # A set cycles only if no temperature was found at which it runs steadily.
+        begins = (solution.status[rows] == Status.CYCLING) & ~cycles[rows]
+        cycles[rows] |= begins
+        moved &= has_choice[rows] & (run.power < ceiling[rows])
+        if not len(rows := rows[begins | moved]):
+            break
+    return solution, condenser
+
+
+def with_fan(model: PlantModel, loads: Loads, solution: Solution, condenser: Rows) -> Solution:
+    """The tower couples the chillers, so their bound and their multiplier do not hold for the whole."""
+    loop, seen = loop_of(model), at_condenser(loads, condenser)
+    solution, idle = repriced(model, seen, solution), ~solution.on.any(1)
+    set_point = condenser if loop.is_optimal else set_points(model, loads)
+    fan = loop.tower.hold(
+        *drawn(model, seen, np.asarray(solution.load))[1:], loads.wet_bulb, set_point
+    ).fan_power
+    return dataclasses.replace(
+        solution,
+        power=solution.power + fan,
+        status=np.where(
+            (solution.status == Status.OPTIMAL) & ~idle, np.int32(Status.FEASIBLE), solution.status
+        ),
+        lower_bound=np.where(idle, solution.lower_bound, -np.inf),
+        gap=np.where(idle, solution.gap, np.inf),
+        marginal_power=np.full(len(fan), np.nan),
+        controls={"condenser": condenser, "tower_kw": np.where(solution.ok, fan, np.nan)},
+    )
