@@ -2,10 +2,14 @@
 
 import csv
 import dataclasses
+import functools
+import importlib.util
 import os
 import re
+import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -88,12 +92,22 @@ def check_period(path: Path, period: list[str], records: pd.DataFrame) -> None:
         raise ValueError(f"{path}: line {repeats.idxmax()} repeats an hour. Give one year of weather.")
 
 
+@functools.cache
+def psychrometrics() -> ModuleType:
+    """A PsychroLib of our own, since its units are a global setting. Numba crashes it, and is hidden."""
+    from unittest import mock
+
+    spec = importlib.util.find_spec("psychrolib")
+    assert spec and spec.loader
+    with mock.patch.dict(sys.modules, numba=None):
+        spec.loader.exec_module(library := importlib.util.module_from_spec(spec))
+    library.SetUnitSystem(library.SI)
+    return library
+
+
 def wet_bulbs(records: pd.DataFrame) -> pd.Series:
     """From the relative humidity, as EnergyPlus does, or else from the dew point."""
-    import psychrolib
-
-    if (units := psychrolib.GetUnitSystem()) != psychrolib.SI:
-        psychrolib.SetUnitSystem(psychrolib.SI)
+    psychrolib = psychrometrics()
     dry, wet = records["dry_bulb"], pd.Series(np.nan, records.index)
     pressure = records["pressure"].interpolate(limit_direction="both").fillna(SEA_LEVEL)
     for moisture, formula in (
@@ -103,8 +117,6 @@ def wet_bulbs(records: pd.DataFrame) -> pd.Series:
         rows = wet.isna() & dry.notna() & (moisture.notna() & (moisture != 0))
         cases = zip(dry[rows], moisture[rows], pressure[rows], strict=True)
         wet[rows] = np.array([formula(*case) for case in cases], float)
-    if units == psychrolib.IP:  # the setting is global, and was the caller's
-        psychrolib.SetUnitSystem(units)
     return wet
 
 

@@ -48,22 +48,24 @@ def solve_with_tower(
     valid = first.ok & np.isfinite(guess)
     loads, on = dataclasses.replace(loads, demand=np.where(valid, loads.demand, np.nan)), np.asarray(first.on)
     if loop.is_optimal and split == "free" and isinstance(solver, CNO):
-        with jax.enable_x64(True):
-            weather = {"chilled_water": loads.chilled_water, "dry_bulb": loads.dry_bulb}
-            found = solve_tower(
-                model, loads.demand, loads.wet_bulb, **weather, solver=solver, key=key, **limits
-            )
-        found = jax.tree.map(np.asarray, found)
-        on, guess = (
-            np.where(found.ok[:, None], found.on, on),
-            np.where(found.ok, found.controls["condenser"], guess),
-        )
+        found = by_networks(model, loads, limits, solver=solver, key=key)
+        on = np.where(found.ok[:, None], found.on, on)
+        guess = np.where(found.ok, found.controls["condenser"], guess)
     contest = Contest(model, loads, split, limits, on, guess)
     contest.settle(np.asarray(first.on))
     status = np.where(first.ok, contest.best.status, first.status)
     if infeasible == "flag":
         status[np.isin(status, [Status.UNMET, Status.CYCLING])] = Status.INFEASIBLE
     return flagged(contest.best, status)
+
+
+def by_networks(model: PlantModel, loads: Loads, limits: dict[str, np.ndarray], **options: Any) -> Solution:
+    # Limits on the count add constraints to the networks, so those that cannot bind are left out.
+    binds = (limits["min_on"] > 0).any() or (limits["max_on"] < len(model.names)).any()
+    options |= {name: values for name, values in limits.items() if binds or values.ndim == 2}
+    options |= {"chilled_water": loads.chilled_water, "dry_bulb": loads.dry_bulb}
+    with jax.enable_x64(True):
+        return jax.tree.map(np.asarray, solve_tower(model, loads.demand, loads.wet_bulb, **options))
 
 
 def limits_by_row(given: dict[str, Any], rows: int, chillers: int) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cnojax.cubic import Cubic
+from cnojax.dispatch import solve_system
 from cnojax.equipment.chiller import COEFFICIENTS, Values
 from cnojax.equipment.model import PlantModel, chillers_of, plant_at, side_by_side, temperatures_of
 from cnojax.plant import FIELDS, Plant, as_floats, library_of
@@ -46,8 +47,6 @@ def solve_tower(
     Returns:
         A solution whose `controls["condenser"]` is the water that enters the chillers, in °C.
     """
-    from cnojax import solve_system
-
     if (loop := model.condenser_loop) is None:
         raise ValueError('The model has no tower. Give it one with model.with_tower(condenser="optimal").')
     demands, wet_bulb = as_floats("demands", demands), as_floats("wet_bulb", wet_bulb)
