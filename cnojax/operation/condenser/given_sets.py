@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from cnojax.equipment.model import PlantModel, plant_at
-from cnojax.operation.condenser.balance import drawn, loop_of, set_points
+from cnojax.operation.condenser.balance import Run, drawn, loop_of, set_points
 from cnojax.operation.loading import Running, follow, near_ratios, one_ratio
 from cnojax.operation.loads import Loads, Rows, at_condenser, rows_of
 from cnojax.operation.series import in_slices, quietly, repriced, solve_exactly
@@ -78,8 +78,7 @@ def take_turns(
     solution = loads_at(rows)
     has_choice = (on.sum(1) > 1) & (split == "free")
     for _ in range(TURNS):
-        loading = (near_ratios, np.asarray(solution.plr[rows])) if split == "free" else (one_ratio,)
-        run = follow(model, rows_of(loads, rows), loading[0], on[rows], cycles[rows], *loading[1:])
+        run = with_ratios(model, rows_of(loads, rows), split, on[rows], solution.plr[rows], cycles[rows])
         moved, condenser[rows] = abs(run.condenser - condenser[rows]) > STILL, run.condenser
         put(solution, rows, loads_at(rows))
         # A set cycles only if no temperature was found at which it runs steadily.
@@ -89,6 +88,13 @@ def take_turns(
         if not len(rows := rows[begins | moved]):
             break
     return solution, condenser
+
+
+def with_ratios(model: PlantModel, loads: Loads, split: str, on: Any, plr: Any, may_cycle: Any) -> Run:
+    """A dispatch from one condenser temperature, where the tower then takes it."""
+    if split == "free":
+        return follow(model, loads, near_ratios, on, may_cycle, plr)
+    return follow(model, loads, one_ratio, on, may_cycle)
 
 
 def with_fan(model: PlantModel, loads: Loads, solution: Solution, condenser: Rows) -> Solution:

@@ -26,7 +26,7 @@ from cnojax.operation.study.measures import Measures, measure, run_today
 from cnojax.operation.totals import Totals, add_up
 from cnojax.operation.usage import Usage
 from cnojax.solution import Solution
-from cnojax.solvers.settings import CNO, BranchAndBound
+from cnojax.solvers.settings import BranchAndBound
 
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
 
@@ -134,10 +134,9 @@ def study(
     timing = Timing(min_up, min_down, start_cost)
     lead = [model.names[i] for i in staging.turns(model.names)]
     today, counts = run_today(model, loads, baseline_condenser), {"max_on": max_on, "min_on": min_on}
-    # Only a tower's set point has a use for the networks: otherwise the proof alone is quicker.
     limits: dict = counts | {
         "infeasible": "serve",
-        "solver": CNO() if model.condenser_loop else BranchAndBound(),
+        "solver": BranchAndBound(),
     }
     best = solve_loads(model, loads, on_progress=lambda rows: on_progress("Optimum", rows), **limits)
     comparison, totals = Comparison(model, loads, best, demand_charge, today), add_up(best, loads.hours)

@@ -1,0 +1,138 @@
+"""Sets of chillers in contest. A set changes the tower's flow, so its own power does not tell its cost."""
+
+from typing import Any
+
+import numpy as np
+
+from cnojax.equipment.model import PlantModel, plant_at, under_set_point
+from cnojax.operation.condenser.balance import PENALTY, loop_of, set_points
+from cnojax.operation.condenser.given_sets import put, solve_chillers, solve_sets, take, with_ratios
+from cnojax.operation.loading import spans
+from cnojax.operation.loads import Loads, Rows, at_condenser, rows_of
+from cnojax.operation.sets import SetSums, count_sets, every_set, identical, rows_of_plant
+from cnojax.solution import Solution, Status
+
+FEW_SETS = 32  # up to this many, counted by model, every set is priced
+# A larger plant tries the chillers' own optimum with the water so many K warmer, and with each chiller's flow
+# charged at so many times the fan's power for a unit of flow. The first round also looks far.
+NEAR = ((0, 0), (0, 1), (0, 4), (-1, 1), (1, 1))
+FAR = ((-2.5, 2), (-5, 6), (2.5, 0.5), (5, 0), (10, 0))
+ROUNDS, FINALISTS = 3, 2
+LIKELY_RISE = 8.0  # K above the best set's water, at which another might still run
+
+
+class Contest:
+    """Each row's best set so far. Every set is priced once, at its own best loads and temperature."""
+
+    def __init__(
+        self, model: PlantModel, loads: Loads, split: str, limits: dict, on: np.ndarray, guess: Rows
+    ) -> None:
+        self.model, self.loads, self.split, self.limits = model, loads, split, limits
+        self.best, self.tried = solve_sets(model, loads, on, split, guess), [on]
+        self.open = np.isfinite(loads.demand) & (loads.demand > 0)
+
+    @property
+    def condenser(self) -> Rows:
+        return self.best.controls["condenser"]
+
+    def settle(self, chillers_own: np.ndarray) -> None:
+        plant = rows_of_plant(
+            plant_at(self.model, *at_condenser(self.loads, self.condenser).temperatures), slice(None)
+        )
+        traits = (loop_of(self.model).flow, self.limits["available"], self.limits["must_run"])
+        groups = identical(*vars(plant).values(), *traits)
+        if count_sets(groups) <= FEW_SETS:
+            self.challenge([chillers_own, *self.every_likely_set(every_set(groups, len(self.model.names)))])
+            return
+        self.challenge([chillers_own])
+        trials = NEAR + FAR if loop_of(self.model).is_optimal else NEAR
+        for _ in range(ROUNDS):
+            if self.open.any():
+                self.open, trials = self.challenge(self.nearby_optima(trials)), NEAR
+
+    def every_likely_set(self, sets: np.ndarray) -> list[np.ndarray]:
+        """Each set where it keeps the limits and may carry the load. Elsewhere the best stands in for it."""
+        loads, limits, sums = self.loads, self.limits, SetSums(sets)
+        coldest, everyone = set_points(self.model, loads), np.ones_like(limits["available"])
+        least, most = np.inf, 0
+        for condenser in np.linspace(coldest, self.condenser + LIKELY_RISE, 4):
+            size, plr_min, plr_max = np.nan_to_num(
+                spans(self.model, at_condenser(loads, condenser), everyone)
+            )
+            least, most = (
+                np.minimum(least, sums.total(size * plr_min)),
+                np.maximum(most, sums.total(size * plr_max)),
+            )
+        demand, running = loads.demand[:, None], sets.sum(1)
+        delivered = self.best.load.sum(1, keepdims=True)
+        likely = (1.02 * most >= np.minimum(demand, delivered)) & (
+            0.9 * least * self.best.duty[:, None] <= demand
+        )
+        likely &= (running >= limits["min_on"][:, None]) & (running <= limits["max_on"][:, None])
+        likely &= (sums.total(1.0 * ~limits["available"]) == 0) & (limits["must_run"] @ ~sets.T == 0)
+        return [np.where(rows[:, None], on, self.best.on) for on, rows in zip(sets, likely.T, strict=True)]
+
+    def nearby_optima(self, trials: tuple[tuple[float, float], ...]) -> list[np.ndarray]:
+        """Of the trials' new sets, those that do best at their trial's own set point."""
+        loop, rows = loop_of(self.model), np.flatnonzero(self.open)
+        part, limits = rows_of(self.loads, rows), {name: value[rows] for name, value in self.limits.items()}
+        fan = np.nan_to_num(self.best.controls["tower_kw"] / np.maximum(self.best.on @ loop.flow, 1e-9))[rows]
+        model = under_set_point(self.model, None) if loop.is_optimal else self.model
+        sets, costs = [], []
+        for warmer, charge in trials:
+            warmest = np.maximum(loop.limits[1], self.condenser[rows])
+            seen = at_condenser(
+                part, np.clip(self.condenser[rows] + warmer, set_points(self.model, part), warmest)
+            )
+            found = solve_chillers(model, seen, self.split, charge * fan[:, None] * loop.flow, **limits)
+            run = with_ratios(
+                model, seen if loop.is_optimal else part, self.split, found.on, found.plr, found.duty < 1
+            )
+            cost = run.power + PENALTY * abs(run.load.sum(1) - part.demand)
+            sets.append(found.on)
+            costs.append(np.where(found.ok & is_new(found.on, [on[rows] for on in self.tried]), cost, np.inf))
+        each, cost, finalists = np.array(sets), np.nan_to_num(costs, nan=np.inf, posinf=np.inf), []
+        for _ in range(FINALISTS):
+            chosen, any_left = each[cost.argmin(0), np.arange(len(rows))], np.isfinite(cost).any(0)
+            cost[(each == chosen).all(-1)] = np.inf
+            finalists.append(np.array(self.best.on))
+            finalists[-1][rows[any_left]] = chosen[any_left]
+        return finalists
+
+    def challenge(self, rivals: list[np.ndarray]) -> np.ndarray:
+        """Prices the sets that are new to their rows, and gives the rows in which one wins."""
+        rows, sets, won = [], [], np.zeros(len(self.open), bool)
+        for on in rivals:
+            new = self.open & is_new(on, self.tried)
+            rows.append(np.flatnonzero(new))
+            sets.append(on[new])
+            self.tried.append(on)
+        if not len(owner := np.concatenate(rows)):
+            return won
+        to_beat = np.where(self.best.status == Status.FEASIBLE, self.best.power, np.inf)[owner]
+        priced = solve_sets(
+            self.model,
+            rows_of(self.loads, owner),
+            np.concatenate(sets),
+            self.split,
+            self.condenser[owner],
+            to_beat,
+        )
+        for rival in np.split(np.arange(len(owner)), np.cumsum(list(map(len, rows)))[:-1]):
+            winners = rival[beats(take(priced, rival), take(self.best, owner[rival]))]
+            put(self.best, owner[winners], take(priced, winners))
+            won[owner[winners]] = True
+        return won
+
+
+def is_new(on: Any, tried: list[np.ndarray]) -> np.ndarray:
+    return np.all([(on != before).any(1) for before in tried], axis=0)
+
+
+def beats(ours: Solution, theirs: Solution) -> np.ndarray:
+    """As `infeasible="serve"` ranks them: by the cooling delivered, then by steady running, then by power."""
+    better, level = ours.ok & ~theirs.ok, ours.ok & theirs.ok
+    for our, their in ((ours.unmet, theirs.unmet), (-ours.duty, -theirs.duty), (ours.power, theirs.power)):
+        tied = np.isclose(our, their, rtol=1e-9, atol=0)
+        better, level = better | level & ~tied & (our < their), level & tied
+    return np.asarray(better)
