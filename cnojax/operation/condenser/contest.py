@@ -1,5 +1,6 @@
 """Sets of chillers in contest. A set changes the tower's flow, so its own power does not tell its cost."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from cnojax.operation.sets import SetSums, count_sets, every_set, identical, row
 from cnojax.solution import Solution, Status
 
 FEW_SETS = 32  # up to this many, counted by model, every set is priced
-# A larger plant tries the chillers' own optimum with the water so many K warmer, and with each chiller's flow
-# charged at so many times the fan's power for a unit of flow. The first round also looks far.
+# A larger plant tries the chillers' own optimum at other temperatures, with each chiller's flow charged at so
+# many times the fan's power for a unit of flow. NEAR is in K from the best water so far. FAR is in K above the
+# wet bulb, since clamped curves can give a row two valleys.
 NEAR = ((0, 0), (0, 1), (0, 4), (-1, 1), (1, 1))
-FAR = ((-2.5, 2), (-5, 6), (2.5, 0.5), (5, 0), (10, 0))
+FAR = ((1.5, 4), (3, 1), (4.5, 1), (6.5, 0), (10, 0), (20, 0))
 ROUNDS, FINALISTS = 3, 2
 LIKELY_RISE = 8.0  # K above the best set's water, at which another might still run
 
@@ -45,10 +47,12 @@ class Contest:
             self.challenge([chillers_own, *self.every_likely_set(every_set(groups, len(self.model.names)))])
             return
         self.challenge([chillers_own])
-        trials = NEAR + FAR if loop_of(self.model).is_optimal else NEAR
-        for _ in range(ROUNDS):
+        for turn in range(ROUNDS):
+            trials = [(self.condenser + rise, charge) for rise, charge in NEAR]
+            if not turn and loop_of(self.model).is_optimal:
+                trials += [(np.asarray(self.loads.wet_bulb) + rise, charge) for rise, charge in FAR]
             if self.open.any():
-                self.open, trials = self.challenge(self.nearby_optima(trials)), NEAR
+                self.open = self.challenge(self.finalists(trials))
 
     def every_likely_set(self, sets: np.ndarray) -> list[np.ndarray]:
         """Each set where it keeps the limits and may carry the load. Elsewhere the best stands in for it."""
@@ -72,18 +76,16 @@ class Contest:
         likely &= (sums.total(1.0 * ~limits["available"]) == 0) & (limits["must_run"] @ ~sets.T == 0)
         return [np.where(rows[:, None], on, self.best.on) for on, rows in zip(sets, likely.T, strict=True)]
 
-    def nearby_optima(self, trials: tuple[tuple[float, float], ...]) -> list[np.ndarray]:
+    def finalists(self, trials: Sequence[tuple[Rows, float]]) -> list[np.ndarray]:
         """Of the trials' new sets, those that do best at their trial's own set point."""
         loop, rows = loop_of(self.model), np.flatnonzero(self.open)
         part, limits = rows_of(self.loads, rows), {name: value[rows] for name, value in self.limits.items()}
         fan = np.nan_to_num(self.best.controls["tower_kw"] / np.maximum(self.best.on @ loop.flow, 1e-9))[rows]
         model = under_set_point(self.model, None) if loop.is_optimal else self.model
         sets, costs = [], []
-        for warmer, charge in trials:
+        for condenser, charge in trials:
             warmest = np.maximum(loop.limits[1], self.condenser[rows])
-            seen = at_condenser(
-                part, np.clip(self.condenser[rows] + warmer, set_points(self.model, part), warmest)
-            )
+            seen = at_condenser(part, np.clip(condenser[rows], set_points(self.model, part), warmest))
             found = solve_chillers(model, seen, self.split, charge * fan[:, None] * loop.flow, **limits)
             run = with_ratios(
                 model, seen if loop.is_optimal else part, self.split, found.on, found.plr, found.duty < 1
