@@ -4,11 +4,11 @@ Equation numbers are those of Z. Chen, J. Wang and Q.-L. Han, "Optimal Chiller L
 Collaborative Neurodynamic Optimization", IEEE Transactions on Industrial Informatics, 2022.
 """
 
-from cnojax.neurodynamics.algorithm import Outcome
 from cnojax.neurodynamics.batched import Collaboration
 from cnojax.neurodynamics.guide import Guide
 from cnojax.neurodynamics.lagrangian import Problem, lagrangian
 from cnojax.neurodynamics.network import NetworkState, ProjectionNetwork
+from cnojax.neurodynamics.outcome import Outcome
 from cnojax.neurodynamics.swarm import SwarmRule
 
 __all__ = [

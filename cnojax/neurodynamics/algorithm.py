@@ -1,38 +1,24 @@
 """The paper's Algorithm 1 for one problem, with its step numbers."""
 
+import functools
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, PRNGKeyArray
 
 from cnojax.backends.lanes import cast, over_lanes, select
-from cnojax.neurodynamics.guide import BROKEN, Guide
-from cnojax.neurodynamics.lagrangian import Problem
-from cnojax.neurodynamics.network import ProjectionNetwork
+from cnojax.neurodynamics.adaptive import descend
+from cnojax.neurodynamics.guards import forward_only, with_sound_box
+from cnojax.neurodynamics.guide import Guide
+from cnojax.neurodynamics.lagrangian import Problem, Tile
+from cnojax.neurodynamics.mutation import mutate
+from cnojax.neurodynamics.network import NetworkState, ProjectionNetwork
 from cnojax.neurodynamics.noise import Noise, draw, stream_of
+from cnojax.neurodynamics.outcome import Outcome, judge
+from cnojax.neurodynamics.scaling import flat
 from cnojax.neurodynamics.swarm import SwarmRule, first_velocity
-
-
-class Outcome(eqx.Module):
-    """The best point that Algorithm 1 found.
-
-    Attributes:
-        value: Its merit, which is f(x) if it is `feasible`.
-        steps: Euler steps of the slowest network, summed over the rounds.
-        history: With `record`, the best merit after each round, and NaN after the last.
-    """
-
-    x: PyTree
-    value: Float[Array, "*cases"]
-    rounds: Int[Array, "*cases"]
-    steps: Int[Array, "*cases"]
-    history: Float[Array, " rounds *cases"]
-
-    @property
-    def feasible(self) -> Bool[Array, "*cases"]:
-        return self.value < BROKEN
 
 
 def is_gain(value: Array, best: Array) -> Array:
@@ -53,17 +39,20 @@ class Algorithm1(eqx.Module):
     lanes: int = 128
     precision: Any = None
     record: bool = False
+    adaptive: bool = eqx.field(default=True, kw_only=True)
+    checked: bool = eqx.field(default=True, kw_only=True)
+
+    def minimise(self, problem: Problem, key: PRNGKeyArray) -> Outcome:
+        """Search one problem."""
+        return self._search(problem, with_sound_box(problem.box(), key) if self.checked else key)
 
     @eqx.filter_jit
-    def minimise(self, problem: Problem, key: PRNGKeyArray) -> Outcome:
-        """Search one problem. Every array of the swarm has the N networks on its last axis."""
+    def _search(self, problem: Problem, key: PRNGKeyArray) -> Outcome:
+        """Every array of the swarm has the N networks on its last axis."""
         copies = jax.tree.map(lambda v: jnp.repeat(jnp.asarray(v)[..., None], self.networks, -1), problem)
         dtype = jnp.result_type(float, *jax.tree.leaves(problem.box()))
         rough = cast(copies, self.precision or dtype)
-        box = cast(
-            jax.vmap(lambda p: p.box(), -1, -1, axis_size=self.networks)(rough), self.precision or dtype
-        )
-
+        box = jax.tree.map(lambda v: v.astype(self.precision or dtype), Tile(rough, self.networks).box())
         member = jnp.arange(self.networks)
 
         def noise_of(round_number: Array) -> Noise:
@@ -73,9 +62,19 @@ class Algorithm1(eqx.Module):
             x, velocity, own_best, own_value, best, idle = carry
             noise, first = noise_of(best.rounds), jnp.full(self.networks, best.rounds == 0)
             # Step 4: each network runs to its equilibrium.
-            states = self.guide.launch(rough, over_lanes(self.network.init)(rough, x), noise.launch, first)
-            states, steps = over_lanes(self.network.equilibrium)(rough, states)
-            found, value = self.guide.finish(copies, cast(states.x, dtype))
+            start = x
+            if self.adaptive:
+                start = select(
+                    first, x, jax.vmap(mutate, (-1, None, -1, -1, -1), -1)(x, best.x, box, noise, member)
+                )
+            states = self.guide.launch(
+                rough, over_lanes(self.network.init)(rough, start), noise.launch, first
+            )
+            if self.adaptive:
+                found, value, steps = self._descend(copies, rough, states, noise, dtype)
+            else:
+                states, steps = over_lanes(self.network.equilibrium)(rough, states)
+                found, value = self.guide.finish(copies, cast(states.x, dtype))
             # Steps 5 to 9: each keeps its own best.
             own_best = select(first | (value < own_value), found, own_best)
             own_value = jnp.fmin(value, own_value)
@@ -105,4 +104,17 @@ class Algorithm1(eqx.Module):
         history = jnp.full(self.max_rounds * self.record, jnp.nan, dtype)
         best = Outcome(jax.tree.map(lambda v: v[..., 0].astype(dtype), x), unknown[0], none, none, history)
         start = x, first_velocity(noise.velocity, *box), cast(x, dtype), unknown, best, none
-        return jax.lax.while_loop(unfinished, one_round, start)[4]
+        best = jax.lax.while_loop(unfinished, one_round, start)[4]
+        return forward_only(judge(problem, best, self.guide.tolerance)) if self.checked else best
+
+    def _descend(
+        self, problems: Problem, rough: Problem, states: NetworkState, noise: Noise, dtype: jnp.dtype
+    ) -> tuple:
+        """Step 4 of the `adaptive` engine, in each lane: the point found, its merit and the Euler steps."""
+        x, charge, steps = over_lanes(functools.partial(descend, self.network, dtype=dtype))(
+            problems, rough, states, noise.r2
+        )
+        found, value = self.guide.finish(problems, x)
+        # The charge is for x, and not for a point that the guide has put in its place.
+        is_kept = over_lanes(lambda x, found: (flat(x, dtype) == flat(found, dtype)).all())(x, found)
+        return found, jnp.where(is_kept & (charge > 0), value + charge, value).astype(dtype), steps

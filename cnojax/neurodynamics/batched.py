@@ -7,9 +7,12 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from cnojax.backends import count_before, fusion_barrier
 from cnojax.backends.lanes import cast, dequeue, over_lanes, put, queue_of, select, take
-from cnojax.neurodynamics.algorithm import Algorithm1, Outcome, is_gain
+from cnojax.neurodynamics.algorithm import Algorithm1, is_gain
+from cnojax.neurodynamics.guards import forward_only, with_sound_box
 from cnojax.neurodynamics.lagrangian import Problem, Tile
+from cnojax.neurodynamics.mutation import mutate
 from cnojax.neurodynamics.noise import draw, stream_of
+from cnojax.neurodynamics.outcome import Outcome, judge
 from cnojax.neurodynamics.swarm import first_velocity
 
 
@@ -36,6 +39,9 @@ class Collaboration(Algorithm1):
         precision: The float type of the Euler steps, if not that of the problem.
         record: Whether to fill `Outcome.history`.
         far: Relatively.
+        adaptive: Whether to scale the problem, adapt the steps, mutate the starts and finish with Newton
+            steps. Without it the search is Algorithm 1 as published, on the problem as it is.
+        checked: Whether to check the box first, and to fill `Outcome.converged` and `violation` after.
     """
 
     far: float = 5e-3
@@ -58,7 +64,10 @@ class Collaboration(Algorithm1):
             target: A case ends as soon as its value is this low.
         """
         (cases,) = keys.shape
-        queue = queue_of(jnp.ones(cases, bool) if wanted is None else wanted)
+        wanted = jnp.ones(cases, bool) if wanted is None else wanted
+        if self.checked:
+            keys = with_sound_box(Tile(problems, cases).box(), keys, wanted)
+        queue = queue_of(wanted)
         slots = min(cases, max(1, self.lanes // self.networks))
 
         def one_round(carry: tuple) -> tuple:
@@ -76,7 +85,18 @@ class Collaboration(Algorithm1):
 
         empty, results = jnp.full(slots, cases, jnp.int32), self._no_outcome(problems, cases)
         start = self._empty_swarm(problems, slots), empty, jnp.int32(0), results
-        return jax.lax.while_loop(unfinished, one_round, start)[-1]
+        results = jax.lax.while_loop(unfinished, one_round, start)[-1]
+        return self._judge_each(problems, results) if self.checked else results
+
+    def _judge_each(self, problems: Problem, results: Outcome) -> Outcome:
+        """One case at a time, since the check's matrices are far larger than a case."""
+
+        def judge_case(case: Array) -> Outcome:
+            problem, outcome = take((problems, results), case)
+            return judge(problem, outcome, self.guide.tolerance)
+
+        judged = jax.lax.map(judge_case, jnp.arange(results.value.size))
+        return forward_only(jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), judged))
 
     def _is_done(self, swarm: Swarm, target: Array | None) -> Bool[Array, " slots"]:
         best = swarm.best
@@ -107,11 +127,15 @@ class Collaboration(Algorithm1):
         position = jax.tree.map(jnp.clip, position, *box)
         position, velocity = fusion_barrier(cast((position, velocity), noise.r1.dtype))
 
-        states = self.guide.launch(
-            rough, over_lanes(self.network.init)(rough, position), noise.launch, is_first
-        )
-        states, steps = self.network.settle(rough, fusion_barrier(states))
-        found, value = self.guide.finish(problems, cast(states.x, best.value.dtype))
+        start = position
+        if self.adaptive:
+            start = select(is_first, position, over_lanes(mutate)(position, group_best, box, noise, member))
+        states = self.guide.launch(rough, over_lanes(self.network.init)(rough, start), noise.launch, is_first)
+        if self.adaptive:
+            found, value, steps = self._descend(problems, rough, states, noise, best.value.dtype)
+        else:
+            states, steps = self.network.settle(rough, fusion_barrier(states))
+            found, value = self.guide.finish(problems, cast(states.x, best.value.dtype))
 
         own_value = jnp.where(is_first, jnp.inf, swarm.own_value)
         own_best = select(is_first | (value < own_value), found, swarm.own_best)

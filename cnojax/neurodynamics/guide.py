@@ -13,6 +13,8 @@ from cnojax.neurodynamics.network import NetworkState
 
 # A point that breaks a constraint ranks last, by how much it breaks it, so the swarm keeps a direction.
 BROKEN = 1e12
+# Where the default guide ranks such a point, since a caller's f may itself be over `BROKEN`.
+LAST = 1e30
 
 
 class Guide(eqx.Module):
@@ -22,7 +24,7 @@ class Guide(eqx.Module):
     shaped like x and uniform in [0, 1), and `member` is each network's number within its case.
 
     Attributes:
-        tolerance: How far an equilibrium may break a constraint and still count.
+        tolerance: How far an equilibrium may break a constraint and still count, in the constraint's units.
     """
 
     tolerance: float = 1e-4
@@ -42,6 +44,8 @@ class Guide(eqx.Module):
         def merit(problem: Problem, x: PyTree) -> Float[Array, ""]:
             excess = (problem.inequalities(x), jax.tree.map(abs, problem.equalities(x)))
             worst = jax.tree.reduce(lambda worst, v: jnp.maximum(worst, jnp.max(v, initial=0)), excess, 0.0)
-            return jnp.where(worst <= self.tolerance, problem.objective(x), BROKEN * (1 + worst))
+            value = jnp.reshape(problem.objective(x), ())
+            ranked = jnp.where(worst <= self.tolerance, value, LAST * (1 + jnp.log1p(worst)))
+            return jnp.where(jnp.isfinite(value), ranked, jnp.inf)
 
         return x, over_lanes(merit)(problems, x)

@@ -190,6 +190,8 @@ def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
         lanes=lanes,
         precision=jnp.float32,
         far=far,
+        adaptive=False,
+        checked=False,
     )
 
 

@@ -1,5 +1,7 @@
 """The neurodynamic engine alone: the paper's equations, and problems that are not about chillers."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -95,6 +97,7 @@ class Moved(CamelInADisc):
 def test_tiles_give_each_problem_what_algorithm_1_gives_it_alone(backend, tolerance):
     network = ProjectionNetwork(max_steps=21, tolerance=tolerance)
     engine = Collaboration(network, networks=3, patience=2, max_rounds=12, lanes=6, record=True)
+    engine = dataclasses.replace(engine, adaptive=False, checked=False)
     centres, keys = (
         np.random.default_rng(0).uniform(-0.5, 0.5, (2, 7)),
         jax.random.split(jax.random.key(0), 7),
@@ -121,8 +124,9 @@ def test_the_swarm_step_is_equation_5():
     [(Hock71(), 17.0140173), (BrackenMcCormick(), 9 - 23 * 7**0.5 / 8), (CamelInADisc(), -1.0316284535)],
     ids=["hock71", "bracken", "camel"],
 )
-def test_textbook_problems_reach_their_published_optima(problem, optimum):
-    engine = Collaboration(ProjectionNetwork(max_steps=20_000, tolerance=1e-8), patience=3, record=True)
+def test_algorithm_1_as_published_solves_scaled_textbook_problems(problem, optimum):
+    network = ProjectionNetwork(max_steps=20_000, tolerance=1e-8)
+    engine = Collaboration(network, patience=3, record=True, adaptive=False, checked=False)
     outcome = engine.minimise(problem, jax.random.key(0))
     assert outcome.feasible
     assert outcome.value == pytest.approx(optimum, rel=1e-5)
