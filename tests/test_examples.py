@@ -3,6 +3,7 @@
 import runpy
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pytest
 from support import ROOT
@@ -33,14 +34,15 @@ def test_the_store_ends_within_half_a_percent_of_a_dynamic_programme(tmp_path):
 
 def test_unequal_chillers_beat_equal_ones(tmp_path):
     sizing = example("sizing")
-    path, values = sizing.optimise(steps=25, every=23)
+    path, values = sizing.optimise(steps=15, every=23)
     assert values[-1] < 0.99 * values[0]
     np.testing.assert_allclose(path.sum(1), sizing.TOTAL, rtol=1e-5)
     sizing.draw(path, values, tmp_path / "sizing.png")
 
 
-def test_the_pump_is_learned_from_the_meter(tmp_path):
-    pump = example("pump")
-    estimates = pump.learn(hours=30, steps=40)
-    assert estimates[-1] == pytest.approx(pump.TRUE_KW, rel=0.03)
-    pump.draw(estimates, tmp_path / "pump.png")
+def test_a_forecast_trained_on_its_decisions_costs_less_than_least_squares(tmp_path):
+    decisions = example("decisions")
+    lines, unseen = decisions.learn(hours=60, steps=12), decisions.weather(480, seed=1)
+    assert decisions.cost(lines[-1], *unseen) < 0.97 * decisions.cost(lines[0], *unseen)
+    assert not jax.grad(decisions.cost)(lines[0], *unseen).any()
+    decisions.draw(lines[[0, -1]], unseen, tmp_path / "decisions.png")

@@ -32,16 +32,17 @@ def energy(weights: jax.Array, loads: np.ndarray) -> jax.Array:
     return 8.76 * cnojax.solve_batch(plant, loads, infeasible="serve").power.mean()
 
 
-def optimise(steps: int = 80, every: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The sizes and the energy at each step. With no `jit` around it, a batch is shared among the cores."""
-    optimiser = optax.adam(optax.cosine_decay_schedule(0.1, steps))
+def optimise(steps: int = 40, every: int = 13) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes and the energy at each step, on one hour in `every`. Outside `jit`, a batch uses all cores."""
+    # The plain gradient of `energy` misses the hours in which a change of size lets other chillers run.
+    slope_of = jax.grad(cnojax.smoothed(energy, scale=0.03, samples=6))
+    optimiser = optax.adam(optax.cosine_decay_schedule(0.15, steps))
     weights = jnp.array([-0.02, 0.0, 0.02])  # equal sizes are a stationary point
     state, path, values = optimiser.init(weights), [], []
-    for _ in range(steps):
-        value, slope = jax.value_and_grad(energy)(weights, LOADS[::every])
+    for key in jax.random.split(jax.random.key(0), steps):
         path.append(sizes(weights))
-        values.append(value)
-        updates, state = optimiser.update(slope, state)
+        values.append(energy(weights, LOADS[::every]))
+        updates, state = optimiser.update(slope_of(weights, key, LOADS[::every]), state)
         weights = optax.apply_updates(weights, updates)
     return np.array(path), np.array(values)
 
