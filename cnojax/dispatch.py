@@ -77,10 +77,6 @@ def solve_batch(
     check_function("extra_power", extra_power, "plr, on, args")
     solver = searcher(solver)
     extra_args, batch = line_up_arguments(extra_args, batch)
-    # Which loads can be met does not depend on the extra power, so the proof settles that first.
-    prover = Kernel(BranchAndBound(gap=0.5, max_nodes=solver.max_nodes), serve, proportional, default_float())
-    alone = run_kernel(prover, inputs, len(batch))[0].solution
-    known = Known(alone.status, jnp.where(alone.on, alone.plr, OFF))
     definition = Definition(
         plant_at=lambda controls, args: args[0],
         extra_power=lambda plr, on, controls, args: extra_power(plr, on, args[1]),
@@ -89,6 +85,10 @@ def solve_batch(
         args=(inputs.plant, extra_args),
         rank=len(batch),
     )
+    # Which loads can be met does not depend on the extra power, so the proof settles that first.
+    prover = Kernel(BranchAndBound(gap=0.5, max_nodes=solver.max_nodes), serve, proportional, default_float())
+    alone = run_kernel(prover, inputs, len(batch))[0].solution
+    known = Known(alone.status, jnp.where(alone.on, alone.plr, OFF))
     options = {name: value for name, value in vars(inputs).items() if name != "plant"}
     lower, upper, _ = line_up_controls({}, batch)
     given = SystemInputs(**options, lower=lower, upper=upper, known=known, data=None)

@@ -121,7 +121,7 @@ class Definition:
         if len(plant.shape) > 1:
             raise ValueError(
                 f"plant_at must return one case's plant, of the shape [n], but returned {list(plant.shape)}. "
-                + self.slicing(leaves)
+                + self.slicing
             )
         return [jnp.asarray(field, controls.dtype) for field in fields_of(plant)[0]]
 
@@ -131,7 +131,7 @@ class Definition:
         if power.size != 1:
             raise ValueError(
                 f"extra_power must return one number for a case, but returned the shape {list(power.shape)}. "
-                f"It was given plr and on of the shape {list(plr.shape)}. {self.slicing(leaves)}"
+                f"It was given plr and on of the shape {list(plr.shape)}. {self.slicing}"
             )
         values = [jnp.ravel(v) for v in jax.tree.leaves(self.constraints and self.constraints(*given))]
         if any(v.dtype == bool for v in values):
@@ -140,14 +140,15 @@ class Definition:
         if constraints.size > MAX_CONSTRAINTS:
             raise ValueError(
                 f"constraints returned {constraints.size:,} values, but the limit is {MAX_CONSTRAINTS}. "
-                + self.slicing(leaves)
+                + self.slicing
             )
         return power.reshape(()), constraints
 
-    def slicing(self, leaves: Sequence[Array]) -> str:
+    @property
+    def slicing(self) -> str:
         return (
-            f"A case's arrays have the shapes {[list(v.shape) for v in leaves]}. An array is "
-            f"sliced for each case only if it starts with all {self.rank} of the batch's axes."
+            f"An array of the arguments is sliced for each case only if it starts with all {self.rank} of the "
+            "batch's axes."
         )
 
 

@@ -4,7 +4,7 @@ Each level has its own curvature, from the secant of its last step. That needs n
 closes in on the kink of a table as a bisection would. Arrays have lanes on their last axis.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ RESTORING_STEPS = 3
 DUAL_STEPS = 3
 LONGEST_MOVE = 0.5
 SOFTEN, STIFFEN = 3, 10  # the most that a step may change a curvature by
+SHRINK, REGROW, WARY_STEPS = 0.6, 1.1, 5  # a stride after an overshoot, and for some steps after that
 GREATEST_MULTIPLIER = 1e4  # reached where the constraints cannot be kept
 
 
@@ -48,6 +49,13 @@ class Linear(NamedTuple):
         return self.gradient + (self.jacobian * multipliers[:, None]).sum(0)
 
 
+class Stride(NamedTuple):
+    """How far each level may step, and how many steps it has taken since it last overshot."""
+
+    length: Levels
+    calm: Levels
+
+
 def linearise(system: System, levels: Levels, y: PerChiller) -> Linear:
     """For one case."""
     slopes = [jax.jacrev(lambda v, part=part: system.values(v, y)[part])(levels) for part in range(3)]
@@ -61,37 +69,55 @@ def first_guess(system: System, levels: Levels) -> Local:
     return Local(levels, jnp.full_like(system.demand, jnp.inf), multipliers, system.scales.curvature)
 
 
-def descend(system: System, y: PerChiller, start: Local, steps: int) -> Local:
-    """The best of `steps` points from `start.levels` on. The last few steps restore any broken constraint."""
+def descend(system: System, y: PerChiller, start: Local, steps: int, longest: Any = LONGEST_MOVE) -> Local:
+    """The best of `steps` points from `start.levels` on. The last few steps restore any broken constraint.
 
-    def step(carry: tuple[Counts, Levels, Linear, Local]) -> tuple:
-        taken, levels, before, best = carry
+    Args:
+        longest: The stride that each level starts with, and never exceeds.
+    """
+
+    def step(carry: tuple[Counts, Levels, Linear, Stride, Local]) -> tuple:
+        taken, levels, before, stride, best = carry
         here = over_lanes(linearise)(system, levels, y)
         here, merit = fusion_barrier((here, over_lanes(System.merit)(system, levels, y)))
         defined, first = merit < jnp.inf, taken == 0
-        curvature = secant_curvature(before, here, best, defined & ~first)
         # Of two points that only rounding tells apart, the later is nearer the minimum.
         kept = select(merit <= best.merit + 1e-9, (levels, merit), (best.levels, best.merit))
+        curvature, stride = adapted(before, here, best, stride, defined & ~first, longest)
         restoring = (merit >= BROKEN) & (taken >= steps - 1 - RESTORING_STEPS)
         move, multipliers = quadratic_step(here, curvature, best.multipliers, restoring)
         onwards = jnp.clip(levels + move, 0, 1), here, multipliers, curvature
         back = (levels + before.levels) / 2, before, best.multipliers, 2 * curvature
         levels, here, *guesses = select(defined | first, onwards, back)
-        return taken + 1, *fusion_barrier((levels, here, Local(*kept, *guesses)))
+        return taken + 1, *fusion_barrier((levels, here, stride, Local(*kept, *guesses)))
 
     blank = jnp.zeros_like(start.levels)
     before = Linear(start.levels, blank, blank * start.multipliers[:, None], 0 * start.multipliers)
     start = start._replace(merit=jnp.full_like(start.merit, jnp.inf))
-    return iterate(step, (jnp.int32(0), start.levels, before, start), steps)[-1]
+    stride = Stride(blank + longest, blank + WARY_STEPS)
+    return iterate(step, (jnp.int32(0), start.levels, before, stride, start), steps)[-1]
 
 
-def secant_curvature(before: Linear, here: Linear, guess: Local, known: Flags) -> Levels:
-    moved = here.levels - before.levels
-    secant = (here.pull(guess.multipliers) - before.pull(guess.multipliers)) / moved
-    # The slope of a level that hardly moved has changed with the others.
-    telling = known & (abs(moved) > 0.03 * abs(moved).max(0) + 1e-11)
-    secant = jnp.clip(secant, guess.curvature / SOFTEN, guess.curvature * STIFFEN)
-    return fusion_barrier(jnp.where(telling, jnp.clip(secant, 1e-5, 1e9), guess.curvature))
+def adapted(
+    before: Linear, here: Linear, guess: Local, stride: Stride, stepped: Flags, longest: Any
+) -> tuple[Levels, Stride]:
+    """Each level's curvature and stride, from how its pull changed over the last step.
+
+    A level that overshot may have crossed a kink, whose far side looks flat. So its stride shrinks, and its
+    curvature is never so low that it would step further.
+    """
+    moved, was = here.levels - before.levels, guess.curvature
+    pulls, furthest = (before.pull(guess.multipliers), here.pull(guess.multipliers)), abs(moved).max(0)
+    overshot = stepped & (pulls[0] * pulls[1] < 0) & (pulls[1] * moved > 0)
+    # The pull on a level that hardly moved has changed with the others.
+    telling = overshot | (stepped & (abs(moved) > 0.03 * furthest + 1e-11))
+    secant = jnp.clip((pulls[1] - pulls[0]) / moved, was / SOFTEN, was * STIFFEN)
+    grown = stride.length * jnp.where(stride.calm < WARY_STEPS, REGROW, 2)
+    length = jnp.where(overshot, SHRINK * jnp.minimum(abs(moved), stride.length), grown)
+    length = jnp.clip(length, 0.02 * furthest + 1e-12, longest)
+    least = jnp.where((here.levels > 0) & (here.levels < 1), abs(pulls[1]) / length, 0)
+    curvature = jnp.clip(jnp.maximum(jnp.where(telling, secant, was), least), 1e-5, 1e9)
+    return fusion_barrier((curvature, Stride(length, jnp.where(overshot, 0, stride.calm + 1))))
 
 
 def quadratic_step(

@@ -7,22 +7,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from cnojax.backends import fusion_barrier
 from cnojax.backends.lanes import map_tiles, over_lanes, select
 from cnojax.backends.tiling import Tiling
 from cnojax.neurodynamics.guide import BROKEN
-from cnojax.plant import FIELDS
 from cnojax.problem import Flags, PerCase, PerChiller
 from cnojax.solution import Solution, Stats, Status
-from cnojax.solvers.exact.symmetry import first_alike, in_falling_order
-from cnojax.solvers.feasibility import OFF
 from cnojax.solvers.settings import CNO
-from cnojax.solvers.system.descent import Linear, Local, Rows, descend, first_guess, linearise
-from cnojax.solvers.system.problem import Levels, Model, Scales, System
+from cnojax.solvers.system.descent import Local, Rows, first_guess
+from cnojax.solvers.system.polish import Polished, polish
+from cnojax.solvers.system.problem import Levels, Model, Neurons, Scales, System
 from cnojax.solvers.system.search import collaboration_for, measured
-
-POLISH_STEPS = 48
-STATIONARY = 1e-4  # a level inside its range with a greater pull than this sits on a kink
 
 
 class Known(NamedTuple):
@@ -93,13 +87,18 @@ def solve(
     systems, sound = measured(systems)
 
     keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
-    outcome = collaboration_for(solver, tiling.networks, counted).minimise_batch(systems, keys, wanted)
-    levels, y, _ = outcome.x
+    engine = collaboration_for(solver, tiling.networks, counted)
+    outcome = engine.minimise_batch(systems, keys, wanted)
+    levels, y, luck = outcome.x
     if known is not None:
         levels, y = select(outcome.value < BROKEN, (levels, y), levels_of(systems, known.plr, levels))
 
-    blank = first_guess(systems, levels), y, levels < 0
-    local, y, free = map_tiles(lambda tile: polish(*tile), wanted, (systems, levels, y), blank, tiling.nodes)
+    def polish_tile(tile: tuple) -> Polished:
+        return polish(*tile, engine.patience, counted)
+
+    blank = Polished(first_guess(systems, levels), y, levels < 0)
+    tiles = systems, Neurons(levels, y, luck)
+    local, y, free = map_tiles(polish_tile, wanted, tiles, blank, tiling.nodes)
     ok = wanted & (local.merit < BROKEN)
     status = jnp.where(ok, Status.FEASIBLE, jnp.where(valid & sound, Status.NOT_FOUND, Status.INVALID))
     if known is not None:
@@ -128,43 +127,6 @@ def levels_of(systems: System, plr: PerChiller, levels: Levels) -> tuple[Levels,
     plr = plr.max(0, keepdims=True) if systems.proportional else plr
     loads = jnp.where(high > low, jnp.clip((plr - low) / (high - low), 0, 1), 0)
     return jnp.concatenate([loads, levels[size:]]), y
-
-
-def polish(systems: System, levels: Levels, y: PerChiller) -> tuple[Local, PerChiller, Array]:
-    """The order among identical chillers, a long descent, and the levels that are free at its end."""
-    levels, y = in_order(systems, levels, y)
-    local = descend(systems, y, first_guess(systems, levels), POLISH_STEPS)
-    free, multipliers = free_levels(
-        systems, over_lanes(linearise)(systems, local.levels, y), local.multipliers
-    )
-    return local._replace(multipliers=multipliers), y, free
-
-
-def in_order(systems: System, levels: Levels, y: PerChiller) -> tuple[Levels, PerChiller]:
-    """The earlier of identical chillers run, unless the caller's functions tell them apart."""
-    plant, size = over_lanes(System.operation)(systems, levels, y).plant, systems.load_levels
-    group = first_alike([*(getattr(plant, name) for name in FIELDS), systems.available, systems.must_run])
-    loads = in_falling_order(group, jnp.where(y > 0, levels[:size], OFF))
-    moved = levels if systems.proportional else jnp.concatenate([jnp.maximum(loads, 0), levels[size:]])
-    both = jnp.stack([levels, moved]), jnp.stack([y, (loads >= 0).astype(y.dtype)])
-    before, after = jax.vmap(lambda levels, y: over_lanes(System.merit)(systems, levels, y))(*both)
-    return fusion_barrier(tuple(jnp.where(after <= before + 1e-9, v[1], v[0]) for v in both))
-
-
-def free_levels(systems: System, here: Linear, multipliers: Rows) -> tuple[Array, Rows]:
-    """Those inside their range and off any kink. If none can change the supply, the cheapest joins them."""
-    multipliers = multipliers.at[1:].multiply(here.residuals[1:] > -1e-6)
-    pull, supply = here.pull(multipliers), here.jacobian[0]
-    can_rise, can_fall = here.levels < 1 - 1e-9, here.levels > 1e-9
-    matters = (here.gradient != 0) | (here.jacobian != 0).any(0)
-    free = matters & can_rise & can_fall & (abs(pull) < STATIONARY)
-    # With every chiller at a limit the price is not unique: take the one for more demand, else for less.
-    is_load = (jnp.arange(len(pull))[:, None] < systems.load_levels) & (supply > 0)
-    dearness = jnp.where(can_fall & can_rise, abs(pull / supply), 1e6 + pull / supply)
-    dearness = jnp.where(is_load, jnp.where(can_rise, dearness, 1e9 - pull / supply), jnp.inf)
-    pivot = is_load & (jnp.arange(len(pull))[:, None] == dearness.argmin(0)) & ~(free & (supply != 0)).any(0)
-    balance = multipliers[0] - jnp.sum(pull / supply, axis=0, where=pivot)
-    return free | pivot, multipliers.at[0].set(jnp.where((supply != 0).any(0), balance, 0))
 
 
 def unscale(

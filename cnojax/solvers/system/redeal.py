@@ -5,6 +5,7 @@ over the change in supply then combines the cheapest of those moves. It is exact
 chillers on a fine grid, so it is made a little differently each time, and a descent judges the result.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -12,19 +13,43 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from cnojax.backends import fusion_barrier
+from cnojax.backends.aggregates import row_index
 from cnojax.backends.lanes import over_lanes
 from cnojax.neurodynamics.guide import BROKEN
-from cnojax.problem import PerCase, PerChiller
-from cnojax.solvers.system.descent import Local, first_guess
-from cnojax.solvers.system.problem import Operation, System, between, uniform_from
+from cnojax.problem import PerCase, PerChiller, Places
+from cnojax.solvers.system.descent import Local, Rows, first_guess
+from cnojax.solvers.system.problem import Operation, System, between, finite, uniform_from
 
-INNER_LOADS = 4  # tried between the two ends of a chiller's range
-BINS_PER_CHILLER = 10  # across the greatest load of the largest
-BINS, COUNTS = 33, 5  # the changes in supply and in the number running that the programme follows
+# The programme follows a change in supply of so many of the largest chiller's loads, either way, and so
+# many changes in the number running.
+REACH, COUNTS = 1.6, 5
 BARRED = 1e9
-STAY, OFF = 0, 1
+STAY, OFF, RUN = 0, 1, 2
+import os
+
+
+def X(n, d):
+    return float(os.environ.get(n, d))
+
 
 PerOption = Float[Array, "options n lanes"]
+
+
+class Grain(NamedTuple):
+    """How finely a deal is made.
+
+    Attributes:
+        loads: Tried between the two ends of each chiller's range.
+        bins: Of supply, across the greatest load of the largest chiller.
+        explores: Whether to add noise to the costs, and at times to force a switch.
+    """
+
+    loads: int
+    bins: int
+    explores: bool
+
+
+COARSE, FINE = Grain(4, 10, True), Grain(48, 64, False)
 
 
 class Options(NamedTuple):
@@ -34,71 +59,104 @@ class Options(NamedTuple):
     y: PerOption
 
 
+class Offers(NamedTuple):
+    """Options with their scaled loads, and what each would add to the Lagrangian."""
+
+    level: PerOption
+    y: PerOption
+    load: PerOption
+    cost: PerOption
+
+
 def redeal(
-    system: System, y: PerChiller, local: Local, luck: PerCase, counted: bool
+    system: System, y: PerChiller, local: Local, luck: PerCase, grain: Grain, counted: bool
 ) -> tuple[Local, PerChiller]:
     """A new start for a descent. With `counted`, it keeps the limits on the number running."""
-    operation = over_lanes(System.operation)(system, local.levels, y)
-    plant, chillers, size = operation.plant, len(y), system.load_levels
-    dice = uniform_from(luck, 2 * chillers + 3)
-    dither, doubt, (strictness, suppleness, daring) = dice[:chillers], dice[chillers:-3], dice[-3:]
-    feasible = local.merit < BROKEN
-    fresh = first_guess(system, local.levels)
+    operation, size = over_lanes(System.operation)(system, local.levels, y), system.load_levels
+    dice = uniform_from(luck, 2 * len(y) + 4)
+    dither, doubt, (strictness, suppleness, daring, whim) = dice[: len(y)], dice[len(y) : -4], dice[-4:]
+    feasible, fresh = local.merit < BROKEN, first_guess(system, local.levels)
     local = local._replace(multipliers=jnp.where(feasible, local.multipliers, fresh.multipliers))
-
-    options = options_of(jnp.broadcast_to(local.levels[:size], y.shape), y, dither, system.proportional)
-    plr = fusion_barrier(between(*system.limits(plant, y), options.level))
-    load = jnp.where(options.y > 0, plant.capacity * plr, 0) / system.scales.load
     # Other chillers may make good what one alone breaks, so some deals ignore it.
     penalty = jnp.where(feasible, strictness > 0.5, 10.0)
-    cost = survey(system, operation, options.y, plr, local, penalty) + local.multipliers[0] * load
-    allowed = jnp.where(options.y > 0, system.available, ~system.must_run) & (abs(cost) < BARRED)
-    cost = jnp.where(allowed, cost - jnp.where(allowed[STAY], cost[STAY], 0), BARRED)
-    cost = with_forced_switch(cost, options.y != y, doubt, feasible & (daring < 0.5))
+
+    def offers_of(options: Options) -> Offers:
+        return survey(system, operation, y, options, local.multipliers, penalty)
+
+    level = jnp.broadcast_to(local.levels[:size], y.shape)
+    offers = offers_of(options_of(level, y, dither, 0 if system.proportional else grain.loads))
+    if grain.explores and not system.proportional:
+        favourite = Options(lowest_between(offers.level[RUN:], offers.cost[RUN:])[None], offers.y[-1:])
+        offers = jax.tree.map(lambda *both: jnp.concatenate(both), offers, offers_of(favourite))
+    allowed = jnp.where(offers.y > 0, system.available, ~system.must_run) & (abs(offers.cost) < BARRED)
+    cost = jnp.where(allowed, offers.cost - jnp.where(allowed[STAY], offers.cost[STAY], 0), BARRED)
+    switch, capacity = offers.y - y, operation.plant.capacity / system.scales.load
+    if grain.explores:
+        cost = with_forced_switch(cost, switch != 0, doubt, feasible & (daring < X("FORCE", 0.3)))
+        # The noise goes by capacity, or it would only trade a chiller for its twin.
+        cost += X("NOISE", 0.03) * whim**2 * jnp.cos(40 * doubt[0] * capacity + 1e3 * dither[0]) * switch
 
     # Chillers inside their range make up a small lack between them, at a cost of lack² / (2 give).
-    span = plant.capacity * (plant.plr_max - plant.plr_min) / system.scales.load
-    inside = (y > 0) & (system.proportional | ((options.level[STAY] > 0) & (options.level[STAY] < 1)))
+    span = capacity * (operation.plant.plr_max - operation.plant.plr_min)
+    inside = (y > 0) & (system.proportional | ((level > 0) & (level < 1)))
     give = jnp.sum(span**2 / jnp.maximum(local.curvature[:size], 0.1), axis=0, where=inside)
-    width = jnp.max(load, (0, 1), where=allowed, initial=1e-9) / BINS_PER_CHILLER
-    give = (give * suppleness**2 if not system.proportional else 100 * give * suppleness**4) + width**2
-    lack = system.demand / system.scales.load - load[STAY].sum(0) - centred(BINS)[:, None] * width
-    running = y.sum(0) + centred(COUNTS if counted else 1)[:, None]
-    miscount = jnp.maximum(jnp.maximum(running - system.max_on, system.min_on - running), 0)
-    ending = lack**2 / (2 * give) + 1e3 * miscount[:, None]
-
-    shift = jnp.round((load - load[STAY]) / width).astype(jnp.int32)
-    switch = (options.y - y).astype(jnp.int32) * counted
-    chosen = jax.vmap(cheapest_moves, -1, -1)(*fusion_barrier((cost, switch, shift, ending)))
-    level, y = (jnp.where(jnp.arange(len(v))[:, None, None] == chosen, v, 0).sum(0) for v in options)
+    give *= 100 * suppleness**4 if system.proportional else grain.explores * suppleness**2
+    chosen = dealt(system, offers._replace(cost=cost), allowed, give, grain.bins, COUNTS if counted else 1)
+    level, y = (jnp.where(row_index(v) == chosen, v, 0).sum(0) for v in (offers.level, offers.y))
     levels = jnp.concatenate([level[:size], local.levels[size:]])
     return local._replace(levels=levels, curvature=fresh.curvature), y
 
 
-def options_of(level: PerChiller, y: PerChiller, dither: PerChiller, proportional: bool) -> Options:
-    inner = [(place + dither) / INNER_LOADS for place in range(INNER_LOADS)]
-    running = [level] if proportional else [0 * level, 0 * level + 1, *inner]
+def dealt(system: System, offers: Offers, allowed: Array, give: PerCase, bins: int, counts: int) -> Places:
+    """Each chiller's option in the cheapest deal that comes near the demand."""
+    width = jnp.max(offers.load, (0, 1), where=allowed, initial=1e-9) / bins
+    supply = offers.load[STAY].sum(0) + centred(2 * round(REACH * bins) + 1)[:, None] * width
+    running = offers.y[STAY].sum(0) + centred(counts)[:, None]
+    miscount = jnp.maximum(jnp.maximum(running - system.max_on, system.min_on - running), 0)
+    ending = (system.demand / system.scales.load - supply) ** 2 / (2 * (give + width**2))
+    shift = jnp.round((offers.load - offers.load[STAY]) / width).astype(jnp.int32)
+    switch = (offers.y - offers.y[STAY]).astype(jnp.int32) * (counts > 1)
+    programme = jax.vmap(functools.partial(cheapest_moves, longest=bins + 1), -1, -1)
+    return programme(*fusion_barrier((offers.cost, switch, shift, ending + 1e6 * miscount[:, None])))
+
+
+def options_of(level: PerChiller, y: PerChiller, dither: PerChiller, loads: int) -> Options:
+    inner = [(place + dither) / loads for place in range(loads)]
+    running = [0 * level, *inner, 0 * level + 1] if loads else [level]
     return Options(jnp.stack([level, level, *running]), jnp.stack([y, 0 * y, *[0 * y + 1] * len(running)]))
 
 
+def lowest_between(level: PerOption, cost: PerOption) -> PerChiller:
+    """The lowest point of the parabola through the cheapest inner level and its two neighbours."""
+    slope, middle = jnp.diff(cost, axis=0) / jnp.diff(level, axis=0), (level[1:] + level[:-1]) / 2
+    vertex = middle[:-1] - slope[:-1] * jnp.diff(middle, axis=0) / jnp.diff(slope, axis=0)
+    vertex = jnp.clip(finite(vertex), level[:-2], level[2:])
+    return jnp.where(cost[1:-1] == cost[1:-1].min(0), vertex, 0).max(0)
+
+
 def survey(
-    system: System, operation: Operation, y: PerOption, plr: PerOption, local: Local, penalty: PerCase
-) -> PerOption:
-    """f + λ·G with a penalty on G, when one chiller takes an option and the rest stay; less their power."""
+    system: System, now: Operation, y: PerChiller, options: Options, multipliers: Rows, penalty: PerCase
+) -> Offers:
+    """The Lagrangian, with a penalty on G, as one chiller at a time takes each option and the rest stay."""
+    plr = fusion_barrier(between(*system.limits(now.plant, y), options.level))
 
     def one_case(system: System, plr: Array, y: Array, controls: Array, lam: Array, penalty: Array) -> Array:
         extra, constraints = system.terms(plr, y, controls)
         return extra + jnp.sum(lam * constraints + penalty * jnp.maximum(constraints, 0))
 
     def one_option(plr: PerChiller, y: PerChiller) -> PerCase:
-        return over_lanes(one_case)(system, plr, y, operation.controls, local.multipliers[1:], penalty)
+        return over_lanes(one_case)(system, plr, y, now.controls, multipliers[1:], penalty)
 
     def one_chiller(chiller: Array) -> Array:
-        moves = jnp.arange(y.shape[1])[:, None] == chiller
-        return jax.vmap(one_option)(jnp.where(moves, plr, plr[STAY]), jnp.where(moves, y, y[STAY]))
+        moves = row_index(y) == chiller
+        return jax.vmap(one_option)(jnp.where(moves, plr, now.plr), jnp.where(moves, options.y, y))
 
-    shared = jax.lax.map(one_chiller, jnp.arange(y.shape[1])).swapaxes(0, 1)
-    return shared + jnp.where(y > 0, operation.plant.power_at(plr), 0) / system.scales.power
+    shared = jax.lax.map(one_chiller, jnp.arange(len(y))).swapaxes(0, 1)
+    load, drawn = (
+        jnp.where(options.y > 0, v, 0) for v in (now.plant.capacity * plr, now.plant.power_at(plr))
+    )
+    load /= system.scales.load
+    return Offers(*options, load, shared + drawn / system.scales.power + multipliers[0] * load)
 
 
 def with_forced_switch(
@@ -120,13 +178,14 @@ def cheapest_moves(
     switch: Int[Array, "options n"],
     shift: Int[Array, "options n"],
     ending: Float[Array, "counts bins"],
+    longest: int,
 ) -> Int[Array, " n"]:
     """An option for each chiller of one case, with the least sum of costs and of the `ending` reached.
 
     An option moves the state by `switch` in the number running and by `shift` bins of supply.
     """
     counts, bins = ending.shape
-    margin = int(counts > 1), BINS_PER_CHILLER + 1
+    margin = int(counts > 1), longest
 
     def look_back(ahead: Array, chiller: tuple) -> tuple:
         padded = jnp.pad(ahead, [(side, side) for side in margin], constant_values=BARRED)

@@ -15,7 +15,7 @@ from cnojax.solvers import cno
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import descend, first_guess
 from cnojax.solvers.system.problem import Levels, Neurons, Scales, System, finite, is_unsound, uniform_from
-from cnojax.solvers.system.redeal import redeal
+from cnojax.solvers.system.redeal import COARSE, redeal
 
 PROBES = 8
 NETWORKS, PATIENCE, EULER_STEPS, MAX_ROUNDS = 4, 3, 8, 60
@@ -119,7 +119,9 @@ class SystemGuide(Guide):
                 (number == 0) | (local.merit < best[1]), (Neurons(local.levels, y, x.luck), local.merit), best
             )
             deal = jax.lax.cond(
-                number == 0, lambda: redeal(problems, y, local, x.luck, self.counted), lambda: (local, y)
+                number == 0,
+                lambda: redeal(problems, y, local, x.luck, COARSE, self.counted),
+                lambda: (local, y),
             )
             return *deal, best
 
