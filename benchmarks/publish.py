@@ -1,5 +1,6 @@
 """Results into pages. A table replaces what stands between `<!-- NAME -->` and `<!-- end -->`."""
 
+import importlib
 import json
 import re
 from pathlib import Path
@@ -7,20 +8,29 @@ from pathlib import Path
 from benchmarks.harness import ROOT
 from benchmarks.tables import TABLES
 
+PAGES = "benchmarks.md", "paper.md", "systems.md"
+WITH_OWN_TABLES = ("systems",)
 SLOT = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
 
 
 def publish(results: Path, pages: Path, fresh: list[str]) -> None:
     """Every table, and the pictures of the `fresh` experiments."""
     data = {path.stem: json.loads(path.read_text()) for path in results.glob("*.json")}
+    tables = dict(TABLES)
+    # The GPU's run has only the solver's own dependencies, so it leaves the other experiments unopened.
+    for name in () if "gpu" in fresh else WITH_OWN_TABLES:
+        module = importlib.import_module(f"benchmarks.experiments.{name}")
+        tables |= {make.__name__: (name, make) for make in module.TABLES}
 
     def fill(slot: re.Match) -> str:
-        experiment, make = TABLES[slot[1]]
+        if slot[1] not in tables:
+            return slot[0]
+        experiment, make = tables[slot[1]]
         text = make(data[experiment]) if experiment in data else "Not run."
         return f"<!-- {slot[1]} -->\n{text}\n<!-- end -->"
 
     (pages / "images").mkdir(parents=True, exist_ok=True)
-    for name in ("benchmarks.md", "paper.md"):
+    for name in PAGES:
         (pages / name).write_text(SLOT.sub(fill, (ROOT / "docs" / name).read_text()))
     if "gpu" in fresh:
         print(TABLES["gpu"][1](data["gpu"]))
@@ -32,4 +42,4 @@ def publish(results: Path, pages: Path, fresh: list[str]) -> None:
                 draw(data[experiment]).savefig(
                     pages / "images" / f"{name}.png", dpi=100, metadata={"Software": None}
                 )
-    print(f"Wrote {pages / 'benchmarks.md'} and {pages / 'paper.md'}")
+    print(f"Wrote {', '.join(PAGES)} in {pages}")

@@ -9,6 +9,7 @@ from benchmarks import systems
 from benchmarks.harness import ROOT, once, progress, side_by_side
 from benchmarks.peers.systems import enumerate_sets, evolve
 from benchmarks.reference_systems import CASES, recorded
+from benchmarks.tables import Result, duration, excess, percent, rounded, table
 from cnojax import CNO
 
 PARTS = {
@@ -71,3 +72,38 @@ def run(patiences: list[int], sample: int, starts: list, evolutions: list, repea
         "parts": compare(*lift, PARTS, repeats),
         "race": compare(tower, optima, PARTS, repeats) | peers(tower, optima[:sample], starts, evolutions),
     }
+
+
+def misses(result: Result) -> str:
+    patiences = next(iter(result["misses"].values()))
+    lines = (
+        [name, *(f"{percent(row['missed'])}, {duration(row['seconds'])}" for row in rows.values())]
+        for name, rows in result["misses"].items()
+    )
+    return table("|".join(["System", *(f"`patience={patience}`" for patience in patiences)]), lines)
+
+
+def system_parts(result: Result) -> str:
+    lines = (
+        [name, duration(row["seconds"]), percent(row["missed"]), excess(row["worst"])]
+        for name, row in result["parts"].items()
+    )
+    return table("Solver|Time a case|Missed|Worst excess", lines)
+
+
+def system_race(result: Result) -> str:
+    ours = result["race"]["`CNO()`"]["seconds"]
+    lines = (
+        [
+            name,
+            duration(row["seconds"]),
+            rounded(row["seconds"] / ours),
+            percent(row["missed"]),
+            excess(row["worst"]),
+        ]
+        for name, row in result["race"].items()
+    )
+    return table("Solver|Time a case|Times ours|Missed|Worst excess", lines)
+
+
+TABLES = misses, system_parts, system_race

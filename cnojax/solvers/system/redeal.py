@@ -25,11 +25,7 @@ from cnojax.solvers.system.problem import Operation, System, between, finite, un
 REACH, COUNTS = 1.6, 5
 BARRED = 1e9
 STAY, OFF, RUN = 0, 1, 2
-import os
-
-
-def X(n, d):
-    return float(os.environ.get(n, d))
+FORCED, NOISE = 0.3, 0.03  # the share of coarse deals that force a switch; the most noise, of a power
 
 
 PerOption = Float[Array, "options n lanes"]
@@ -92,9 +88,9 @@ def redeal(
     cost = jnp.where(allowed, offers.cost - jnp.where(allowed[STAY], offers.cost[STAY], 0), BARRED)
     switch, capacity = offers.y - y, operation.plant.capacity / system.scales.load
     if grain.explores:
-        cost = with_forced_switch(cost, switch != 0, doubt, feasible & (daring < X("FORCE", 0.3)))
+        cost = with_forced_switch(cost, switch != 0, doubt, feasible & (daring < FORCED))
         # The noise goes by capacity, or it would only trade a chiller for its twin.
-        cost += X("NOISE", 0.03) * whim**2 * jnp.cos(40 * doubt[0] * capacity + 1e3 * dither[0]) * switch
+        cost += NOISE * whim**2 * jnp.cos(40 * doubt[0] * capacity + 1e3 * dither[0]) * switch
 
     # Chillers inside their range make up a small lack between them, at a cost of lack² / (2 give).
     span = capacity * (operation.plant.plr_max - operation.plant.plr_min)
