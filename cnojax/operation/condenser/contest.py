@@ -15,8 +15,8 @@ from cnojax.solution import Solution, Status
 
 FEW_SETS = 32  # up to this many, counted by model, every set is priced
 # A larger plant tries the chillers' own optimum at other temperatures, with each chiller's flow charged at so
-# many times the fan's power for a unit of flow. NEAR is in K from the best water so far. FAR is in K above the
-# wet bulb, since clamped curves can give a row two valleys.
+# many times the fan's power for a unit of flow. NEAR is in K from the best water so far. FAR is in K above
+# the wet bulb, since clamped curves can give a row two valleys.
 NEAR = ((0, 0), (0, 1), (0, 4), (-1, 1), (1, 1))
 FAR = ((1.5, 4), (3, 1), (4.5, 1), (6.5, 0), (10, 0), (20, 0))
 ROUNDS, FINALISTS = 3, 2

@@ -1,0 +1,113 @@
+"""A year of a plant with its tower: the time that the best set point takes, and what it and a reset save."""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cnojax
+from benchmarks import tables, workloads
+from benchmarks.harness import ROOT, in_fresh_process, share_programs, side_by_side
+from cnojax.equipment.model import adjusted, nameplate
+
+FIELD = ROOT.parent / "shared" / "data" / "field"
+PUMPS, TODAY = 0.02, 24  # of each chiller's capacity; °C
+RISE = 0.02  # of its power that one of the twenty chillers adds for a kelvin of lift, on average
+
+
+def climates() -> dict[str, Any]:
+    if not FIELD.exists():
+        return {"Synthetic": ROOT / "configs/sample_weather.epw"}
+    places = {"San Francisco": "USA_CA_San*.epw", "Tampa": "USA_FL_Tampa*.epw"}
+    return {name: next((FIELD / "energyplus").glob(pattern)) for name, pattern in places.items()}
+
+
+def small_plant() -> tuple[cnojax.PlantModel, pd.DataFrame]:
+    """Three library chillers, their tower and their year, if those files are there; else the samples."""
+    if not FIELD.exists():
+        model = cnojax.read_plant(ROOT / "configs/sample_lift_plant.csv")
+        return model, pd.read_csv(ROOT / "configs/sample_loads.csv")
+    with warnings.catch_warnings(action="ignore"):
+        model = cnojax.read_plant(FIELD / "runs/tower.idf")
+    inputs = pd.read_csv(FIELD / "runs/tower_inputs.csv")
+    year = pd.DataFrame({"load_kw": -inputs["load_w"] / 1000, "chilled_water_c": inputs["chw_setpoint_c"]})
+    return adjusted(model, PUMPS * nameplate(model, "capacity"), None), dated(year)
+
+
+def twenty_chillers() -> tuple[cnojax.PlantModel, pd.DataFrame]:
+    """The paper's plant, with each of its four models feeling the lift differently."""
+    plant = cnojax.example_plant("twenty")
+    curves = {name: getattr(plant, name) for name in (*workloads.CURVE, "plr_min")}
+    feel = RISE * np.resize([0.8, 1.2, 0.9, 1.1], 20)
+    lift = {f"lift_{name}": feel * curves[name] for name in ("constant", "linear")}
+    lift["lift_quadratic"] = feel * (curves["quadratic"] + 0.7 * curves["cubic"])
+    rest = {"chilled_water_c": 6.7, "condenser_c": 29.4, "auxiliary_kw": PUMPS * 3.517 * plant.capacity}
+    model = cnojax.read_plant(pd.DataFrame({"capacity_rt": plant.capacity} | curves | lift | rest))
+    return model, dated(pd.DataFrame({"load_rt": workloads.year_of(plant)}))
+
+
+def dated(year: pd.DataFrame) -> pd.DataFrame:
+    return year.set_axis(pd.date_range("2017-01-01", periods=len(year), freq="h"))
+
+
+def loads_of(model: cnojax.PlantModel, year: pd.DataFrame, weather: Any, every: int) -> cnojax.Loads:
+    return cnojax.read_loads(year[::every], model, weather=weather, step="1h")
+
+
+def timed(size: str, every: int, repeats: int) -> dict[str, Any]:
+    share_programs()
+    model, year = small_plant() if size == "small" else twenty_chillers()
+    model = model.with_tower(condenser="optimal")
+    loads = loads_of(model, year, [*climates().values()][-1], every)
+    plants = model.at(loads.chilled_water, np.maximum(np.add(loads.wet_bulb, 4), 15.6))
+    solve = functools.partial(cnojax.solve_loads, model, loads, infeasible="serve")
+    works = {
+        "default": solve,
+        "exact": lambda: solve(solver=cnojax.BranchAndBound()),
+        "batch": lambda: cnojax.solve_batch(plants, loads.demand, infeasible="serve"),
+    }
+    found = side_by_side(works, repeats)
+    return {"chillers": len(model.names), "hours": len(loads.demand)} | {
+        f"{name}_seconds": row["seconds"] for name, row in found.items()
+    }
+
+
+def savings(weather: Any, every: int) -> dict[str, Any]:
+    model, year = small_plant()
+    model = model.with_tower(condenser="optimal")
+    study = cnojax.study(model, loads_of(model, year, weather, every), baseline_condenser=TODAY, plans=False)
+    assert study.measures is not None
+    fixed = study.measures.steps["loading"].kwh
+    return {
+        "saving": 1 - study.optimal_kwh / fixed,
+        "reset": str(study.measures.reset),
+        "kept": study.measures.kept,
+    }
+
+
+def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
+    """`every` thins the year's hours."""
+    share_programs()
+    settings = {"cores": 2, "every": every, "repeats": repeats}
+    return {
+        "times": [in_fresh_process(__name__, "timed", size=size, **settings) for size in ("small", "twenty")],
+        "climates": {name: savings(weather, every) for name, weather in climates().items()},
+    }
+
+
+def table(data: dict[str, Any]) -> str:
+    times = (
+        [row["chillers"]]
+        + [tables.duration(row[f"{name}_seconds"]) for name in ("default", "exact", "batch")]
+        + [tables.rounded(row["default_seconds"] / row["batch_seconds"])]
+        for row in data["times"]
+    )
+    saved = (
+        [name, tables.percent(row["saving"]), f"`{row['reset']}`", tables.percent(row["kept"])]
+        for name, row in data["climates"].items()
+    )
+    first = "Chillers | Best set point | With `BranchAndBound()` | `solve_batch`, no tower | Ratio"
+    second = f"Weather | Saving over {TODAY} °C | Reset | Share kept"
+    return f"{tables.table(first, times)}\n\n{tables.table(second, saved)}"

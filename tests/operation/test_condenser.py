@@ -1,0 +1,188 @@
+"""A plant with its tower, against enumeration of its sets, loads and set points."""
+
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from support import FIELD, ROOT, needs_shared
+
+import cnojax
+from cnojax.operation.condenser import contest
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWarning")
+
+PLANT = "name,capacity_kw,plr_min,quadratic,linear,constant,lift_constant,lift_linear,"
+PLANT += """chilled_water_c,condenser_c,auxiliary_kw
+A,1000,0.3,70,70,30,1.0,2.5,7,29,12
+B,600,0.25,30,60,25,0.3,1.5,7,29,9
+"""
+SIZES, FLOW = np.array([1000, 600]), 3 * 0.0630902 / 3.516853
+TOWER, FLAGS = cnojax.Tower(flow=80, fan_power=30), "--tower-flow 80 --tower-fan 30"
+EXACT = {"solver": cnojax.BranchAndBound()}
+RANDOM = np.random.default_rng(0)
+ROWS = pd.DataFrame(
+    {"load_kw": RANDOM.uniform(310, 1550, 24).round(), "wet_bulb_c": RANDOM.uniform(2, 27, 24).round(1)},
+    pd.date_range("2025-06-01", periods=24, freq="h", name="timestamp"),
+)
+SETS = [(1, 0), (0, 1), (1, 1)]
+
+
+def total(loads, wet_bulb, set_point):
+    """The power of loads `[..., 2]`, with the water where the tower leaves it."""
+    x, on, water = loads / SIZES, loads > 0, set_point
+    for _ in range(8):
+        lift = np.asarray(water)[..., None] - 29
+        power = on * ([70, 30] * x**2 + ([70, 60] + lift * [2.5, 1.5]) * x + [30, 25] + lift * [1, 0.3])
+        state = TOWER.hold((loads + power).sum(-1), on @ SIZES * FLOW, wet_bulb, set_point)
+        water = state.outlet
+    return (power + on * [12, 9]).sum(-1) + state.fan_power
+
+
+def least(demand, wet_bulb, set_points, on):
+    low, high = np.multiply(on, [300, 150]), on * SIZES
+    if not low.sum() <= demand <= high.sum():
+        return np.inf
+    first = np.linspace(max(low[0], demand - high[1]), min(high[0], demand - low[1]), 61 if all(on) else 1)
+    return total(np.c_[first, demand - first][:, None], wet_bulb, np.atleast_1d(set_points)).min()
+
+
+def enumerated(set_points_at):
+    return np.array([[least(d, wet, set_points_at(wet), on) for on in SETS] for d, wet in ROWS.to_numpy()])
+
+
+@pytest.fixture(scope="module")
+def best():
+    return enumerated(lambda _: np.linspace(15.6, 35, 150)).min(1)
+
+
+@pytest.fixture
+def model(cli):
+    Path("plant.csv").write_text(PLANT)
+    ROWS.to_csv("loads.csv")
+    return cnojax.read_plant("plant.csv")
+
+
+def assert_matches(found, grid):
+    """A grid cannot beat the optimum, and these come within 0.05 % of it."""
+    assert (found <= grid * (1 + 1e-6)).all() and (found >= grid * (1 - 5e-4)).all()
+
+
+@pytest.mark.parametrize("few_sets", [contest.FEW_SETS, 0], ids=["every set", "trials"])
+def test_each_kind_of_set_point_gives_the_least_power_that_it_can(model, best, few_sets, monkeypatch):
+    monkeypatch.setattr(contest, "FEW_SETS", few_sets)
+    optimum = cnojax.solve_loads(model.with_tower(TOWER, condenser="optimal"), ROWS, **EXACT)
+    assert_matches(optimum.power, best)
+    for text, at in ((20, lambda _: 20), ("wet-bulb+4", lambda wet: max(wet + 4, 15.6))):
+        solution = cnojax.solve_loads(model.with_tower(TOWER, condenser=text), ROWS, **EXACT)
+        assert_matches(solution.power, enumerated(at).min(1))
+        assert (optimum.power <= solution.power * (1 + 1e-7)).all()
+        floats = solution.controls["condenser"] > ROWS["wet_bulb_c"].map(at) + 1e-6
+        assert floats.any() and (solution.controls["tower_kw"][floats] == 30).all()
+
+
+def test_the_command_line_searches_with_the_networks_and_writes_the_tower(model, best, cli):
+    status, found, said = cli(f"solve plant.csv loads.csv --condenser optimal {FLAGS} -o out.csv --json")
+    rows = pd.read_csv("out.csv")
+    assert status == 0 and found["statuses"] == {"FEASIBLE": 24} and "--max-nodes" not in said
+    assert_matches(rows["power_kw"], best)
+    loads = rows[["plr_A", "plr_B"]].to_numpy() * SIZES
+    np.testing.assert_allclose(rows["power_kw"], total(loads, *rows[["wet_bulb_c", "condenser_c"]].values.T))
+    assert found["tower_kwh"] == pytest.approx(rows["tower_kw"].sum())
+
+
+def test_gradients_pass_through_the_best_set_point(model, best, x64):
+    options = {"solver": cnojax.CNO(networks=4, max_rounds=1), "available": np.ones((24, 2), bool)}
+
+    def power(x):
+        plant = model.with_tower(cnojax.Tower(flow=80.0, fan_power=x[0]), condenser="optimal")
+        demands, wet_bulb = ROWS.to_numpy().T
+        return cnojax.solve_tower(plant, demands, wet_bulb + x[1], **options).power
+
+    x = np.array([30.0, 0.0])
+    assert_matches(np.asarray(power(x)), best)
+    expected = [(power(x + move) - power(x - move)).sum() / 2e-3 for move in 1e-3 * np.eye(2)]
+    np.testing.assert_allclose(jax.jit(jax.grad(lambda x: power(x).sum()))(x), expected, rtol=1e-3)
+
+
+def test_rows_that_cannot_be_met_are_flagged_or_served(model):
+    rows = pd.DataFrame(
+        {"load_kw": [0, 75, 1700, np.nan, 500, 700], "wet_bulb_c": [20, 20, 20, 20, np.nan, 20]}
+    )
+    plant, rows["available_A"] = model.with_tower(TOWER, condenser="optimal"), [1, 1, 1, 1, 1, 0]
+    flagged = cnojax.solve_loads(plant, rows, **EXACT).to_frame()
+    assert list(flagged["status"]) == ["OPTIMAL", *["INFEASIBLE"] * 2, *["INVALID"] * 2, "INFEASIBLE"]
+    assert flagged["power"].iloc[0] == 0 and flagged[["power", "tower_kw"]].iloc[1:].isna().all(axis=None)
+    served = cnojax.solve_loads(plant, rows, infeasible="serve", **EXACT)
+    assert list(served.to_frame()["status"][[1, 2, 5]]) == ["CYCLING", "UNMET", "UNMET"]
+    assert (served.duty[1], *served.unmet[[2, 5]]) == pytest.approx((0.5, 100, 100))
+    assert served.power[2] == pytest.approx(least(1600, 20, np.linspace(15.6, 35, 2000), (1, 1)), rel=1e-5)
+    contradicted = cnojax.solve_loads(plant, rows[1:2], infeasible="serve", min_on=2, max_on=1, **EXACT)
+    assert contradicted.status == cnojax.Status.INFEASIBLE and np.isnan(contradicted.power)
+
+
+def test_a_schedule_counts_the_fan_and_is_the_best_path(model, cli):
+    costs, paths = enumerated(lambda _: 22), np.zeros(1)
+    states = [(0, 0)]
+    for row in costs:
+        starts = [[np.maximum(np.subtract(on, before), 0).sum() for before in states] for on in SETS]
+        paths, states = row + (paths + 20 * np.array(starts)).min(1), SETS
+    found = cli(f"schedule plant.csv loads.csv --condenser 22 {FLAGS} --start-cost 20 --json")[1]
+    assert found["cost"] == pytest.approx(paths.min(), rel=1e-4) and found["lower_bound"] is None
+    assert found["cost"] == pytest.approx(found["energy_kwh"] + 20 * sum(found["starts"]))
+
+
+def test_a_study_shows_each_measure_and_a_reset_that_can_be_typed_in(model, best, cli):
+    words = f"plant.csv loads.csv {FLAGS} --json --condenser"
+    found = cli(f"study {words} optimal --baseline-condenser 24 --baseline threshold --report r.html")[1]
+    steps, reset, today = found["measures"], found["reset"], found["baselines"]["threshold"]
+    demands, wet_bulb = ROWS.to_numpy().T
+    # A runs alone up to 90 % of its capacity, and then both share the load.
+    staged = demands[:, None] * np.where(demands[:, None] > 900, SIZES / 1600, [1, 0])
+    assert today["kwh"] == pytest.approx(total(staged, wet_bulb, 24).sum(), rel=1e-6)
+    assert steps["loading"]["kwh"] == pytest.approx(enumerated(lambda _: 24).min(1).sum(), rel=1e-4)
+    assert steps["set-point"]["kwh"] == found["optimal_kwh"] == pytest.approx(best.sum(), rel=1e-4)
+    savings = [step["saving_kwh"] for step in steps.values()]
+    assert min(savings) > 0 and sum(savings) == pytest.approx(today["saving_kwh"])
+    assert all(
+        found["optimal_kwh"] <= plan["kwh"] < steps["loading"]["kwh"] for plan in found["plans"].values()
+    )
+
+    replayed = cli(f"solve {words}", reset["formula"])[1]["energy_kwh"]
+    assert reset["kwh"] == pytest.approx(replayed) and 0.9 < reset["kept"] <= 1
+    assert reset["kept"] == pytest.approx((steps["loading"]["kwh"] - replayed) / savings[-1])
+    page = Path("r.html").read_text()
+    assert "against the wet bulb" in page and "chillers, fans and pumps" in page and reset["formula"] in page
+
+
+def test_a_staging_chart_is_replayed_under_its_reset(model, cli):
+    found = cli(f"stage plant.csv loads.csv --condenser optimal {FLAGS} --condenser-bands 1 --json")[1]
+    reset = cnojax.Reset(*(found["reset"][name] for name in ("constant", "wet_bulb", "load")))
+    demands, wet_bulb = ROWS.to_numpy().T
+    sizes = SIZES * np.array(SETS)
+    plr, set_points = demands[:, None] / sizes.sum(1), np.clip(reset(wet_bulb, demands), 15.6, 35)
+    power = total(plr[..., None] * sizes, wet_bulb[:, None], set_points[:, None])
+    power[(plr > 1) | (plr < [0.3, 0.25, 0.3])] = np.inf
+    assert found["replay"]["optimum"]["kwh"] == pytest.approx(power.min(1).sum(), rel=1e-6)
+    assert power.min(1).sum() * (1 - 1e-6) <= found["replay"]["chart"]["kwh"] < 1.01 * power.min(1).sum()
+
+
+@needs_shared
+def test_the_library_plant_reaches_its_enumerated_optima(cli):
+    rows = pd.read_csv(FIELD / "tower_optima.csv")
+    rows[["load_kw", "chilled_water_c", "wet_bulb_c"]].to_csv("loads.csv", index=False)
+    power = {}
+    for set_point in ("optimal", "18", "24", "wet-bulb+4"):
+        flags = f"--condenser {set_point} --tower --auxiliary 2% --solver branch-and-bound"
+        cli(f"solve {flags} -o out.csv", FIELD / "runs" / "tower.idf", "loads.csv")
+        power[set_point] = pd.read_csv("out.csv")["power_kw"]
+    np.testing.assert_allclose(power["optimal"], rows["best_kw"], rtol=1e-3)
+    assert all((power["optimal"] <= other * (1 + 1e-7)).all() for other in power.values())
+
+
+def test_the_sample_weather_suits_the_sample_loads():
+    model = cnojax.read_plant(ROOT / "configs" / "sample_lift_plant.csv").with_tower()
+    weather = ROOT / "configs" / "sample_weather.epw"
+    loads = cnojax.read_loads(ROOT / "configs" / "sample_loads.csv", model, weather=weather)
+    assert np.corrcoef(loads.demand, loads.wet_bulb)[0, 1] > 0.5
