@@ -106,7 +106,7 @@ class Conditions:
             table.note(
                 column,
                 "is not used. A wet bulb serves --tower and evaporative chillers, and a dry bulb air-cooled "
-                "ones, unless a flag gives their temperature.",
+                "ones, unless --weather or another flag takes its place.",
             )
         return found
 

@@ -17,6 +17,7 @@ import pandas as pd
 from cnojax.equipment.model import OUTDOOR, PlantModel, outdoor_needs
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes
 from cnojax.operation.loads import Loads
+from cnojax.operation.steps import DAY, HOUR
 from cnojax.text import counted, excerpt
 from cnojax.units import is_plausible
 
@@ -63,8 +64,9 @@ def read_records(path: Path) -> pd.DataFrame:
     start = next((n for n, row in rows.items() if row[0].strip().upper().startswith("DATA PERIOD")), None)
     if start is None or start == max(rows):
         raise ValueError(f"{path} is truncated: it has no weather after a line DATA PERIODS.")
-    cells = pd.DataFrame([row[:11] for n, row in rows.items() if n > start], [n for n in rows if n > start])
-    cells = cells.reindex(columns=range(11))
+    cells = pd.DataFrame.from_dict(
+        {n: [*row, *[None] * 11][:11] for n, row in rows.items() if n > start}, "index"
+    )
     numbers = cells.apply(pd.to_numeric, errors="coerce")
     records = pd.DataFrame(
         {k: numbers[i].where(numbers[i].between(*ends)) for k, (i, *ends) in FIELDS.items()}
@@ -127,7 +129,8 @@ def hour_of_leap_year(month: np.ndarray, day: np.ndarray, hour: np.ndarray) -> n
 
 def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[str]) -> Loads:
     """The loads with the file's `wanted` temperatures: those of each row's hour, or the mean of its hours."""
-    if loads.clock is None:
+    # Times of day with no date are counted from the first day of 1970.
+    if loads.clock is None or np.nanmin(loads.clock) // DAY == 0:
         raise ValueError(
             f"The loads have no calendar, so {path} cannot be matched to them. Give them a column of "
             "timestamps with dates, or give the weather as a column wet_bulb_c or dry_bulb_c."
@@ -145,7 +148,7 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
     samples, dated = int(min(np.ceil(loads.hours.max()), MOST_SAMPLES)), np.isfinite(loads.clock)
     found, on_leap_day = np.zeros((len(dated), len(wanted))), False
     for share in (np.arange(samples) + 0.5) / samples:
-        times = pd.to_datetime(np.nan_to_num(loads.clock) + 3600 * share * loads.hours, unit="s")
+        times = pd.to_datetime(np.nan_to_num(loads.clock) + HOUR * share * loads.hours, unit="s")
         hour = hour_of_leap_year(*(np.asarray(part) for part in (times.month, times.day, times.hour)))
         if (absent := dated & ~held[hour]).any():
             raise ValueError(

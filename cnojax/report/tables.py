@@ -158,7 +158,9 @@ def ladder_table(study: Study) -> Table:
         [way, percent(today.kwh - usage.kwh, today.kwh), whole(usage.kwh), starts_of(usage)]
         for way, usage in ways.items()
     ]
-    return Table("The steps from today to the optimum", ["Step", "Saving", "kWh", "Starts"], rows)
+    moved = study.measures is not None and "set-point" in study.measures.steps
+    remark = "Every step but today's has the optimum's condenser set point too." * moved
+    return Table("The steps from today to the optimum", ["Step", "Saving", "kWh", "Starts"], rows, remark)
 
 
 def energy_split(study: Study, usage: Usage) -> dict[str, float]:

@@ -122,6 +122,21 @@ def test_rows_that_cannot_be_met_are_flagged_or_served(model):
     assert contradicted.status == cnojax.Status.INFEASIBLE and np.isnan(contradicted.power)
 
 
+def test_a_served_load_is_not_kept_steady_with_dear_water(cli):
+    # Its least load is 300 kW at 30 °C and 270 kW at 35 °C, where it draws far more.
+    Path(
+        "one.idf"
+    ).write_text("""Chiller:Electric:EIR, A, 1e6, 5, 7, 30, .04, .05, cap, eir, part, .3, 1, 1, .3;
+        Curve:Biquadratic, Cap, 1.6, 0, 0, -0.02, 0, 0, 4, 10, 15, 35;
+        Curve:Biquadratic, EIR, 0.1, 0, 0, 0.03, 0, 0, 4, 10, 15, 35;
+        Curve:Quadratic, Part, 0, 1, 0, 0, 1;""")
+    words = "solve one.idf 280 --wet-bulb 5 --solver branch-and-bound --condenser optimal --json"
+    steady, served = (cli(f"{words} --infeasible {way}")[1]["cases"][0] for way in ("flag", "serve"))
+    assert steady["condenser_c"] == pytest.approx(100 / 3, abs=0.01) and steady["status"] == "FEASIBLE"
+    assert served["condenser_c"] == pytest.approx(15.6) and served["status"] == "CYCLING"
+    assert served["power_kw"] - served["tower_kw"] == pytest.approx(280 / 5 * (0.1 + 0.03 * 15.6))
+
+
 def test_a_schedule_counts_the_fan_and_is_the_best_path(model, cli):
     costs, paths = enumerated(lambda _: 22), np.zeros(1)
     states = [(0, 0)]

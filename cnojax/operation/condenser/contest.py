@@ -20,6 +20,7 @@ FEW_SETS = 32  # up to this many, counted by model, every set is priced
 NEAR = ((0, 0), (0, 1), (0, 4), (-1, 1), (1, 1))
 FAR = ((1.5, 4), (3, 1), (4.5, 1), (6.5, 0), (10, 0), (20, 0))
 ROUNDS, FINALISTS = 3, 2
+AT_LEAST = 1.01  # of the least part-load ratio
 LIKELY_RISE = 8.0  # K above the best set's water, at which another might still run
 
 
@@ -118,13 +119,31 @@ class Contest:
             np.concatenate(sets),
             self.split,
             self.condenser[owner],
-            to_beat,
+            rival=to_beat,
         )
         for rival in np.split(np.arange(len(owner)), np.cumsum(list(map(len, rows)))[:-1]):
             winners = rival[beats(take(priced, rival), take(self.best, owner[rival]))]
             put(self.best, owner[winners], take(priced, winners))
             won[owner[winners]] = True
         return won
+
+    def allow_cycling(self) -> None:
+        """The water may have been chosen only to shrink a set's least load to the demand, at any cost.
+
+        Where demands are served, the set takes its cheapest water instead, if no set runs steadily there.
+        """
+        on = np.asarray(self.best.on)
+        plr_min = spans(self.model, at_condenser(self.loads, self.condenser), on)[1]
+        at_least = (self.best.status == Status.FEASIBLE) & (self.best.plr <= AT_LEAST * plr_min).all(1)
+        if not len(rows := np.flatnonzero(at_least)):
+            return
+        part, limits = rows_of(self.loads, rows), {name: value[rows] for name, value in self.limits.items()}
+        cycling = solve_sets(self.model, part, on[rows], self.split, self.condenser[rows], may_cycle=True)
+        there = solve_chillers(
+            self.model, at_condenser(part, cycling.controls["condenser"]), self.split, **limits
+        )
+        wins = (there.status == Status.CYCLING) & (cycling.power < self.best.power[rows])
+        put(self.best, rows[wins], take(cycling, wins))
 
 
 def is_new(on: Any, tried: list[np.ndarray]) -> np.ndarray:

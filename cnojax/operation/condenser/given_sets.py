@@ -51,37 +51,45 @@ def solve_chillers(
 
 
 def solve_sets(
-    model: PlantModel, loads: Loads, on: Running, split: str, guess: Rows, rival: Rows | float = np.inf
+    model: PlantModel,
+    loads: Loads,
+    on: Running,
+    split: str,
+    guess: Rows,
+    *,
+    rival: Any = np.inf,
+    may_cycle: Any = False,
 ) -> Solution:
     """Each row served by exactly the chillers `on`, from a `guess` of the condenser temperature.
 
-    A set that is well above the `rival` power is priced truly, but may not be at its very best.
+    A set that is well above the `rival` power is priced truly, but may not be at its very best. Unless it
+    `may_cycle`, it runs steadily if there is any temperature at which it can.
     """
-    ceiling = WITHIN_REACH * np.broadcast_to(rival, len(on))
+    ceiling, cycles = WITHIN_REACH * np.broadcast_to(rival, len(on)), np.broadcast_to(may_cycle, len(on))
 
     def solve_part(these: slice) -> Solution:
         part = rows_of(loads, these)
-        return with_fan(model, part, *take_turns(model, part, on[these], split, guess[these], ceiling[these]))
+        own = (values[these] for values in (on, guess, ceiling, cycles))
+        return with_fan(model, part, *take_turns(model, part, split, *own))
 
     with np.errstate(invalid="ignore"):
         return in_slices(len(on), solve_part, quietly)
 
 
 def take_turns(
-    model: PlantModel, loads: Loads, on: Running, split: str, guess: Rows, ceiling: Rows
+    model: PlantModel, loads: Loads, split: str, on: Running, guess: Rows, ceiling: Rows, cycles: np.ndarray
 ) -> tuple[Solution, Rows]:
     def loads_at(rows: np.ndarray) -> Solution:
         part = at_condenser(rows_of(loads, rows), condenser[rows])
         return solve_chillers(model, part, split, available=on[rows], must_run=on[rows])
 
-    condenser, rows, cycles = guess.copy(), np.arange(len(on)), np.zeros(len(on), bool)
+    condenser, rows, cycles = guess.copy(), np.arange(len(on)), cycles.copy()
     solution = loads_at(rows)
     has_choice = (on.sum(1) > 1) & (split == "free")
     for _ in range(TURNS):
         run = with_ratios(model, rows_of(loads, rows), split, on[rows], solution.plr[rows], cycles[rows])
         moved, condenser[rows] = abs(run.condenser - condenser[rows]) > STILL, run.condenser
         put(solution, rows, loads_at(rows))
-        # A set cycles only if no temperature was found at which it runs steadily.
         begins = (solution.status[rows] == Status.CYCLING) & ~cycles[rows]
         cycles[rows] |= begins
         moved &= has_choice[rows] & (run.power < ceiling[rows])

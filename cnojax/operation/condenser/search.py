@@ -50,6 +50,8 @@ def solve_with_tower(
         guess = np.where(found.ok, found.controls["condenser"], guess)
     contest = Contest(model, loads, split, limits, on, guess)
     contest.settle(np.asarray(first.on))
+    if infeasible == "serve" and loop.is_optimal:
+        contest.allow_cycling()
     status = np.where(first.ok, contest.best.status, first.status)
     if infeasible == "flag":
         status[np.isin(status, [Status.UNMET, Status.CYCLING])] = Status.INFEASIBLE

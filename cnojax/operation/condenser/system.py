@@ -59,7 +59,11 @@ def solve_tower(
     low = loop.target(wet_bulb, xp.nan_to_num(demands), given)
     high = loop.limits[1] if loop.is_optimal else xp.minimum(wet_bulb + MOST_FLOAT, WARMEST["condenser"])
     high = xp.maximum(low, high)
-    tower, least_flow = jax.tree.map(jnp.asarray, loop.tower), loop.flow[loop.flow > 0].min()
+    # As arrays of one type, the tower's fields are data, so another tower needs no new program.
+    tower, least_flow = (
+        jax.tree.map(lambda v: jnp.asarray(v, float), loop.tower),
+        loop.flow[loop.flow > 0].min(),
+    )
 
     def heat_and_flow(plr: Any, on: Any, controls: dict, case: dict) -> tuple[Values, Values]:
         fields = fields_at(case, controls["condenser"])

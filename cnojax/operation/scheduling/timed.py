@@ -16,7 +16,7 @@ from cnojax.operation.optimum import solve_loads
 from cnojax.operation.scheduling.horizon import MAX_STEPS, Coupling, ScheduleError, horizon_of
 from cnojax.operation.scheduling.plan import Schedule, plan
 from cnojax.operation.series import check_series, repriced
-from cnojax.solution import Solution
+from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
 
@@ -103,6 +103,9 @@ def tower_coupling(model: PlantModel, loads: Loads, split: str, counts: dict[str
     hourly = solve_loads(model, loads, split=split, infeasible="serve", solver=BranchAndBound(), **counts)
     condenser = hourly.controls["condenser"]
     loads = dataclasses.replace(loads, demand=np.where(hourly.ok, loads.demand, np.nan))
-    return Coupling(
-        hourly, lambda steps, on: solve_sets(model, rows_of(loads, steps), on, split, condenser[steps])
-    )
+
+    def solve(steps: np.ndarray, on: np.ndarray) -> Solution:
+        cycles = hourly.status[steps] == Status.CYCLING
+        return solve_sets(model, rows_of(loads, steps), on, split, condenser[steps], may_cycle=cycles)
+
+    return Coupling(hourly, solve)
