@@ -103,7 +103,7 @@ def test_gradients_pass_through_the_best_set_point(model, best, x64):
     x = np.array([30.0, 0.0])
     assert_matches(np.asarray(power(x)), best)
     expected = [(power(x + move) - power(x - move)).sum() / 2e-3 for move in 1e-3 * np.eye(2)]
-    np.testing.assert_allclose(jax.jit(jax.grad(lambda x: power(x).sum()))(x), expected, rtol=1e-3)
+    np.testing.assert_allclose(jax.grad(lambda x: power(x).sum())(x), expected, rtol=1e-3)
 
 
 def test_rows_that_cannot_be_met_are_flagged_or_served(model):
