@@ -26,9 +26,9 @@ def is_solved(problem: Typed, x: np.ndarray) -> bool:
         return bool(kept and f <= problem.optimum + GAP * abs(problem.optimum))
 
 
-def networks(problem: Typed, **options: bool) -> Callable[[int], tuple[list, bool]]:
+def networks(problem: Typed) -> Callable[[int], tuple[list, bool]]:
     def search(seed: int) -> tuple[list, bool]:
-        outcome = Collaboration(**options).minimise(problem, jax.random.key(seed))
+        outcome = Collaboration().minimise(problem, jax.random.key(seed))
         return [outcome.x], bool(outcome.converged)
 
     return search
@@ -68,7 +68,6 @@ def slsqp(problem: Typed) -> Callable[[int], tuple[list, bool]]:
 SOLVERS = {
     "`Collaboration()`": (networks, True),
     "The same in float32": (networks, False),
-    "`Collaboration(adaptive=False)`": (functools.partial(networks, adaptive=False), True),
     "SLSQP from ten starts": (slsqp, True),
 }
 
@@ -98,7 +97,7 @@ def run(seeds: int, problems: list[str] | None = None) -> dict[str, Any]:
     }
 
 
-def table(data: dict[str, Any]) -> str:
+def engine(data: dict[str, Any]) -> str:
     def row(solver: str, results: dict[str, dict[str, float]]) -> list[str]:
         missed = [name for name, result in results.items() if result["solved"] < 0.5]
         return [
@@ -113,3 +112,6 @@ def table(data: dict[str, Any]) -> str:
 
     header = "Solver|Runs within 0.1 %|Median run|First run, with compiling|Mostly missed"
     return tables.table(header, [row(*item) for item in data["rows"].items()])
+
+
+TABLES = (engine,)

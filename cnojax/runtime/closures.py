@@ -147,8 +147,8 @@ class Definition:
     @property
     def slicing(self) -> str:
         return (
-            f"An array of the arguments is sliced for each case only if it starts with all {self.rank} of the "
-            "batch's axes."
+            f"An array of the arguments is sliced for each case only if it starts with all {self.rank} of "
+            "the batch's axes."
         )
 
 

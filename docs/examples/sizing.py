@@ -33,7 +33,7 @@ def energy(weights: jax.Array, loads: np.ndarray) -> jax.Array:
 
 
 def optimise(steps: int = 40, every: int = 13) -> tuple[np.ndarray, np.ndarray]:
-    """The sizes and the energy at each step, on one hour in `every`. Outside `jit`, a batch uses all cores."""
+    """The sizes and the energy at each step, on one hour in `every`. With no `jit`, it uses all cores."""
     # The plain gradient of `energy` misses the hours in which a change of size lets other chillers run.
     slope_of = jax.grad(cnojax.smoothed(energy, scale=0.03, samples=6))
     optimiser = optax.adam(optax.cosine_decay_schedule(0.15, steps))

@@ -24,6 +24,7 @@ DUAL_STEPS = 3
 LONGEST_MOVE = 0.5
 SOFTEN, STIFFEN = 3, 10  # the most that a step may change a curvature by
 SHRINK, REGROW, WARY_STEPS = 0.6, 1.1, 5  # a stride after an overshoot, and for some steps after that
+GOLDEN_SHARE = 0.618  # steps of this size, around a range, spread evenly
 GREATEST_MULTIPLIER = 1e4  # reached where the constraints cannot be kept
 
 
@@ -80,15 +81,17 @@ def descend(system: System, y: PerChiller, start: Local, steps: int, longest: An
         taken, levels, before, stride, best = carry
         here = over_lanes(linearise)(system, levels, y)
         here, merit = fusion_barrier((here, over_lanes(System.merit)(system, levels, y)))
-        defined, first = merit < jnp.inf, taken == 0
+        defined = merit < jnp.inf
         # Of two points that only rounding tells apart, the later is nearer the minimum.
         kept = select(merit <= best.merit + 1e-9, (levels, merit), (best.levels, best.merit))
-        curvature, stride = adapted(before, here, best, stride, defined & ~first, longest)
+        curvature, stride = adapted(before, here, best, stride, defined & (best.merit < jnp.inf), longest)
         restoring = (merit >= BROKEN) & (taken >= steps - 1 - RESTORING_STEPS)
         move, multipliers = quadratic_step(here, curvature, best.multipliers, restoring)
         onwards = jnp.clip(levels + move, 0, 1), here, multipliers, curvature
-        back = (levels + before.levels) / 2, before, best.multipliers, 2 * curvature
-        levels, here, *guesses = select(defined | first, onwards, back)
+        # From where the functions are not defined it goes halfway back, or with no way back, elsewhere.
+        retreat = jnp.where(kept[1] < jnp.inf, (levels + before.levels) / 2, (levels + GOLDEN_SHARE) % 1)
+        back = retreat, before, best.multipliers, 2 * curvature
+        levels, here, *guesses = select(defined, onwards, back)
         return taken + 1, *fusion_barrier((levels, here, stride, Local(*kept, *guesses)))
 
     blank = jnp.zeros_like(start.levels)

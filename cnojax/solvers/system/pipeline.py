@@ -84,11 +84,12 @@ def solve(
     if (known := inputs.known) is not None:
         wanted &= ~jnp.isin(known.status, jnp.array([Status.INFEASIBLE, Status.INVALID]))
         systems = dataclasses.replace(asked, demand=served_load(asked, known))
-    systems, sound = measured(systems)
+    systems, sound, discrete = measured(systems)
 
     keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
     engine = collaboration_for(solver, tiling.networks, counted)
-    outcome = engine.minimise_batch(systems, keys, wanted)
+    # A case that is far above its target persists, and one with a NaN for a target does not.
+    outcome = engine.minimise_batch(systems, keys, wanted, jnp.where(discrete, -jnp.inf, jnp.nan))
     levels, y, luck = outcome.x
     if known is not None:
         levels, y = select(outcome.value < BROKEN, (levels, y), levels_of(systems, known.plr, levels))

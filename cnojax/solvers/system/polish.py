@@ -12,7 +12,16 @@ from cnojax.plant import FIELDS
 from cnojax.problem import Flags, PerChiller
 from cnojax.solvers.exact.symmetry import first_alike, in_falling_order
 from cnojax.solvers.feasibility import OFF
-from cnojax.solvers.system.descent import LONGEST_MOVE, Linear, Local, Rows, descend, first_guess, linearise
+from cnojax.solvers.system.descent import (
+    GOLDEN_SHARE,
+    LONGEST_MOVE,
+    Linear,
+    Local,
+    Rows,
+    descend,
+    first_guess,
+    linearise,
+)
 from cnojax.solvers.system.problem import Levels, Neurons, System
 from cnojax.solvers.system.redeal import FINE, redeal
 
@@ -44,7 +53,7 @@ def polish(systems: System, found: Neurons, patience: int, counted: bool) -> Pol
 
     def one_turn(carry: tuple) -> tuple:
         turn, best, y, idle = carry
-        luck = (found.luck + 0.618 * turn) % 1
+        luck = (found.luck + GOLDEN_SHARE * turn) % 1
         start, dealt = jax.lax.cond(
             turn == 0, lambda: (best, y), lambda: redeal(systems, y, best, luck, FINE, counted)
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from cnojax.backends import fusion_barrier
 from cnojax.backends.aggregates import row_index
@@ -25,7 +25,7 @@ from cnojax.solvers.system.problem import Operation, System, between, finite, un
 REACH, COUNTS = 1.6, 5
 BARRED = 1e9
 STAY, OFF, RUN = 0, 1, 2
-FORCED, NOISE = 0.3, 0.03  # the share of coarse deals that force a switch; the most noise, of a power
+FORCED, NOISE = 0.6, 0.03  # the share of coarse deals that force a switch; the most noise, of a power
 
 
 PerOption = Float[Array, "options n lanes"]
@@ -68,13 +68,17 @@ def redeal(
     system: System, y: PerChiller, local: Local, luck: PerCase, grain: Grain, counted: bool
 ) -> tuple[Local, PerChiller]:
     """A new start for a descent. With `counted`, it keeps the limits on the number running."""
-    operation, size = over_lanes(System.operation)(system, local.levels, y), system.load_levels
-    dice = uniform_from(luck, 2 * len(y) + 4)
+    dice, size = uniform_from(luck, 2 * len(y) + 4), system.load_levels
     dither, doubt, (strictness, suppleness, daring, whim) = dice[: len(y)], dice[len(y) : -4], dice[-4:]
     feasible, fresh = local.merit < BROKEN, first_guess(system, local.levels)
     local = local._replace(multipliers=jnp.where(feasible, local.multipliers, fresh.multipliers))
+    # A trade of two chillers can pay where neither switch does alone, so some deals start from one switch.
+    doubt = jnp.where(system.available & ~system.must_run, doubt + 1, 0)
+    forced = feasible & (daring < FORCED * grain.explores) & (doubt > 0) & (doubt == doubt.max(0))
+    y = jnp.where(forced, 1 - y, y)
+    operation = over_lanes(System.operation)(system, local.levels, y)
     # Other chillers may make good what one alone breaks, so some deals ignore it.
-    penalty = jnp.where(feasible, strictness > 0.5, 10.0)
+    penalty = jnp.where(feasible, jnp.where(strictness > 0.3, 3 * strictness**2, 0), 10)
 
     def offers_of(options: Options) -> Offers:
         return survey(system, operation, y, options, local.multipliers, penalty)
@@ -85,12 +89,12 @@ def redeal(
         favourite = Options(lowest_between(offers.level[RUN:], offers.cost[RUN:])[None], offers.y[-1:])
         offers = jax.tree.map(lambda *both: jnp.concatenate(both), offers, offers_of(favourite))
     allowed = jnp.where(offers.y > 0, system.available, ~system.must_run) & (abs(offers.cost) < BARRED)
-    cost = jnp.where(allowed, offers.cost - jnp.where(allowed[STAY], offers.cost[STAY], 0), BARRED)
     switch, capacity = offers.y - y, operation.plant.capacity / system.scales.load
+    allowed &= ~forced | (switch == 0)
+    cost = jnp.where(allowed, offers.cost - jnp.where(allowed[STAY], offers.cost[STAY], 0), BARRED)
     if grain.explores:
-        cost = with_forced_switch(cost, switch != 0, doubt, feasible & (daring < FORCED))
         # The noise goes by capacity, or it would only trade a chiller for its twin.
-        cost += NOISE * whim**2 * jnp.cos(40 * doubt[0] * capacity + 1e3 * dither[0]) * switch
+        cost += NOISE * whim**2 * jnp.cos(40 * dither[-1] * capacity + 1e3 * dither[0]) * switch
 
     # Chillers inside their range make up a small lack between them, at a cost of lack² / (2 give).
     span = capacity * (operation.plant.plr_max - operation.plant.plr_min)
@@ -153,16 +157,6 @@ def survey(
     )
     load /= system.scales.load
     return Offers(*options, load, shared + drawn / system.scales.power + multipliers[0] * load)
-
-
-def with_forced_switch(
-    cost: PerOption, switches: Bool[Array, "options n lanes"], doubt: PerChiller, forced: Array
-) -> PerOption:
-    """One chiller must switch, likelier one for which that is cheap. The grid's error favours staying."""
-    dearness = jnp.where(switches, cost, BARRED).min(0)
-    keenness = jnp.where(dearness < BARRED, doubt / (jnp.maximum(dearness, 0) + 0.1) ** 0.25, 0)
-    must_switch = forced & (keenness > 0) & (keenness == keenness.max(0))
-    return jnp.where(must_switch & ~switches, BARRED, cost)
 
 
 def centred(size: int) -> Int[Array, " size"]:

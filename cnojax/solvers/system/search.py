@@ -19,6 +19,7 @@ from cnojax.solvers.system.redeal import COARSE, redeal
 
 PROBES = 8
 NETWORKS, PATIENCE, EULER_STEPS, MAX_ROUNDS = 4, 3, 8, 60
+PERSISTENCE = 16  # further idle rounds where a constraint is discrete
 DESCENT_STEPS = 10
 CONTROL_LEAPS = 0.3  # the chance that a shake sends a control anywhere in its range
 
@@ -42,8 +43,11 @@ def committed(system: System, levels: Levels, y: PerChiller) -> PerChiller:
     return ((count <= running) & (misfits.min(0) < misfit(none, none, none))).astype(y.dtype)
 
 
-def measured(system: System) -> tuple[System, Flags]:
-    """The system scaled by its whole objective's slopes at a few dispatches, and whether any is sound."""
+def measured(system: System) -> tuple[System, Flags, Flags]:
+    """The system scaled by its whole objective's slopes at a few dispatches, and whether any is sound.
+
+    Last, whether a constraint depends only on which chillers run. A descent cannot help with such a one.
+    """
     size, chillers = len(system.scales.curvature), len(system.available)
 
     def probe(luck: Array) -> tuple:
@@ -55,7 +59,7 @@ def measured(system: System) -> tuple[System, Flags]:
         return over_lanes(slopes_at)(system, levels, y)
 
     probes = jax.lax.map(probe, (jnp.arange(PROBES) + 0.5) / PROBES)
-    load, price, power, gradient, constraints, sound = probes
+    load, price, power, gradient, constraints, sound, discrete = probes
     load = typical(load, 1)
     # A curve may be flat, and then its height is all there is to go by.
     power = jnp.maximum(typical(abs(price), 0) * load, 0.1 * typical(abs(power), 0))
@@ -65,11 +69,11 @@ def measured(system: System) -> tuple[System, Flags]:
     curvature = jnp.concatenate([jnp.full_like(gradient[0, : system.load_levels], 0.5), spread + 1e-3])
     price = typical(abs(price), 0) * load / power
     scales = Scales(load, power, typical(constraints, 1), curvature, price)
-    return dataclasses.replace(system, scales=fusion_barrier(scales)), sound.any(0)
+    return dataclasses.replace(system, scales=fusion_barrier(scales)), sound.any(0), discrete.any(0)
 
 
 def slopes_at(system: System, levels: Levels, y: PerChiller) -> tuple:
-    """Of one case: a chiller's load, marginal and power, the gradient, each constraint's slope, soundness."""
+    """Of one case: a chiller's load, marginal and power, the gradient, the constraints' slopes, two flags."""
     (power, _, constraints), pullback = jax.vjp(system.values, levels, y)
     plant, size = system.operation(levels, y).plant, system.load_levels
     rows = jnp.eye(1 + len(constraints))
@@ -78,8 +82,9 @@ def slopes_at(system: System, levels: Levels, y: PerChiller) -> tuple:
     price = jnp.where(span > 0, abs(by_level[0, :size]).sum() / span, power / system.demand)
     steepness = jnp.sqrt((by_level[1:] ** 2).sum(1) + (by_y[1:] ** 2).mean(1))
     sound = jnp.isfinite(power + constraints.sum()) & ~is_unsound(plant).any()
+    discrete = ((by_level[1:] == 0).all(1) & (by_y[1:] != 0).any(1)).any()
     load = jnp.mean(plant.capacity * plant.plr_max, where=system.available)
-    return load, price, power / jnp.maximum(y.sum(), 1), by_level[0], steepness, sound
+    return load, price, power / jnp.maximum(y.sum(), 1), by_level[0], steepness, sound, discrete
 
 
 def typical(sizes: Array, otherwise: float) -> Array:
@@ -139,6 +144,7 @@ def collaboration_for(solver: CNO, lanes: int, counted: bool) -> Collaboration:
     """The engine with a solver's settings, and a system's own defaults for those left at None."""
     defaults = {"networks": NETWORKS, "patience": PATIENCE, "steps": EULER_STEPS}
     defaults["max_rounds"] = MAX_ROUNDS + 10 * (solver.patience or 0)
+    defaults["persistence"] = PERSISTENCE
     unset = {name: value for name, value in defaults.items() if getattr(solver, name) is None}
     engine = cno.collaboration_for(dataclasses.replace(solver, **unset), lanes)
     return dataclasses.replace(engine, guide=SystemGuide(flips=solver.flips, counted=counted), precision=None)
