@@ -137,6 +137,29 @@ def test_a_served_load_is_not_kept_steady_with_dear_water(cli):
     assert served["power_kw"] - served["tower_kw"] == pytest.approx(280 / 5 * (0.1 + 0.03 * 15.6))
 
 
+@pytest.mark.parametrize("set_point", ["24", "optimal"])
+def test_load_moves_to_an_air_cooled_chiller_where_that_spares_the_fan(set_point, cli):
+    Path("two.idf").write_text("""Curve:Biquadratic, Flat, 1, 0, 0, 0, 0, 0, 4, 10, 0, 50;
+        Curve:Biquadratic, EIR, 0.4, 0, 0, 0.02, 0, 0, 4, 10, 0, 50;
+        Curve:Quadratic, Part, 0.2, 0.3, 0.5, 0, 1;
+        Chiller:Electric:EIR, W, 1e6, 5, 7, 30, .04, .08, flat, eir, part, .1, 1, 1, .1;
+        Chiller:Electric:EIR, A, 1e6, 5, 7, 30, .04, .08, flat, eir, part, .1, 1, 1, .1,,,,, AirCooled;""")
+    wet, set_points = (
+        np.linspace(400, 1000, 301)[:, None],
+        np.linspace(22, 35, 300) if set_point != "24" else 24.0,
+    )
+
+    def power(load, condenser):
+        return 200 * (0.4 + 0.02 * condenser) * np.polyval([0.5, 0.3, 0.2], load / 1000)
+
+    water = set_points
+    for _ in range(8):
+        water, _, _, fan = TOWER.hold(wet + power(wet, water), 80, 21.5, set_points)
+    expected = (power(wet, water) + power(1400 - wet, 27) + fan).min()
+    flags = f"--wet-bulb 21.5 --dry-bulb 27 --condenser {set_point} {FLAGS} --solver branch-and-bound --json"
+    assert cli(f"solve two.idf 1400 {flags}")[1]["energy_kwh"] == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_schedule_counts_the_fan_and_is_the_best_path(model, cli):
     costs, paths = enumerated(lambda _: 22), np.zeros(1)
     states = [(0, 0)]

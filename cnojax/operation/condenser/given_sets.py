@@ -1,7 +1,8 @@
 """The best loads and condenser temperature for given sets of chillers.
 
 At one temperature, the loads of least compressor power also need the least fan. So the exact solver sets the
-loads, the tower's balance sets the temperature, and the two take turns.
+loads, the tower's balance sets the temperature, and the two take turns. Only where some chillers
+bypass the tower do the loads change its heat, and then that heat gets a price.
 """
 
 import dataclasses
@@ -10,17 +11,21 @@ from typing import Any
 import jax
 import numpy as np
 
+from cnojax.equipment.chiller import COEFFICIENTS
 from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.operation.condenser.balance import Run, drawn, loop_of, set_points
-from cnojax.operation.loading import Running, follow, near_ratios, one_ratio
+from cnojax.operation.loading import Running, follow, near_ratios, one_ratio, spans
 from cnojax.operation.loads import Loads, Rows, at_condenser, rows_of
 from cnojax.operation.series import in_slices, quietly, repriced, solve_exactly
 from cnojax.plant import FIELDS, unchecked_plant
+from cnojax.problem import REACH
 from cnojax.runtime.blocks import SMALL_BLOCK
 from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
 TURNS, STILL = 4, 0.02  # K
+# kW for a kW of heat to the tower. The best of these is then tried again, times each factor.
+HEAT_PRICES, HEAT_FACTORS = (0, 0.004, 0.01, 0.025, 0.06, 0.15), (1.55, 1 / 1.55, 1.25, 1 / 1.25)
 WITHIN_REACH = 1.01  # a set this far above its rival after a turn is given no more
 
 
@@ -34,14 +39,21 @@ def put(solution: Solution, rows: Any, part: Solution) -> None:
 
 
 def solve_chillers(
-    model: PlantModel, loads: Loads, split: str, surcharge: Any = 0, **limits: Any
+    model: PlantModel, loads: Loads, split: str, surcharge: Any = 0, heat_price: Any = None, **limits: Any
 ) -> Solution:
-    """The chillers alone, served, at the rows' temperatures. `surcharge` joins each one's auxiliary power."""
+    """The chillers alone, served, at the rows' temperatures.
+
+    `surcharge` joins each one's auxiliary power, and `heat_price` is for each kW that it sends the tower.
+    """
     # Even a few rows fill a large block, so that one compiled program serves every call.
     count = len(loads.demand)
     rows = np.resize(np.arange(count), max(count, SMALL_BLOCK + 1))
     plant = plant_at(model, *loads.temperatures)
     fields = {name: getattr(plant, name) for name in FIELDS} | {"auxiliary": plant.auxiliary + surcharge}
+    if heat_price is not None:
+        loop = loop_of(model)
+        fields |= {name: fields[name] * (1 + heat_price * loop.heat_per_power) for name in COEFFICIENTS}
+        fields["linear"] = fields["linear"] + heat_price * loop.heat_per_load * plant.capacity
     fields = {name: values[rows] if values.ndim == 2 else values for name, values in fields.items()}
     options = {name: values[rows] for name, values in limits.items()}
     options |= {"split": split, "infeasible": "serve", "solver": BranchAndBound()}
@@ -95,7 +107,36 @@ def take_turns(
         moved &= has_choice[rows] & (run.power < ceiling[rows])
         if not len(rows := rows[begins | moved]):
             break
+    wet = loop_of(model).flow > 0
+    if len(
+        rows := np.flatnonzero(has_choice & (on @ wet) & (on @ ~wet) & (solution.status == Status.OPTIMAL))
+    ):
+        part = take(solution, rows)
+        condenser[rows] = price_heat(model, rows_of(loads, rows), part, condenser[rows])
+        put(solution, rows, part)
     return solution, condenser
+
+
+def price_heat(model: PlantModel, loads: Loads, solution: Any, guess: Rows) -> Rows:
+    """Changes the loads, in place, to the best that any price of heat gives, and returns their water."""
+    on, condenser, least = solution.on, guess.copy(), np.full(len(guess), np.inf)
+    paid = np.zeros(len(guess))
+    for base, factor in [*((base, 0) for base in HEAT_PRICES), *((0, factor) for factor in HEAT_FACTORS)]:
+        price = base + factor * paid
+        found = solve_chillers(
+            model, at_condenser(loads, condenser), "free", 0, price[:, None], available=on, must_run=on
+        )
+        run = with_ratios(model, loads, "free", on, found.plr, np.zeros(len(on), bool))
+        wins = (run.power < least) & (abs(run.load.sum(1) - loads.demand) <= REACH * loads.demand)
+        for best, values in zip(
+            (solution.load, least, condenser, paid), (run.load, run.power, run.condenser, price), strict=True
+        ):
+            best[wins] = np.asarray(values)[wins]
+    seen = at_condenser(loads, condenser)
+    solution.plr[:] = solution.load / np.maximum(spans(model, seen, on)[0], 1e-9)
+    solution.chiller_power[:] = np.where(on, model.power(solution.load, *seen.temperatures), 0)
+    solution.power[:] = solution.chiller_power.sum(1)
+    return condenser
 
 
 def with_ratios(model: PlantModel, loads: Loads, split: str, on: Any, plr: Any, may_cycle: Any) -> Run:
