@@ -16,6 +16,7 @@ UNLIMITED = (-np.inf, np.inf)
 RATING = (6.67, 29.44)  # AHRI 550/590: leaving chilled water, and entering condenser water
 # The same by what cools the condenser: water, air by its dry bulb, or evaporation by the wet bulb.
 RATINGS = {"water": RATING, "air": (6.67, 35.0), "evaporation": (6.67, 23.89)}
+TYPES = ("centrifugal", "variable-speed centrifugal", "screw", "scroll", "reciprocating")
 
 
 class Draw(NamedTuple):
@@ -35,6 +36,7 @@ class Chiller(abc.ABC):
         reference: The chilled-water and condenser temperatures of its nameplate; None if it feels neither.
         condenser_flow: In L/s while it runs, if that is known.
         rejected: The share of the compressor's power that reaches the condenser.
+        type: Its compressor, one of `TYPES`, if that is known.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Chiller(abc.ABC):
     cooled_by: str = "water"
     condenser_flow: float | None = None
     rejected: float = 1.0
+    type: str | None = None
 
     @abc.abstractmethod
     def fields(self, chilled_water: Values, condenser: Values) -> dict[str, Values]:

@@ -117,6 +117,11 @@ def chillers_of(model: PlantModel) -> tuple[Chiller, ...]:
     return model._chillers
 
 
+def types_of(model: PlantModel) -> tuple[str | None, ...]:
+    """Each chiller's compressor, as one of `TYPES`, or None where its file does not tell."""
+    return tuple(chiller.type for chiller in model._chillers)
+
+
 def tons_per_unit(model: PlantModel) -> float:
     return model._kw_per_unit / KW_PER_RT
 
