@@ -13,12 +13,13 @@ import pandas as pd
 from cnojax.cli.terminal import print_table
 from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.files.tables.writing import write_table
+from cnojax.operation.display import Units, units_for
 from cnojax.operation.loading import run_of
 from cnojax.operation.loads import Loads, load_columns, rows_of
 from cnojax.operation.totals import Totals, add_up
 from cnojax.solution import Solution, Status
 from cnojax.text import counted, plain
-from cnojax.units import header_suffix, parse_unit
+from cnojax.units import header_suffix
 
 MOST_ROWS_SHOWN = 48
 
@@ -42,6 +43,11 @@ class Shown:
     solution: Solution
     from_file: bool
     out: Path | None
+    units: Units | None = None
+
+    @property
+    def shown_in(self) -> Units:
+        return self.units or units_for(self.model)
 
     @functools.cached_property
     def totals(self) -> Totals:
@@ -60,13 +66,13 @@ class Shown:
         loads, solution, rows, names = self.loads, self.solution, self.totals.rows, self.model.names
         shows_rows = not self.from_file or (self.out is None and rows <= MOST_ROWS_SHOWN)
         if shows_rows:
-            print_cases(loads, solution, names)
+            print_cases(loads, solution, names, self.shown_in)
         if not self.from_file and rows == 1 and solution.on.any():
             print()
-            print_chillers(loads.unit, solution, names)
+            print_chillers(self.shown_in, solution, names)
         if self.from_file:
             print(end="\n" if shows_rows else "")
-            print_totals(self.totals, loads.unit, self.tower_kwh)
+            print_totals(self.totals, self.shown_in, self.tower_kwh)
         if self.out is not None:
             print(f"Wrote {counted(rows, 'row')} to {plain(str(self.out))}")
         elif not shows_rows:
@@ -86,13 +92,14 @@ class Shown:
 
     def advice(self, optimised: bool = True) -> Iterator[str]:
         """For each status that needs attention: how often, where first, and what to try."""
-        loads = self.loads
+        loads, units = self.loads, self.shown_in
+        unit = units.cooling_unit
         for status, advice in ADVICE.items():
             rows = np.flatnonzero(self.solution.status == status)
             if not len(rows) or (status == Status.FEASIBLE and (not optimised or self.model.condenser_loop)):
                 continue
             row = rows_of(loads, rows[0])
-            first = f"{row.demand:g} {loads.unit}" if np.isfinite(row.demand) else "no number"
+            first = f"{units.cooling(row.demand):g} {unit}" if np.isfinite(row.demand) else "no number"
             if self.from_file:
                 first = f"row {row.row_numbers}, with {first}"
             found = (
@@ -103,7 +110,8 @@ class Shown:
             if status in (Status.INFEASIBLE, Status.UNMET) and optimised and not self.model.condenser_loop:
                 plant = plant_at(self.model, *row.temperatures)
                 least, most = np.min(plant.capacity * plant.plr_min), np.sum(plant.capacity * plant.plr_max)
-                advice = f"The whole plant runs from {least:g} to {most:g} {loads.unit}. {advice}"
+                least, most = units.cooling(least), units.cooling(most)
+                advice = f"The whole plant runs from {least:g} to {most:g} {unit}. {advice}"
             yield f"{status.name}: {found}. {advice}"
 
 
@@ -132,26 +140,28 @@ def figure(value: Any, digits: int = 2) -> str:
     return f"{value:.{digits}f}" if math.isfinite(value) else "-"
 
 
-def print_cases(loads: Loads, solution: Solution, names: Sequence[str]) -> None:
+def print_cases(loads: Loads, solution: Solution, names: Sequence[str], units: Units) -> None:
     def describe(i: int) -> list[str]:
         status = Status(solution.status[i]).name
         if status == "UNMET":
-            status += f" by {solution.unmet[i]:.2f}"
+            status += f" by {units.cooling(solution.unmet[i]):.2f}"
         elif status == "CYCLING":
             status += f", duty {solution.duty[i]:.3f}"
         running = np.flatnonzero(solution.on[i])
         ratios = ", ".join(f"{names[j]}: {solution.plr[i, j]:.3f}" for j in running)
         last = str(len(running)) if is_alone else ratios
         time = [loads.timestamps[i]] if loads.timestamps else []
-        figures = (loads.demand, solution.power, *tower.values())
+        figures = (units.cooling(loads.demand), solution.power, *tower.values())
         return [*time, *(figure(values[i]) for values in figures), status, last]
 
     is_alone, timed = len(loads.demand) == 1, bool(loads.timestamps)
     _, _, fan, condenser = run_of(solution)
-    tower = {} if fan is None or condenser is None else {"Tower (kW)": fan, "Condenser (°C)": condenser}
+    tower = {}
+    if fan is not None and condenser is not None:
+        tower = {"Tower (kW)": fan, f"Condenser ({units.temperature_unit})": units.temperature(condenser)}
     headers = [
         *["Time"] * timed,
-        f"Demand ({loads.unit})",
+        f"Demand ({units.cooling_unit})",
         "Power (kW)",
         *tower,
         "Status",
@@ -160,21 +170,21 @@ def print_cases(loads: Loads, solution: Solution, names: Sequence[str]) -> None:
     print_table(headers, map(describe, range(len(loads.demand))), numeric=range(timed, len(headers) - 2))
 
 
-def print_chillers(unit: str, solution: Solution, names: Sequence[str]) -> None:
+def print_chillers(units: Units, solution: Solution, names: Sequence[str]) -> None:
     rows = [
         [
             names[j],
             figure(solution.plr[0, j], 4),
-            figure(solution.load[0, j]),
+            figure(units.cooling(solution.load[0, j])),
             figure(solution.chiller_power[0, j]),
         ]
         for j in np.flatnonzero(solution.on[0])
     ]
-    print_table(["Chiller", "Part-load ratio", f"Load ({unit})", "Power (kW)"], rows, numeric=(1, 2, 3))
+    headers = ["Chiller", "Part-load ratio", f"Load ({units.cooling_unit})", "Power (kW)"]
+    print_table(headers, rows, numeric=(1, 2, 3))
 
 
-def print_totals(totals: Totals, unit: str, tower_kwh: float | None) -> None:
-    cooling_unit, scale = ("ton-h", 1) if unit == "RT" else ("kWh", parse_unit(unit).size)
+def print_totals(totals: Totals, units: Units, tower_kwh: float | None) -> None:
     energy = f"{totals.energy_kwh:,.2f} kWh"
     if totals.dispatched_hours < totals.hours:
         energy += f", in the {totals.dispatched_hours:,.6g} h that have a dispatch"
@@ -183,15 +193,14 @@ def print_totals(totals: Totals, unit: str, tower_kwh: float | None) -> None:
         "Status": ", ".join(f"{count:,} {status}" for status, count in totals.statuses.items()),
         "Electricity": energy,
         "Peak power": f"{totals.peak_kw:,.2f} kW",
-        "Cooling": f"{totals.cooling * scale:,.2f} {cooling_unit}",
+        "Cooling": f"{units.cooling_energy(totals.cooling):,.2f} {units.cooling_energy_unit}",
     }
     if tower_kwh is not None:
         lines["Tower fan"] = f"{tower_kwh:,.2f} kWh of that electricity"
     if totals.unmet_cooling:
-        lines["Unmet"] = f"{totals.unmet_cooling * scale:,.2f} {cooling_unit}"
+        lines["Unmet"] = f"{units.cooling_energy(totals.unmet_cooling):,.2f} {units.cooling_energy_unit}"
     if totals.cooling and totals.energy_kwh:
-        ratio = totals.energy_kwh / (totals.cooling * scale)
-        lines["Efficiency"] = f"{ratio:.3f} kW/ton" if unit == "RT" else f"COP {1 / ratio:.2f}"
+        lines["Efficiency"] = units.efficiency_text(totals.energy_kwh, totals.cooling)
     for label, text in lines.items():
         print(f"{label:<13}{text}")
 

@@ -15,6 +15,10 @@ Device = Annotated[
     Literal["cpu", "gpu"] | None,
     Parameter(help="Where to compute: the CPU, unless this flag or JAX_PLATFORMS asks for a GPU."),
 ]
+Units = Annotated[
+    Literal["ip", "si"] | None,
+    Parameter(help="Show tons and °F, or kW and °C. Other flags, tables in files and JSON do not change."),
+]
 
 
 @Parameter(name="*", group="Reading files")

@@ -18,6 +18,7 @@ def solve(
     split: Literal["free", "proportional"] = "free",
     rule: str | None = None,
     json: bool = False,
+    units: options.Units = None,
     device: options.Device = None,
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
@@ -46,6 +47,7 @@ def solve(
     from cnojax.cli.device import start_jax
     from cnojax.files.tables.writing import check_output
     from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.operation.display import units_for
     from cnojax.operation.loading import run_of
     from cnojax.operation.optimum import solve_loads
     from cnojax.operation.rules import solve_rule
@@ -94,7 +96,7 @@ def solve(
             notes.append(f"This is the rule {rule}, by nameplate limits. It is not the optimum.")
     warnings = run_cautions(model, loads, run_of(solution))
     tell_all(notes, warnings)
-    shown = dispatch_view.Shown(model, loads, solution, from_file=load_file is not None, out=out)
+    shown = dispatch_view.Shown(model, loads, solution, load_file is not None, out, units_for(model, units))
     shown.write()
     if json:
         print_json(shown.document() | {"notes": notes, "warnings": warnings})

@@ -1,0 +1,82 @@
+"""The units in which results are shown to people. Files, JSON and the library keep the plant's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cnojax.equipment.model import PlantModel
+from cnojax.text import quoted
+from cnojax.units import KW, KW_PER_RT, RT
+
+SYSTEMS = {"ip": (RT, "°F"), "si": (KW, "°C")}
+
+
+@dataclass(frozen=True)
+class Units:
+    """Converts numbers or arrays from the plant's unit of cooling, and from °C.
+
+    Attributes:
+        cooling_unit, temperature_unit: As they are shown, such as "RT" and "°F".
+        scale: How many of `cooling_unit` make one of the plant's unit.
+        kw_per_unit: How many kW of cooling make one of the plant's unit.
+    """
+
+    cooling_unit: str
+    temperature_unit: str
+    scale: float
+    kw_per_unit: float
+
+    @property
+    def in_tons(self) -> bool:
+        return self.cooling_unit == RT.symbol
+
+    @property
+    def cooling_energy_unit(self) -> str:
+        return "ton-h" if self.in_tons else "kWh"
+
+    @property
+    def efficiency_unit(self) -> str:
+        return "kW/ton" if self.in_tons else "COP"
+
+    @property
+    def difference_unit(self) -> str:
+        return "°F" if self.temperature_unit == "°F" else "K"
+
+    def cooling(self, rate: Any) -> Any:
+        return rate * self.scale
+
+    def cooling_energy(self, rate_times_hours: Any) -> Any:
+        return rate_times_hours * (self.scale if self.in_tons else self.kw_per_unit)
+
+    def efficiency(self, power: Any, cooling: Any) -> Any:
+        """Of kW and a cooling rate, or of kWh and a rate times hours. NaN unless both are above zero."""
+        power, cooling = (np.where(np.greater(v, 0), v, np.nan) for v in (power, cooling))
+        cop = cooling * self.kw_per_unit / power
+        return KW_PER_RT / cop if self.in_tons else cop
+
+    def difference(self, kelvins: Any) -> Any:
+        return kelvins * 1.8 if self.temperature_unit == "°F" else kelvins
+
+    def temperature(self, celsius: Any) -> Any:
+        return self.difference(celsius) + 32 * (self.temperature_unit == "°F")
+
+    def cooling_text(self, rate: float, digits: int = 0) -> str:
+        return f"{self.cooling(rate):,.{digits}f} {self.cooling_unit}"
+
+    def temperature_text(self, celsius: float, digits: int = 1) -> str:
+        return f"{self.temperature(celsius):.{digits}f} {self.temperature_unit}"
+
+    def efficiency_text(self, power: float, cooling: float) -> str:
+        value = self.efficiency(power, cooling)
+        return f"{value:.3f} kW/ton" if self.in_tons else f"COP {value:.2f}"
+
+
+def units_for(model: PlantModel, system: str | None = None) -> Units:
+    """Tons and °F for "ip", kW and °C for "si", and for None the plant's own unit and °C."""
+    if system is None:
+        return Units(model.unit, "°C", 1.0, model._kw_per_unit)
+    if system not in SYSTEMS:
+        raise ValueError(f'The units are {quoted(system)}. Choose "ip" or "si".')
+    unit, temperature = SYSTEMS[system]
+    return Units(unit.symbol, temperature, model._kw_per_unit / unit.size, model._kw_per_unit)
