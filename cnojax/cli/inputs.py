@@ -89,9 +89,8 @@ def open_loads(
         f"The loads are multiplied by {factor:.4g}, to peak at {factor * peak:,.6g} {loads.unit}. "
         "Any log is left out."
     )
-    return dataclasses.replace(
-        loads, demand=factor * loads.demand, notes=(*loads.notes, note), logged_load=None, logged_power=None
-    )
+    unlogged: dict = dict.fromkeys(("logged_load", "logged_power", "logged_chiller_power"))
+    return dataclasses.replace(loads, demand=factor * loads.demand, notes=(*loads.notes, note), **unlogged)
 
 
 def open_demands(

@@ -179,7 +179,7 @@ class Conditions:
             if (lacking := [name for name in self.chillers if name not in own]) and (numbered or own):
                 cause = f"{listed(lacking)} has no column such as NAME_{role}_kw"
                 table.notes.append(f"{table.source}: the logged {role} is not used, since {cause}.")
-        power = None if power is None else power.sum(1)
+        each, power = power, None if power is None else power.sum(1)
         whole = [i for i in self.of_plant("power") if not table.headings[i].other_unit]
         words = table.headings[whole[0]].words if power is None and len(whole) == 1 else set()
         if words & {"power", "p", "plant", "chiller", "chillers", ""}:
@@ -188,4 +188,5 @@ class Conditions:
         return {
             "logged_load": None if load is None else np.maximum(load, 0) / unit.size,
             "logged_power": power,
+            "logged_chiller_power": each,
         }

@@ -30,6 +30,7 @@ class Loads:
         dry_bulb, wet_bulb: The outdoor air, in °C.
         price, co2: Money and kg for a kWh.
         logged_load, logged_power: What each chiller really delivered, and what the plant really drew, in kW.
+        logged_chiller_power: What each chiller really drew, in kW.
     """
 
     demand: Rows
@@ -50,6 +51,7 @@ class Loads:
     _index: pd.Index | None = field(default=None, repr=False)
     dry_bulb: Rows | None = None
     wet_bulb: Rows | None = None
+    logged_chiller_power: Float[np.ndarray, "rows n"] | None = None
 
     @property
     def temperatures(self) -> tuple[Rows | None, ...]:
@@ -140,4 +142,5 @@ def loads_for(loads: Loads, model: PlantModel, other: PlantModel) -> Loads:
         must_run=by_name(loads.must_run, False),
         logged_load=None,
         logged_power=None,
+        logged_chiller_power=None,
     )
