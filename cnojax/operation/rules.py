@@ -1,6 +1,6 @@
 """Staging rules: EnergyPlus's five load distribution schemes, and threshold staging.
 
-A rule goes through the chillers in order, by their nameplates, and never looks at power or weather.
+A rule goes through the chillers in order, by their nameplates, and never looks at power.
 """
 
 import dataclasses
@@ -16,24 +16,27 @@ from cnojax.equipment.model import PlantModel, exposed, nameplate, plant_at, sid
 from cnojax.operation.loading import follow
 from cnojax.operation.loads import Loads, at_condenser
 from cnojax.operation.series import Progress, check_series, in_parts, quietly
+from cnojax.operation.staging.ratios import THRESHOLD, ratios_note, staging_ratios
 from cnojax.solution import Solution, Stats, Status
 
 Shares = Float[np.ndarray, "rows n"]
 Column = Float[np.ndarray, "rows 1"]
 
 USUAL_RULE = "sequential-uniform-plr"
-THRESHOLD = 0.9
 SLACK = 1e-9
 
 
 class Lineup(NamedTuple):
-    """Each row's chillers in the order of their turns. One that may not run is last, and has no size."""
+    """Each row's chillers in the order of their turns. One that may not run is last, and has no size.
+
+    `threshold` is the share of the size of those before it at which each starts, under that rule.
+    """
 
     size: Shares
     least: Shares
     best: Shares
     most: Shares
-    threshold: float
+    threshold: Shares
 
 
 def fill(rest: Column, room: Shares) -> Shares:
@@ -64,8 +67,9 @@ def uniform_plr(demand: Column, lineup: Lineup) -> Shares:
 
 
 def threshold(demand: Column, lineup: Lineup) -> Shares:
-    """After ASHRAE Guideline 36: the next chiller starts when those running pass a share of their size."""
-    sizes = lineup.size * (lineup.threshold * (lineup.size.cumsum(1) - lineup.size) < demand)
+    """The next chiller starts when those running pass a share of their size."""
+    is_passed = lineup.threshold * (lineup.size.cumsum(1) - lineup.size) < demand
+    sizes = lineup.size * np.logical_and.accumulate(is_passed, axis=1)
     shares = demand * sizes / np.maximum(sizes.sum(1, keepdims=True), 1e-300)
     return topped_up(demand, np.minimum(shares, lineup.most), lineup)
 
@@ -87,18 +91,19 @@ class Staging:
     Attributes:
         order: The chillers that lead, by name. The rest follow as the plant lists them.
         threshold: For the rule of that name, the share of the running capacity at which the next starts.
+            By default it is that of `staging_ratios`, by the type of chiller.
     """
 
     rule: str
     order: Sequence[str] = ()
-    threshold: float = THRESHOLD
+    threshold: float | None = None
     max_on: int | None = None
     min_on: int = 0
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
             raise ValueError(f'There is no rule "{self.rule}". Choose from {", ".join(RULES)}.')
-        if not 0 < self.threshold <= 1.5:
+        if self.threshold is not None and not 0 < self.threshold <= 1.5:
             raise ValueError(
                 f"The threshold is {self.threshold:g}, but it is a share of capacity, such as 0.9."
             )
@@ -142,7 +147,10 @@ class Staging:
         low, best, high = (
             size * in_turn(nameplate(model, f"plr_{end}")) for end in ("min", "optimum", "max")
         )
-        lineup, most = Lineup(size, low, np.minimum(best, high), high, self.threshold), in_turn(most) * runs
+        is_by_type = self.rule == "threshold" and self.threshold is None
+        ratios = staging_ratios(model, loads, turn) if is_by_type else self.threshold or THRESHOLD
+        lineup = Lineup(size, low, np.minimum(best, high), high, np.broadcast_to(ratios, shape))
+        most = in_turn(most) * runs
         demand = np.where(loads.demand >= 0, np.nan_to_num(loads.demand, posinf=0), 0)[:, None]
         shares = made_up(RULES[self.rule], demand, lineup, most)
         floor = in_turn(least) * runs * (in_turn(must) | (count < self.min_on))
@@ -155,13 +163,18 @@ class Staging:
         return np.take_along_axis(shares, np.argsort(turn, axis=1), axis=1)
 
 
+def threshold_note(model: PlantModel, staging: Staging) -> str:
+    """Where the rule `threshold` starts the next chiller, as a sentence."""
+    if staging.threshold is None:
+        return ratios_note(model)
+    return f"The threshold rule starts the next chiller at {100 * staging.threshold:g} % of the running capacity."
+
+
 def made_up(rule: Callable[[Column, Lineup], Shares], demand: Column, lineup: Lineup, most: Shares) -> Shares:
     """Where a chiller cannot make its share, the supply warms, and the rule is asked for more."""
     shares = np.minimum(rule(demand, lineup), most)
     short = np.flatnonzero(shares.sum(1) < demand[:, 0] * (1 - SLACK))
-    lineup = Lineup(
-        lineup.size[short], lineup.least[short], lineup.best[short], lineup.most[short], lineup.threshold
-    )
+    lineup = Lineup(*(values[short] for values in lineup))
     demand, most = demand[short], most[short]
     low, high = demand, np.maximum(demand, 2 * lineup.most.sum(1, keepdims=True))
     for _ in range(40 if len(short) else 0):
@@ -178,7 +191,7 @@ def solve_rule(
     rule: str,
     *,
     order: Sequence[str] = (),
-    threshold: float = THRESHOLD,
+    threshold: float | None = None,
     max_on: int | None = None,
     min_on: int = 0,
     on_progress: Progress = quietly,

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,55 +10,15 @@ from cnojax.equipment.model import PlantModel, plant_at, temperatures_of, usual_
 from cnojax.operation.loads import Loads, in_time_order, rows_of
 from cnojax.operation.series import parts_of_rows, solve_exactly
 from cnojax.operation.sets import Sets, SetSums, count_sets, every_set, identical, rows_of_plant
+from cnojax.operation.staging.chart import DEAD_BAND, STAGES, ChartSettings, Stage, StageTable
 from cnojax.plant import FIELDS, Plant
 from cnojax.solvers.settings import BranchAndBound
 
-STAGES, DEAD_BAND, CONDENSER_BANDS = 10, 0.04, 3
-MOST_STAGES, MOST_SETS = 50, 2048
+MOST_SETS = 2048
 GRID_RATIO = 1.004
 UNSEEN = 0.02  # the weight that is spread over all loads, so that a chart suits those that the file lacks
 CYCLING_FINE = 1000  # on a stage that runs below its minimum at a load that some set could carry
 WORTH_A_STAGE = 1e-4  # of the energy
-
-
-@dataclass(frozen=True)
-class Stage:
-    """The next stage takes over when the load rises above `up`, and the one before below `down`.
-
-    Below `least`, its chillers are under their minimum load, and cycle.
-    """
-
-    chillers: tuple[str, ...]
-    down: float
-    up: float
-    least: float
-
-
-@dataclass(frozen=True)
-class StageTable:
-    """The stages for condenser temperatures from `condenser[0]` up to `condenser[1]`, in °C."""
-
-    condenser: tuple[float, float]
-    stages: tuple[Stage, ...]
-
-
-@dataclass(frozen=True)
-class ChartSettings:
-    stages: int = STAGES
-    dead_band: float = DEAD_BAND
-    condenser_bands: int = CONDENSER_BANDS
-    max_on: int | None = None
-    min_on: int = 0
-
-    def __post_init__(self) -> None:
-        if not 1 <= self.stages <= MOST_STAGES or not 1 <= self.condenser_bands <= 10:
-            raise ValueError(
-                f"A chart has from 1 to {MOST_STAGES} stages, in each of 1 to 10 condenser bands."
-            )
-        if not 0 <= self.dead_band <= 0.5:
-            raise ValueError(
-                f"The dead band is {self.dead_band:g}, but it is a share of the load, from 0 to 0.5."
-            )
 
 
 def design_chart(
@@ -137,12 +96,13 @@ def candidate_sets(plant: Plant, settings: ChartSettings) -> Sets:
 def design_table(plant: Plant, loads: Loads | None, settings: ChartSettings) -> tuple[Stage, ...]:
     """The cheapest stages, by a dynamic programme over a grid of loads. The last reaches the plant's top."""
     sets = candidate_sets(plant, settings)
+    dead_band = DEAD_BAND if settings.dead_band is None else settings.dead_band
     sums = SetSums(sets)
     size, least, most = sums.shared_range(rows_of_plant(plant, slice(None)))
     low, high = (size * least).max(0)[:, None], (size * most).min(0)[:, None]
     # The grid is geometric, so that a dead band is the same number of bins, `shift`, at every load.
-    shift = math.ceil(math.log1p(settings.dead_band) / math.log(GRID_RATIO))
-    ratio = max((1 + settings.dead_band) ** (1 / max(shift, 1)), 1.002) if shift else GRID_RATIO
+    shift = math.ceil(math.log1p(dead_band) / math.log(GRID_RATIO))
+    ratio = max((1 + dead_band) ** (1 / max(shift, 1)), 1.002) if shift else GRID_RATIO
     bins = math.ceil(math.log(2 * high.max() / max(low.min(), high.min() / 20)) / math.log(ratio)) + shift
     edges = high.max() * ratio ** np.arange(-bins, 1.0)
     middles, weights = np.sqrt(edges[1:] * edges[:-1]), np.diff(edges) / edges[-1]
@@ -160,7 +120,7 @@ def design_table(plant: Plant, loads: Loads | None, settings: ChartSettings) -> 
     ending = np.where(edges[upper] <= high * (1 + 1e-12), spent, np.inf)
     ending[:, bins - shift : bins] = np.inf
     best, choices = [np.where(np.arange(bins + 1) == 0, 0, np.inf)], []
-    for _ in range(settings.stages):
+    for _ in range(STAGES if settings.stages is None else settings.stages):
         opened = np.minimum.accumulate(best[-1] - spent, axis=1)[:, : bins - shift]
         through = ending + np.pad(opened, [(0, 0), (shift + 1, 0)], constant_values=np.inf)
         best.append(through.min(0))

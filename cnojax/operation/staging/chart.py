@@ -1,0 +1,75 @@
+"""What a staging chart is made of, and what may be asked of one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+STAGES, DEAD_BAND, CONDENSER_BANDS, MOST_STAGES = 10, 0.04, 3, 50
+MAX_LOAD = 0.95  # of a stage's capacity, so that the next has time to start before the supply warms
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The next stage takes over when the load rises above `up`, and the one before below `down`.
+
+    Below `least`, its chillers are under their minimum load, and cycle.
+    """
+
+    chillers: tuple[str, ...]
+    down: float
+    up: float
+    least: float
+
+
+@dataclass(frozen=True)
+class StageTable:
+    """The stages for condenser temperatures from `condenser[0]` up to `condenser[1]`, in °C."""
+
+    condenser: tuple[float, float]
+    stages: tuple[Stage, ...]
+
+
+@dataclass(frozen=True)
+class ChartSettings:
+    """What is None is chosen as the recommended chart has it. `stage` explains each."""
+
+    stages: int | None = None
+    dead_band: float | None = None
+    condenser_bands: int = CONDENSER_BANDS
+    max_on: int | None = None
+    min_on: int = 0
+    add_only: bool = False
+    max_load: float | None = None
+    start_cost: float | None = None
+    order: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.most_stages <= MOST_STAGES or not 1 <= self.condenser_bands <= 10:
+            raise ValueError(
+                f"A chart has from 1 to {MOST_STAGES} stages, in each of 1 to 10 condenser bands."
+            )
+        if self.dead_band is not None and not 0 <= self.dead_band <= 0.5:
+            raise ValueError(
+                f"The dead band is {self.dead_band:g}, but it is a share of the load, from 0 to 0.5."
+            )
+        if self.max_load is not None and not 0.3 <= self.max_load <= 2:
+            raise ValueError(
+                f"The most load on a stage is {self.max_load:g}, but it is a share of its capacity, "
+                "such as 0.9, from 0.3 to 2."
+            )
+        if self.start_cost is not None and not 0 <= self.start_cost < math.inf:
+            raise ValueError(f"The start cost is {self.start_cost:g}, but it is in kWh, and not negative.")
+
+    @property
+    def is_recommended(self) -> bool:
+        """To give the number of stages is to ask for the least energy that they allow."""
+        return self.stages is None
+
+    @property
+    def most_stages(self) -> int:
+        return STAGES if self.stages is None else self.stages
+
+    @property
+    def load_limit(self) -> float:
+        """The share of its capacity at which a stage hands over, at the latest."""
+        return self.max_load or (MAX_LOAD if self.is_recommended else math.inf)
