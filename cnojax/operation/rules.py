@@ -167,7 +167,8 @@ def threshold_note(model: PlantModel, staging: Staging) -> str:
     """Where the rule `threshold` starts the next chiller, as a sentence."""
     if staging.threshold is None:
         return ratios_note(model)
-    return f"The threshold rule starts the next chiller at {100 * staging.threshold:g} % of the running capacity."
+    share = f"{100 * staging.threshold:g} %"
+    return f"The threshold rule starts the next chiller at {share} of the running capacity."
 
 
 def made_up(rule: Callable[[Column, Lineup], Shares], demand: Column, lineup: Lineup, most: Shares) -> Shares:
