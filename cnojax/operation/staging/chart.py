@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 STAGES, DEAD_BAND, CONDENSER_BANDS, MOST_STAGES = 10, 0.04, 3, 50
-MAX_LOAD = 0.95  # of a stage's capacity, so that the next has time to start before the supply warms
+HEADROOM = 0.05  # of the most that a stage can carry, so that the next has time to start before the supply warms
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ChartSettings:
 
     stages: int | None = None
     dead_band: float | None = None
-    condenser_bands: int = CONDENSER_BANDS
+    condenser_bands: int | None = None
     max_on: int | None = None
     min_on: int = 0
     add_only: bool = False
@@ -44,7 +44,7 @@ class ChartSettings:
     order: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if not 1 <= self.most_stages <= MOST_STAGES or not 1 <= self.condenser_bands <= 10:
+        if not 1 <= self.most_stages <= MOST_STAGES or self.condenser_bands not in (None, *range(1, 11)):
             raise ValueError(
                 f"A chart has from 1 to {MOST_STAGES} stages, in each of 1 to 10 condenser bands."
             )
@@ -68,8 +68,3 @@ class ChartSettings:
     @property
     def most_stages(self) -> int:
         return STAGES if self.stages is None else self.stages
-
-    @property
-    def load_limit(self) -> float:
-        """The share of its capacity at which a stage hands over, at the latest."""
-        return self.max_load or (MAX_LOAD if self.is_recommended else math.inf)

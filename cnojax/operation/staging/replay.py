@@ -14,7 +14,8 @@ from cnojax.operation.loads import Loads
 from cnojax.operation.optimum import solve_loads
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.operation.staging.chart import CONDENSER_BANDS, DEAD_BAND, STAGES, ChartSettings, StageTable
-from cnojax.operation.staging.design import check_staged, design_chart, replay_chart
+from cnojax.operation.staging.controller import replay_chart
+from cnojax.operation.staging.design import check_staged, design_chart
 from cnojax.operation.study.comparison import Comparison
 from cnojax.operation.usage import Usage
 from cnojax.solvers.settings import BranchAndBound
