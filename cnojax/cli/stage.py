@@ -1,7 +1,6 @@
 """`cnojax stage`."""
 
 import dataclasses
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +10,7 @@ from cnojax.cli import options
 from cnojax.cli.terminal import DONE, print_json, print_table, progress, say, tell_all
 
 if TYPE_CHECKING:
+    from cnojax.operation.display import Units
     from cnojax.operation.staging.replay import Replay, StagingChart
 
 
@@ -20,24 +20,37 @@ def stage(
     /,
     *,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
-    condenser_bands: int = 3,
+    stages: int | None = None,
+    dead_band: str | None = None,
+    condenser_bands: int | None = None,
+    add_only: bool = False,
+    max_load: str | None = None,
+    start_cost: float | None = None,
     baseline: str = "sequential-uniform-plr",
     order: options.Texts = (),
     json: bool = False,
+    units: options.Units = None,
     device: options.Device = None,
-    chart: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     chillers: options.PlantOptions = options.PLANT,
     towers: options.TowerOptions = options.NO_TOWER,
     files: options.FileOptions = options.FILES,
 ) -> int:
-    """Make the staging chart that a controls contractor types in.
+    """Make the staging chart that a controls contractor types in, with its sequence of operation.
+
+    By default it is the recommended chart, which limits starts and leaves headroom.
 
     Args:
         plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
         loads: A file of loads to suit the chart to, and to replay it on.
         out: Write a row for each stage to this .csv or .xlsx file.
+        stages: Make the chart of least energy with at most this many stages in a table. It has no headroom
+            and no cost on starts, unless they are given.
+        dead_band: How far each stage-up threshold is above its stage-down threshold, such as 10%.
         condenser_bands: How many tables, where the curves depend on the condenser temperature.
+        add_only: Never stop a chiller on the way up: each stage keeps those of the one before.
+        max_load: The share of its capacity at which a stage hands over, at the latest, such as 90%.
+        start_cost: What a start is worth, in kWh. It takes the place of the limit on starts.
         baseline: The rule that the replay's saving is measured from.
         order: The chillers that lead under that rule, such as CH-2,CH-1.
         json: Print one JSON document in place of the tables.
@@ -47,7 +60,9 @@ def stage(
     from cnojax.cli.study_view import print_titled, reset_document, usage_document
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.operation.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
+    from cnojax.operation.display import units_for
     from cnojax.operation.staging import replay as staging
+    from cnojax.operation.staging.sequence import lead_lag_order, sequence_of_operation
     from cnojax.report.tables import reset_to_program
 
     start_jax(device)
@@ -58,8 +73,11 @@ def stage(
     if out is not None:
         check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes, towers.weather))
     settings: dict = {
-        "stages": chart.stages,
-        "dead_band": quantities.share(chart.dead_band, "--dead-band"),
+        "stages": stages,
+        "dead_band": None if dead_band is None else quantities.share(dead_band, "--dead-band"),
+        "add_only": add_only,
+        "max_load": None if max_load is None else quantities.share(max_load, "--max-load"),
+        "start_cost": start_cost,
         "condenser_bands": condenser_bands,
     }
     with progress(1):
@@ -79,7 +97,8 @@ def stage(
     else:
         notes = [*model.notes, *assumed_temperatures(model, weather["chilled_water"], "in bands")]
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
-    notes += cycling_notes(found)
+    shown = units_for(model, None if json else units)
+    notes += cycling_notes(found, shown)
     seen = series or inputs.open_demands(["1"], model, chillers, options.FILES)
     tell_all(notes, [*curve_cautions(model, seen), *found.warnings])
     if json:
@@ -91,13 +110,16 @@ def stage(
             {
                 "unit": found.unit,
                 "tables": [dataclasses.asdict(table) for table in found.tables],
+                "lead_lag": lead_lag_order(found),
+                "sequence": sequence_of_operation(found, shown),
                 "replay": replay,
                 "notes": notes,
+                "warnings": found.warnings,
             }
             | ({"reset": reset_document(found.reset)} if found.reset else {})
         )
         return DONE
-    print_chart(found)
+    print_chart(found, shown)
     if found.reset and series:
         print_titled(reset_to_program(model, series, found.reset))
         print()
@@ -108,25 +130,28 @@ def stage(
     return DONE
 
 
-def print_chart(chart: "StagingChart") -> None:
+def print_chart(chart: "StagingChart", units: "Units") -> None:
+    from cnojax.operation.staging.sequence import band_text, sequence_of_operation, threshold_text
+
+    headers = ["Stage", f"Down below ({units.cooling_unit})", f"Up above ({units.cooling_unit})", "Chillers"]
     for table in chart.tables:
-        low, high = table.condenser
-        limits = [f"from {low:g} °C"] * math.isfinite(low) + [f"below {high:g} °C"] * math.isfinite(high)
-        if limits:
-            say(f"Condenser {' and '.join(limits)}")
+        if band := band_text(table, units):
+            say(f"Condenser {band}")
         rows = (
             [
                 str(number),
-                f"{each.down:,g}" if number > 1 else "",
-                f"{each.up:,g}" if number < len(table.stages) else "",
+                threshold_text(each.down, units) if number > 1 else "",
+                threshold_text(each.up, units) if number < len(table.stages) else "",
                 ", ".join(each.chillers),
             ]
             for number, each in enumerate(table.stages, 1)
         )
-        print_table(
-            ["Stage", f"Down below ({chart.unit})", f"Up above ({chart.unit})", "Chillers"], rows, (0, 1, 2)
-        )
+        print_table(headers, rows, (0, 1, 2))
         print()
+    say("Sequence of operation")
+    for number, step in enumerate(sequence_of_operation(chart, units), 1):
+        say(f"{number}. {step}")
+    print()
 
 
 def print_replay(replay: "Replay") -> None:
@@ -140,15 +165,22 @@ def print_replay(replay: "Replay") -> None:
     )
     if replay.kept is None:
         say(f"No choice of chillers saves anything over {replay.rule}.")
+    elif replay.kept < 0:
+        more = replay.chart.kwh / replay.baseline.kwh - 1
+        say(f"The chart uses {100 * more:.2f} % more energy than {replay.rule}.")
     else:
         say(f"The chart keeps {100 * replay.kept:.1f} % of the possible saving over {replay.rule}.")
 
 
-def cycling_notes(chart: "StagingChart") -> list[str]:
-    return [
-        f"Stage {number} cycles from {each.down:,g} to {each.least:,.5g} {chart.unit}: the "
-        "stages' ranges overlap by less than the dead band."
+def cycling_notes(chart: "StagingChart", units: "Units") -> list[str]:
+    from cnojax.operation.staging.sequence import threshold_text
+
+    notes = (
+        f"Stage {number} cycles from {threshold_text(each.down, units)} to "
+        f"{threshold_text(each.least, units)} {units.cooling_unit}: the stages' ranges overlap by less "
+        "than the dead band and any headroom."
         for table in chart.tables
         for number, each in enumerate(table.stages[1:], 2)
         if each.down < each.least
-    ]
+    )
+    return list(dict.fromkeys(notes))

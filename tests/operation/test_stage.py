@@ -1,12 +1,16 @@
 """Staging charts, replayed here from their files as a controller would."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FIELD, needs_shared, plant_t_file, read_rows, stanford_year
+from support import FAULTS, FIELD, needs_shared, plant_t_file, read_rows, stanford_year
 
 import cnojax
+from cnojax.operation.staging.candidates import Grid
+from cnojax.operation.staging.design import ChartSettings, design_chart
+from cnojax.operation.staging.profile import UNSEEN, even_profile, profile_of
 
 
 def test_plant_t_stages_where_two_chillers_become_cheaper(cli):
@@ -47,9 +51,110 @@ def test_ten_stages_keep_97_percent_of_the_saving_on_the_stanford_year(cli):
 
 @needs_shared
 def test_curves_that_feel_the_weather_get_a_table_for_each_condenser_band(cli):
-    found = cli("stage --json", FIELD / "runs" / "year.idf", FIELD / "trends" / "simulated_year.csv")[1]
+    files = FIELD / "runs" / "year.idf", FIELD / "trends" / "simulated_year.csv"
+    found = cli("stage --json --stages 10", *files)[1]
     assert len(found["tables"]) > 1 and 0.8 < found["replay"]["kept"] <= 1
-    assert len(cli("stage --json", FIELD / "runs" / "year.idf")[1]["tables"]) == 3
+    tables = cli("stage --json", files[0])[1]["tables"]
+    assert len(tables) == 3 and len({str([s["chillers"] for s in t["stages"]]) for t in tables}) == 1
+
+    # The saving here comes from a daily swap, so the allowance of starts would lose it.
+    _, advised, err = cli("stage --json", *files)
+    assert "None was found that keeps to 1.2 times" in err and "best lead and lag order" in err
+    assert advised["replay"]["kept"] > 0.5 and starts(advised, "chart") < starts(found, "chart") / 2
+
+
+def starts(found, way):
+    return sum(found["replay"][way]["starts"])
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["four", "eight"])
+def test_the_recommended_chart_keeps_most_of_the_saving_with_few_more_starts(name, cli):
+    plant = cnojax.example_plant(name)
+    np.savetxt("year.csv", stanford_year(plant), header="load_rt", comments="")
+    found = cli(f"stage {name} year.csv --json")[1]
+    assert found["replay"]["kept"] >= 0.85 and starts(found, "chart") <= 1.2 * starts(found, "baseline")
+    stages = found["tables"][0]["stages"]
+    sizes = [plant.capacity @ np.isin(plant.labels, each["chillers"]) for each in stages]
+    assert all(each["up"] <= 0.95 * size for each, size in zip(stages[:-1], sizes, strict=False))
+    assert (np.diff(sizes) > 0).all() and stages[-1]["up"] == plant.capacity.sum()
+
+
+@pytest.mark.parametrize("flags", ["", "--stages 10"])
+def test_the_first_stage_does_not_cycle_two_chillers(flags, cli):
+    files = (FAULTS / "study" / f"two_chillers{end}.csv" for end in ("", "_loads"))
+    found = cli(f"stage --auxiliary 38 --json {flags}", *files)[1]
+    assert found["tables"][0]["stages"][0]["chillers"] == ["A"] and found["lead_lag"] == ["A", "B"]
+
+
+def small_and_large():
+    """S draws 40 + 0.1 Q up to 500, and L 60 + 0.1 Q up to 1000: the fewer that run, the better."""
+    Path("plant.csv").write_text(
+        "name,capacity_kw,plr_min,constant,linear\nL,1000,0.1,60,100\nS,500,0.1,40,50"
+    )
+    return cnojax.read_plant("plant.csv")
+
+
+def sets_of(tables):
+    return ["".join(each.chillers) for each in tables[0].stages]
+
+
+def hourly(demands):
+    return cnojax.Loads(
+        np.array(demands, float), "kW", np.ones(len(demands)), None, np.arange(len(demands)), ()
+    )
+
+
+def test_a_swap_is_made_only_if_it_pays_for_its_starts(cli):
+    model, loads = small_and_large(), hourly(([150] * 5 + [800] * 5) * 20 + [150])
+    # Each night S saves 5 h × 20 kW, for two starts.
+    assert sets_of(design_chart(model, loads, ChartSettings(start_cost=45))) == ["S", "L", "LS"]
+    assert sets_of(design_chart(model, loads, ChartSettings(start_cost=60))) == ["L", "LS"]
+    # Beside L, S would draw 40 kW more by day, which is more than it saves by night.
+    assert sets_of(design_chart(model, loads, ChartSettings(start_cost=0, add_only=True))) == ["L", "LS"]
+
+
+def test_a_dead_band_widens_to_ride_out_a_swinging_load(cli):
+    model, loads = small_and_large(), hourly([500] * 50 + [880, 1000] * 50)
+    lower, upper = design_chart(model, loads, ChartSettings(start_cost=100, add_only=True))[0].stages
+    assert upper.down < 880 and 500 < lower.up <= 950
+    lower, upper = design_chart(model, loads, ChartSettings(dead_band=0.1, add_only=True))[0].stages
+    assert lower.up / upper.down == pytest.approx(1.1, abs=0.003)
+
+
+@pytest.mark.parametrize("stages", [None, 10])
+def test_max_load_is_kept_by_every_stage_but_the_last(stages, cli):
+    found = cnojax.stage(small_and_large(), stages=stages, max_load=0.8, start_cost=0).tables[0].stages
+    assert [each.up for each in found] == pytest.approx([400, 800, 1500], rel=0.01)
+    assert found[0].up <= 400 and found[1].up <= 800
+
+
+def test_crossings_and_hours_are_those_of_a_relay():
+    rng, grid = np.random.default_rng(0), Grid(100 * 1.1 ** np.arange(21.0), (0, 3))
+    loads = hourly(rng.uniform(100, 670, 200))
+    found, spread = profile_of(loads, np.ones(200, bool), grid), even_profile(grid, UNSEEN * 200)
+    for (k, shift), edge in itertools.product(enumerate(grid.shifts), range(1, 17)):
+        above = [loads.demand[0] > grid.edges[edge]]
+        for demand in loads.demand[1:]:
+            above.append(demand > grid.edges[edge if above[-1] else edge + shift])
+        assert (found.crossings - spread.crossings)[k, edge] == pytest.approx(
+            np.diff(1 * np.array(above)).clip(0).sum()
+        )
+        assert (found.hours_below - spread.hours_below)[k, :, edge].sum() == pytest.approx(200 - sum(above))
+
+
+def test_the_sequence_says_what_starts_and_stops_in_the_units_asked_for(cli):
+    small_and_large()
+    _, text, _ = cli("stage plant.csv --start-cost 0 --units ip --out chart.csv")
+    one, two, _ = read_rows("chart.csv")
+    up, down = float(one["stage_up_kw"]) / 3.516853, float(two["stage_down_kw"]) / 3.516853
+    assert "S leads, and L lags." in text
+    assert f"above {up:.4g} RT, start L, then stop S. Below {down:.4g} RT, go back to stage 1." in text
+
+
+@pytest.mark.parametrize("flag", ["--max-load 10%", "--max-load 90", "--start-cost=-1", "--stages 0"])
+def test_a_setting_out_of_range_is_refused(flag, cli):
+    assert cli(f"stage four {flag}")[0] == 2
 
 
 def test_a_study_shows_each_step(cli):

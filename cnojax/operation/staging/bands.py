@@ -55,7 +55,8 @@ def condenser_bands(
 
         def plant_for(demands: np.ndarray) -> Plant:
             return plant_at(
-                model, *(None if v is None else usual_at(demands, v, loads, rows) for v in (water, air, *outdoor))
+                model,
+                *(None if v is None else usual_at(demands, v, loads, rows) for v in (water, air, *outdoor)),
             )
 
         return Band((low, high), plant_at(model, *weather), plant_for, inside)
@@ -68,9 +69,12 @@ def condenser_bands(
     return list(itertools.starmap(band, itertools.pairwise([*edges, math.inf]))), band(-math.inf, math.inf)
 
 
-def usual_at(demands: np.ndarray, temperature: np.ndarray, loads: Loads | None, rows: np.ndarray) -> np.ndarray:
+def usual_at(
+    demands: np.ndarray, temperature: np.ndarray, loads: Loads | None, rows: np.ndarray
+) -> np.ndarray:
     """A temperature's median among those of these rows whose loads are near each demand."""
     if loads is None:
         return np.full(len(demands), np.median(temperature[rows]))
     groups = np.array_split(rows[loads.demand[rows].argsort()], min(WEATHER_GROUPS, len(rows)))
-    return np.interp(demands, *([np.median(v[each]) for each in groups] for v in (loads.demand, temperature)))
+    at, usual = ([np.median(values[each]) for each in groups] for values in (loads.demand, temperature))
+    return np.interp(demands, at, usual)

@@ -1,11 +1,15 @@
 """What a staging chart is made of, and what may be asked of one."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 STAGES, DEAD_BAND, CONDENSER_BANDS, MOST_STAGES = 10, 0.04, 3, 50
-HEADROOM = 0.05  # of the most that a stage can carry, so that the next has time to start before the supply warms
+START_ALLOWANCE = 1.2  # times the starts of the usual rule
+HEADROOM = (
+    0.05  # of the most that a stage can carry, so that the next has time to start before the supply warms
+)
 
 
 @dataclass(frozen=True)
@@ -68,3 +72,14 @@ class ChartSettings:
     @property
     def most_stages(self) -> int:
         return STAGES if self.stages is None else self.stages
+
+
+def starting_order(tables: Sequence[StageTable]) -> list[str]:
+    """The chillers that are used, in the order in which a rising load first starts them."""
+    levels = itertools.zip_longest(*(table.stages for table in tables))
+    return list(dict.fromkeys(name for level in levels for each in level if each for name in each.chillers))
+
+
+def only_adds(tables: Sequence[StageTable]) -> bool:
+    pairs = (pair for table in tables for pair in itertools.pairwise(table.stages))
+    return all(set(lower.chillers) <= set(upper.chillers) for lower, upper in pairs)

@@ -11,7 +11,15 @@ from cnojax.operation.loads import Loads, in_time_order, rows_of
 from cnojax.operation.rules import USUAL_RULE, Staging, fair_shares
 from cnojax.operation.series import parts_of_rows
 from cnojax.operation.staging.bands import condenser_bands
-from cnojax.operation.staging.chart import CONDENSER_BANDS, DEAD_BAND, STAGES, ChartSettings, Stage, StageTable
+from cnojax.operation.staging.chart import (
+    CONDENSER_BANDS,
+    DEAD_BAND,
+    STAGES,
+    START_ALLOWANCE,
+    ChartSettings,
+    Stage,
+    StageTable,
+)
 from cnojax.operation.staging.controller import replay_chart
 from cnojax.operation.staging.designer import WORTH_PROGRAMMING, Designer
 from cnojax.operation.staging.programme import Step
@@ -20,8 +28,7 @@ __all__ = ["DEAD_BAND", "STAGES", "ChartSettings", "Stage", "StageTable", "check
 
 Tables = tuple[StageTable, ...]
 
-# Times the starts of the usual rule. It is 1.2, less a little for rows that a comparison counts otherwise.
-START_ALLOWANCE = 1.19
+MARGIN = 0.99  # on the allowance of starts, since a comparison counts unmet and cycling rows in its own way
 LEAST_KEPT = 0.5  # of the saving that is there without the allowance
 # Start costs, in hours of an average chiller's full power: those that are tried, and one for a chart that
 # has no loads to count its starts on, or cannot keep the allowance.
@@ -67,7 +74,7 @@ class Trial:
         for rows, part in self.parts:
             load = fair_shares(model, part, rule)
             today[rows], self.rule_kwh = load > 0, self.rule_kwh + self.priced(part, load)
-        self.allowance = START_ALLOWANCE * count_starts(today)
+        self.allowance = MARGIN * START_ALLOWANCE * count_starts(today)
         self.running = functools.cache(lambda tables: replay_chart(model, loads, tables, today)[0])
 
     def priced(self, part: Loads, load: np.ndarray) -> float:

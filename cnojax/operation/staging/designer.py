@@ -9,14 +9,21 @@ import numpy as np
 from cnojax.operation.loads import Loads
 from cnojax.operation.sets import Sets
 from cnojax.operation.staging.bands import Band
-from cnojax.operation.staging.candidates import Ranges, candidate_sets, grid_for, power_of, ranges_of, shortlist
+from cnojax.operation.staging.candidates import (
+    Ranges,
+    candidate_sets,
+    grid_for,
+    power_of,
+    ranges_of,
+    shortlist,
+)
 from cnojax.operation.staging.chart import ChartSettings, Stage, StageTable
 from cnojax.operation.staging.profile import even_profile, profile_of
 from cnojax.operation.staging.programme import Costs, Step, cheapest_stages, thresholds_within
 
 # On the energy of a stage that runs below its minimum at a load that some set could carry. The first stage
 # may, unless a smaller one below it would run often enough to be worth its starts.
-CYCLING_FINE, FIRST_STAGE_FINE = 1000, 3
+CYCLING_FINE, FIRST_STAGE_FINE = 1000, 2
 # The share of the cost that a stage must save, in the chart of least energy and in the recommended one.
 WORTH_A_STAGE, WORTH_PROGRAMMING = 1e-4, 5e-4
 
@@ -55,11 +62,10 @@ class Designer:
         hours, crossings = even_profile(grid, 1) if loads is None else profile_of(loads, band.inside, grid)
         power, cycles = power_of(self.sets, band, grid), grid.edges[:-1] < low[:, None]
         needless = cycles & (~cycles & (grid.edges[1:] <= high[:, None])).any(0)
-        first_fine = np.where(needless, FIRST_STAGE_FINE if self.settings.is_recommended else CYCLING_FINE, 1)
-        # The first stage has as few chillers as may run, however cheap it would be to cycle more together.
-        has_extra = self.sets.sum(1, keepdims=True) > self.sets.sum(1).min()
-        first = power * np.where(has_extra & cycles, CYCLING_FINE, first_fine)
-        later = power * np.where(needless, CYCLING_FINE, 1)
+        # Below every minimum, cycling a larger set may look cheaper, but only since its starts are not seen.
+        power = np.where(cycles.all(0), np.maximum(power, power[low.argmin()]), power)
+        first_fine = FIRST_STAGE_FINE if self.settings.is_recommended else CYCLING_FINE
+        later, first = (power * np.where(needless, fine, 1) for fine in (CYCLING_FINE, first_fine))
         return Costs(later @ hours, first @ hours, crossings, limit, high)
 
     def cheapest(self, start_cost: float) -> list[Step]:

@@ -1,4 +1,4 @@
-"""How a series of loads meets each boundary that a chart could have: the hours below it, and its crossings."""
+"""How some loads meet each boundary that a chart could have: the hours below it, and its crossings."""
 
 import itertools
 from typing import NamedTuple
@@ -44,7 +44,9 @@ def profile_of(loads: Loads, counted: Bool[np.ndarray, " rows"], grid: Grid) -> 
     for hours_below, crossings, shift in zip(*profile, grid.shifts, strict=True):
         trailing = itertools.accumulate(bins.tolist(), lambda at, to, s=shift: min(max(at, to - s), to))
         passed = np.fromiter(trailing, int, len(bins)) + 1
-        hours_below += np.bincount(bins * edges + passed, hours, hours_below.size).reshape(-1, edges).cumsum(1)
+        hours_below += (
+            np.bincount(bins * edges + passed, hours, hours_below.size).reshape(-1, edges).cumsum(1)
+        )
         rises = np.flatnonzero((np.diff(passed) > 0) & counted[1:])
         begun, ended = (np.bincount(passed[rows], minlength=edges) for rows in (rises, rises + 1))
         crossings += (begun - ended).cumsum()

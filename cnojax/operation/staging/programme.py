@@ -125,7 +125,10 @@ def thresholds_within(
     for place, (lower, upper) in enumerate(itertools.pairwise(chosen)):
         shift, down = np.nonzero(may_end[:, lower])
         energy = (costs.energy if place else costs.first_energy)[shift, lower, down]
-        energy, more = energy - costs.energy[shift, upper, down], costs.crossings[shift, down] * starts[lower, upper]
+        energy, more = (
+            energy - costs.energy[shift, upper, down],
+            costs.crossings[shift, down] * starts[lower, upper],
+        )
         # Each shift keeps its own efficient boundaries, since a wide one may not fit beside its neighbours.
         own = [np.flatnonzero(shift == k) for k in range(len(grid.shifts))]
         options = np.concatenate([each[efficient(more[each], energy[each])] for each in own])

@@ -1,6 +1,6 @@
 """`stage`: a staging chart, and how much of the possible saving it keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,13 @@ from cnojax.operation.loading import follow, one_ratio, run_of
 from cnojax.operation.loads import Loads
 from cnojax.operation.optimum import solve_loads
 from cnojax.operation.rules import USUAL_RULE, Staging
-from cnojax.operation.staging.chart import CONDENSER_BANDS, DEAD_BAND, STAGES, ChartSettings, StageTable
+from cnojax.operation.staging.chart import (
+    START_ALLOWANCE,
+    ChartSettings,
+    StageTable,
+    only_adds,
+    starting_order,
+)
 from cnojax.operation.staging.controller import replay_chart
 from cnojax.operation.staging.design import check_staged, design_chart
 from cnojax.operation.study.comparison import Comparison
@@ -67,9 +73,12 @@ def stage(
     model: PlantModel,
     loads: Loads | None = None,
     *,
-    stages: int = STAGES,
-    dead_band: float = DEAD_BAND,
-    condenser_bands: int = CONDENSER_BANDS,
+    stages: int | None = None,
+    dead_band: float | None = None,
+    condenser_bands: int | None = None,
+    add_only: bool = False,
+    max_load: float | None = None,
+    start_cost: float | None = None,
     baseline: str = USUAL_RULE,
     order: tuple[str, ...] | list[str] = (),
     max_on: int | None = None,
@@ -77,16 +86,26 @@ def stage(
     chilled_water: float | None = None,
     condenser: float | None = None,
 ) -> StagingChart:
-    """The chart of least energy for chillers that share their load in proportion to capacity.
+    """A staging chart for chillers that share their load in proportion to capacity.
+
+    The recommended one has the same stages in every table, leaves headroom, and uses the least energy that
+    1.2 times the starts of "sequential-uniform-plr" allow. Whatever is None is chosen for it.
 
     Args:
         loads: To suit the chart to, and to replay. Without them, every load counts alike.
-        stages: The most in each condenser band.
+        stages: The most in each table. It asks for the chart of least energy instead, which by default has
+            dead bands of 4 %, no headroom, and no cost on starts.
         dead_band: How far each stage-up threshold is above its stage-down threshold, relatively.
+        condenser_bands: How many tables, where the curves depend on the condenser temperature.
+        add_only: Whether each stage must keep the chillers of the one before.
+        max_load: The share of its capacity at which a stage hands over, at the latest.
+        start_cost: What a start is worth, in kWh. It takes the place of the limit on starts.
         baseline, order: The rule that the saving is measured from.
         chilled_water, condenser: In °C, where there are no loads. A condenser temperature gives one table.
     """
-    settings = ChartSettings(stages, dead_band, condenser_bands, max_on, min_on)
+    settings = ChartSettings(
+        stages, dead_band, condenser_bands, max_on, min_on, add_only, max_load, start_cost, order
+    )
     rule = Staging(baseline, order, max_on=max_on, min_on=min_on)
     if loads is None:
         tables = design_chart(model, None, settings, chilled_water, condenser)
@@ -104,9 +123,39 @@ def stage(
     possible = today.kwh - best.kwh
     kept = (today.kwh - chart.kwh) / possible if possible > 1e-6 * today.kwh else None
     notes = [f"The chart and the rule are replayed under the reset {reset}."] * (reset is not None)
-    replay = Replay(baseline, today, chart, best, kept, (*notes, *comparison.notes))
-    warnings = tuple(tower_cautions(model, loads, comparison.best)) if model.condenser_loop else ()
-    return StagingChart(model.unit, tables, replay, model.names, reset, warnings)
+    notes += comparison.notes
+    if settings.is_recommended and not only_adds(tables):
+        notes.append(best_order_note(comparison, settings, chart))
+    replay = Replay(baseline, today, chart, best, kept, tuple(notes))
+    warnings = list(tower_cautions(model, loads, comparison.best)) if model.condenser_loop else []
+    if settings.is_recommended and start_cost is None:
+        usual = today if baseline == USUAL_RULE else comparison.rule_usage(replace(rule, rule=USUAL_RULE))
+        warnings += start_warnings(chart, usual)
+    return StagingChart(model.unit, tables, replay, model.names, reset, tuple(warnings))
+
+
+def best_order_note(comparison: Comparison, settings: ChartSettings, chart: Usage) -> str:
+    """For a controller that takes a lead and lag order, and cannot swap one chiller for another."""
+    tables = design_chart(comparison.model, comparison.seen, replace(settings, add_only=True))
+    usage = chart_usage(comparison, tables, comparison.best.load)
+    change = usage.kwh / chart.kwh - 1
+    return (
+        "This chart stops some chillers as it starts others. For a controller that can only add them, the "
+        f"best lead and lag order is {', '.join(starting_order(tables))}, with {100 * abs(change):.1f} % "
+        f"{'less' if change < 0 else 'more'} energy and {sum(usage.starts or ()):,} starts: give --add-only."
+    )
+
+
+def start_warnings(chart: Usage, usual: Usage) -> list[str]:
+    """Where the recommended chart has had to pass its allowance."""
+    made, today = sum(chart.starts or ()), sum(usual.starts or ())
+    if made <= START_ALLOWANCE * today:
+        return []
+    return [
+        f"The chart makes {made:,} starts, against {today:,} under {USUAL_RULE}. None was found that keeps "
+        f"to {START_ALLOWANCE:g} times those and still keeps half of this saving. A higher --start-cost "
+        "gives fewer starts."
+    ]
 
 
 def chart_usage(comparison: Comparison, tables: tuple[StageTable, ...], best_sets: np.ndarray) -> Usage:

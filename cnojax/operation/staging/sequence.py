@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from cnojax.operation.display import Units
-from cnojax.operation.staging.chart import Stage, StageTable
+from cnojax.operation.staging.chart import Stage, StageTable, only_adds, starting_order
 from cnojax.operation.staging.replay import StagingChart
 
 DELAY_MINUTES = 15  # ASHRAE Guideline 36's, both before a change of stage and after one
@@ -13,28 +13,34 @@ DELAY_MINUTES = 15  # ASHRAE Guideline 36's, both before a change of stage and a
 
 def lead_lag_order(chart: StagingChart) -> list[str]:
     """The chillers that the chart uses, in the order in which a rising load first starts them."""
-    levels = itertools.zip_longest(*(table.stages for table in chart.tables))
-    return list(dict.fromkeys(name for level in levels for each in level if each for name in each.chillers))
+    return starting_order(chart.tables)
 
 
 def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
     """Numbered steps for a controls contractor, each a sentence or two."""
     first, order = chart.tables[0], lead_lag_order(chart)
+    share_stages = all(sets_of(table) == sets_of(first) for table in chart.tables)
     steps = [
         "Stage on the plant's cooling load, from the chilled-water flow and its temperature difference. "
         "Running chillers hold one supply set point, and share the load in proportion to their capacity."
     ]
     if len(order) > 1:
-        steps.append(f"{order[0]} leads. The lag chillers first start in this order: {', '.join(order[1:])}.")
+        lag = (
+            f"{order[1]} lags"
+            if len(order) == 2
+            else f"the others first start in the order {', '.join(order[1:])}"
+        )
+        steps.append(f"{order[0]} leads, and {lag}.")
     if spare := [name for name in chart._chillers if name not in order]:
         steps.append(f"Keep {in_words(spare)} on standby.")
     if len(chart.tables) > 1:
         bands = "; ".join(band_text(table, units) for table in chart.tables)
         steps.append(
             f"The entering condenser temperature chooses the table: {bands}. "
-            "When the table changes, keep the running chillers if it has a stage for them."
+            + "Where thresholds differ, they are given in that order. " * share_stages
+            + "When the table changes, keep the running chillers if it has a stage for them."
         )
-    if all(sets_of(table) == sets_of(first) for table in chart.tables):
+    if share_stages:
         steps += stage_steps(chart.tables, units)
     else:
         steps += [
@@ -42,10 +48,11 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
             for table in chart.tables
         ]
     if any(len(table.stages) > 1 for table in chart.tables):
+        overlap = "" if only_adds(chart.tables) else "Start the incoming chillers before stopping any. "
         steps.append(
             f"Change stage once the load has been past a threshold for {DELAY_MINUTES} minutes, and hold the "
-            f"new stage for {DELAY_MINUTES}. Start the incoming chillers before stopping any. Go up a stage "
-            "if a chiller is out of service and the rest cannot carry the load, or if the supply stays warm."
+            f"new stage for {DELAY_MINUTES}. {overlap}Go up a stage if a chiller is out of service and the "
+            "rest cannot carry the load, or if the supply stays warm."
         )
     return steps
 
