@@ -77,6 +77,7 @@ def test_the_recommended_chart_keeps_most_of_the_saving_with_few_more_starts(nam
     stages = found["tables"][0]["stages"]
     sizes = [plant.capacity @ np.isin(plant.labels, each["chillers"]) for each in stages]
     assert all(each["up"] <= 0.95 * size for each, size in zip(stages[:-1], sizes, strict=False))
+    assert len(stages[0]["chillers"]) == 1
     assert (np.diff(sizes) > 0).all() and stages[-1]["up"] == plant.capacity.sum()
 
 

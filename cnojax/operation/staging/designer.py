@@ -21,8 +21,8 @@ from cnojax.operation.staging.chart import ChartSettings, Stage, StageTable
 from cnojax.operation.staging.profile import even_profile, profile_of
 from cnojax.operation.staging.programme import Costs, Step, cheapest_stages, thresholds_within
 
-# On the energy of a stage that runs below its minimum at a load that some set could carry. The first stage
-# may, unless a smaller one below it would run often enough to be worth its starts.
+# On the energy of a stage that runs below its minimum at a load that some set could carry. A first stage
+# of one chiller may, unless a smaller one below it would run often enough to be worth its starts.
 CYCLING_FINE, FIRST_STAGE_FINE = 1000, 2
 # The share of the cost that a stage must save, in the chart of least energy and in the recommended one.
 WORTH_A_STAGE, WORTH_PROGRAMMING = 1e-4, 5e-4
@@ -64,7 +64,8 @@ class Designer:
         needless = cycles & (~cycles & (grid.edges[1:] <= high[:, None])).any(0)
         # Below every minimum, cycling a larger set may look cheaper, but only since its starts are not seen.
         power = np.where(cycles.all(0), np.maximum(power, power[low.argmin()]), power)
-        first_fine = FIRST_STAGE_FINE if self.settings.is_recommended else CYCLING_FINE
+        is_fewest = self.sets.sum(1, keepdims=True) == self.sets.sum(1).min()
+        first_fine = np.where(is_fewest & self.settings.is_recommended, FIRST_STAGE_FINE, CYCLING_FINE)
         later, first = (power * np.where(needless, fine, 1) for fine in (CYCLING_FINE, first_fine))
         return Costs(later @ hours, first @ hours, crossings, limit, high)
 
