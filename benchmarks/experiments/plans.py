@@ -26,7 +26,8 @@ def one_year(name: str) -> dict[str, Any]:
         "hourly": lambda: cnojax.solve_batch(plant, year),
     }
     timed = side_by_side(works, 1)
-    chart = cnojax.stage(model, cnojax.Loads(year, model.unit, np.ones(hours), None, np.arange(hours), ()))
+    loads = cnojax.Loads(year, model.unit, np.ones(hours), None, np.arange(hours), ())
+    chart = cnojax.stage(model, loads, stages=10)
     return {
         "seconds": timed["schedule"]["seconds"],
         "hourly_seconds": timed["hourly"]["seconds"],

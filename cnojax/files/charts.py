@@ -28,6 +28,7 @@ COLUMNS = {
 FLAG_COLUMN = re.compile(r"(?i)on[_ ](.+)")
 FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on", "x"), True)
 FLAGS |= dict.fromkeys(("0", "false", "no", "n", "off", "-", "", "nan"), False)
+NO_NUMBER = ("", "nan", "-", "–", "—", "n/a", "inf", "-inf")  # the last two are a DataFrame's open ends
 BETWEEN_NAMES = r"\s*(?:[,;+&/]|\band\b)\s*"
 ROUNDING = 1.0011  # thresholds have four digits, so with no dead band two may pass each other by the last
 
@@ -96,11 +97,11 @@ def find_columns(table: Table) -> dict[str, int]:
 def filled_numbers(table: Table, column: int, size_of: Callable[[str], float | None] = {}.get) -> np.ndarray:
     """NaN where a cell is empty. Any other that is no number is an error."""
     values = read_numbers(table, column, size_of)
-    is_empty = table.text(column).str.lower().isin(["", "nan", "-", "–", "—", "n/a"]).to_numpy()
-    if (unread := np.isnan(values) & ~is_empty).any():
+    is_empty = table.text(column).str.lower().isin(NO_NUMBER).to_numpy()
+    if (unread := ~np.isfinite(values) & ~is_empty).any():
         row = unread.argmax()
         raise ValueError(f"{table.place(row, column)}: {excerpt(table.cells(column)[row])} is not a number.")
-    return values
+    return np.where(is_empty, np.nan, values)
 
 
 def read_thresholds(table: Table, column: int, model: PlantModel) -> np.ndarray:

@@ -130,6 +130,11 @@ def test_max_load_is_kept_by_every_stage_but_the_last(stages, cli):
     assert found[0].up <= 400 and found[1].up <= 800
 
 
+def test_one_fixed_speed_chiller_has_one_stage(cli):
+    Path("plant.csv").write_text("name,capacity_kw,plr_min,constant,linear\nA,500,1,40,50")
+    assert sets_of(design_chart(cnojax.read_plant("plant.csv"), hourly([100, 500]), ChartSettings())) == ["A"]
+
+
 def test_crossings_and_hours_are_those_of_a_relay():
     rng, grid = np.random.default_rng(0), Grid(100 * 1.1 ** np.arange(21.0), (0, 3))
     loads = hourly(rng.uniform(100, 670, 200))

@@ -64,7 +64,7 @@ def grid_for(ranges: Ranges, settings: ChartSettings, may_widen: bool) -> Grid:
     widenings = WIDENINGS if may_widen and settings.is_recommended and settings.dead_band is None else (1,)
     shifts, top = tuple(shift * times for times in widenings), ranges.high.max()
     bottom = max(ranges.low.min(), ranges.high.min() / 20) / 2
-    bins = math.ceil(math.log(top / bottom) / math.log(ratio)) + shift
+    bins = math.ceil(math.log(top / bottom) / math.log(ratio)) + max(shifts)
     return Grid(top * ratio ** np.arange(-bins, 1.0), shifts)
 
 
