@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cnojax.dispatch import solve, solve_batch, solve_system
-    from cnojax.equipment.fitting.curves import ChillerFit, Fit, Trends, fit
+    from cnojax.equipment.fitting.plant import ChillerFit, Fit, Trends, fit
     from cnojax.equipment.model import PlantModel
     from cnojax.equipment.set_points import Reset
     from cnojax.equipment.tower import Tower
@@ -39,8 +39,8 @@ _HOMES = {
     "CNO": "solvers.settings",
     "Check": "operation.diagnostics.checkup",
     "ChillerCheck": "operation.diagnostics.checkup",
-    "ChillerFit": "equipment.fitting.curves",
-    "Fit": "equipment.fitting.curves",
+    "ChillerFit": "equipment.fitting.plant",
+    "Fit": "equipment.fitting.plant",
     "Loads": "operation.loads",
     "Measures": "operation.study.measures",
     "Plant": "plant",
@@ -58,11 +58,11 @@ _HOMES = {
     "Study": "operation.study.savings",
     "Totals": "operation.totals",
     "Tower": "equipment.tower",
-    "Trends": "equipment.fitting.curves",
+    "Trends": "equipment.fitting.plant",
     "Usage": "operation.usage",
     "check": "frames",
     "example_plant": "plant",
-    "fit": "equipment.fitting.curves",
+    "fit": "equipment.fitting.plant",
     "logged_loads": "operation.logged_loads",
     "read_loads": "files.loads",
     "read_plant": "files.plants",

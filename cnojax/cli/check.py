@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cnojax.cli import options
+from cnojax.cli.ratings_view import efficiency_cell, efficiency_unit, print_ratings
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 
 if TYPE_CHECKING:
     from cnojax.operation.diagnostics.checkup import ChillerCheck, Reach
+    from cnojax.operation.display import Units
 
 GAPS_SHOWN = 8
 
@@ -18,6 +20,7 @@ def check(
     /,
     *,
     json: bool = False,
+    units: options.Units = None,
     chillers: options.PlantOptions = options.PLANT,
     files: options.FileOptions = options.FILES,
 ) -> int:
@@ -33,6 +36,7 @@ def check(
     from cnojax.files.energyplus.objects import is_energyplus, read_model
     from cnojax.files.energyplus.plant import is_library
     from cnojax.operation.diagnostics import checkup
+    from cnojax.operation.display import units_for
 
     path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
     if chillers.condenser and weather["condenser"] is None:
@@ -43,28 +47,33 @@ def check(
         and is_energyplus(path)
         and is_library(library := read_model(path, chillers.sizes))
     ):
-        return check_library(path, library, chillers, weather, json)
-    checked = checkup.check(inputs.open_model(plant, chillers, files), **weather)
+        return check_library(path, library, chillers, weather, json, units)
+    model = inputs.open_model(plant, chillers, files)
+    checked, shown = checkup.check(model, **weather), units_for(model, units)
     tell_all(checked.notes, [])
     if json:
         print_json(dataclasses.asdict(checked))
         return DONE
-    print_chillers(checked.chillers, checked.unit)
+    print_chillers(checked.chillers, shown, units)
+    print_ratings(checked.chillers, units)
     print()
-    say(f"The plant {describe(checked.reach, checked.unit)}")
+    say(f"The plant {describe(checked.reach, shown)}")
     say(
-        f"Without {checked.largest}, its largest chiller, "
-        f"it {describe(checked.reach_without_largest, checked.unit)}"
+        f"Without {checked.largest}, its largest chiller, it {describe(checked.reach_without_largest, shown)}"
     )
     print_findings(checked.chillers)
     return DONE
 
 
-def check_library(path: Path, library: Any, options: options.PlantOptions, weather: dict, json: bool) -> int:
+def check_library(
+    path: Path, library: Any, options: options.PlantOptions, weather: dict, json: bool, units: str | None
+) -> int:
     from cnojax.cli.inputs import capacities
+    from cnojax.equipment.model import PlantModel
     from cnojax.files.energyplus.plant import plant_of
     from cnojax.files.plants import adjusted
     from cnojax.operation.diagnostics.checkup import check_chillers
+    from cnojax.operation.display import units_for
 
     checked, refused, capacity = [], {}, capacities(options)
     for item in library.all("chiller:"):
@@ -79,30 +88,33 @@ def check_library(path: Path, library: Any, options: options.PlantOptions, weath
     if json:
         print_json({"unit": "kW", "chillers": [dataclasses.asdict(c) for c in checked], "refused": refused})
         return DONE
-    print_chillers(checked, "kW")
+    print_chillers(checked, units_for(PlantModel((), "kW"), units), units)
     print_findings(checked)
     for name, cause in refused.items():
         say(f"Refused: {name}: {cause}")
     return DONE
 
 
-def print_chillers(chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]", unit: str) -> None:
+def print_chillers(
+    chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]", shown: "Units", units: str | None
+) -> None:
+    unit, efficiency = shown.cooling_unit, efficiency_unit(units)
     headers = [
         "Chiller",
         f"Capacity ({unit})",
         f"Trusted range ({unit})",
         f"Best load ({unit})",
-        "kW/ton there",
-        "kW/ton at full load",
+        f"{efficiency} there",
+        f"{efficiency} at full load",
     ]
     rows = (
         [
             c.name,
-            f"{c.capacity:,.0f}",
-            "{:,.0f} to {:,.0f}".format(*c.load_range),
-            f"{c.best_load:,.0f}",
-            f"{c.best_kw_per_ton:.3f}",
-            f"{c.full_kw_per_ton:.3f}",
+            f"{shown.cooling(c.capacity):,.0f}",
+            "{:,.0f} to {:,.0f}".format(*map(shown.cooling, c.load_range)),
+            f"{shown.cooling(c.best_load):,.0f}",
+            efficiency_cell(c.best_kw_per_ton, units),
+            efficiency_cell(c.full_kw_per_ton, units),
         ]
         for c in chillers
     )
@@ -123,8 +135,11 @@ def print_findings(chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]") ->
         say("No curve is negative, falling or off its reference point.")
 
 
-def describe(reach: "Reach", unit: str) -> str:
-    gaps = [f"from {low:,.6g} to {high:,.6g}" for low, high in reach.gaps[:GAPS_SHOWN]]
+def describe(reach: "Reach", shown: "Units") -> str:
+    gaps = [
+        f"from {shown.cooling(low):,.6g} to {shown.cooling(high):,.6g}"
+        for low, high in reach.gaps[:GAPS_SHOWN]
+    ]
     more = f", or in {len(reach.gaps) - GAPS_SHOWN:,} more gaps" if len(reach.gaps) > GAPS_SHOWN else ""
     steadily = f", nor steadily {', '.join(gaps)}{more}" if gaps else ""
-    return f"cannot meet demands above {reach.greatest:,.6g} {unit}{steadily}."
+    return f"cannot meet demands above {shown.cooling(reach.greatest):,.6g} {shown.cooling_unit}{steadily}."

@@ -1,19 +1,27 @@
 """`cnojax fit`."""
 
 import dataclasses
+import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
-from cnojax.cli.options import Cumulative, Texts
+from cnojax.cli.options import Cumulative, Texts, Units
+from cnojax.cli.ratings_view import print_ratings
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
+
+if TYPE_CHECKING:
+    from cnojax.equipment.fitting.plant import ChillerFit, Trends
+    from cnojax.operation.display import Units as DisplayUnits
 
 
 def fit(
     *trends: Path,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
     loads_out: Path | None = None,
+    capacity: Texts = (),
+    type: Texts = (),
     column: Texts = (),
     load_column: str | None = None,
     time_column: str | None = None,
@@ -30,21 +38,24 @@ def fit(
     decimal: Literal["point", "comma"] | None = None,
     sheet: str | None = None,
     json: bool = False,
+    units: Units = None,
 ) -> int:
-    """Fit each chiller's curve to its trend log, and write a plant file.
+    """Fit each chiller's curve to its trend log or its maker's part-load points, and write a plant file.
 
     Args:
         trends: CSV or xlsx files: one with every chiller, or one for each chiller or point, named after it.
         out: The plant file to write, .csv or .xlsx.
         loads_out: Also write the plant's loads, temperatures and log, as one file for `study`.
+        capacity: The nameplate capacity, such as 500RT or 1750kW; or NAME=SIZE for each chiller.
+        type: Such as centrifugal, "variable-speed centrifugal" or "air-cooled screw"; or NAME=TYPE for each.
         column: ROLE=HEADER, or CHILLER:ROLE=HEADER, for a column that cannot be told. The roles are load,
-            power, flow, chilled_water, return, condenser, time and chiller; and point, value and unit
-            in a log with a row for each point. A part of the header will do, and one that numbered
-            points share names them all.
+            power, flow, chilled_water, return, condenser, auxiliary (pumps and fans), time and chiller; and
+            point, value and unit in a log with a row for each point. A part of the header will do, and one
+            that numbered points share names them all.
         load_column: The same as --column load=HEADER.
         time_column: The same as --column time=HEADER.
         load_unit: RT, kW and so on, for a load that names no unit.
-        power_unit: kW, W or kWh, for a power that names no unit.
+        power_unit: kW, W or kWh, for a power that names no unit; or kW/ton, COP or EER for a matrix.
         flow_unit: gpm, L/s or m3/h, for a flow that names no unit.
         temperature_unit: F or C, for temperatures that name no unit.
         step: The length of every row, such as 5min, in place of what the timestamps say.
@@ -57,10 +68,11 @@ def fit(
         sheet: The sheet of a workbook.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.equipment.fitting import curves
+    from cnojax.equipment.fitting import plant
     from cnojax.files.plant_table import write_plant
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.files.trends.logs import read_trends
+    from cnojax.operation.display import units_for
     from cnojax.operation.logged_loads import log_frame, logged_loads
 
     paths = [path.expanduser() for path in trends]
@@ -90,8 +102,10 @@ def fit(
         decimal=decimal,
         sheet=sheet,
     )
-    fitted = curves.fit(logs)
+    fitted = plant.fit(logs, capacity=capacities(capacity, logs), type=by_chiller(type, "--type"))
     notes = list(fitted.notes)
+    if loads_out is not None and logs._sheets:
+        raise ValueError("A maker's points are no log of the plant's loads. Leave out --loads-out.")
     if loads_out is not None:
         loads = logged_loads(logs, fitted.model)
         check_output(loads_out, paths, len(loads.demand), "--loads-out")
@@ -99,25 +113,71 @@ def fit(
         notes += loads.notes
     if out is not None:
         write_plant(out, fitted.model)
-    tell_all(notes, [])
+    tell_all(notes, fitted.warnings)
     if json:
         chillers = [dataclasses.asdict(chiller) for chiller in fitted.chillers]
-        print_json({"unit": logs.unit, "chillers": chillers, "notes": notes})
+        print_json({"unit": logs.unit, "chillers": chillers, "notes": notes, "warnings": fitted.warnings})
         return DONE
-    rows = (
-        [
-            chiller.name,
-            f"{chiller.rows_used:,}",
-            "{:,.0f} to {:,.0f}".format(*chiller.load_range),
-            f"{100 * chiller.held_out_error:.1f} %",
-            "load and lift" if any("lift" in term for term in chiller.terms) else "load",
-            ", ".join(f"{count:,} {cause}" for cause, count in chiller.dropped.items()) or "none",
-        ]
-        for chiller in fitted.chillers
-    )
-    headers = ["Chiller", "Rows used", f"Range ({logs.unit})", "Held-out error", "Depends on", "Rows dropped"]
-    print_table(headers, rows, numeric=(1, 2, 3))
+    print_fits(fitted.chillers, units_for(fitted.model, units))
+    print_ratings(fitted.chillers, units)
     say(f"Wrote {out}" if out else "Add --out plant.csv to keep the curves.")
     if loads_out is not None:
         say(f"Wrote {loads_out}")
     return DONE
+
+
+def by_chiller(texts: Texts, flag: str) -> str | dict[str, str] | None:
+    """One value for all chillers, or one for each that is named."""
+    values = {name.strip(): value for name, _, value in (text.rpartition("=") for text in texts)}
+    if "" in values and len(texts) > 1:
+        raise ValueError(f"Give one {flag} for all chillers, or {flag} NAME=VALUE for each.")
+    return values.get("", values or None)
+
+
+def capacities(texts: Texts, logs: "Trends") -> float | dict[str, float] | None:
+    """In the logs' unit of cooling, which is also that of a size that names none."""
+    from cnojax.cli.quantities import kilowatts
+
+    def size(text: str) -> float:
+        named = text if text.strip()[-1:].isalpha() else f"{text} {logs.unit}"
+        return kilowatts(named, "--capacity") / logs._kw_per_unit
+
+    if isinstance(given := by_chiller(texts, "--capacity"), dict):
+        return {name: size(text) for name, text in given.items()}
+    return None if given is None else size(given)
+
+
+def print_fits(chillers: "tuple[ChillerFit, ...]", shown: "DisplayUnits") -> None:
+    from cnojax.equipment.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT, Calibration
+
+    def percent(share: float) -> str:
+        return "" if math.isnan(share) else f"{round(100 * share, 1) + 0:.1f} %"
+
+    columns = {
+        "Chiller": lambda c: c.name,
+        "Rows used": lambda c: f"{c.rows_used:,}",
+        f"Range ({shown.cooling_unit})": lambda c: "{:,.0f} to {:,.0f}".format(
+            *map(shown.cooling, c.load_range)
+        ),
+        "Held-out error": lambda c: percent(c.held_out_error),
+        "NMBE": lambda c: percent(c.nmbe),
+        "CV(RMSE)": lambda c: percent(c.cv_rmse),
+        "Guideline 14": lambda c: (
+            "" if not c.hours else "met" if Calibration(c.nmbe, c.cv_rmse).within_limits else "NOT met"
+        ),
+        "Depends on": lambda c: "load and lift" if any("lift" in term for term in c.terms) else "load",
+        "Rows dropped": lambda c: (
+            ", ".join(f"{count:,} {cause}" for cause, count in c.dropped.items()) or "none"
+        ),
+    }
+    if any(chiller.auxiliary for chiller in chillers):
+        columns["Pumps and fans"] = lambda c: f"{c.auxiliary:,.1f} kW"
+    if not (is_logged := any(chiller.hours for chiller in chillers)):
+        del columns["Held-out error"], columns["Guideline 14"], columns["Rows dropped"]
+    rows = ([cell(chiller) for cell in columns.values()] for chiller in chillers)
+    print_table(list(columns), rows, numeric=range(1, 5 + is_logged))
+    if is_logged:
+        say(
+            "NMBE and CV(RMSE) count every running row, outliers too. ASHRAE Guideline 14's hourly limits "
+            f"are ±{100 * NMBE_LIMIT:g} % and {100 * CV_RMSE_LIMIT:g} %."
+        )

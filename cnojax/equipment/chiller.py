@@ -26,6 +26,16 @@ class Draw(NamedTuple):
     duty: Values
 
 
+class Ratings(NamedTuple):
+    """What a maker states, in kW/ton: at full load, at AHRI's part loads, and their mean. NaN if not."""
+
+    kw_per_ton: float
+    kw_per_ton_75: float = np.nan
+    kw_per_ton_50: float = np.nan
+    kw_per_ton_25: float = np.nan
+    iplv: float = np.nan
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Chiller(abc.ABC):
     """Cooling is in the plant's unit, and power in kW.
@@ -37,6 +47,7 @@ class Chiller(abc.ABC):
         condenser_flow: In L/s while it runs, if that is known.
         rejected: The share of the compressor's power that reaches the condenser.
         type: Its compressor, one of `TYPES`, if that is known.
+        assumed: What its curve rests on, where that is not the user's own: sentences that follow its name.
     """
 
     name: str
@@ -50,6 +61,8 @@ class Chiller(abc.ABC):
     condenser_flow: float | None = None
     rejected: float = 1.0
     type: str | None = None
+    ratings: Ratings | None = None
+    assumed: str = ""
 
     @abc.abstractmethod
     def fields(self, chilled_water: Values, condenser: Values) -> dict[str, Values]:
@@ -91,6 +104,10 @@ def cycling_ratio(plr: Values, plr_min: float) -> Values:
     return xp.clip(plr / plr_min, 0, 1) if plr_min > 0 else (plr > 0) * 1.0
 
 
+def span(values: np.ndarray) -> Range:
+    return float(values.min()), float(values.max())
+
+
 def beyond(value: Values, limits: Range) -> Values:
     return (value < limits[0] - 1e-6) | (value > limits[1] + 1e-6)
 
@@ -111,6 +128,14 @@ TERMS = {
     "chilled_water_linear": (1, 0, 1),
 }
 COEFFICIENTS = tuple(TERMS)[:4]
+POWERS = np.array(list(TERMS.values()))
+
+
+def terms_at(*inputs: np.ndarray) -> np.ndarray:
+    """Each of `TERMS` in each row, from the ratio, the lift and the chilled water."""
+    return np.prod(
+        [values.reshape(-1, 1) ** powers for values, powers in zip(inputs, POWERS.T, strict=True)], axis=0
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cnojax.equipment.chiller import RATINGS, Chiller, Values, cubic_of
 from cnojax.equipment.eir import EIRChiller
+from cnojax.equipment.ratings import TOLERANCE, compare_ratings
 
 POINTS = 201
 OFF_REFERENCE = 0.05
@@ -58,6 +59,10 @@ def findings(chiller: Chiller, kw_per_unit: float, *temperatures: float) -> Iter
         yield "{:.1f} and {:.1f} °C are beyond its curves' limits, which stand in for them.".format(
             *temperatures
         )
+    for rated in compare_ratings(chiller, kw_per_unit):
+        if abs(rated.miss) > TOLERANCE:
+            stated = f"{rated.stated:.3f} is stated ({rated.rating})"
+            yield f"its curve gives {rated.achieved:.3f} kW/ton where {stated}."
     if isinstance(chiller, EIRChiller):
         yield from eir_findings(chiller, *temperatures)
 

@@ -1,6 +1,6 @@
 """A plant with its unit, before any temperatures are chosen."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -120,6 +120,16 @@ def chillers_of(model: PlantModel) -> tuple[Chiller, ...]:
 def types_of(model: PlantModel) -> tuple[str | None, ...]:
     """Each chiller's compressor, as one of `TYPES`, or None where its file does not tell."""
     return tuple(chiller.type for chiller in model._chillers)
+
+
+def assumptions(chillers: Iterable[Chiller]) -> tuple[str, ...]:
+    """A note for each group of chillers of which the same was assumed."""
+    names: dict[str, list[str]] = {}
+    for chiller in chillers:
+        names.setdefault(chiller.assumed, []).append(chiller.name)
+    return tuple(
+        f"{'Each of ' * (len(same) > 1)}{', '.join(same)}: {text}" for text, same in names.items() if text
+    )
 
 
 def tons_per_unit(model: PlantModel) -> float:

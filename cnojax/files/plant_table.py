@@ -6,31 +6,40 @@ import os
 import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from cnojax.equipment.chiller import COEFFICIENTS, TERMS, CubicChiller, best_ratio
+from cnojax.equipment.chiller import (
+    COEFFICIENTS,
+    TERMS,
+    CubicChiller,
+)
 from cnojax.equipment.model import PlantModel, chillers_of
+from cnojax.files.plant_rows import LIMITS, MOST_PLR, RATIOS, REFERENCES, chiller_of, rated_chiller_of
+from cnojax.files.rating_columns import FULL, check_spelling, rating_of, read_ratings, read_types
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
 from cnojax.files.tables.writing import write_table
-from cnojax.plant import FIELDS, MAX_CHILLERS, Plant
+from cnojax.plant import MAX_CHILLERS
 from cnojax.text import excerpt, listed, plain, quoted
 from cnojax.units import KW, Unit, find_unit, header_suffix, scale_in
 
-MOST_PLR = 2
-RATIOS = ("plr_min", "plr_max", "plr_optimum")
 REQUIRED = ("capacity", "plr_min")
-REFERENCES = ("chilled_water", "condenser")
-LIMITS = tuple((f"{name}_min", f"{name}_max") for name in (*REFERENCES, "lift"))
 TEMPERATURES = (*REFERENCES, *(name for pair in LIMITS for name in pair))
 # NaN stands for a cell that was left empty and has no one default.
 OPTIONAL = dict.fromkeys(("plr_optimum", "logged_hours", *TEMPERATURES), np.nan)
 DEFAULTS = dict.fromkeys(TERMS, 0) | {"plr_max": 1, "auxiliary": 0, "count": 1} | OPTIONAL
-FIELD_OF = {field: field for field in ("name", "refits", *REQUIRED, *DEFAULTS)} | {
+WORDED = ("name", "refits", "type", "cooled_by", "assumed")
+LEAST_RATED_PLR = 0.25
+FIELD_OF = {field: field for field in (*WORDED, *REQUIRED, *DEFAULTS)} | {
+    "chiller_type": "type",
+    "compressor": "type",
+    "compressor_type": "type",
+    "condenser_type": "cooled_by",
     "chiller": "name",
     "chiller_name": "name",
     "min_plr": "plr_min",
@@ -42,19 +51,31 @@ FIELD_OF = {field: field for field in ("name", "refits", *REQUIRED, *DEFAULTS)} 
 }
 
 
+def field_of(header: str) -> str | None:
+    return rating_of(header) or FIELD_OF.get(split_heading(header).name)
+
+
 def read_plant_table(source: Source, options: Options) -> PlantModel:
-    table = as_table(source, lambda header: split_heading(header).name in FIELD_OF, options, "name")
+    table = as_table(source, lambda header: bool(field_of(header)), options, "name")
     columns = match_columns(table)
     check_chillers(table, len(table.frame))
     if (unit := table.headings[columns["capacity"]].unit) is None or unit.is_energy:
         raise table.error(columns["capacity"], "must name a rate. Call it capacity_rt or capacity_kw.")
     cells = (
-        table.text(columns.pop("name")).str.removesuffix(".0")
-        if "name" in columns
-        else [""] * len(table.frame)
+        table.text(columns["name"]).str.removesuffix(".0") if "name" in columns else [""] * len(table.frame)
     )
-    refits = read_bootstrap(table, columns.pop("refits")) if "refits" in columns else [()] * len(cells)
-    fields = {field: read_field(table, column, field, unit) for field, column in columns.items()}
+    is_rated = rated_rows(table, columns)
+    fields = {
+        field: read_field(table, column, field, unit, is_rated & (field in TERMS))
+        for field, column in columns.items()
+        if field in (*REQUIRED, *DEFAULTS)
+    }
+    if "plr_min" not in fields:
+        fields["plr_min"] = np.full(len(cells), LEAST_RATED_PLR)
+        table.note(
+            None, f"has no plr_min, so it is taken as {LEAST_RATED_PLR}, the least load that is rated."
+        )
+    details = read_details(table, columns, is_rated)
     counts = fields.pop("count", np.ones(len(cells)))
     wrong = np.flatnonzero((counts < 0) | (counts % 1 != 0))
     if len(wrong):
@@ -66,52 +87,37 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
         table, [re.sub(r"^'(?=[-+=@])", "", plain(cell)) for cell in cells], counts.tolist()
     )
     rows = np.repeat(np.arange(len(cells)), counts)
+
+    def chiller(name: str, row: int) -> CubicChiller:
+        numbers = DEFAULTS | {field: float(values[row]) for field, values in fields.items()}
+        if is_rated[row]:
+            return rated_chiller_of(name, numbers, details[row], unit)
+        return chiller_of(name, numbers, details[row])
+
     try:
-        chillers = tuple(
-            chiller_of(
-                name, DEFAULTS | {field: float(values[row]) for field, values in fields.items()}, refits[row]
-            )
-            for name, row in zip(names, rows, strict=True)
-        )
+        chillers = tuple(map(chiller, names, rows))
     except ValueError as error:
         raise ValueError(f"{table.source}: {error}") from None
     return PlantModel(chillers, unit.symbol, tuple(table.notes), _kw_per_unit=unit.size)
 
 
-def chiller_of(name: str, row: dict[str, float], refits: tuple[tuple[float, ...], ...]) -> CubicChiller:
-    fields: dict = {field: row[field] for field in FIELDS}
-    plant = Plant(names=[name], **fields)
-    if (top := row["plr_max"]) > MOST_PLR:
-        raise ValueError(
-            f"{name}: plr_max is {top:g}, but it is a fraction. For {top:g} %, write {top / 100:g}."
-        )
-    if not (plant.power_at(plant.plr_min) or plant.power_at(plant.plr_max)):
-        raise ValueError(f"{name} draws no power. Fill in its curve.")
-    terms, reference = tuple(row[term] for term in TERMS), (row["chilled_water"], row["condenser"])
-    if any(terms[4:]) and np.isnan(reference).any():
-        raise ValueError(
-            f"{name} has lift terms, so it needs their reference: chilled_water_c and condenser_c."
-        )
-    water, air, lift = (
-        (float(np.nan_to_num(row[low], nan=-np.inf)), float(np.nan_to_num(row[high], nan=np.inf)))
-        for low, high in LIMITS
+def rated_rows(table: Table, columns: dict[str, int]) -> Bool[np.ndarray, " rows"]:
+    """Those whose curve is to be made from ratings, since they have none."""
+    is_empty = [table.text(columns[term]).isin(["", "nan"]) for term in TERMS if term in columns]
+    return np.all([np.full(len(table.frame), FULL in columns), *is_empty], axis=0)
+
+
+def read_details(table: Table, columns: dict[str, int], is_rated: np.ndarray) -> list[dict[str, Any]]:
+    """Each row's fields of a chiller that are no plain numbers."""
+    refits = read_bootstrap(table, columns["refits"]) if "refits" in columns else [()] * len(is_rated)
+    assumed = (
+        table.text(columns["assumed"]).replace("nan", "") if "assumed" in columns else [""] * len(is_rated)
     )
-    if any(low > high for low, high in (water, air, lift)):
-        raise ValueError(f"{name} has a least temperature that is above its greatest.")
-    optimum = row["plr_optimum"]
-    return CubicChiller(
-        name=name,
-        capacity=row["capacity"],
-        plr_min=row["plr_min"],
-        plr_max=row["plr_max"],
-        plr_optimum=best_ratio(terms, row["plr_min"], row["plr_max"]) if np.isnan(optimum) else optimum,
-        auxiliary=row["auxiliary"],
-        terms=terms,
-        reference=reference if any(terms[4:]) else None,
-        limits=(water, air, lift),
-        logged_hours=None if np.isnan(row["logged_hours"]) else row["logged_hours"],
-        bootstrap=refits,
-    )
+    types, ratings = read_types(table, columns, is_rated), read_ratings(table, columns, is_rated)
+    return [
+        {"type": kind, "cooled_by": cooled_by, "ratings": stated, "bootstrap": fits, "assumed": plain(text)}
+        for (kind, cooled_by), stated, fits, text in zip(types, ratings, refits, assumed, strict=True)
+    ]
 
 
 def read_bootstrap(table: Table, column: int) -> list[tuple[tuple[float, ...], ...]]:
@@ -146,12 +152,16 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
         if model.temperature_dependent:
             values = (*(chiller.reference or (np.nan, np.nan)), *np.ravel(chiller.limits))
             row |= {f"{name}_c": value for name, value in zip(TEMPERATURES, values, strict=True)}
+        row |= chiller.ratings._asdict() if chiller.ratings else {}
         return row | {"logged_hours": np.nan if chiller.logged_hours is None else chiller.logged_hours}
 
     refits = [
         json.dumps([[float(f"{v:.9g}") for v in fit] for fit in chiller.bootstrap]) for chiller in chillers
     ]
     frame = pd.DataFrame([{"name": chiller.name} | row_of(chiller) for chiller in chillers])
+    for field, usual in {"type": None, "cooled_by": "water", "assumed": ""}.items():
+        if any(getattr(chiller, field) != usual for chiller in chillers):
+            frame[field] = [getattr(chiller, field) or "" for chiller in chillers]
     write_table(Path(path), frame.assign(refits=refits))
 
 
@@ -167,7 +177,7 @@ def match_columns(table: Table) -> dict[str, int]:
     columns: dict[str, int] = {}
     unknown: list[str] = []
     for i, header in enumerate(table.headers):
-        field = FIELD_OF.get(split_heading(header).name)
+        field = field_of(header)
         if field is None:
             unknown.append(header)
         elif field in columns:
@@ -175,9 +185,13 @@ def match_columns(table: Table) -> dict[str, int]:
             raise ValueError(f"{table.source}: two columns give {field}: {both}. Keep one.")
         else:
             columns[field] = i
-    absent = [
-        name for name, field in FIELD_OF.items() if field not in (*columns, "name", "refits", *OPTIONAL)
-    ]
+    absent = [name for name, field in FIELD_OF.items() if field not in (*columns, *WORDED, *OPTIONAL)]
+    if any(re.search(r"(?i)% ?load|load ?\(?%", header) for header in unknown) and "plr_min" not in columns:
+        raise ValueError(
+            f"{table.source} seems to list a maker's part-load points. cnojax fit makes a plant of them."
+        )
+    if not (has_curves := any(field in columns for field in COEFFICIENTS)):
+        check_spelling(table, unknown)
     for header in unknown:
         name = split_heading(header).name
         close = difflib.get_close_matches(name, absent, n=1, cutoff=0.75)
@@ -192,8 +206,8 @@ def match_columns(table: Table) -> dict[str, int]:
             )
     needs = {
         "capacity_rt or capacity_kw": "capacity" in columns,
-        "plr_min, the least part-load ratio": "plr_min" in columns,
-        "cubic, quadratic, linear or constant": any(field in columns for field in COEFFICIENTS),
+        "plr_min, the least part-load ratio": "plr_min" in columns or (FULL in columns and not has_curves),
+        "cubic, quadratic, linear or constant, or else kw_per_ton or cop": has_curves or FULL in columns,
     }
     for needed, present in needs.items():
         if not present:
@@ -205,7 +219,9 @@ def match_columns(table: Table) -> dict[str, int]:
     return columns
 
 
-def read_field(table: Table, column: int, field: str, capacity: Unit) -> Float[np.ndarray, " rows"]:
+def read_field(
+    table: Table, column: int, field: str, capacity: Unit, unused: np.ndarray
+) -> Float[np.ndarray, " rows"]:
     def size_of(unit: str) -> float | None:
         """One of `unit` in the field's own terms, or None if the field cannot be in it."""
         if field in RATIOS:
@@ -239,7 +255,7 @@ def read_field(table: Table, column: int, field: str, capacity: Unit) -> Float[n
         if field in REQUIRED:
             raise ValueError(f"{table.place(row, column)}: the cell is empty, and {field} has no default.")
     values[unread] = DEFAULTS.get(field, np.nan)
-    if len(unread) and field not in OPTIONAL:
+    if len(unread := unread[~unused[unread]]) and field not in OPTIONAL:
         table.notes.append(f"{table.place(unread[0], column)}: empty cells are read as {DEFAULTS[field]}.")
     return values
 

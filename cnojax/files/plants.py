@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, adjusted, chillers_of, model_of
+from cnojax.equipment.model import PlantModel, adjusted, assumptions, chillers_of, model_of
 from cnojax.files.energyplus.objects import is_energyplus, read_model
 from cnojax.files.energyplus.plant import Capacities, find_name, plant_of
 from cnojax.files.plant_table import read_plant_table
@@ -85,4 +85,5 @@ def open_plant(
     picked = dict.fromkeys(chillers_of(model)[find_name(path, model.names, wanted)] for wanted in chillers)
     if len(picked) < len(chillers):
         raise ValueError(f"{path}: a chiller is named twice. For copies, give the file a count column.")
-    return dataclasses.replace(model, _chillers=tuple(picked)) if picked else model
+    kept = tuple(picked) or chillers_of(model)
+    return dataclasses.replace(model, _chillers=kept, notes=(*model.notes, *assumptions(kept)))

@@ -12,7 +12,7 @@ from cnojax.files.tables.table import Table
 from cnojax.text import squashed
 from cnojax.units import RT, words_of
 
-ROLES = ("flow", "return", "load", "power", "condenser", "chilled_water")
+ROLES = ("flow", "return", "load", "power", "condenser", "chilled_water", "auxiliary")
 SHORT = {
     "chws|chwst|lchwt|lchw|tcho": "chw leaving",
     "chwr|chwrt|echwt|echw|tchi": "chw entering",
@@ -31,6 +31,8 @@ WORDS = {"flow": CHILLED | {"flow", "water"}, "load": CHILLED | {"load", "coolin
 WORDS |= {"power": POWER | ELECTRIC | {"energy", "demand"}, "condenser": CONDENSER | WATER}
 WORDS |= dict.fromkeys(("chilled_water", "return"), CHILLED | WATER)
 RATES = {"price": {"price", "tariff"}, "co2": {"co2", "co2e", "carbon", "gco2", "kgco2", "gco2e", "kgco2e"}}
+AUXILIARY = r"(?:^|_)(pumps?|fans?|towers?|ct|ctf|[ps]?chwp|cd?wp|aux|auxiliary|auxiliaries)\d*(?:_|$)"
+CIRCUITS = CHILLED | CONDENSER | {"water", "cooling", "primary", "secondary"}
 WHOLE_PLANT = {"plant", "total", "totalplant", "chiller", "chillers"}
 
 
@@ -81,6 +83,21 @@ def point_of(header: str, heading: Heading | None = None) -> Point | None:
 def points_of(table: Table) -> dict[int, Point]:
     points = enumerate(map(point_of, table.headers, table.headings))
     return {column: point for column, point in points if point}
+
+
+def auxiliaries_of(table: Table) -> dict[int, Point]:
+    """The columns of pump and fan power. One is a chiller's own if its header starts with that chiller."""
+    found = {}
+    for i, heading in enumerate(table.headings):
+        is_power = "W" in heading.symbol if heading.symbol else bool(heading.words & POWER)
+        is_heat = heading.words & {"heat", "heating", "load", "rejection", "rejected", "capacity", "transfer"}
+        word = re.search(AUXILIARY, heading.name)
+        if word and is_power and not is_heat and not variable_of(table.headers[i]):
+            before = heading.name[: word.start()].split("_")
+            owner = "".join(w for w in before if w not in CIRCUITS)
+            # Even in one chiller's file, a tower is the plant's.
+            found[i] = Point("auxiliary", owner or "tower" * word[1].startswith(("tower", "ct")))
+    return found
 
 
 def is_owner(chiller: str, point: Point) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.fitting.curves import Trends
+from cnojax.equipment.fitting.plant import Trends
 from cnojax.equipment.fitting.sifting import ChillerLog, idle_rows
 from cnojax.equipment.model import PlantModel
 from cnojax.operation.loads import Loads, load_columns

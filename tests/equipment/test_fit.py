@@ -94,7 +94,9 @@ def test_a_chiller_that_lacks_a_column_is_named(cli):
     columns = {"CH1 tons": tons, "CH1 kW": 30 + 0.5 * tons, "CH2 tons": tons, "Tower kW": tons}
     write_columns("log.csv", columns)
     status, _, err = cli("fit log.csv")
-    assert status == 0 and '"CH2 tons" is not used, so CH2 is left out' in err and "Tower" not in err
+    assert (
+        status == 0 and '"CH2 tons" is not used, so CH2 is left out' in err and err.count("is not used") == 1
+    )
 
 
 @needs_shared

@@ -1,105 +1,30 @@
-"""Curves from trend logs, by robust regression on load and lift."""
+"""A curve from a trend log, by robust regression on load and lift."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Int
 
-from cnojax.equipment.chiller import TERMS, CubicChiller, best_ratio
+from cnojax.equipment.chiller import POWERS, TERMS, CubicChiller, best_ratio, span, terms_at
 from cnojax.equipment.fitting.regression import Groups, robust_weights
-from cnojax.equipment.fitting.sifting import ChillerLog, UnfitError, sift, standard, temperatures
-from cnojax.equipment.model import PlantModel
+from cnojax.equipment.fitting.sifting import ChillerLog, Sieve, UnfitError, sift, standard, temperatures
 
 ROWS_FOR_EACH_TERM = 3
 RESAMPLES = 30
 GRID = 9  # values of each input at which a curve is tried
 SAG = 0.7  # the least share of a logged power that a curve may draw at a greater load and lift
 BARELY_LOGGED_HOURS = 200
-ENTANGLED = 0.85
-POWERS = np.array(list(TERMS.values()))
 LIFT_TERMS = ((), (4,), (4, 5), (4, 5, 7), (4, 5, 6, 7, 8))  # places in TERMS
 WATER_TERMS = ((), (10,), (9, 10))
 
 
-@dataclass(frozen=True, eq=False)
-class Trends:
-    """What `read_trends` gives: a log for each chiller, with loads in `unit`."""
-
-    _logs: tuple[ChillerLog, ...]
-    unit: str
-    notes: tuple[str, ...]
-    _kw_per_unit: float
-
-
-@dataclass(frozen=True)
-class ChillerFit:
-    """How one chiller's fit went.
-
-    Attributes:
-        dropped: How many rows were left out, by the cause.
-        held_out_error: The RMS error on days that the fit did not see, over the mean power.
-        load_range: The least and greatest load among the rows used.
-        lift_correlation: Of load with lift. Near 1, the log cannot tell their effects apart.
-    """
-
-    name: str
-    rows_used: int
-    hours: float
-    dropped: dict[str, int]
+class Regression(NamedTuple):
+    chiller: CubicChiller
+    sieve: Sieve
     held_out_error: float
-    load_range: tuple[float, float]
     terms: tuple[str, ...]
-    lift_correlation: float
-
-
-@dataclass(frozen=True)
-class Fit:
-    model: PlantModel
-    chillers: tuple[ChillerFit, ...]
-    notes: tuple[str, ...]
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each chiller."""
-        return pd.DataFrame(map(vars, self.chillers)).set_index("name")
-
-
-def fit(trends: Trends) -> Fit:
-    """A curve for each chiller, trusted over the loads and temperatures that were logged and no wider.
-
-    A chiller's capacity is its greatest logged load. One with too few good rows is left out, with a note.
-
-    Raises:
-        ValueError: No chiller can be fitted.
-    """
-    if not isinstance(trends, Trends):
-        raise TypeError(f"fit takes what read_trends gives, not {type(trends).__name__}.")
-    fitted, notes = [], []
-    for log in trends._logs:
-        try:
-            fitted.append(fit_chiller(log, trends._kw_per_unit))
-        except UnfitError as error:
-            notes.append(f"{log.name} cannot be fitted: {error}")
-    if not fitted:
-        raise ValueError(" ".join(notes))
-    chillers, fits = zip(*fitted, strict=True)
-    notes += [
-        f"{found.name} has only {found.rows_used} rows and {found.hours:.0f} h, so its curve is uncertain."
-        for found in fits
-        if found.hours < BARELY_LOGGED_HOURS
-    ]
-    notes += [
-        f"{found.name}: its load and lift moved together, with a correlation of "
-        f"{found.lift_correlation:.2f}. At loads that were not logged in like weather, its curve may miss by "
-        "far more than its held-out error."
-        for found in fits
-        if abs(found.lift_correlation) > ENTANGLED
-    ]
-    return Fit(
-        PlantModel(chillers, trends.unit, _kw_per_unit=trends._kw_per_unit), fits, (*trends.notes, *notes)
-    )
 
 
 def day_of(log: ChillerLog, kept: np.ndarray) -> Int[np.ndarray, " rows"]:
@@ -113,14 +38,8 @@ def day_of(log: ChillerLog, kept: np.ndarray) -> Int[np.ndarray, " rows"]:
     return days if days is not None and days.max() >= 4 else np.arange(rows) * min(rows, 40) // rows
 
 
-def terms_at(*inputs: np.ndarray) -> np.ndarray:
-    """Each of `TERMS` in each row, from the ratio, the lift and the chilled water."""
-    return np.prod(
-        [values.reshape(-1, 1) ** powers for values, powers in zip(inputs, POWERS.T, strict=True)], axis=0
-    )
-
-
-def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, ChillerFit]:
+def fit_log(log: ChillerLog, kw_per_unit: float, nameplate: float | None) -> Regression:
+    """Its capacity is `nameplate`, or else its greatest load. Its range is the one that was logged."""
     sieve = sift(log)
     ratio = np.median(log.power[sieve.kept] / log.load[sieve.kept]) / kw_per_unit
     if not 0.03 <= ratio <= 1:
@@ -140,29 +59,24 @@ def fit_chiller(log: ChillerLog, kw_per_unit: float) -> tuple[CubicChiller, Chil
     own = [standard(values) for values in (load, lift, water)]
     groups = Groups(terms_at(*own), power, scale**-2.0, day_of(log, sieve.kept))
     reference = round(float(np.median(water)), 2), round(float(np.median(water + lift)), 2)
-    plain = load / load.max(), lift - (reference[1] - reference[0]), water - reference[0]
+    capacity = nameplate or float(load.max())
+    plain = load / capacity, lift - (reference[1] - reference[0]), water - reference[0]
     chosen, error = choose_terms(groups, own, candidates(load, lift, water))
     to_terms, hours = change_of_basis(own, plain), float(log.hours[sieve.kept].sum())
     terms = tuple((to_terms @ groups.solve(chosen)).tolist())
     chiller = CubicChiller(
         name=log.name,
-        capacity=float(load.max()),
+        capacity=capacity,
         plr_min=float(plain[0].min()),
-        plr_max=1.0,
-        plr_optimum=best_ratio(terms, plain[0].min(), 1.0),
+        plr_max=float(plain[0].max()),
+        plr_optimum=best_ratio(terms, *span(plain[0])),
         terms=terms,
         reference=reference if max(chosen) > 3 else None,
         limits=(span(water), span(water + lift), span(lift)),
         logged_hours=hours,
         bootstrap=tuple(tuple((to_terms @ fit).tolist()) for fit in groups.bootstrap(chosen, RESAMPLES)),
     )
-    names = tuple(list(TERMS)[i] for i in chosen)
-    together = float(np.corrcoef(load, lift)[0, 1]) if np.ptp(lift) > 1 and np.ptp(load) else 0.0
-    return chiller, ChillerFit(log.name, len(load), hours, sieve.dropped, error, span(load), names, together)
-
-
-def span(values: np.ndarray) -> tuple[float, float]:
-    return float(values.min()), float(values.max())
+    return Regression(chiller, sieve, error, tuple(list(TERMS)[i] for i in chosen))
 
 
 def candidates(load: np.ndarray, lift: np.ndarray, water: np.ndarray) -> list[list[int]]:

@@ -18,7 +18,11 @@ LEAP = 1.4  # a few loads that are this many times the next lower one are a faul
 
 @dataclass(frozen=True, eq=False)
 class ChillerLog:
-    """One chiller's rows. Power is in kW, temperatures in °C, and `clock` in seconds since 1970."""
+    """One chiller's rows. Power is in kW, temperatures in °C, and `clock` in seconds since 1970.
+
+    Attributes:
+        auxiliary: The part of `power` that its pumps and fans draw.
+    """
 
     name: str
     load: Rows
@@ -27,6 +31,7 @@ class ChillerLog:
     clock: Rows | None = None
     chilled_water: Rows | None = None
     condenser: Rows | None = None
+    auxiliary: Rows | None = None
 
 
 class UnfitError(ValueError):
@@ -112,6 +117,10 @@ def standard(values: np.ndarray) -> np.ndarray:
 def joined(logs: list[ChillerLog], kw_per_unit: float) -> ChillerLog:
     """One chiller's logs end to end, with loads from kW to a unit. A column that any lacks is dropped."""
     columns = {name: [vars(log)[name] for log in logs] for name in vars(logs[0]) if name != "name"}
+    if any(log.auxiliary is not None for log in logs):
+        columns["auxiliary"] = [
+            np.zeros(len(log.load)) if log.auxiliary is None else log.auxiliary for log in logs
+        ]
     whole: dict = {
         k: None if any(v is None for v in own) else np.concatenate(own) for k, own in columns.items()
     }

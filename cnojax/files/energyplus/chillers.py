@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from cnojax.equipment.chiller import RATING
+from cnojax.equipment.compressors import type_in
 from cnojax.equipment.eir import Curve, EIRChiller
 from cnojax.equipment.findings import check_chiller
 from cnojax.files.energyplus.objects import CURVE_TYPE, Item, Model
@@ -15,6 +16,8 @@ EIR, REFORMULATED = "chiller:electric:eir", "chiller:electric:reformulatedeir"
 WATER = 4190  # kJ to warm a cubic metre by 1 K
 USUAL_RISE = 5.6  # K through the condenser, at 3 gpm for each ton
 CONDENSERS = {"aircooled": "air", "evaporativelycooled": "evaporation"}
+# The names in Chillers.idf end with how the compressor unloads, which tells its type.
+UNLOADERS = {"vanes": "centrifugal", "vsd": "variable-speed centrifugal", "valve": "screw"}
 # Each field that switches a feature on, unless it is empty, zero or this.
 NOT_MODELLED = {
     "design_heat_recovery_water_flow_rate": ("heat recovery", ""),
@@ -103,8 +106,10 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         rest = {"water_rate": size * heat / rise, "leaving_reference": leaving}
         rest["condenser_flow"] = 1000 * rest["water_rate"] / WATER
         entering, inputs = leaving - rise, (3,) if item.text(CURVE_TYPE).lower() == "lift" else (1, 2)
+    unloader = re.search(rf"cop/({'|'.join(UNLOADERS)})", item.name.lower())
     chiller = EIRChiller(
         name=item.name,
+        type=UNLOADERS[unloader[1]] if unloader else type_in(item.name),
         capacity=size,
         cop=cop,
         rejected=rejected,

@@ -72,6 +72,8 @@ def find_header(grid: pd.DataFrame, recognises: Recogniser) -> tuple[tuple[int, 
     for place, (number, row, data) in enumerate(filled):
         is_worded = sum(data) <= len(data) / 2
         known = sum(recognises(cell) for cell in row if is_worded and cell and not is_data(cell))
+        if is_matrix_header(row, data) and recognises(row[0]):
+            known = len(row)
         if any(data) and known < 2:
             continue
         below = [each for each in filled[place + 1 : place + 3] if not is_units_row(each[1])]
@@ -81,6 +83,12 @@ def find_header(grid: pd.DataFrame, recognises: Recogniser) -> tuple[tuple[int, 
         if fit > best and (known or found is None or (heads_data and not best[1])):
             best, found = fit, number
     return best, found
+
+
+def is_matrix_header(cells: list[str], is_number: list[bool]) -> bool:
+    """Numbers head the columns of a maker's matrix, and those or the rows are percentages of load."""
+    has_shares = re.search(r"(?i)%|percent|plr|part.load", cells[0]) or all("%" in cell for cell in cells[1:])
+    return len(cells) > 2 and not is_number[0] and all(is_number[1:]) and bool(has_shares)
 
 
 def is_units_row(cells: list[str], columns: int = 2) -> bool:

@@ -3,16 +3,19 @@
 import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.fitting.curves import Trends
+from cnojax.equipment.fitting.auxiliaries import with_auxiliary, with_shared_power
+from cnojax.equipment.fitting.plant import Trends
 from cnojax.equipment.fitting.sifting import ChillerLog, joined
+from cnojax.files.efficiencies import split_efficiency
 from cnojax.files.energyplus.output import run_periods
-from cnojax.files.roles import ROLES, Point, key_of, point_of, points_of, with_point_named
+from cnojax.files.roles import ROLES, Point, auxiliaries_of, key_of, point_of, points_of, with_point_named
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
@@ -20,6 +23,7 @@ from cnojax.files.tables.table import Options, Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.tables.timeline import Timeline, read_timeline, read_times
 from cnojax.files.trends.point_rows import LABELS, label_columns, pivoted, readings_of, time_columns_of
+from cnojax.files.trends.sheets import SheetTable, is_sheet, is_sheet_header
 from cnojax.operation.steps import measure_steps
 from cnojax.text import listed, plain, quoted, squashed
 from cnojax.units import KW, LITRES_A_SECOND, RT, parse_unit, spelt
@@ -47,10 +51,13 @@ def read_trends(
 ) -> Trends:
     """Read files or `DataFrame`s of load, power and temperatures for `fit`, with `read_loads`'s keywords.
 
+    A maker's list or matrix of part-load points may stand in for a log.
+
     Args:
         columns: The header, or a part of it, for each role that cannot be told: "load", "power", "flow",
-            "chilled_water", "return", "condenser", "time" or "chiller". "CH1:load" is for one chiller, and a
-            part that numbered points share is for all. A row for each point has "point", "value" and "unit".
+            "chilled_water", "return", "condenser", "auxiliary", "time" or "chiller". "CH1:load" is for one
+            chiller, and a part that numbered points share is for all. A row for each point has "point",
+            "value" and "unit".
         load_unit, power_unit, flow_unit, temperature_unit: For columns that name none.
     """
     options = Options(sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative)
@@ -61,13 +68,19 @@ def read_trends(
 
     def recognises(header: str) -> bool:
         is_label = any(split_heading(header).name in names for names in LABELS.values())
+        is_label |= is_sheet_header(header)
         return is_label or any(is_part(part, header) for part in named.values()) or bool(point_of(header))
 
-    logs = []
+    logs, sheets, makers = [], [], []
     for i, source in enumerate([paths] if isinstance(paths, Source) or not np.iterable(paths) else paths):
         stem = plain(Path(source).stem) if isinstance(source, str | os.PathLike) else f"CH-{i + 1}"
-        logs.append(Log(as_table(source, recognises, options), stem, named, units))
-    if not logs:
+        table = as_table(source, recognises, options)
+        if "time" not in named and not step and is_sheet(table):
+            makers.append(SheetTable(table, named, units))
+            sheets += makers[-1].sheets(stem)
+        else:
+            logs.append(Log(table, stem, named, units))
+    if not (logs or sheets):
         raise ValueError("Give one or more files of trend logs.")
     if len(logs) > 1 and not all(log.whole_chillers() for log in logs):
         readings, tables = pd.concat(log.readings() for log in logs), [log.table for log in logs]
@@ -80,9 +93,15 @@ def read_trends(
     found: dict[str, list[ChillerLog]] = {}
     for chiller in (chiller for log in logs for chiller in log.chillers()):
         found.setdefault(chiller.name, []).append(chiller)
-    unit = RT if logs[0].in_tons[0] else KW
-    notes = tuple(dict.fromkeys(note for log in logs for note in log.table.notes))
-    return Trends(tuple(joined(parts, unit.size) for parts in found.values()), unit.symbol, notes, unit.size)
+    name, times = Counter([*found, *(sheet.name for sheet in sheets)]).most_common(1)[0]
+    if times > 1:
+        raise ValueError(
+            f"{quoted(name)} has a maker's points in one file, and more data in another. Give one."
+        )
+    unit = RT if (logs[0].in_tons[0] if logs else makers[0].in_tons) else KW
+    notes = tuple(dict.fromkeys(note for each in (*logs, *makers) for note in each.table.notes))
+    whole = tuple(joined(parts, unit.size) for parts in found.values())
+    return Trends(whole, unit.symbol, notes, unit.size, tuple(sheets))
 
 
 def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
@@ -104,11 +123,19 @@ class Log:
         self.labels.pop("value", None)
         self.table = table = with_point_named(table)
         self.stem, self.units, self.in_tons, self.mapped = stem, units, [], {}
-        points = {i: point for i, point in points_of(table).items() if i not in self.labels.values()}
+        points = {
+            i: point
+            for i, point in (points_of(table) | auxiliaries_of(table)).items()
+            if i not in self.labels.values() and not split_efficiency(table.headers[i])[0]
+        }
         self.names = {key_of(point.owner): point.owner.upper() for point in reversed(points.values())}
         for key, part in named.items():
             if key not in LABELS and any(is_part(part, header) for header in table.headers):
                 (name, _, role), columns = key.rpartition(":"), table.matching(part)
+                if role == "auxiliary":
+                    self.mapped[key], self.names[key_of(name)] = columns, name
+                    points |= dict.fromkeys(columns, Point(role, squashed(name)))
+                    continue
                 names = [name] if name or len(columns) == 1 else numbers_of(table, columns, part)
                 self.mapped[key] = columns if len(names) > 1 else [table.find(part)]
                 for name, column in zip(names, self.mapped[key], strict=True):
@@ -144,6 +171,10 @@ class Log:
             heading, name = self.table.headings[i], self.names[owner] if owner else own
             unit = heading.symbol * bool(heading.quantity)
             headers[i] = f"{name} {role.replace('return', 'chw return')} ({unit})".strip()
+            if role == "auxiliary":  # a chiller may have several, which must stay apart
+                headers[i] = (
+                    f"{name} auxiliary {'_'.join(self.table.headers[i].split('(')[0].split())} ({unit})"
+                )
         return readings_of(self.table, self.labels, headers)
 
     def chillers(self) -> list[ChillerLog]:
@@ -163,40 +194,53 @@ class Log:
         columns = time_columns_of(table, self.labels)
         table = run_periods(table, columns, self.column("power", owners[0]) or 0)
         groups = {self.names.get(owner) or self.stem: (owner, slice(None)) for owner in owners}
-        if owners == [""] and "chiller" in self.labels:
+        if is_stacked := owners == [""] and "chiller" in self.labels:
             names = table.text(self.labels["chiller"]).map(plain).to_numpy()
             groups = {name: ("", names == name) for name in dict.fromkeys(names) if name}
         times = read_times(table, columns) if columns and not table.options.step else None
-        logs = []
+        logs, pumps = [], {i: point.owner for i, point in self.points.items() if point.role == "auxiliary"}
         for name, (owner, rows) in groups.items():
             if times is None or np.isnan(times.clock[rows]).all():
                 timeline = read_timeline(table.rows(rows), columns if table.options.step else [], False)
             else:
                 steps = measure_steps(times.of_rows(rows))
                 timeline = Timeline(None, steps.start, steps.hours, steps.missing)
-            logs.append(self.chiller(table.rows(rows), name, owner, timeline))
-        return logs
+            log = self.chiller(table.rows(rows), name, owner, timeline)
+            if own := [i for i, of in pumps.items() if of == owner or is_stacked]:
+                log = with_auxiliary(log, self.auxiliary(table.rows(rows), own, timeline))
+                table.note(None, f"gives {name} the mean of {table.listed(own)} as its auxiliary power.")
+            logs.append(log)
+        if is_stacked or not (shared := [i for i, of in pumps.items() if of not in owners]):
+            return logs
+        rest = "The rest is the same whichever chillers run, and is left out"
+        table.note(
+            None, f"gives each chiller as much of {table.listed(shared)} as comes with its running. {rest}."
+        )
+        return with_shared_power(logs, self.auxiliary(table, shared, timeline))
+
+    def auxiliary(self, table: Table, columns: list[int], timeline: Timeline) -> np.ndarray:
+        return np.sum([self.rate(table, "power", column, timeline) for column in columns], axis=0)
+
+    def rate(self, table: Table, role: str, column: int, timeline: Timeline) -> np.ndarray:
+        heading, given = table.headings[column], self.units[role]
+        if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
+            raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
+        if not (unit := heading.unit or (given and parse_unit(given))):
+            raise table.error(column, f"names no unit. Give it with --{role}-unit.")
+        self.in_tons.append(unit.size == RT.size)
+        return read_rate(table, column, unit, timeline, role == "load")
 
     def chiller(self, table: Table, name: str, owner: str, timeline: Timeline) -> ChillerLog:
         def temperature(role: str) -> np.ndarray | None:
             column = self.column(role, owner)
             return None if column is None else read_temperatures(table, column, role)
 
-        def rate(role: str, column: int) -> np.ndarray:
-            heading, given = table.headings[column], self.units[role]
-            if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
-                raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
-            if not (unit := heading.unit or (given and parse_unit(given))):
-                raise table.error(column, f"names no unit. Give it with --{role}-unit.")
-            self.in_tons.append(unit.size == RT.size)
-            return read_rate(table, column, unit, timeline, role == "load")
-
         supply, condenser = temperature("chilled_water"), temperature("condenser")
         if condenser is None:
             mend = "If it has one, name it with --column condenser=HEADER"
             table.note(None, f"has no condenser temperature, so curves depend on load alone. {mend}.")
         if (column := self.column("load", owner)) is not None:
-            load = rate("load", column)
+            load = self.rate(table, "load", column, timeline)
         else:
             column, back = self.column("flow", owner), temperature("return")
             if column is None or back is None or supply is None:
@@ -209,5 +253,5 @@ class Log:
             flow = LITRES_A_SECOND[unit] * read_numbers(table, column, lambda suffix: 1)
             load = KW_FOR_A_LITRE_AND_KELVIN * flow * (back - supply)
             table.notes.append(f"{table.source}: load is flow times temperature difference, for plain water.")
-        power = rate("power", self.column("power", owner) or 0)
+        power = self.rate(table, "power", self.column("power", owner) or 0, timeline)
         return ChillerLog(name, load, power, timeline.hours, timeline.clock, supply, condenser)

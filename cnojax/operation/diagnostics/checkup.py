@@ -7,6 +7,7 @@ import pandas as pd
 
 from cnojax.equipment.findings import cubic_error, findings, profile
 from cnojax.equipment.model import PlantModel, chillers_of, temperatures_of, tons_per_unit
+from cnojax.equipment.ratings import Rated, compare_ratings
 from cnojax.operation.diagnostics.cautions import assumed_temperatures
 
 Span = tuple[float, float]
@@ -19,6 +20,7 @@ class ChillerCheck:
 
     Attributes:
         cubic_error: The most by which the cubic that is optimised misses the model, over its full power.
+        ratings: What its curve gives at AHRI's conditions, if its maker's ratings are known.
     """
 
     name: str
@@ -29,6 +31,7 @@ class ChillerCheck:
     full_kw_per_ton: float
     cubic_error: float
     findings: tuple[str, ...]
+    ratings: tuple[Rated, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ def check_chillers(
                 full_kw_per_ton=float(kw_per_ton[-1]),
                 cubic_error=cubic_error(chiller, *temperatures),
                 findings=tuple(findings(chiller, model._kw_per_unit, *temperatures)),
+                ratings=compare_ratings(chiller, model._kw_per_unit),
             )
         )
     return tuple(checked)
