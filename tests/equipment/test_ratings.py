@@ -159,6 +159,8 @@ def test_four_points_in_a_list_are_shown_beside_the_curve_and_their_note_goes_wi
         ("% Load,65,85\n50,.3,.6\n100,.4,.56", "", "--capacity"),
         ("% Load,65,85\n50,11,6\n100,9,6.2", "--capacity 500", "--power-unit COP"),
         ("% Load,65,85\n50,.3,x\n100,.4,.56", "--capacity 500", "row 2"),
+        ("% Load,#DIV/0!,75,85\n50,.3,.4,.6\n100,.4,.5,.56", "--capacity 500", "is no temperature"),
+        ("% Load,,75,85\n50,.3,.4,.6\n100,.4,.5,.56", "--capacity 500", "is no temperature"),
         ("% Load,Tons,kW,kW/ton\n100,500,280,.56\n50,250,75,.4", "", "make 0.300 kW/ton"),
         ("% Load,Tons,kW/ton\n100,500,.56\n50,250,.4", "--capacity 500kW", "can hardly be"),
         ("% Load,Tons,kW/ton\n100,500,.56\n50,250,.4", "--loads-out loads.csv", "no log"),
@@ -168,6 +170,12 @@ def test_a_makers_table_that_cannot_be_used_gets_a_message(cli, text, flags, mes
     Path("sheet.csv").write_text(text)
     status, _, err = cli(f"fit sheet.csv {flags}")
     assert status == 2 and message in err
+
+
+def test_numbered_points_of_a_log_with_no_times_are_no_matrix():
+    tons = np.linspace(100, 400, 20)
+    log = pd.DataFrame({"Load 1 (RT)": tons, "Power 1 (kW)": 30 + 0.5 * tons})
+    assert cnojax.fit(cnojax.read_trends(log)).model.power([200]) == pytest.approx([130])
 
 
 @needs_shared

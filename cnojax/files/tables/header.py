@@ -88,7 +88,7 @@ def find_header(grid: pd.DataFrame, recognises: Recogniser) -> tuple[tuple[int, 
 def is_matrix_header(cells: list[str], is_number: list[bool]) -> bool:
     """Numbers head the columns of a maker's matrix, and those or the rows are percentages of load."""
     has_shares = re.search(r"(?i)%|percent|plr|part.load", cells[0]) or all("%" in cell for cell in cells[1:])
-    return len(cells) > 2 and not is_number[0] and all(is_number[1:]) and bool(has_shares)
+    return bool(has_shares) and not is_number[0] and sum(is_number) > max(1, sum(map(bool, cells[1:])) / 2)
 
 
 def is_units_row(cells: list[str], columns: int = 2) -> bool:

@@ -9,7 +9,6 @@ import pandas as pd
 from cnojax.equipment.fitting.sheets import Sheet
 from cnojax.files.efficiencies import as_kw_per_ton, split_efficiency
 from cnojax.files.roles import point_of, points_of
-from cnojax.files.tables.cells import read_number
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
@@ -22,7 +21,8 @@ MOST_POINTS = 2000  # a longer table is a log
 SHARE_WORDS = {"%", "pct", "percent", "percentage", "plr", "ratio", "fraction", "part"}
 LOAD_WORDS = {"of", "full", "rated", "design", "cooling", "load", "loading", "capacity"}
 OUTDOOR_AIR = r"\b(outdoor|outside|ambient|oat?|oadb|dry ?bulb|air)\b"
-NUMBER = r"(?<![\w.,])\d+(?:[.,]\d+)?"
+# A column's number, as in "75%" or "ECWT 85 °F".
+HEAD = re.compile(r"(?i)(?:[a-z°(/) :=]*[ :=(])?(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[a-z°º(/) %]*")
 MOST_KW_PER_TON = 2.5
 
 
@@ -38,8 +38,13 @@ def is_sheet_header(header: str) -> bool:
 def is_matrix(table: Table) -> bool:
     """Percentages head its rows and temperatures its columns, or the other way about."""
     corner, *others = table.headers
-    numbers = [len(re.findall(NUMBER, header)) == 1 for header in others]
-    if not (others and all(numbers)) or len(table.frame) * len(others) > MOST_POINTS:
+    # A log's numbered points, such as "CH 1 load" and "CH 1 power", repeat their numbers.
+    numbers = {head[1] for head in map(HEAD.fullmatch, others) if head}
+    if (
+        len(numbers) <= len(others) / 2
+        or re.search(r"\d", corner)
+        or len(table.frame) * len(others) > MOST_POINTS
+    ):
         return False
     return all("%" in header for header in others) or bool(re.search(r"%|load|plr|percent", corner.lower()))
 
@@ -70,7 +75,11 @@ def read_shares(table: Table, column: int) -> np.ndarray:
 def unstacked(table: Table, power_unit: str | None) -> Table:
     """A matrix as the list of its filled cells."""
     corner, *others = table.headers
-    heads = [read_number(re.findall(NUMBER, header)[0]).value() for header in others]
+    heads = []
+    for i, header in enumerate(others, 1):
+        if not (head := HEAD.fullmatch(header)) or header == f"column {i + 1}":
+            raise table.error(i, "heads a column of a matrix, but is no temperature or percentage.")
+        heads.append(float(head[1].replace(",", ".")))
     sides = read_numbers(table, 0, lambda suffix: 1)
     columns = [read_numbers(table, i, lambda suffix: 1) for i in range(1, len(table.headers))]
     for i, values in enumerate([sides, *columns]):
@@ -130,7 +139,7 @@ class SheetTable:
 
     def checked(self, column: int, values: np.ndarray, least: float = 0) -> np.ndarray:
         """A maker's points are few, so none is dropped."""
-        for row in np.flatnonzero(~(values > least)):
+        for row in np.flatnonzero(~((values > least) & (values < np.inf))):
             cell = excerpt(self.table.cells(column)[row])
             raise ValueError(
                 f"{self.table.place(row, column)}: {cell} is no usable number. Mend the row, or remove it."
