@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from cnojax.equipment.model import PlantModel
     from cnojax.equipment.set_points import Reset
     from cnojax.equipment.tower import Tower
+    from cnojax.files.charts import read_chart
     from cnojax.files.loads import read_loads
     from cnojax.files.plant_table import write_plant
     from cnojax.files.plants import read_plant
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from cnojax.operation.staging.design import Stage, StageTable
     from cnojax.operation.staging.replay import Replay, StagingChart
     from cnojax.operation.study.measures import Measures
-    from cnojax.operation.study.savings import Study
+    from cnojax.operation.study.results import Study
     from cnojax.operation.totals import Totals
     from cnojax.operation.usage import Usage
     from cnojax.plant import Plant, example_plant
@@ -55,7 +56,7 @@ _HOMES = {
     "StagingChart": "operation.staging.replay",
     "Stats": "solution",
     "Status": "solution",
-    "Study": "operation.study.savings",
+    "Study": "operation.study.results",
     "Totals": "operation.totals",
     "Tower": "equipment.tower",
     "Trends": "equipment.fitting.plant",
@@ -64,6 +65,7 @@ _HOMES = {
     "example_plant": "plant",
     "fit": "equipment.fitting.plant",
     "logged_loads": "operation.logged_loads",
+    "read_chart": "files.charts",
     "read_loads": "files.loads",
     "read_plant": "files.plants",
     "read_table": "files.tables.header",
@@ -113,6 +115,7 @@ __all__ = [
     "example_plant",
     "fit",
     "logged_loads",
+    "read_chart",
     "read_loads",
     "read_plant",
     "read_table",

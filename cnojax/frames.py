@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cnojax.equipment.model import PlantModel, model_of
+from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
 from cnojax.files.tables.headings import split_heading
 from cnojax.operation import optimum, rules
@@ -72,6 +73,8 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
         given["model"] = as_model(given["model"], given.get("loads"))
         if "loads" in given and given["loads"] is not signature.parameters["loads"].default:
             given["loads"] = as_loads(given["loads"], given["model"])
+        if not isinstance(given.get("chart"), replay.StagingChart | None):
+            given["chart"] = read_chart(given["chart"], given["model"])
         return function(*call.args, **call.kwargs)
 
     # Pickling finds a function by its module.

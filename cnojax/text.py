@@ -37,3 +37,8 @@ def listed(texts: Sequence[str], most: int = 40) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def hours_text(hours: float) -> str:
+    """Whole hours, or two digits of fewer than ten."""
+    return f"{hours:,.0f} h" if hours >= 10 else f"{hours:.2g} h"

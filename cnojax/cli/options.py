@@ -129,17 +129,22 @@ class LimitOptions:
 class RuleOptions:
     order: Texts = ()
     """The chillers that lead, such as CH-2,CH-1. The rest follow as the plant lists them."""
-    threshold: str = "90%"
-    """The share of the running capacity at which the threshold rule starts the next chiller."""
+    threshold: str | None = None
+    """The share of the running capacity at which the threshold rule starts the next chiller. By default
+    it goes by the type of chiller, and is 90% where that is not known."""
 
 
 @Parameter(name="*", group="Staging chart")
 @dataclass(frozen=True, kw_only=True)
 class ChartOptions:
-    stages: int = 10
-    """The most stages in a table."""
-    dead_band: str = "4%"
-    """How far each stage-up threshold is above its stage-down threshold."""
+    stages: int | None = None
+    """The most stages in a table. It asks for the chart of least energy, in place of the recommended one."""
+    dead_band: str | None = None
+    """How far each stage-up threshold is above its stage-down threshold, such as 4%."""
+    add_only: bool = False
+    """Each stage keeps the chillers of the one before."""
+    max_load: str | None = None
+    """The share of its capacity at which a stage hands over at the latest, such as 90%."""
 
 
 @Parameter(name="*", group="Solver")

@@ -50,7 +50,7 @@ def solve(
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import run_of
     from cnojax.operation.optimum import solve_loads
-    from cnojax.operation.rules import solve_rule
+    from cnojax.operation.rules import Staging, solve_rule, threshold_note
     from cnojax.operation.series import check_series
 
     start_jax(device)
@@ -86,17 +86,18 @@ def solve(
                 **counts,
             )
         else:
-            order, threshold = (
-                inputs.turn_order(staging.order, model),
-                quantities.share(staging.threshold, "--threshold"),
-            )
+            order, given = inputs.turn_order(staging.order, model), staging.threshold
+            threshold = None if given is None else quantities.share(given, "--threshold")
             solution = solve_rule(
                 model, loads, rule, order=order, threshold=threshold, on_progress=on_progress, **counts
             )
             notes.append(f"This is the rule {rule}, by nameplate limits. It is not the optimum.")
+            if rule == "threshold":
+                notes.append(threshold_note(model, Staging(rule, order, threshold)))
     warnings = run_cautions(model, loads, run_of(solution))
-    tell_all(notes, warnings)
-    shown = dispatch_view.Shown(model, loads, solution, load_file is not None, out, units_for(model, units))
+    shown_in = units_for(model, units)
+    tell_all(map(shown_in.restate, notes), map(shown_in.restate, warnings))
+    shown = dispatch_view.Shown(model, loads, solution, load_file is not None, out, shown_in)
     shown.write()
     if json:
         print_json(shown.document() | {"notes": notes, "warnings": warnings})

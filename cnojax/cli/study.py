@@ -15,7 +15,10 @@ def study(
     *others_and_loads: Annotated[str, Parameter(name="loads")],
     baseline: options.Texts = (),
     baseline_condenser: str | None = None,
+    chart: Path | None = None,
     report: Path | None = None,
+    title: str | None = None,
+    currency: str = "$",
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
     price: float | None = None,
     demand_charge: float | None = None,
@@ -25,8 +28,9 @@ def study(
     min_down: str = "1h",
     start_cost: float = 0,
     json: bool = False,
+    units: options.Units = None,
     device: options.Device = None,
-    chart: options.ChartOptions = options.CHART,
+    design: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     staging: options.RuleOptions = options.RULES,
     chillers: options.PlantOptions = options.PLANT,
@@ -41,10 +45,15 @@ def study(
     Args:
         plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
         others_and_loads: Any other plants to compare, and then one CSV or xlsx file of loads.
-        baseline: A rule, logged or logged-loads; repeat it for more. By default, all that apply.
+        baseline: A rule, logged-loads, logged or chart; repeat it for more. The first is taken as today's
+            operation. By default, all that apply.
         baseline_condenser: With a tower, today's set point or reset. By default the loads' column of
             condenser temperatures, else --condenser or, if that is optimal, the chillers' rating.
+        chart: Replay this staging chart, as `stage --out` writes it, in place of the recommended one. With
+            --baseline chart it is today's, and the recommended one is set against it.
         report: Write a report to this .html file, which opens offline.
+        title: The report's title, in place of the files' names.
+        currency: A symbol or a code, such as € or CHF, that labels the money.
         out: Write each row's power under each way of running the plant to this .csv or .xlsx file.
         price: Money for a kWh, in place of a price column.
         demand_charge: Money for each kW of each month's peak.
@@ -52,17 +61,23 @@ def study(
         hourly_only: Leave out the staging chart, the proportional split and the schedule, to save time.
         min_up: The schedule's shortest run.
         min_down: The schedule's shortest rest.
-        start_cost: What a start is worth to the schedule, in kWh.
+        start_cost: What a start is worth to the schedule and the chart, in kWh.
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs, quantities, study_view
     from cnojax.cli.device import start_jax
     from cnojax.cli.towers import parse_set_point
+    from cnojax.files.charts import read_chart
     from cnojax.files.tables.writing import check_output, check_writable, write_table
+    from cnojax.operation.display import units_for
     from cnojax.operation.loads import loads_for
+    from cnojax.operation.rules import RULES, USUAL_RULE
     from cnojax.operation.study import savings
     from cnojax.report.page import write_report
-    from cnojax.report.tables import all_warnings
+    from cnojax.report.view import View
+
+    def share(text: str | None, flag: str) -> float | None:
+        return None if text is None else quantities.share(text, flag)
 
     start_jax(device)
     if not others_and_loads:
@@ -74,7 +89,7 @@ def study(
     loads = inputs.open_loads(
         Path(load_file), model, chillers, files, towers, rates=True, other_plants=rivals, price=price, co2=co2
     )
-    sources = inputs.paths_of(*models, load_file, chillers.sizes, towers.weather)
+    sources = inputs.paths_of(*models, load_file, chillers.sizes, towers.weather, chart)
     if out is not None:
         check_output(out := out.expanduser(), sources, len(loads.demand))
     if report is not None:
@@ -84,10 +99,13 @@ def study(
     settings: dict = {
         "baselines": [name.strip() for text in baseline for name in text.split(",")] or None,
         "order": inputs.turn_order(staging.order, model),
-        "threshold": quantities.share(staging.threshold, "--threshold"),
+        "threshold": share(staging.threshold, "--threshold"),
         "plans": not hourly_only,
-        "stages": chart.stages,
-        "dead_band": quantities.share(chart.dead_band, "--dead-band"),
+        "chart": chart and read_chart(chart.expanduser(), model),
+        "stages": design.stages,
+        "dead_band": share(design.dead_band, "--dead-band"),
+        "add_only": design.add_only,
+        "max_load": share(design.max_load, "--max-load"),
         "min_up": quantities.hours(min_up, "--min-up"),
         "min_down": quantities.hours(min_down, "--min-down"),
         "start_cost": start_cost,
@@ -97,11 +115,14 @@ def study(
         baseline_condenser, files.temperature_unit, "--baseline-condenser"
     )
 
+    if others and settings["baselines"] and not RULES.keys() & settings["baselines"]:
+        settings["baselines"].append(model.rule or USUAL_RULE)  # a log or a chart fits only its own plant
+
     with tasks(len(loads.demand)) as on_progress:
         found = savings.study(
             model, loads, **settings, **shared, **inputs.counts(limits, model), on_progress=on_progress
         )
-        rule = next((name for name in found.baselines if name in savings.RULES), savings.USUAL_RULE)
+        rule = next((name for name in found.baselines if name in RULES), USUAL_RULE)
         alternatives = {
             name: savings.study(
                 models[name],
@@ -120,12 +141,16 @@ def study(
     if out is not None:
         write_table(out, study_view.row_frame(found))
     if report is not None:
-        write_report(report, found, title=f"{Path(plant).name} with {Path(load_file).name}", plants=plants)
-    tell_all(found.notes, all_warnings(found, plants))
+        given = {"Plant": plant, "Loads": load_file, "Weather": towers.weather, "Staging chart": chart}
+        names = {role: Path(path).name for role, path in (given | {"Sizes": chillers.sizes}).items() if path}
+        title = title or f"{names['Plant']} with {names['Loads']}"
+        write_report(report, found, title=title, plants=plants, units=units, currency=currency, sources=names)
+    view = View(found, units_for(model, units), currency, plants)
+    tell_all((note for group in view.note_groups.values() for note in group), view.warnings)
     if json:
-        print_json(study_view.document(found, plants))
+        print_json(study_view.document(found, plants) | {"currency": currency})
     else:
-        study_view.print_study(found, plants)
+        study_view.print_study(view)
         for path in filter(None, (out, report)):
             say(f"Wrote {path}")
     return NOT_MET if found.totals.not_met else DONE

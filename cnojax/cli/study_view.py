@@ -10,21 +10,26 @@ from cnojax.cli.terminal import print_table, say
 from cnojax.equipment.set_points import Reset
 from cnojax.operation.loads import load_columns
 from cnojax.operation.study.measures import Measures
-from cnojax.operation.study.savings import Study
+from cnojax.operation.study.meters import MeterCheck
+from cnojax.operation.study.results import Headline, Study, saving_of
 from cnojax.operation.usage import Usage
-from cnojax.report import tables
+from cnojax.report import advice
+from cnojax.report.sections import SUMMARY
+from cnojax.report.view import Table, View
 
 
-def print_study(study: Study, plants: Mapping[str, Study]) -> None:
-    say(tables.headline(study))
-    for table in tables.summary_tables(study, plants):
-        print()
-        print_titled(table)
+def print_study(view: View) -> None:
+    for text in (*advice.actions(view), *advice.headline(view)):
+        say(text)
+    for part in SUMMARY:
+        for table in part(view):
+            print()
+            print_titled(table)
 
 
-def print_titled(table: tables.Table) -> None:
+def print_titled(table: Table) -> None:
     say(table.title)
-    print_table(table.headers, table.rows, numeric=range(1, len(table.headers)))
+    print_table(table.headers, table.rows, set(range(len(table.headers))) - set(table.text_columns))
     if table.remark:
         say(table.remark)
 
@@ -49,24 +54,44 @@ def measures_document(measures: Measures) -> dict[str, Any]:
     return {"measures": steps, "reset": reset}
 
 
+def headline_document(headline: Headline) -> dict[str, Any]:
+    return {
+        "baseline": headline.baseline,
+        "plan": headline.plan,
+        **{f"saving_{name}": value for name, value in vars(headline.saving).items()},
+        "saving_range_kwh": headline.error_bar,
+        **{f"ceiling_{name}": value for name, value in vars(headline.ceiling).items()},
+    }
+
+
+def meter_document(check: MeterCheck) -> dict[str, Any]:
+    totals = {name: getattr(check, name) for name in ("rows", "unread", "metered_kwh", "modelled_kwh")}
+    spells = [{"first": spell.first, "last": spell.last, "rows": spell.rows} for spell in check.spells]
+    return check.errors._asdict() | {"within_limits": check.errors.within_limits, **totals, "spells": spells}
+
+
 def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
     def baseline(name: str, usage: Usage) -> dict[str, Any]:
-        saving = study.saving_kwh(name)
-        share = 100 * saving / usage.kwh if usage.kwh else 0
+        saving = saving_of(usage, study.optimum)
         return usage_document(usage) | {
-            "saving_kwh": saving,
-            "saving_percent": share,
+            "saving_kwh": saving.kwh,
+            "saving_percent": saving.percent,
             "saving_range_kwh": study.error_bars.get(name),
+            "never_stops": name in study.never_stop,
         }
 
     return {
+        "headline": headline_document(study.headline),
         "optimal_kwh": study.optimal_kwh,
         "baselines": {name: baseline(name, usage) for name, usage in study.baselines.items()},
         "optimum": usage_document(study.optimum),
         "plans": {name: usage_document(usage) for name, usage in study.plans.items()},
         **(measures_document(study.measures) if study.measures else {}),
+        "chart": study.chart and [dataclasses.asdict(table) for table in study.chart.tables],
+        "calibration": {name: meter_document(check) for name, check in study.calibration.items()},
         "unit": study.model.unit,
         "chillers": list(study.model.names),
+        "firm_capacity": study.firm_capacity,
         "months": study.months,
         **dataclasses.asdict(study.totals),
         "notes": study.notes,

@@ -1,5 +1,6 @@
 """The units in which results are shown to people. Files, JSON and the library keep the plant's own."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from cnojax.text import quoted
 from cnojax.units import KW, KW_PER_RT, RT
 
 SYSTEMS = {"ip": (RT, "°F"), "si": (KW, "°C")}
+CELSIUS = re.compile(r"(?<![\w.,])(?:(-?\d+\.?\d*)( to | and ))?(-?\d+\.?\d*) °C")
+RESET_FORMULA = re.compile(r"\*(wet-bulb|load)|wet-bulb[+-]\d")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,16 @@ class Units:
     def efficiency_text(self, power: float, cooling: float) -> str:
         value = self.efficiency(power, cooling)
         return f"{value:.3f} kW/ton" if self.in_tons else f"COP {value:.2f}"
+
+    def restate(self, note: str) -> str:
+        """A note with its temperatures in these units. One with a reset's formula stays in °C."""
+
+        def converted(match: re.Match) -> str:
+            low, high = (v and f"{round(self.temperature(float(v)), 1):g}" for v in (match[1], match[3]))
+            return f"{low or ''}{match[2] or ''}{high} {self.temperature_unit}"
+
+        is_left = self.temperature_unit == "°C" or RESET_FORMULA.search(note)
+        return note if is_left else CELSIUS.sub(converted, note)
 
 
 def units_for(model: PlantModel, system: str | None = None) -> Units:

@@ -52,6 +52,7 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
         condenser=temperatures[1],
         logged_load=load,
         logged_power=power.sum(1),
+        logged_chiller_power=power,
     )
 
 
@@ -77,6 +78,8 @@ def log_frame(loads: Loads, chillers: tuple[str, ...]) -> pd.DataFrame:
         f"{name}_load_{header_suffix(loads.unit)}": v
         for name, v in zip(chillers, loads.logged_load.T, strict=True)
     }
+    if loads.logged_chiller_power is not None:
+        own |= {f"{name}_power_kw": v for name, v in zip(chillers, loads.logged_chiller_power.T, strict=True)}
     shared = {
         "chilled_water_c": loads.chilled_water,
         "condenser_c": loads.condenser,

@@ -1,102 +1,89 @@
 """A study's charts, as Plotly figures. Rows are binned, so a page does not grow with its loads."""
 
-import html
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cnojax.equipment.findings import profile
-from cnojax.equipment.model import exposed, tons_per_unit
+from cnojax.equipment.model import tons_per_unit
 from cnojax.operation.condenser.balance import loop_of
-from cnojax.operation.loads import at_condenser, in_time_order
-from cnojax.operation.series import sample_of
-from cnojax.operation.study.savings import Study
-from cnojax.report.tables import against_first, energy_split, measure_ways
+from cnojax.operation.loads import in_time_order
+from cnojax.operation.usage import Usage
+from cnojax.report.evidence import in_middling_weather
+from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, label, numbers, short
+from cnojax.report.tables import energy_split, measure_ways
+from cnojax.report.view import View
 
-Figure = dict[str, Any]
-
-LOAD_BINS, TIME_BINS = 24, 730
-TODAY, BEST = "#8a94a0", "#1769aa"
-SPLIT = (BEST, "#e08a1e", TODAY)
-MOST_POINTS = 2000
+LOAD_BINS, TIME_BINS, MOST_POINTS = 24, 730, 2000
+WORST_KW_PER_TON = 5  # where a curve is cut off, since it soars towards no load
 
 
-def label(name: str) -> str:
-    """Plotly reads tags and templates in its labels."""
-    return html.escape(name, quote=False).replace("%{", "%\u200b{")
+def coloured_ways(view: View) -> list[tuple[str, Usage, str]]:
+    ways = view.leading_ways
+    colours = (TODAY, PLAN, BEST) if len(ways) == 3 else (TODAY, BEST)
+    return [(name, usage, colour) for (name, usage), colour in zip(ways.items(), colours, strict=True)]
 
 
-def short(name: str) -> str:
-    return label(name if len(name) <= 24 else f"{name[:8]}…{name[-15:]}")
+def saving_bars(view: View, x: list, kwh: Callable[[Usage], Any]) -> list[dict[str, Any]]:
+    return [
+        {"type": "bar", "name": name, "x": x, "y": numbers(np.subtract(kwh(view.today), kwh(usage)))}
+        | {"marker": {"color": colour}, "showlegend": True}
+        for name, usage, colour in coloured_ways(view)[1:]
+    ]
 
 
-def numbers(values: Any) -> list:
-    """Plain lists to five digits, with None for a missing value."""
-    return [numbers(v) if np.ndim(v) else float(f"{v:.5g}") if np.isfinite(v) else None for v in values]
-
-
-def figure(traces: list[dict[str, Any]], x: str, y: str, height: int = 340, **axes: dict) -> Figure:
-    def axis(name: str, title: str) -> dict[str, Any]:
-        return {"title": {"text": title}, "automargin": True, "fixedrange": True} | axes.get(name, {})
-
-    layout = {"xaxis": axis("xaxis", x), "yaxis": axis("yaxis", y), "height": height}
-    layout |= {"margin": {"l": 10, "r": 10, "t": 10, "b": 10}, "font": {"family": "system-ui, sans-serif"}}
-    return {
-        "data": traces,
-        "layout": layout | {"legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"}},
-    }
-
-
-def by_month(study: Study) -> Figure:
-    _, today, best = against_first(study)
-    saved = numbers(np.subtract(today.monthly_kwh, best.monthly_kwh))
-    bars = {"type": "bar", "x": study.months, "y": saved, "marker": {"color": BEST}}
-    return figure([bars], "", "Saving (kWh)", xaxis={"type": "category"})
+def by_month(view: View) -> Figure:
+    bars = saving_bars(view, view.study.months, lambda usage: usage.monthly_kwh)
+    return figure(bars, "", "Saving (kWh)", xaxis={"type": "category"})
 
 
 class LoadBins:
     """The valid rows, by the cooling that the plant delivers."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, view: View) -> None:
+        study, self.title = view.study, f"Load ({view.units.cooling_unit})"
         self.valid = np.isfinite(study.optimum.power)
-        self.cooling, self.hours = study.load.sum(1)[self.valid], study.loads.hours[self.valid]
-        width = max(self.cooling.max(), 1e-9) / LOAD_BINS
-        self.bin = np.minimum(self.cooling // width, LOAD_BINS - 1).astype(int)
-        self.middles, self.title = numbers(width * (np.arange(LOAD_BINS) + 0.5)), f"Load ({study.model.unit})"
+        cooling, self.hours = study.load.sum(1)[self.valid], study.loads.hours[self.valid]
+        width = max(cooling.max(), 1e-9) / LOAD_BINS
+        self.bin = np.minimum(cooling // width, LOAD_BINS - 1).astype(int)
+        self.middles = numbers(view.units.cooling(width * (np.arange(LOAD_BINS) + 0.5)))
 
     def total(self, rate: np.ndarray) -> np.ndarray:
         return np.bincount(self.bin, rate[self.valid] * self.hours, LOAD_BINS)
 
 
-def by_load(study: Study) -> Figure:
-    (_, today, best), bins = against_first(study), LoadBins(study)
-    bars = {
-        "type": "bar",
-        "x": bins.middles,
-        "y": numbers(bins.total(today.power - best.power)),
-        "marker": {"color": BEST},
-    }
-    return figure([bars], bins.title, "Saving (kWh)")
+def by_load(view: View) -> Figure:
+    bins = LoadBins(view)
+    bars = saving_bars(view, bins.middles, lambda usage: bins.total(usage.power))
+    return figure(bars, bins.title, "Saving (kWh)")
 
 
-def efficiency(study: Study) -> Figure:
-    (name, today, best), bins = against_first(study), LoadBins(study)
-    tons = bins.total(study.load.sum(1)) * tons_per_unit(study.model)
+def efficiency(view: View) -> Figure:
+    bins = LoadBins(view)
+    cooling = bins.total(view.study.load.sum(1))
     lines = [
         {
-            "name": title,
+            "name": name,
             "x": bins.middles,
-            "y": numbers(bins.total(usage.power) / np.where(tons > 0, tons, np.nan)),
-            "line": {"color": colour},
-            "mode": "lines+markers",
+            "y": numbers(view.units.efficiency(bins.total(usage.power), cooling)),
         }
-        for title, usage, colour in ((name, today, TODAY), ("optimum", best, BEST))
+        | {"line": {"color": colour}, "mode": "lines+markers"}
+        for name, usage, colour in coloured_ways(view)
     ]
-    return figure(lines, bins.title, "kW/ton")
+    return figure(lines, bins.title, view.units.efficiency_unit)
 
 
-def heat_map(study: Study, x: list, shares: np.ndarray, title: str) -> Figure:
-    names = study.model.names
+def load_hours(view: View) -> Figure:
+    bins = LoadBins(view)
+    hours = numbers(bins.total(np.ones(len(bins.valid))))
+    return figure(
+        [{"type": "bar", "x": bins.middles, "y": hours, "marker": {"color": TODAY}}], bins.title, "Hours"
+    )
+
+
+def heat_map(view: View, x: list, shares: np.ndarray, title: str) -> Figure:
+    names = view.study.model.names
     colours = {
         "colorscale": [[0, "#f2f5f8"], [1, BEST]],
         "zmin": 0,
@@ -120,39 +107,44 @@ def heat_map(study: Study, x: list, shares: np.ndarray, title: str) -> Figure:
     )
 
 
-def running_by_load(study: Study) -> Figure:
-    bins = LoadBins(study)
-    hours = bins.total(np.ones(len(study.load)))
-    shares = np.array([bins.total(load > 0) for load in study.load.T]) / np.where(hours > 0, hours, np.nan)
-    return heat_map(study, bins.middles, shares, bins.title)
+def running_by_load(view: View) -> Figure:
+    bins, load = LoadBins(view), view.study.load
+    hours = bins.total(np.ones(len(load)))
+    shares = np.array([bins.total(own > 0) for own in load.T]) / np.where(hours > 0, hours, np.nan)
+    return heat_map(view, bins.middles, shares, bins.title)
 
 
-def running_by_time(study: Study) -> Figure:
-    loads = study.loads
-    order = in_time_order(loads, np.isfinite(study.optimum.power))
-    starts = np.unique(np.linspace(0, len(order), TIME_BINS, endpoint=False).astype(int))
-    shares = np.add.reduceat(study.load[order] > 0, starts, dtype=float).T / np.diff(
-        starts, append=len(order)
-    )
-    if loads.clock is None:
-        return heat_map(study, numbers(loads.hours.cumsum()[order[starts]]), shares, "Hour")
-    return heat_map(
-        study,
-        loads.clock[order[starts]].astype("int64").astype("datetime64[s]").astype(str).tolist(),
-        shares,
-        "",
-    )
+class TimeBins:
+    """The valid rows in order, in runs of equal length. `times` has the start of each run."""
+
+    def __init__(self, view: View, most: int = TIME_BINS) -> None:
+        loads = view.study.loads
+        self.order = in_time_order(loads, np.isfinite(view.study.optimum.power))
+        self.starts = np.unique(np.linspace(0, len(self.order), most, endpoint=False).astype(int))
+        firsts = self.order[self.starts]
+        if loads.clock is None:
+            self.times, self.title = numbers(loads.hours.cumsum()[firsts]), "Hour"
+        else:
+            self.times = loads.clock[firsts].astype("int64").astype("datetime64[s]").astype(str).tolist()
+            self.title = ""
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values[self.order], self.starts, dtype=float)
 
 
-def curves(study: Study) -> Figure:
-    model, lines, weathers = study.model, {}, set()
-    sample = sample_of(at_condenser(study.loads, study.measures.condenser if study.measures else None))
-    for chiller, seen in exposed(model, *sample.temperatures):
-        weathers.add(weather := tuple(float(np.median(values)) for values in seen))
+def running_by_time(view: View) -> Figure:
+    bins, load = TimeBins(view), view.study.load
+    return heat_map(view, bins.times, bins.total(load > 0).T / bins.total(np.ones(len(load))), bins.title)
+
+
+def curves(view: View) -> Figure:
+    units, lines = view.units, {}
+    for chiller, weather in in_middling_weather(view.study):
         load, _, power = profile(chiller, *weather, points=40)
+        power = np.minimum(power, WORST_KW_PER_TON * load * tons_per_unit(view.study.model))
         line = {
-            "x": numbers(load),
-            "y": numbers(np.minimum(power / (load * tons_per_unit(model)), 5)),
+            "x": numbers(units.cooling(load)),
+            "y": numbers(units.efficiency(power, load)),
             "mode": "lines",
         }
         lines.setdefault(str(line), (line, []))[1].append(chiller.name)
@@ -161,47 +153,53 @@ def curves(study: Study) -> Figure:
         | {"showlegend": True, "name": short(names[0]) + (f" and {len(names) - 1} more" if names[1:] else "")}
         for line, names in lines.values()
     ]
-    at = (
-        " at {:.1f} and {:.1f} °C".format(*weather)
-        if model.temperature_dependent and len(weathers) == 1
-        else ""
-    )
-    return figure(traces, f"Load ({model.unit}){at}", "kW/ton", 400)
+    return figure(traces, f"Load ({units.cooling_unit})", units.efficiency_unit, 360)
 
 
-def set_point(study: Study) -> Figure:
+def some_of(rows: np.ndarray, most: int = MOST_POINTS) -> np.ndarray:
+    return np.random.default_rng(0).permutation(np.flatnonzero(rows))[:most]
+
+
+def set_point(view: View) -> Figure:
     """A sample of the rows in which the tower has water, and the reset at a light and a heavy load."""
+    study, units = view.study, view.units
     loads, measures, loop = study.loads, study.measures, loop_of(study.model)
     assert measures is not None and loads.wet_bulb is not None
-    rows = np.flatnonzero((study.load > 0) @ loop.flow > 0)
-    rows = np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
-    bar = {"title": {"text": label(study.model.unit)}, "thickness": 10}
+    rows = some_of((study.load > 0) @ loop.flow > 0)
+
+    def trace(name: str, wet_bulb: np.ndarray, water: np.ndarray, **style: Any) -> dict[str, Any]:
+        x, y = (numbers(units.temperature(values)) for values in (wet_bulb, water))
+        return {"name": label(name), "x": x, "y": y} | style
+
     marker = {
-        "color": numbers(loads.demand[rows]),
+        "color": numbers(units.cooling(loads.demand[rows])),
         "colorscale": [[0, "#a9cbe8"], [1, "#0b3559"]],
-        "colorbar": bar,
+        "colorbar": {"title": {"text": label(units.cooling_unit)}, "thickness": 10},
+        "size": 4,
     }
-    points = {"x": numbers(loads.wet_bulb[rows]), "y": numbers(measures.condenser[rows]), "mode": "markers"}
-    traces = [points | {"name": "optimum", "marker": marker | {"size": 4}}]
+    traces = [trace("optimum", loads.wet_bulb[rows], measures.condenser[rows], mode="markers", marker=marker)]
     if measures.reset and len(rows):
         wet_bulb = np.linspace(loads.wet_bulb[rows].min(), loads.wet_bulb[rows].max(), 60)
         for share, dash in ((0.1, "dot"), (0.9, "solid")):
             demand = float(f"{np.quantile(loads.demand[rows], share):.2g}")
-            line = {
-                "x": numbers(wet_bulb),
-                "y": numbers(np.clip(measures.reset(wet_bulb, demand), *loop.limits)),
-            }
-            name = label(f"reset at {demand:,g} {study.model.unit}")
-            traces.append(line | {"name": name, "mode": "lines", "line": {"color": SPLIT[1], "dash": dash}})
-    return figure(traces, "Wet bulb (°C)", "Condenser water (°C)")
+            water, line = (
+                np.clip(measures.reset(wet_bulb, demand), *loop.limits),
+                {"color": PLAN, "dash": dash},
+            )
+            traces.append(
+                trace(f"reset at {units.cooling_text(demand)}", wet_bulb, water, mode="lines", line=line)
+            )
+    return figure(
+        traces, f"Wet bulb ({units.temperature_unit})", f"Condenser water ({units.temperature_unit})"
+    )
 
 
-def split_of_energy(study: Study) -> Figure:
-    splits = {way.partition(":")[0]: energy_split(study, usage) for way, usage in measure_ways(study).items()}
+def split_of_energy(view: View) -> Figure:
+    splits = {way: energy_split(view.study, usage) for way, usage in measure_ways(view).items()}
     bars = [
         {"type": "bar", "name": part, "x": list(splits), "y": numbers([kwh[part] for kwh in splits.values()])}
         | {"marker": {"color": colour}}
-        for part, colour in zip(splits["Today"], SPLIT, strict=True)
+        for part, colour in zip(splits["Today"], (BEST, PLAN, TODAY), strict=True)
     ]
     drawing = figure(bars, "After each measure", "kWh")
     drawing["layout"]["barmode"] = "stack"
@@ -209,15 +207,42 @@ def split_of_energy(study: Study) -> Figure:
     return drawing
 
 
+def metered_against_modelled(view: View) -> Figure:
+    checks, traces = view.study.calibration, []
+    for name, check in checks.items():
+        rows = some_of(np.isfinite(check.metered), MOST_POINTS // len(checks))
+        points = {"x": numbers(check.modelled[rows]), "y": numbers(check.metered[rows]), "mode": "markers"}
+        traces.append(points | {"name": short(name), "marker": {"size": 4, "opacity": 0.6}})
+    ends = numbers([0, max(np.nanmax(check.modelled) for check in checks.values())])
+    equal = {"name": "equal", "x": ends, "y": ends, "mode": "lines", "line": {"color": TODAY, "width": 1}}
+    return figure([*traces, equal], "By the curve (kW)", "By the meter (kW)")
+
+
+def departure_by_time(view: View) -> Figure:
+    bins, traces = TimeBins(view, TIME_BINS // 2), []
+    for name, check in view.study.calibration.items():
+        metered, modelled = (bins.total(np.nan_to_num(kw)) for kw in (check.metered, check.modelled))
+        departure = numbers(100 * (metered / np.where(modelled > 0, modelled, np.nan) - 1))
+        points = {"name": short(name), "x": bins.times, "y": departure, "mode": "markers"}
+        traces.append(points | {"marker": {"size": 4}, "showlegend": True})
+    return figure(traces, bins.title, "Meter above the curve (%)")
+
+
+SAVING_CHARTS = {
+    "Saving by month": by_month,
+    "Saving by load": by_load,
+    "Efficiency against load": efficiency,
+    "Hours at each load": load_hours,
+}
 TOWER_CHARTS = {
     "The condenser set point against the wet bulb": set_point,
     "Energy of chillers, fans and pumps": split_of_energy,
 }
-CHARTS = {
-    "Saving by month": by_month,
-    "Saving by load": by_load,
-    "Efficiency against load": efficiency,
+RUNNING_CHARTS = {
     "Which chillers the optimum runs at each load": running_by_load,
     "Which chillers the optimum runs through time": running_by_time,
-    "The chillers' curves, over their trusted ranges": curves,
+}
+CALIBRATION_CHARTS = {
+    "Metered against modelled power": metered_against_modelled,
+    "The meters' departure through time": departure_by_time,
 }

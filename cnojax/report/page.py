@@ -1,14 +1,17 @@
 """The report: one HTML file that opens offline."""
 
+import datetime
 import os
 from collections.abc import Mapping
-from importlib import resources
+from importlib import metadata, resources
 from pathlib import Path
 
 from cnojax.files.tables.writing import replacing
-from cnojax.operation.study.savings import Study
-from cnojax.report import tables
-from cnojax.report.charts import CHARTS, TOWER_CHARTS
+from cnojax.operation.display import units_for
+from cnojax.operation.study.results import Study
+from cnojax.report import advice
+from cnojax.report.sections import sections_of
+from cnojax.report.view import CURRENCY, View
 
 
 def write_report(
@@ -17,40 +20,35 @@ def write_report(
     *,
     title: str = "Chiller loading study",
     plants: Mapping[str, Study] | None = None,
+    units: str | None = None,
+    currency: str = CURRENCY,
+    sources: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a study as a web page. `plants` are studies to set side by side, by name, with this one first."""
+    """Write a study as a web page.
+
+    Args:
+        plants: Studies to set side by side, by name, with this one first.
+        units: "ip" for tons and °F, or "si" for kW and °C. By default, the plant's own unit and °C.
+        currency: A symbol such as "€", or a code such as "CHF". It labels the money, and converts nothing.
+        sources: Lines to lead the table of inputs, such as {"Plant": "plant.csv"}.
+    """
     import jinja2
     from plotly.offline import get_plotlyjs
 
+    view = View(study, units_for(study.model, units), currency, plants or {}, sources or {})
     template = (resources.files("cnojax.report") / "page.html").read_text(encoding="utf-8")
-    name, today, best = tables.against_first(study)
-    tiles = {
-        "kWh saved": tables.whole(today.kwh - best.kwh),
-        "of the energy": tables.percent(today.kwh - best.kwh, today.kwh),
-    }
-    for label, ours, theirs in (
-        ("money saved", best.cost, today.cost),
-        ("kg of CO₂ saved", best.co2_kg, today.co2_kg),
-    ):
-        if ours is not None and theirs is not None:
-            tiles[label] = tables.whole(theirs - ours)
     page = (
         jinja2.Environment(autoescape=True)
         .from_string(template)
         .render(
             title=title,
-            headline=tables.headline(study),
-            tiles=tiles,
-            baseline=name,
-            tables=tables.summary_tables(study, plants or {}),
-            months=tables.months_table(study),
-            charts={
-                heading: draw(study)
-                for heading, draw in ((TOWER_CHARTS if study.measures else {}) | CHARTS).items()
-            },
-            meanings={name: tables.MEANINGS[name] for name in study.baselines},
-            warnings=tables.all_warnings(study, plants or {}),
-            notes=study.notes,
+            date=datetime.date.today().isoformat(),
+            version=metadata.version("cnojax"),
+            actions=list(advice.actions(view)),
+            tiles=advice.tiles(view),
+            headline=list(advice.headline(view)),
+            warnings=view.warnings,
+            sections=sections_of(view),
             plotly=get_plotlyjs(),
         )
     )

@@ -1,166 +1,126 @@
-"""A study's figures as text, for the terminal and the page alike."""
+"""A study's savings as tables of text, for the terminal and the page alike."""
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.model import PlantModel, nameplate, tons_per_unit
 from cnojax.equipment.set_points import Reset
 from cnojax.operation.condenser.balance import loop_of
 from cnojax.operation.condenser.reset import reset_table
+from cnojax.operation.display import Units, units_for
 from cnojax.operation.loads import Loads
-from cnojax.operation.study.savings import Study
+from cnojax.operation.study.results import Saving, Study, saving_of
 from cnojax.operation.usage import Usage
+from cnojax.report.advice import ordinary_staging
+from cnojax.report.view import STEPS, Table, View, percent, starts_of, whole
 
-MEANINGS = {
-    "logged": "the plant's own meters",
-    "logged-loads": "the chillers' logged loads, priced by the curves",
-    "sequential": "each chiller fills before the next starts",
-    "energyplus-optimal": "each chiller fills to its best ratio, and the rest is shared evenly",
-    "uniform-load": "every chiller runs, with an equal load",
-    "uniform-plr": "as many chillers as the load allows, at equal ratios",
-    "sequential-uniform-plr": "as few chillers as the load allows, in order, at equal ratios",
-    "threshold": "the next chiller starts at a share of the running capacity, after ASHRAE Guideline 36",
-}
-PLANS = {
-    "staging-chart": "Staging chart",
-    "proportional": "Best set, proportional split",
-    "schedule": "Schedule",
-}
 MEASURES = {"staging": "Staging", "loading": "Loading", "set-point": "Set point"}
 
-
-class Table(NamedTuple):
-    title: str
-    headers: list[str]
-    rows: list[list[str]]
-    remark: str = ""
+# What a row of a table uses, and what it saves, if it has anything to be compared with.
+Ways = Mapping[str, tuple[Usage, Saving | None]]
 
 
-def whole(value: float | None) -> str:
-    return "-" if value is None else f"{round(value) + 0:,}"
-
-
-def percent(part: float, of: float) -> str:
-    return f"{round(100 * part / of, 1) + 0:.1f} %" if of else "-"
-
-
-def starts_of(usage: Usage) -> str:
-    return whole(None if usage.starts is None else sum(usage.starts))
-
-
-def headline(study: Study) -> str:
-    name, usage = next(iter(study.baselines.items()))
-    saving, bar = study.saving_kwh(name), study.error_bars.get(name)
-    spread = f" ({whole(bar[0])} to {whole(bar[1])} with refitted curves)" if bar else ""
-    return (
-        f"The hourly optimum saves {whole(saving)} kWh{spread}, or {percent(saving, usage.kwh)}, "
-        f"against {name}, in {study.totals.dispatched_hours:,.6g} h."
-    )
-
-
-def savings_table(study: Study) -> Table:
-    best = study.optimum
-    columns: dict[str, Callable[[str, Usage], str]] = {
-        "Saving": lambda _, usage: percent(usage.kwh - best.kwh, usage.kwh),
-        "kWh saved": lambda _, usage: whole(usage.kwh - best.kwh),
+def ways_table(view: View, title: str, first_header: str, ways: Ways, remark: str = "") -> Table:
+    """The same figures for each way of running a plant: energy, peak, money, carbon and starts."""
+    uses: dict[str, Callable[[Usage], str]] = {
+        "kWh": lambda usage: whole(usage.kwh),
+        "Peak (kW)": lambda usage: whole(usage.peak_kw),
     }
-    if bars := study.error_bars:
-        columns["5 to 95 %"] = lambda name, _: " to ".join(map(whole, bars.get(name, ())))
-    columns["kWh"] = lambda _, usage: whole(usage.kwh)
-    if best.cost is not None:
-        columns["Cost"] = lambda _, usage: whole(usage.cost)
-        columns["Money saved"] = lambda _, usage: whole((usage.cost or 0) - (best.cost or 0))
-    if best.co2_kg is not None:
-        columns["CO₂ saved (kg)"] = lambda _, usage: whole((usage.co2_kg or 0) - (best.co2_kg or 0))
-    columns |= {
-        "Peak (kW)": lambda _, usage: whole(usage.peak_kw),
-        "Starts": lambda _, usage: starts_of(usage),
+    saves: dict[str, Callable[[Saving], str]] = {
+        "Saving": lambda saving: percent(saving.percent, 100),
+        "kWh saved": lambda saving: whole(saving.kwh),
     }
+    if view.today.cost is not None:
+        uses["Cost"] = lambda usage: view.money(usage.cost)
+        saves["Money saved"] = lambda saving: view.money(saving.cost)
+    if view.today.co2_kg is not None:
+        saves["CO₂ saved (kg)"] = lambda saving: whole(saving.co2_kg)
+    uses["Starts"] = starts_of
     rows = [
-        [name, *(cell(name, usage) for cell in columns.values())] for name, usage in study.baselines.items()
+        [name, *(cell(saving) if saving else "" for cell in saves.values())]
+        + [cell(usage) for cell in uses.values()]
+        for name, (usage, saving) in ways.items()
     ]
-    own = [
-        "" if "saving" in header.lower() or "saved" in header else cell("", best)
-        for header, cell in columns.items()
-    ]
-    return Table(
-        "What the optimum saves against each baseline",
-        ["Baseline", *columns],
-        [*rows, ["Hourly optimum", *own]],
-    )
+    return Table(title, [first_header, *saves, *uses], rows, remark)
 
 
-def against_first(study: Study) -> tuple[str, Usage, Usage]:
-    name, usage = next(iter(study.baselines.items()))
-    return name, usage, study.optimum
+def with_column(table: Table, header: str, cells: list[str]) -> Table:
+    rows = [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
+    return table._replace(headers=[*table.headers, header], rows=rows)
 
 
-def chillers_table(study: Study) -> Table:
-    name, today, best = against_first(study)
-    unknown = [None] * len(study.model.names)
-    columns = today.hours or unknown, best.hours or unknown, today.starts or unknown, best.starts or unknown
-    rows = [
-        [chiller, *map(whole, values)] for chiller, *values in zip(study.model.names, *columns, strict=True)
-    ]
-    return Table(
-        f"Each chiller, under {name} and the optimum",
-        ["Chiller", "Hours", "Optimal hours", "Starts", "Optimal starts"],
-        rows,
-    )
+def baseline_title(study: Study, name: str) -> str:
+    return name + " (never stops a chiller)" * (name in study.never_stop) + " (metered)" * (name == "logged")
 
 
-def months_table(study: Study) -> Table:
-    name, today, best = against_first(study)
-    columns = study.months, today.monthly_kwh, best.monthly_kwh, today.monthly_peak_kw, best.monthly_peak_kw
-    rows = [
-        [month, whole(a), whole(b), percent(a - b, a), whole(c), whole(d)]
-        for month, a, b, c, d in zip(*columns, strict=True)
-    ]
-    return Table(
-        f"Each month, under {name} and the optimum",
-        ["Month", "kWh", "Optimal kWh", "Saving", "Peak (kW)", "Optimal peak"],
-        rows,
-    )
+def steps_table(view: View) -> Iterator[Table]:
+    study, steps = view.study, {STEPS[key]: usage for key, usage in view.steps.items()}
+    if ordinary := ordinary_staging(view):
+        steps = {f"Ordinary staging: {ordinary}": study.baselines[ordinary]} | steps
+    ways = {f"Today: {view.baseline}": (view.today, None)}
+    ways |= {name: (usage, saving_of(view.today, usage)) for name, usage in steps.items()}
+    remark = "Each is measured from today."
+    if study.chart and study.chart.reset:
+        remark += " The chart has the reset, and the steps after it each row's best condenser set point."
+    elif study.measures and "set-point" in study.measures.steps:
+        remark += " Each has the new condenser set point too."
+    yield ways_table(view, "The steps from today to the optimum", "Step", ways, remark)
 
 
-def plants_table(plants: Mapping[str, Study]) -> Table:
-    first, rule = next(iter(plants.values())), next(iter([*plants.values()][-1].baselines))
+def baselines_table(view: View) -> Iterator[Table]:
+    study, best = view.study, view.study.optimum
+    ways: dict = {baseline_title(study, name): (u, saving_of(u, best)) for name, u in study.baselines.items()}
+    ways["Hourly optimum"] = best, None
+    remark = "The saving depends on the baseline. --baseline picks the one that is most like the plant today."
+    table = ways_table(view, "What the optimum saves against each baseline", "Baseline", ways, remark)
+    if study.error_bars:
+        bars = [" to ".join(map(whole, study.error_bars.get(name, ()))) for name in study.baselines]
+        table = with_column(table, "kWh saved, 5 to 95 %", [*bars, ""])
+    yield table
+
+
+def chillers_table(view: View) -> Iterator[Table]:
+    names, ways = view.study.model.names, view.leading_ways
+    columns: dict = {f"{way}: hours": usage.hours for way, usage in ways.items()}
+    columns |= {f"{way}: starts": usage.starts for way, usage in ways.items()}
+    rows = [[name, *(whole(v[i] if v else None) for v in columns.values())] for i, name in enumerate(names)]
+    yield Table("Each chiller", ["Chiller", *columns], rows)
+
+
+def months_table(view: View) -> Iterator[Table]:
+    ways = view.leading_ways
+    columns = {f"{way}: kWh": usage.monthly_kwh for way, usage in ways.items()}
+    columns |= {f"{way}: peak kW": usage.monthly_peak_kw for way, usage in ways.items()}
+    rows = [[month, *(whole(v[i]) for v in columns.values())] for i, month in enumerate(view.study.months)]
+    yield Table("Each month", ["Month", *columns], rows)
+
+
+def plants_tables(view: View) -> Iterator[Table]:
+    if not view.plants:
+        return
+    rule, units = next(iter([*view.plants.values()][-1].baselines)), view.units
+    for title, usages in {
+        f"under {rule}": {name: s.baselines[rule] for name, s in view.plants.items() if rule in s.baselines},
+        "at their optima": {name: study.optimum for name, study in view.plants.items()},
+    }.items():
+        first = next(iter(usages.values()))
+        ways = {name: (u, None if u is first else saving_of(first, u)) for name, u in usages.items()}
+        yield ways_table(view, f"The plants {title}", "Plant", ways)
 
     def row(name: str, study: Study) -> list[str]:
-        by_rule, unmet = (
-            study.baselines.get(rule),
-            f"{whole(study.totals.unmet_cooling)} {study.model.unit}·h",
-        )
-        change = percent(study.optimal_kwh - first.optimal_kwh, first.optimal_kwh)
-        return [
-            name,
-            whole(by_rule.kwh if by_rule else None),
-            whole(study.optimal_kwh),
-            change,
-            whole(study.optimum.cost),
-            unmet,
-        ]
+        model, scale = study.model, tons_per_unit(study.model) / tons_per_unit(view.study.model)
+        sizes = nameplate(model, "capacity").sum(), study.firm_capacity
+        beyond = study.loads.hours[(study.loads.demand > sizes[1]) & np.isfinite(study.optimum.power)].sum()
+        unmet = units.cooling_energy(scale * study.totals.unmet_cooling)
+        return [name, *(whole(units.cooling(scale * size)) for size in sizes), whole(beyond), whole(unmet)]
 
-    headers = ["Plant", f"kWh by {rule}", "Optimal kWh", "Change", "Optimal cost", "Unmet cooling"]
-    return Table("The plants side by side", headers, [row(*item) for item in plants.items()])
-
-
-def ladder_table(study: Study) -> Table:
-    name, today, best = against_first(study)
-    ways = (
-        {f"Today: {name}": today}
-        | {PLANS[key]: usage for key, usage in study.plans.items()}
-        | {"Hourly optimum": best}
-    )
-    rows = [
-        [way, percent(today.kwh - usage.kwh, today.kwh), whole(usage.kwh), starts_of(usage)]
-        for way, usage in ways.items()
-    ]
-    moved = study.measures is not None and "set-point" in study.measures.steps
-    remark = "Every step but today's has the optimum's condenser set point too." * moved
-    return Table("The steps from today to the optimum", ["Step", "Saving", "kWh", "Starts"], rows, remark)
+    headers = ["Plant", f"Capacity ({units.cooling_unit})", f"Firm capacity ({units.cooling_unit})"]
+    headers += ["Hours above firm", f"Unmet cooling ({units.cooling_energy_unit})"]
+    remark = "Firm capacity is the nameplates' sum without the largest chiller."
+    if any(study.totals.unmet_cooling for study in view.plants.values()):
+        remark += " A plant uses no energy for the cooling that it leaves unmet."
+    yield Table("The plants' capacity", headers, [row(*item) for item in view.plants.items()], remark)
 
 
 def energy_split(study: Study, usage: Usage) -> dict[str, float]:
@@ -170,54 +130,52 @@ def energy_split(study: Study, usage: Usage) -> dict[str, float]:
     return {"Chillers": usage.kwh - pumps - fans, "Tower fans": fans, "Pumps": pumps}
 
 
-def measure_ways(study: Study) -> dict[str, Usage]:
-    assert study.measures is not None
-    name, today, _ = against_first(study)
-    return {f"Today: {name}": today} | {MEASURES[key]: usage for key, usage in study.measures.steps.items()}
+def measure_ways(view: View) -> dict[str, Usage]:
+    assert view.study.measures is not None
+    return {"Today": view.today} | {MEASURES[key]: usage for key, usage in view.study.measures.steps.items()}
 
 
-def tower_tables(study: Study) -> list[Table]:
-    if (measures := study.measures) is None:
-        return []
-    ways, today = measure_ways(study), against_first(study)[1]
-    savings = [["", ""], *([percent(kwh, today.kwh), whole(kwh)] for kwh in measures.saving_kwh.values())]
-    rows = [
-        [way, *saving, whole(usage.kwh), *map(whole, energy_split(study, usage).values())]
-        for (way, usage), saving in zip(ways.items(), savings, strict=True)
-    ]
-    remark = (
+def measures_table(view: View) -> Iterator[Table]:
+    if (measures := view.study.measures) is None:
+        return
+    ways, before = {}, None
+    for name, usage in measure_ways(view).items():
+        ways[name], before = (usage, before and saving_of(before, usage, view.today.kwh)), usage
+    remark = view.units.restate(
         "Each adds to the one above. Staging is the best set at one part-load ratio, and loading frees the "
         f"ratios, both with a set point of {measures.today}."
     )
     remark += "" if measures.reset else " --condenser optimal shows what the best set point would save."
-    headers = ["Measure", "Saving", "kWh saved", "kWh", *energy_split(study, today)]
-    found = [Table("What each measure saves", headers, rows, remark)]
-    if measures.reset and measures.with_reset:
-        table = reset_to_program(study.model, study.loads, measures.reset)
-        kept = f" It uses {whole(measures.with_reset.kwh)} kWh"
+    table = ways_table(view, "What each measure saves", "Measure", ways, remark)
+    yield with_column(table, "Fans (kWh)", [whole(usage.tower_kwh) for usage, _ in ways.values()])
+
+
+def reset_tables(view: View) -> Iterator[Table]:
+    study, measures = view.study, view.study.measures
+    if measures and measures.reset and measures.with_reset:
+        table = reset_to_program(study.model, study.loads, measures.reset, view.units)
+        kept = f" With the best loading it uses {whole(measures.with_reset.kwh)} kWh"
         if measures.kept is not None:
-            kept += f", and keeps {100 * measures.kept:.1f} % of what the best set point saves"
-        found.append(table._replace(remark=f"{table.remark}{kept}."))
-    return found
+            kept += f", and keeps {percent(measures.kept)} of what the best set point saves"
+        yield table._replace(remark=f"{table.remark}{kept}.")
 
 
-def reset_to_program(model: PlantModel, loads: Loads, reset: Reset) -> Table:
+def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units | None = None) -> Table:
+    units = units or units_for(model)
     wet_bulbs, demands, table = reset_table(model, loads, reset)
-    low, high = loop_of(model).limits
-    return Table(
-        "A reset to program: the condenser set point in °C",
-        ["Wet bulb (°C)", *(f"{demand:,g} {model.unit}" for demand in demands)],
-        [[f"{wet:g}", *(f"{value:.1f}" for value in row)] for wet, row in zip(wet_bulbs, table, strict=True)],
-        f"The line is {reset}, with the load in {model.unit}, from {low:g} to {high:g} °C.",
+    degrees, (low, high) = units.temperature_unit, map(units.temperature, loop_of(model).limits)
+    constant = units.temperature(reset.constant) - reset.wet_bulb * units.temperature(0)
+    slope = float(f"{units.difference(reset.load) / units.scale:.4g}")
+    line = Reset(round(constant, 2), reset.wet_bulb, slope)
+    remark = (
+        f"The line is {line}, with the load in {units.cooling_unit}, from {low:.3g} to {high:.3g} {degrees}."
     )
-
-
-def summary_tables(study: Study, plants: Mapping[str, Study]) -> list[Table]:
-    ladder, others = [ladder_table(study)] if study.plans else [], [plants_table(plants)] if plants else []
-    return [savings_table(study), *tower_tables(study), *ladder, *others, chillers_table(study)]
-
-
-def all_warnings(study: Study, plants: Mapping[str, Study]) -> list[str]:
-    """The study's own, and then those that only another plant has."""
-    theirs = ((name, text) for name, other in plants.items() for text in other.warnings)
-    return [*study.warnings, *(f"{name}: {text}" for name, text in theirs if text not in study.warnings)]
+    return Table(
+        f"A reset to program: the condenser set point in {degrees}",
+        [f"Wet bulb ({degrees})", *(units.cooling_text(demand) for demand in demands)],
+        [
+            [f"{units.temperature(wet):g}", *(f"{value:.1f}" for value in units.temperature(row))]
+            for wet, row in zip(wet_bulbs, table, strict=True)
+        ],
+        remark + f" --condenser takes it as {reset}." * (line != reset),
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support import FIELD, needs_shared, plant_t_file, read_rows
+from support import FIELD, ROOT, needs_shared, plant_t_file, read_rows
 
 YEAR = FIELD / "trends" / "simulated_year.csv"
 # By sequential: 148, 200 + 53, 26.5 (cycling) and 400 (unmet). The optimum: 136, 2 · 114.25, and the same.
@@ -47,14 +47,50 @@ def test_every_baseline_keeps_availability_and_must_run(study):
     assert found["baselines"]["uniform-load"]["kwh"] == pytest.approx(148 + 120.5)
 
 
-def test_rules_that_beat_the_optimum_by_cycling_share_one_note(study):
-    # The optimum must run both at 0.6, for 60 + 180. By a rule, the second cycles: 100 + 180 / 3.
+def test_no_rule_beats_the_optimum_by_cycling(study):
+    # The optimum must run both at 0.6, for 60 + 180. By a rule, the second would cycle: 100 + 180 / 3.
     Path("plant.csv").write_text("capacity_kw,plr_min,linear,constant\n1000,0.6,100,0\n1000,0.6,300,0\n")
     Path("loads.csv").write_text("load_kw\n1200\n")
     found = study("loads.csv --baseline sequential,energyplus-optimal --json")[1]
-    assert (found["optimal_kwh"], found["baselines"]["sequential"]["kwh"]) == pytest.approx((240, 160))
-    (note,) = [note for note in found["notes"] if "draws less" in note]
+    assert (found["optimal_kwh"], found["baselines"]["sequential"]["kwh"]) == pytest.approx((240, 240))
+    (note,) = [note for note in found["notes"] if "gain by cycling" in note]
     assert note.startswith("For 1 h, sequential") and note.endswith("Likewise energyplus-optimal for 1 h.")
+
+
+def test_the_meter_calibrates_and_is_never_the_headline(study):
+    # The curves give 53 + 85 at these loads, and the optimum 136. The meter of A reads 7 kW more.
+    Path("loads.csv").write_text("A_load_kw,B_load_kw,A_power_kw,B_power_kw\n300,500,60,85\n")
+    found = study("loads.csv --baseline logged --json")[1]
+    assert (found["headline"]["baseline"], found["headline"]["saving_kwh"]) == (
+        "logged-loads",
+        pytest.approx(2),
+    )
+    assert found["baselines"]["logged"]["saving_kwh"] == pytest.approx(9)
+    assert [each["nmbe"] for each in found["calibration"].values()] == pytest.approx([7 / 60, 0])
+    assert found["warnings"][0].startswith("A is not calibrated")
+
+
+def test_bad_days_are_named_and_are_no_saving(cli):
+    cli("fit --out plant.csv --loads-out loads.csv", ROOT / "tests/data/faults/study/bad_days.csv")
+    found = cli("study plant.csv loads.csv --hourly-only --json")[1]
+    assert found["headline"]["saving_kwh"] == pytest.approx(1150, rel=0.05)
+    assert found["warnings"][0].upper().startswith("CH1 DREW") and "2017-06-" in found["warnings"][0]
+
+
+def test_a_baseline_that_never_stops_a_chiller_has_ordinary_staging_beside_it(study):
+    # One chiller at 0.5 draws 85, and two at 0.25 cycle, for 53 · 0.5 / 0.3.
+    Path("loads.csv").write_text("load_kw\n500\n")
+    out = study("loads.csv --baseline uniform-load --units ip --price 1 --currency CHF")[1]
+    assert "never stops a chiller. Against ordinary staging (sequential-uniform-plr)" in out
+    assert "saves 3 kWh, or 3.8 %, and 3 CHF" in out
+
+
+def test_a_chart_from_stage_gives_the_same_energy(study, cli):
+    replay = cli("stage plant.csv loads.csv --out chart.csv --json")[1]["replay"]
+    found = study("loads.csv --chart chart.csv --json")[1]
+    assert found["plans"]["staging-chart"]["kwh"] == pytest.approx(replay["chart"]["kwh"])
+    found = study("loads.csv --chart chart.csv --baseline chart --json")[1]
+    assert found["baselines"]["chart"]["kwh"] == pytest.approx(replay["chart"]["kwh"])
 
 
 def test_a_log_with_no_total_is_summed(study):
@@ -135,8 +171,8 @@ def test_the_report_in_a_browser(study):
         for width in (1280, 375):
             page.set_viewport_size({"width": width, "height": 800})
             page.goto(page_url)
-            page.wait_for_selector("section:last-child .legendtext")
-            assert page.locator(".chart .svg-container").count() == 6
+            page.wait_for_selector("figure:only-child .legendtext")
+            assert page.locator(".chart .svg-container").count() == 7
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert name in page.locator("tbody th").all_text_contents()
         assert "=<b>1</b>" in page.locator(".ytick text").all_text_contents()

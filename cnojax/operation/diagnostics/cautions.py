@@ -21,6 +21,7 @@ from cnojax.operation.diagnostics.tower_cautions import tower_cautions, tower_no
 from cnojax.operation.loads import Loads, at_condenser, rows_of
 from cnojax.operation.series import ROWS_AT_ONCE, sample_of
 from cnojax.plant import faults
+from cnojax.text import hours_text
 
 WEAK = 0.5  # of the nameplate capacity
 
@@ -61,7 +62,7 @@ def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
 def run_cautions(model: PlantModel, loads: Loads, run: Run) -> list[str]:
     """Every reason to doubt the curves, and the tower, as they are used in this run."""
     seen = at_condenser(loads, run.condenser)
-    found = [*curve_cautions(model, seen), *weather_cautions(model, seen, run.load)]
+    found = [*weather_cautions(model, seen, run.load), *curve_cautions(model, seen)]
     return [*found, *tower_cautions(model, loads, run)] if model.condenser_loop else found
 
 
@@ -116,6 +117,9 @@ def weather_cautions(model: PlantModel, loads: Loads, load: Values) -> Iterator[
         }
         for cause, where in found.items():
             causes[cause] = causes.get(cause, 0) + part.hours @ where
-    for cause, hours in causes.items():
-        for i in np.flatnonzero(hours):
-            yield f"{chillers[i].name}: for {hours[i]:,.6g} h it {cause}."
+    for cause, hours in sorted(causes.items(), key=lambda item: -item[1].sum()):
+        if longest := [i for i in np.argsort(-hours, kind="stable") if hours[i]]:
+            first, *others = longest
+            rest = ", ".join(f"{chillers[i].name} for {hours_text(hours[i])}" for i in others)
+            likewise = f" Likewise {rest}." * bool(rest)
+            yield f"{chillers[first].name}: for {hours_text(hours[first])} it {cause}.{likewise}"

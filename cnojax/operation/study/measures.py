@@ -1,19 +1,15 @@
 """With a tower: what staging, loading and the condenser set point each save, and a reset to program."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 from cnojax.equipment.model import PlantModel, under_set_point, usual_temperatures
 from cnojax.equipment.set_points import OPTIMAL, Reset, as_set_point
-from cnojax.operation.condenser.balance import Run, loop_of
+from cnojax.operation.condenser.balance import loop_of
 from cnojax.operation.condenser.reset import fit_reset
-from cnojax.operation.loading import run_of
 from cnojax.operation.loads import Loads, Rows
-from cnojax.operation.optimum import solve_loads
 from cnojax.operation.study.comparison import Comparison
+from cnojax.operation.study.optima import Optima
 from cnojax.operation.usage import Usage
-from cnojax.solvers.settings import BranchAndBound
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,34 +51,28 @@ def run_today(model: PlantModel, loads: Loads, set_point: float | str | Reset | 
     return model if set_point == loop.set_point else under_set_point(model, set_point)
 
 
-def measure(
-    comparison: Comparison, counts: dict[str, Any], on_progress: Callable[[str, int], None]
-) -> Measures:
-    model, today, loads = comparison.model, comparison.today, comparison.loads
+def measure(comparison: Comparison, today: Comparison, optima: Optima, baseline: Usage) -> Measures:
+    """`today` is the comparison under the baselines' set point."""
+    model, loads = comparison.model, comparison.loads
     assert comparison.best.condenser is not None
-
-    def best(name: str, plant: PlantModel, split: str = "free") -> Usage:
-        options = {"split": split, "infeasible": "serve", "solver": BranchAndBound(), **counts}
-        run: Run = run_of(
-            solve_loads(plant, loads, on_progress=lambda rows: on_progress(name, rows), **options)
-        )
-        return comparison.usage_of(f"the best {name.lower()}", run)
-
-    steps = {"staging": best("Staging", today, "proportional")}
-    steps["loading"] = comparison.optimum if today is model else best("Loading", today)
-    steps |= {} if today is model else {"set-point": comparison.optimum}
-    before = [next(iter(comparison.baselines.values())), *steps.values()]
+    steps = {
+        "staging": today.usage_of("the best staging", optima.run("Staging", today.model, "proportional"))
+    }
+    if today is comparison:
+        steps["loading"] = comparison.optimum
+    else:
+        steps |= {
+            "loading": today.usage_of("the best loading", today.steady),
+            "set-point": comparison.optimum,
+        }
+    before = [baseline, *steps.values()]
     savings = {name: usage.kwh - steps[name].kwh for name, usage in zip(steps, before, strict=False)}
     reset = with_reset = kept = None
     if loop_of(model).is_optimal:
         reset = fit_reset(model, loads, comparison.best)
-        with_reset, possible = best("Reset", under_set_point(model, reset)), savings["set-point"]
-        kept = (
-            (steps["loading"].kwh - with_reset.kwh) / possible if possible > 1e-6 * with_reset.kwh else None
-        )
-        comparison.notes.append(
-            "The reset was fitted to these same loads, and is replayed with the best loading."
-        )
+        with_reset = comparison.usage_of("the reset", optima.run("Reset", under_set_point(model, reset)))
+        if (possible := savings["set-point"]) > 1e-6 * with_reset.kwh:
+            kept = (steps["loading"].kwh - with_reset.kwh) / possible
     return Measures(
-        loop_of(today).describe(), steps, savings, reset, with_reset, kept, comparison.best.condenser
+        loop_of(today.model).describe(), steps, savings, reset, with_reset, kept, comparison.best.condenser
     )

@@ -1,91 +1,38 @@
-"""`study`: the hourly optimum against the ways in which plants are run today."""
+"""`study`: the hourly optimum, and plans that a plant can follow, against how it is run today."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from cnojax.dispatch import check_choice
 from cnojax.equipment.chiller import CubicChiller
 from cnojax.equipment.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.equipment.model import PlantModel, chillers_of, nameplate
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.condenser.balance import Shares
 from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
 from cnojax.operation.loads import Loads
-from cnojax.operation.optimum import solve_loads
-from cnojax.operation.rules import RULES, THRESHOLD, USUAL_RULE, Staging
+from cnojax.operation.rules import USUAL_RULE, Staging, threshold_note
 from cnojax.operation.scheduling.timed import Timing
-from cnojax.operation.staging.design import DEAD_BAND, STAGES, ChartSettings
-from cnojax.operation.study.comparison import LOGGED, LOGGED_LOADS, Comparison
-from cnojax.operation.study.ladder import climb
+from cnojax.operation.staging.chart import ChartSettings
+from cnojax.operation.staging.replay import StagingChart
+from cnojax.operation.study.baselines import CHART, Baselines, baseline_names
+from cnojax.operation.study.comparison import Comparison
+from cnojax.operation.study.ladder import STAGING_CHART, Ladder
 from cnojax.operation.study.measures import Measures, measure, run_today
+from cnojax.operation.study.meters import check_meters, meter_warnings
+from cnojax.operation.study.optima import Optima
+from cnojax.operation.study.refits import Refits
+from cnojax.operation.study.results import Study
 from cnojax.operation.totals import Totals, add_up
-from cnojax.operation.usage import Usage
 from cnojax.solution import Solution
-from cnojax.solvers.settings import BranchAndBound
 
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """What a plant uses under each way of running it. The first baseline is the one that a report leads with.
-
-    Attributes:
-        plans: The "staging-chart", the best "proportional" set and the "schedule", unless left out.
-        totals: The optimum's rows, statuses and cooling.
-        error_bars: With fitted curves, the 5th and 95th centiles of the saving over each baseline, in kWh.
-        notes, warnings: Every assumption, and every reason for doubt.
-        load: The optimum's load on each chiller in each row.
-        measures: With a tower, the saving of each measure apart, and a reset to program.
-    """
-
-    model: PlantModel = field(repr=False)
-    loads: Loads = field(repr=False)
-    months: list[str]
-    optimum: Usage
-    baselines: dict[str, Usage]
-    plans: dict[str, Usage]
-    totals: Totals
-    error_bars: dict[str, tuple[float, float]]
-    notes: list[str]
-    warnings: list[str]
-    load: Shares = field(repr=False)
-    measures: Measures | None = None
-
-    @property
-    def optimal_kwh(self) -> float:
-        return self.optimum.kwh
-
-    def saving_kwh(self, baseline: str) -> float:
-        return self.baselines[baseline].kwh - self.optimum.kwh
-
-    def to_frame(self, by: Literal["row", "month", "way"] = "row") -> pd.DataFrame:
-        """Each way of running the plant: its kW in each "row", its kWh in each "month", or its totals."""
-        check_choice("by", by, ("row", "month", "way"))
-        ways = {"optimum": self.optimum} | self.baselines | self.plans
-        if self.measures and self.measures.with_reset:
-            ways["reset"] = self.measures.with_reset
-        if by == "row":
-            columns: dict = {f"{name}_kw": way.power for name, way in ways.items()}
-            if self.measures:
-                columns |= {"wet_bulb_c": self.loads.wet_bulb, "condenser_c": self.measures.condenser}
-            return self.loads.to_frame().iloc[:, :2].assign(**columns)
-        if by == "month":
-            return pd.DataFrame(
-                {f"{name}_kwh": way.monthly_kwh for name, way in ways.items()},
-                pd.Index(self.months, name="month"),
-            )
-        totals = pd.DataFrame(map(vars, ways.values()), pd.Index(ways, name="way"))
-        return (
-            totals[["kwh", "peak_kw", "cost", "demand_cost", "co2_kg"]]
-            .astype(float)
-            .assign(starts=totals["starts"].dropna().map(sum))
-        )
+MONTH_NOTE = "With no timestamps, a month is 730 hours."
+OPTIMUM_NOTE = "The optimum sets each chiller's load freely in every row, and pays nothing for a start."
+EQUAL_TERMS_NOTE = (
+    "Both sides deliver the same cooling, and no chiller is loaded past its curves' limits. A row that no "
+    "dispatch can meet exactly counts the same on both."
+)
 
 
 def study(
@@ -94,19 +41,22 @@ def study(
     *,
     baselines: Sequence[str] | None = None,
     order: Sequence[str] = (),
-    threshold: float = THRESHOLD,
+    threshold: float | None = None,
     price: float | None = None,
     demand_charge: float | None = None,
     co2: float | None = None,
     max_on: int | None = None,
     min_on: int = 0,
     plans: bool = True,
-    stages: int = STAGES,
-    dead_band: float = DEAD_BAND,
+    stages: int | None = None,
+    dead_band: float | None = None,
+    add_only: bool = False,
+    max_load: float | None = None,
     min_up: float = 2,
     min_down: float = 1,
     start_cost: float = 0,
     baseline_condenser: float | str | Reset | None = None,
+    chart: StagingChart | None = None,
     on_progress: Callable[[str, int], None] = lambda task, rows: None,
 ) -> Study:
     """How much better loading would save. Demands that cannot be met exactly are always served.
@@ -115,68 +65,78 @@ def study(
         model: From `read_plant`, or a `Plant`.
         loads: From `read_loads`, with any temperatures, availability, prices and log; or a `Series` or a
             `DataFrame`, which is read as that would.
-        baselines: Names of rules, "logged" or "logged-loads". By default, all that apply.
+        baselines: Names of rules, "logged-loads", "logged" or "chart". By default, all that apply.
         order: The chillers that lead under the rules.
-        threshold: Where the rule of that name starts the next chiller.
+        threshold: Where the rule of that name starts the next chiller. By default, by its type.
         price, co2: Money and kg for a kWh, in place of any column of the loads.
         demand_charge: Money for each kW of each month's peak.
         plans: Whether to work out the steps between a rule and the optimum too.
-        stages, dead_band: For the staging chart, as in `stage`.
-        min_up, min_down, start_cost: For the schedule, in hours and kWh.
+        stages, dead_band, add_only, max_load: For the staging chart, as in `stage`.
+        min_up, min_down, start_cost: For the schedule, in hours and kWh. A start cost above 0 is the
+            chart's too.
         baseline_condenser: With a tower, the set point today. By default the loads' condenser temperatures,
             else the model's own set point or, if that is "optimal", the chillers' rating.
+        chart: From `stage` or `read_chart`, or a chart file. It is replayed in place of the recommended
+            one, unless the first baseline is "chart".
         on_progress: Called with a task's name and the rows that it has done.
     """
     loads = with_rates(loads, price=price, co2=co2, demand_charge=demand_charge)
-    names = baseline_names(model, loads, [baselines] if isinstance(baselines, str) else baselines)
+    names = baseline_names(model, loads, [baselines] if isinstance(baselines, str) else baselines, chart)
     staging = Staging(USUAL_RULE, order, threshold, max_on, min_on)
-    chart = ChartSettings(stages, dead_band, max_on=max_on, min_on=min_on)
-    timing = Timing(min_up, min_down, start_cost)
-    lead = [model.names[i] for i in staging.turns(model.names)]
-    today, counts = run_today(model, loads, baseline_condenser), {"max_on": max_on, "min_on": min_on}
-    limits: dict = counts | {
-        "infeasible": "serve",
-        "solver": BranchAndBound(),
-    }
-    best = solve_loads(model, loads, on_progress=lambda rows: on_progress("Optimum", rows), **limits)
-    comparison, totals = Comparison(model, loads, best, demand_charge, today), add_up(best, loads.hours)
+    settings = ChartSettings(
+        stages, dead_band, None, max_on, min_on, add_only, max_load, start_cost or None, order
+    )
+    timing, today = Timing(min_up, min_down, start_cost), run_today(model, loads, baseline_condenser)
+    rule_notes = list(describe_rules(model, staging, names))
+
+    optima, refits = Optima(loads, {"max_on": max_on, "min_on": min_on}, on_progress), Refits(model, loads)
+    best = optima.solution("Optimum", model)
+    comparison, totals = Comparison(model, loads, best, demand_charge, refits), add_up(best, loads.hours)
     warnings = [*plant_warnings(model, loads, best, totals), *run_cautions(model, loads, comparison.best)]
     del best  # on a long series, most of the memory
-    for name in names:
-        if name in RULES:
-            comparison.add_baseline(name, comparison.rule_run(dataclasses.replace(staging, rule=name)))
-        else:
-            comparison.add_log(name)
-        on_progress(name, len(loads.demand))
-    steps = climb(comparison, chart, timing, on_progress) if plans else {}
-    measures = measure(comparison, counts, on_progress) if model.condenser_loop else None
 
-    notes = input_notes(model, loads)
-    notes += [
-        f"The rules start chillers in the order {', '.join(lead)}, by their nameplates. Threshold staging "
-        f"starts the next at {100 * threshold:g} % of the running capacity.",
-        "Both sides deliver the same cooling, and no chiller is loaded past its curves' limits. A row that "
-        "no dispatch can meet exactly counts the same on both.",
-        "The optimum sets each chiller's load freely in every row, and pays nothing for a start.",
-        *comparison.notes,
-    ]
-    if measures and today is not model:
-        notes.append(f"The baselines' set point is {measures.today}. --baseline-condenser gives another.")
-    if loads.clock is None:
-        notes.append("With no timestamps, a month is 730 hours.")
+    as_today = comparison if today is model else comparison.under(today, optima.run("Loading", today))
+    found = Baselines(as_today, optima, staging, chart)
+    found.add_all(names)
+    first = found.usages[names[0]]
+    measures = measure(comparison, as_today, optima, first) if model.condenser_loop else None
+
+    ladder = Ladder(comparison, optima, measures.reset if measures else None)
+    proposed = None if names[0] == CHART else chart
+    if plans or proposed:
+        ladder.add_chart(proposed, settings)
+    if plans:
+        ladder.add_best_sets()
+        ladder.add_schedule(timing)
+
+    meters, planned = check_meters(today, loads), ladder.plans.get(STAGING_CHART)
+    bars = {name: refits.error_bar(usage, comparison.optimum) for name, usage in found.usages.items()}
+    note_groups = {
+        "The plant and the loads": input_notes(model, loads) + [MONTH_NOTE] * (loads.clock is None),
+        "The baselines": [*set_point_notes(measures), *found.notes, *rule_notes],
+        "The plans": [*ladder.notes, *reset_notes(measures), OPTIMUM_NOTE],
+        "Equal terms": [*comparison.notes, EQUAL_TERMS_NOTE],
+    }
     return Study(
         model=model,
         loads=loads,
         months=comparison.meter.months,
         optimum=comparison.optimum,
-        baselines=comparison.baselines,
-        plans=steps,
+        baselines=found.usages,
+        plans=ladder.plans,
         totals=totals,
-        error_bars=comparison.error_bars,
-        notes=notes,
-        warnings=warnings,
+        error_bars={name: bar for name, bar in bars.items() if bar},
+        notes=[note for group in note_groups.values() for note in group],
+        warnings=[*meter_warnings(meters), *(chart.warnings if chart else ()), *warnings],
         load=comparison.best.load,
         measures=measures,
+        chart=ladder.chart,
+        calibration=meters,
+        never_stop=tuple(found.never_stop),
+        note_groups=note_groups,
+        staging=staging,
+        demand_charge=demand_charge,
+        _chart_error_bar=refits.error_bar(first, planned) if planned else None,
     )
 
 
@@ -189,18 +149,21 @@ def with_rates(loads: Loads, **rates: float | None) -> Loads:
     return loads
 
 
-def baseline_names(model: PlantModel, loads: Loads, given: Sequence[str] | None) -> list[str]:
-    logs = {LOGGED: loads.logged_power, LOGGED_LOADS: loads.logged_load}
-    logged = [name for name, log in logs.items() if log is not None]
-    for name in given or ():
-        if name in logs and name not in logged:
-            column = "power_kw" if name == LOGGED else "load_kw"
-            raise ValueError(
-                f'The baseline "{name}" needs a column such as {model.names[0]}_{column} for each chiller.'
-            )
-        if name not in (*RULES, *logs):
-            raise ValueError(f'There is no baseline "{name}". Choose from {", ".join([*RULES, *logs])}.')
-    return list(dict.fromkeys(given or [*logged, model.rule or USUAL_RULE, *RULES]))
+def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) -> Iterator[str]:
+    lead = ", ".join(model.names[i] for i in staging.turns(model.names))
+    yield f"The rules start chillers in the order {lead}, by their nameplates."
+    if "threshold" in names:
+        yield threshold_note(model, staging)
+
+
+def set_point_notes(measures: Measures | None) -> Iterator[str]:
+    if measures and "set-point" in measures.steps:
+        yield f"The baselines' set point is {measures.today}. --baseline-condenser gives another."
+
+
+def reset_notes(measures: Measures | None) -> Iterator[str]:
+    if measures and measures.reset:
+        yield "The reset was fitted to these same loads. A staging chart is replayed under it."
 
 
 def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Totals) -> Iterator[str]:

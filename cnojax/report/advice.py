@@ -1,0 +1,108 @@
+"""What to do, and what it saves: the opening of a report."""
+
+from collections.abc import Iterator
+
+from cnojax.operation.rules import USUAL_RULE
+from cnojax.operation.staging.sequence import band_text, lead_lag_order, threshold_text
+from cnojax.operation.study.results import OPTIMUM, Saving, saving_of
+from cnojax.report.view import MEANINGS, Table, View, percent, starts_of, whole
+from cnojax.text import counted, hours_text
+
+WORTH_DOING = 0.05  # per cent of the energy; less would be shown as 0.0
+
+
+def is_worth_doing(view: View) -> bool:
+    return view.study.headline.saving.percent >= WORTH_DOING
+
+
+def actions(view: View) -> Iterator[str]:
+    study, chart = view.study, view.study.chart
+    if chart is None:
+        yield "This study has no staging chart to program, so its saving is the most that one could give."
+    elif not is_worth_doing(view):
+        yield "Keep today's operation: the staging chart would save no energy."
+    else:
+        stages, (lead, *_) = max(len(table.stages) for table in chart.tables), lead_lag_order(chart)
+        bands = f" in each of {len(chart.tables)} condenser bands" * (len(chart.tables) > 1)
+        yield f"Program the staging chart: {counted(stages, 'stage')}{bands}, with {lead} in the lead."
+        if chart.reset:
+            yield "Reset the condenser water's set point by the wet bulb and the load."
+        elif (loop := study.model.condenser_loop) and study.measures and "set-point" in study.measures.steps:
+            yield view.units.restate(f"Change the condenser water's set point to {loop.describe()}.")
+
+
+def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = None) -> str:
+    """Such as "saves 1,200 kWh, or 3.0 %, and $144"."""
+    sign = -1 if round(saving.kwh) < 0 else 1
+    text = f"{'saves' if sign > 0 else 'uses a further'} {whole(sign * saving.kwh)} kWh"
+    if error_bar:
+        low, high = sorted(sign * end for end in error_bar)
+        text += f" ({whole(low)} to {whole(high)} with refitted curves)"
+    text += f", or {percent(sign * saving.percent, 100)}"
+    if saving.cost is None:
+        return text
+    verb = "" if saving.cost * sign >= 0 else "saves " if saving.cost > 0 else "costs a further "
+    return f"{text}, and {verb}{view.money(abs(saving.cost))}"
+
+
+def headline(view: View) -> Iterator[str]:
+    study, found, today = view.study, view.study.headline, view.today
+    plan = "the hourly optimum" if found.plan == OPTIMUM else "the staging chart"
+    plan += " with its reset" * bool(study.chart and study.chart.reset)
+    yield (
+        f"In {hours_text(study.totals.dispatched_hours)}, {plan} "
+        f"{outcome(view, found.saving, found.error_bar)}, against {found.baseline} "
+        f"({MEANINGS[found.baseline]}). The peak goes from {whole(today.peak_kw)} to "
+        f"{whole(view.plan.peak_kw)} kW, and the starts from {starts_of(today)} to {starts_of(view.plan)}."
+    )
+    if found.plan != OPTIMUM:
+        yield f"The ceiling is the hourly optimum, which {outcome(view, found.ceiling)}."
+    if ordinary := ordinary_staging(view):
+        saving = saving_of(study.baselines[ordinary], view.plan)
+        yield (
+            f"{found.baseline} never stops a chiller. Against ordinary staging ({ordinary}), "
+            f"{plan} {outcome(view, saving)}."
+        )
+    if metered := study.baselines.get("logged"):
+        yield (
+            f"Both sides are priced by the same curves. The meters read {whole(metered.kwh)} kWh, where the "
+            f"curves give {whole(today.kwh)} for {found.baseline}; that difference is no saving."
+        )
+
+
+def ordinary_staging(view: View) -> str | None:
+    """The rule to show beside a baseline that never stops a chiller."""
+    never_stop = view.study.never_stop
+    return USUAL_RULE if view.baseline in never_stop and USUAL_RULE not in never_stop else None
+
+
+def tiles(view: View) -> dict[str, str]:
+    found = view.study.headline
+    saving = found.saving
+    figures = {"kWh saved": whole(saving.kwh)}
+    ceiling = f"; the ceiling is {percent(found.ceiling.percent, 100)}" * (found.plan != OPTIMUM)
+    figures[f"of the energy{ceiling}"] = percent(saving.percent, 100)
+    if saving.cost is not None:
+        figures["saved"] = view.money(saving.cost)
+    figures[f"kW {'off' if round(saving.peak_kw) >= 0 else 'more at'} the peak"] = whole(abs(saving.peak_kw))
+    if saving.co2_kg is not None:
+        figures["kg of CO₂ saved"] = whole(saving.co2_kg)
+    return figures | {f"starts, against {starts_of(view.today)} today": starts_of(view.plan)}
+
+
+def chart_tables(view: View) -> Iterator[Table]:
+    units, chart = view.units, view.study.chart
+    headers = ["Stage", f"Down below ({units.cooling_unit})", f"Up above ({units.cooling_unit})", "Chillers"]
+    for table in chart.tables if chart else ():
+        rows = [
+            [
+                str(number),
+                threshold_text(each.down, units) if number > 1 else "",
+                threshold_text(each.up, units) if number < len(table.stages) else "",
+                ", ".join(each.chillers),
+            ]
+            for number, each in enumerate(table.stages, 1)
+        ]
+        band = band_text(table, units)
+        title = f"Stages with the condenser {band}" if band else "Stages"
+        yield Table(title, headers, rows, text_columns=(0, 3))

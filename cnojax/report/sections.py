@@ -1,0 +1,83 @@
+"""What a report holds, in its order. Each part gives the blocks that it has for a study, if any."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from cnojax.operation.staging.sequence import sequence_of_operation
+from cnojax.report import advice, charts, evidence, tables
+from cnojax.report.figures import Figure
+from cnojax.report.view import MEANINGS, Table, View
+
+
+class Items(NamedTuple):
+    title: str
+    texts: list[str]
+    numbered: bool = False
+
+
+class Drawings(NamedTuple):
+    figures: dict[str, Figure]
+    remark: str = ""
+
+
+Block = Table | Items | Drawings
+Part = Callable[[View], Iterable[Block]]
+
+
+def sequence(view: View) -> Iterator[Items]:
+    if chart := view.study.chart:
+        yield Items("Sequence of operation", sequence_of_operation(chart, view.units), numbered=True)
+
+
+def saving_drawings(view: View) -> Iterator[Drawings]:
+    wanted = charts.SAVING_CHARTS | (charts.TOWER_CHARTS if view.study.measures else {})
+    remark = "In the maps, a darker cell is a chiller that runs more of the time."
+    yield Drawings({title: draw(view) for title, draw in (wanted | charts.RUNNING_CHARTS).items()}, remark)
+
+
+def curve_drawing(view: View) -> Iterator[Drawings]:
+    yield Drawings({"The chillers' curves, over their trusted ranges": charts.curves(view)})
+
+
+def calibration_drawings(view: View) -> Iterator[Drawings]:
+    if view.study.calibration:
+        yield Drawings({title: draw(view) for title, draw in charts.CALIBRATION_CHARTS.items()})
+
+
+def warnings(view: View) -> Iterator[Items]:
+    if view.warnings:
+        yield Items("", view.warnings)
+
+
+def notes(view: View) -> Iterator[Items]:
+    yield from (Items(*group) for group in view.note_groups.items())
+    yield Items("The baselines' names", [f"{name}: {MEANINGS[name]}." for name in view.study.baselines])
+
+
+SECTIONS: dict[str, tuple[Part, ...]] = {
+    "What to program": (advice.chart_tables, tables.reset_tables, sequence),
+    "Savings": (tables.steps_table, tables.measures_table, tables.baselines_table, saving_drawings),
+    "The plants side by side": (tables.plants_tables,),
+    "Warnings": (warnings,),
+    "Inputs and rates": (evidence.inputs_table,),
+    "Equipment": (evidence.equipment_table, curve_drawing),
+    "Calibration and data": (evidence.calibration_table, calibration_drawings, evidence.rows_table),
+    "Chillers and months": (tables.chillers_table, tables.months_table),
+    "Assumptions": (notes,),
+}
+# Those that the terminal prints too.
+SUMMARY = (
+    advice.chart_tables,
+    tables.reset_tables,
+    tables.steps_table,
+    tables.measures_table,
+    tables.baselines_table,
+    tables.plants_tables,
+    evidence.calibration_table,
+    tables.chillers_table,
+)
+
+
+def sections_of(view: View) -> dict[str, list[Block]]:
+    blocks = {title: [block for part in parts for block in part(view)] for title, parts in SECTIONS.items()}
+    return {title: own for title, own in blocks.items() if own}
