@@ -20,17 +20,14 @@ def stage(
     /,
     *,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
-    stages: int | None = None,
-    dead_band: str | None = None,
     condenser_bands: int | None = None,
-    add_only: bool = False,
-    max_load: str | None = None,
     start_cost: float | None = None,
     baseline: str = "sequential-uniform-plr",
     order: options.Texts = (),
     json: bool = False,
     units: options.Units = None,
     device: options.Device = None,
+    chart: options.ChartOptions = options.CHART,
     limits: options.LimitOptions = options.LIMITS,
     chillers: options.PlantOptions = options.PLANT,
     towers: options.TowerOptions = options.NO_TOWER,
@@ -44,12 +41,7 @@ def stage(
         plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
         loads: A file of loads to suit the chart to, and to replay it on.
         out: Write a row for each stage to this .csv or .xlsx file.
-        stages: Make the chart of least energy with at most this many stages in a table. It has no headroom
-            and no cost on starts, unless they are given.
-        dead_band: How far each stage-up threshold is above its stage-down threshold, such as 10%.
         condenser_bands: How many tables, where the curves depend on the condenser temperature.
-        add_only: Never stop a chiller on the way up: each stage keeps those of the one before.
-        max_load: The share of its capacity at which a stage hands over, at the latest, such as 90%.
         start_cost: What a start is worth, in kWh. It takes the place of the limit on starts.
         baseline: The rule that the replay's saving is measured from.
         order: The chillers that lead under that rule, such as CH-2,CH-1.
@@ -73,10 +65,10 @@ def stage(
     if out is not None:
         check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes, towers.weather))
     settings: dict = {
-        "stages": stages,
-        "dead_band": None if dead_band is None else quantities.share(dead_band, "--dead-band"),
-        "add_only": add_only,
-        "max_load": None if max_load is None else quantities.share(max_load, "--max-load"),
+        "stages": chart.stages,
+        "dead_band": None if chart.dead_band is None else quantities.share(chart.dead_band, "--dead-band"),
+        "add_only": chart.add_only,
+        "max_load": None if chart.max_load is None else quantities.share(chart.max_load, "--max-load"),
         "start_cost": start_cost,
         "condenser_bands": condenser_bands,
     }

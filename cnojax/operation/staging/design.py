@@ -13,8 +13,6 @@ from cnojax.operation.series import parts_of_rows
 from cnojax.operation.staging.bands import condenser_bands
 from cnojax.operation.staging.chart import (
     CONDENSER_BANDS,
-    DEAD_BAND,
-    STAGES,
     START_ALLOWANCE,
     ChartSettings,
     Stage,
@@ -24,7 +22,7 @@ from cnojax.operation.staging.controller import replay_chart
 from cnojax.operation.staging.designer import WORTH_PROGRAMMING, Designer
 from cnojax.operation.staging.programme import Step
 
-__all__ = ["DEAD_BAND", "STAGES", "ChartSettings", "Stage", "StageTable", "check_staged", "design_chart"]
+__all__ = ["ChartSettings", "Stage", "StageTable", "check_staged", "design_chart"]
 
 Tables = tuple[StageTable, ...]
 
