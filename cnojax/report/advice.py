@@ -45,15 +45,20 @@ def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = 
     return f"{text}, and {verb}{view.money(abs(saving.cost))}"
 
 
+def change(before: str, after: str, goes: str, stays: str) -> str:
+    return f"{stays} at {after}" if before == after else f"{goes} from {before} to {after}"
+
+
 def headline(view: View) -> Iterator[str]:
     study, found, today = view.study, view.study.headline, view.today
     plan = "the hourly optimum" if found.plan == OPTIMUM else "the staging chart"
     plan += " with its reset" * bool(study.chart and study.chart.reset)
+    peak = change(whole(today.peak_kw), whole(view.plan.peak_kw), "goes", "stays")
+    starts = change(starts_of(today), starts_of(view.plan), "go", "stay")
     yield (
         f"In {hours_text(study.totals.dispatched_hours)}, {plan} "
         f"{outcome(view, found.saving, found.error_bar)}, against {found.baseline} "
-        f"({MEANINGS[found.baseline]}). The peak goes from {whole(today.peak_kw)} to "
-        f"{whole(view.plan.peak_kw)} kW, and the starts from {starts_of(today)} to {starts_of(view.plan)}."
+        f"({MEANINGS[found.baseline]}). The peak {peak} kW, and the starts {starts}."
     )
     if found.plan != OPTIMUM:
         yield f"The ceiling is the hourly optimum, which {outcome(view, found.ceiling)}."

@@ -14,7 +14,7 @@ from cnojax.operation.loads import Loads
 from cnojax.operation.rules import USUAL_RULE, Staging, threshold_note
 from cnojax.operation.scheduling.timed import Timing
 from cnojax.operation.staging.chart import ChartSettings
-from cnojax.operation.staging.replay import StagingChart
+from cnojax.operation.staging.replay import StagingChart, start_warnings
 from cnojax.operation.study.baselines import CHART, Baselines, baseline_names
 from cnojax.operation.study.comparison import Comparison
 from cnojax.operation.study.ladder import STAGING_CHART, Ladder
@@ -110,6 +110,9 @@ def study(
         ladder.add_schedule(timing)
 
     meters, planned = check_meters(today, loads), ladder.plans.get(STAGING_CHART)
+    usual = found.usages.get(USUAL_RULE)
+    if planned and usual and not proposed and settings.is_recommended and not start_cost:
+        warnings += start_warnings(planned, usual)
     bars = {name: refits.error_bar(usage, comparison.optimum) for name, usage in found.usages.items()}
     note_groups = {
         "The plant and the loads": input_notes(model, loads) + [MONTH_NOTE] * (loads.clock is None),
