@@ -8,12 +8,14 @@ if TYPE_CHECKING:
     from cnojax.equipment.fitting.plant import ChillerFit, Fit, Trends, fit
     from cnojax.equipment.model import PlantModel
     from cnojax.equipment.set_points import Reset
+    from cnojax.equipment.storage import Storage
     from cnojax.equipment.tower import Tower
     from cnojax.files.charts import read_chart
     from cnojax.files.loads import read_loads
     from cnojax.files.plant_table import write_plant
     from cnojax.files.plants import read_plant
     from cnojax.files.tables.header import read_table
+    from cnojax.files.tariffs import read_tariff
     from cnojax.files.trends.logs import read_trends
     from cnojax.files.weather import read_weather
     from cnojax.frames import check, solve_loads, solve_rule, stage, study
@@ -21,11 +23,13 @@ if TYPE_CHECKING:
     from cnojax.operation.diagnostics.checkup import Check, ChillerCheck, Reach
     from cnojax.operation.loads import Loads
     from cnojax.operation.logged_loads import logged_loads
-    from cnojax.operation.scheduling.plan import Schedule, schedule
+    from cnojax.operation.scheduling.result import Schedule
+    from cnojax.operation.scheduling.schedule import schedule
     from cnojax.operation.staging.design import Stage, StageTable
     from cnojax.operation.staging.replay import Replay, StagingChart
     from cnojax.operation.study.measures import Measures
     from cnojax.operation.study.results import Study
+    from cnojax.operation.tariff import Bill, Tariff
     from cnojax.operation.totals import Totals
     from cnojax.operation.usage import Usage
     from cnojax.plant import Plant, example_plant
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
 
 # Names load when first used, so that `cnojax --help` does not wait for JAX, nor a solve for file readers.
 _HOMES = {
+    "Bill": "operation.tariff",
     "BranchAndBound": "solvers.settings",
     "CNO": "solvers.settings",
     "Check": "operation.diagnostics.checkup",
@@ -49,14 +54,16 @@ _HOMES = {
     "Reach": "operation.diagnostics.checkup",
     "Replay": "operation.staging.replay",
     "Reset": "equipment.set_points",
-    "Schedule": "operation.scheduling.plan",
+    "Schedule": "operation.scheduling.result",
     "Solution": "solution",
     "Stage": "operation.staging.design",
     "StageTable": "operation.staging.design",
     "StagingChart": "operation.staging.replay",
     "Stats": "solution",
     "Status": "solution",
+    "Storage": "equipment.storage",
     "Study": "operation.study.results",
+    "Tariff": "operation.tariff",
     "Totals": "operation.totals",
     "Tower": "equipment.tower",
     "Trends": "equipment.fitting.plant",
@@ -69,9 +76,10 @@ _HOMES = {
     "read_loads": "files.loads",
     "read_plant": "files.plants",
     "read_table": "files.tables.header",
+    "read_tariff": "files.tariffs",
     "read_trends": "files.trends.logs",
     "read_weather": "files.weather",
-    "schedule": "operation.scheduling.plan",
+    "schedule": "operation.scheduling.schedule",
     "smoothed": "smoothing",
     "solve": "dispatch",
     "solve_batch": "dispatch",
@@ -86,6 +94,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Bill",
     "BranchAndBound",
     "CNO",
     "Check",
@@ -106,7 +115,9 @@ __all__ = [
     "StagingChart",
     "Stats",
     "Status",
+    "Storage",
     "Study",
+    "Tariff",
     "Totals",
     "Tower",
     "Trends",
@@ -119,6 +130,7 @@ __all__ = [
     "read_loads",
     "read_plant",
     "read_table",
+    "read_tariff",
     "read_trends",
     "read_weather",
     "schedule",

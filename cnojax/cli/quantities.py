@@ -10,6 +10,7 @@ from cnojax.units import (
     is_plausible,
     parse_hours,
     parse_scale,
+    parse_unit,
     scale_in,
     spelt,
     to_celsius,
@@ -22,6 +23,17 @@ def kilowatts(text: str, flag: str) -> float:
     if np.isnan(reading.value()) or unit is None or unit.is_energy or (reading.is_ambiguous and "," in text):
         raise ValueError(f"{flag} is {quoted(text)}. Write it like 1500kW or 400RT, with no comma.")
     return reading.value() * unit.size
+
+
+def cooling(text: str, flag: str, plant_unit: str, is_energy: bool = False) -> float:
+    """In the plant's unit, which a bare number has too; an energy, in that unit times hours."""
+    reading, own = read_number(text), parse_unit(plant_unit)
+    unit = find_unit(reading.suffix) if reading.suffix else own._replace(is_energy=is_energy)
+    is_clear = 0 <= reading.value() < np.inf and not (reading.is_ambiguous and "," in text)
+    if not is_clear or unit is None or unit.is_energy != is_energy:
+        example = "an amount like 8000RTh or 28MWh" if is_energy else "a rate like 1000RT or 3500kW"
+        raise ValueError(f"{flag} is {quoted(text)}. Write {example}, with no comma.")
+    return reading.value() * unit.size / own.size
 
 
 def share(text: str, flag: str) -> float:

@@ -28,6 +28,7 @@ WEATHER = {
     ),
     "humidity": re.compile(r"humidity|dew_?point|(^|_)rh($|_)"),
 }
+OTHER_NAMES = {"other", "other_power", "other_load", "other_demand"}
 MOST_CO2 = 3  # kg for a kWh; lignite gives about 1.2
 OUTAGE_WORDS = ["available", "mustrun", "outage", "offline"]
 OUTAGES = "An outage is a column available_NAME, with 0 where the chiller is out; a duty is must_run_NAME."
@@ -129,6 +130,20 @@ class Conditions:
             )
         table.note(column, f"is the {name} of a kWh{f', times {factor:.4g}' * (factor != 1)}.")
         return self.needed(column, values, "a number")
+
+    def other_power(self) -> np.ndarray | None:
+        """The rest of the site's, in kW."""
+        found = [i for i in self.free if self.table.headings[i].name in OTHER_NAMES]
+        if len(found) > 1:
+            raise self.table.error(found[1], "is a second column of the site's other power. Keep one.")
+        if not found:
+            return None
+        heading = self.table.headings[column := found[0]]
+        if heading.unit is None or heading.unit.symbol not in ("W", "kW", "MW", "Wh", "kWh", "MWh"):
+            self.table.note(column, "is not used. The rest of the site's power is a column other_kw.")
+            return None
+        self.points.pop(column, None)
+        return self.needed(column, self.kw_of(column, "power"), "a number")
 
     def flags(self) -> dict[str, np.ndarray]:
         """From columns such as available_CH-1. No column, and an empty cell, mean the default."""

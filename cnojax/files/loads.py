@@ -22,7 +22,7 @@ from cnojax.units import KW_PER_RT, Unit, parse_unit
 LOAD_WORDS = {"load", "loads", "demand", "cooling"}
 LOAD_NAMES = LOAD_WORDS | {"cooling_load", "cooling_demand", "plant_load", "total_load"}
 NOT_COOLING = {"heat", "heating", "hw", "steam", "gas", "temp", "temperature", "setpoint", "tower", "flow"}
-NOT_COOLING |= {"condenser", "power", "fan", "pump", "utility", "grid", "billing", "billed"}
+NOT_COOLING |= {"condenser", "power", "fan", "pump", "utility", "grid", "billing", "billed", "other"}
 NOT_COOLING |= ELECTRIC.union(*RATES.values())
 NOT_ASKED_FOR = {"unmet", "capacity", "available", "peak"}
 ABSURD = 20  # times the plant's capacity
@@ -133,7 +133,7 @@ def read_loads(
         found |= others.weather(
             [] if epw else outdoor, {"wet_bulb": wet_bulb_column, "dry_bulb": dry_bulb_column}
         )
-        found |= others.flags() | (others.log(wanted) if rates else {})
+        found |= others.flags() | ({"other_kw": others.other_power()} | others.log(wanted) if rates else {})
         demand[others.spoilt] = np.nan
     if isinstance(path, pd.DataFrame) and path.index.name != "row":
         found["_index"] = path.index

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.operation.tariff import Tariff
 from cnojax.units import header_suffix
 
 Rows = Float[np.ndarray, " rows"]
@@ -31,6 +32,8 @@ class Loads:
         price, co2: Money and kg for a kWh.
         logged_load, logged_power: What each chiller really delivered, and what the plant really drew, in kW.
         logged_chiller_power: What each chiller really drew, in kW.
+        other_kw: The rest of the site's power, behind the same meter.
+        tariff, demand_window: What prices the rows, and the hours over which a flat demand charge averages.
     """
 
     demand: Rows
@@ -52,6 +55,9 @@ class Loads:
     dry_bulb: Rows | None = None
     wet_bulb: Rows | None = None
     logged_chiller_power: Float[np.ndarray, "rows n"] | None = None
+    other_kw: Rows | None = None
+    tariff: Tariff | None = None
+    demand_window: float | None = None
 
     @property
     def temperatures(self) -> tuple[Rows | None, ...]:
@@ -76,6 +82,7 @@ class Loads:
             "wet_bulb_c": self.wet_bulb,
             "price": self.price,
             "co2": self.co2,
+            "other_kw": self.other_kw,
         }
         columns = load_columns(self) | others | {"timestamp": None}
         return pd.DataFrame(

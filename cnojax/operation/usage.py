@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from cnojax.operation.loads import Loads, Rows, in_time_order
-
-HOURS_IN_A_MONTH = 730
+from cnojax.operation.loads import Loads, Rows, in_time_order, rows_of
+from cnojax.operation.money import Account, months_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +16,7 @@ class Usage:
 
     Attributes:
         monthly_kwh, monthly_peak_kw: In the order of `Study.months`.
-        cost: Energy at its price, and `demand_cost`, the charge on each month's peak.
+        cost: What the plant adds to the bill: for energy, and `demand_cost` for its peaks.
         hours, starts: For each chiller. Those that run in the first row have not started.
         power: For each row; NaN where it is invalid.
         tower_kwh: The part of `kwh` that a tower's fan uses, if there is one.
@@ -42,12 +41,12 @@ class Meter:
     def __init__(self, loads: Loads, valid: Bool[np.ndarray, " rows"], demand_charge: float | None) -> None:
         self.loads, self.valid, self.demand_charge = loads, valid, demand_charge
         self.order = in_time_order(loads, valid)
-        if loads.clock is None:
-            month = pd.Index(((loads.hours.cumsum() - loads.hours)[valid] + 1e-6) // HOURS_IN_A_MONTH)
-        else:
-            month = pd.to_datetime(loads.clock[valid], unit="s").to_period("M")
-        self.month, distinct = month.factorize(sort=True)
-        self.months = [f"Month {m + 1:.0f}" if loads.clock is None else str(m) for m in distinct]
+        # A row that is left out still takes its time, and the rest of the site still draws power in it.
+        self.timed = np.ones_like(valid) if loads.clock is None else np.isfinite(loads.clock)
+        timed = rows_of(loads, self.timed)
+        self.account, (month, names) = Account(timed, demand_charge), months_of(timed)
+        used, self.month = np.unique(month[valid[self.timed]], return_inverse=True)
+        self.months = [names[place] for place in used]
 
     def read(
         self, power: Rows, running: Float[np.ndarray, "rows n"] | None, fan: Rows | None = None
@@ -55,8 +54,7 @@ class Meter:
         """`running` is the share of each row for which each chiller runs."""
         loads, valid = self.loads, self.valid
         energy, peaks = (power * loads.hours)[valid], pd.Series(power[valid]).groupby(self.month).max()
-        demand_cost = None if self.demand_charge is None else float(self.demand_charge * peaks.sum())
-        cost = demand_cost if loads.price is None else float(energy @ loads.price[valid]) + (demand_cost or 0)
+        cost, demand_cost = self.account.added(np.where(valid, power, 0)[self.timed])
         on = None if running is None else running[self.order] > 0
         return Usage(
             kwh=float(energy.sum()),

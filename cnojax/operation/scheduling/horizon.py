@@ -10,13 +10,14 @@ import jax
 import numpy as np
 
 from cnojax.operation.series import ROWS_AT_ONCE, solve_exactly
-from cnojax.plant import Plant, as_floats
+from cnojax.plant import FIELDS, Plant, as_floats, unchecked_plant
 from cnojax.runtime.batching import as_counts, as_flags
 from cnojax.runtime.blocks import SMALL_BLOCK
-from cnojax.solution import Solution
+from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
 MAX_STEPS = 110_000
+COUPLED_MARGIN = 0.02  # of a chiller's range, which moves a little with the condenser water
 
 
 class ScheduleError(ValueError):
@@ -35,20 +36,22 @@ class Coupling(NamedTuple):
 
     Attributes:
         hourly: Each step's best dispatch.
-        solve_sets: From some steps and the chillers that run in each, their dispatch with the shared power.
+        solve_sets: From some steps, their running chillers and their loads to the whole dispatch.
     """
 
     hourly: Solution
-    solve_sets: Callable[[np.ndarray, np.ndarray], Solution]
+    solve_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], Solution]
 
     @property
     def power(self) -> np.ndarray:
         """The shared power at each step's best."""
         return np.nan_to_num(self.hourly.power - self.hourly.chiller_power.sum(1))
 
-    def solve(self, steps: np.ndarray, on: np.ndarray | None) -> Solution:
+    def solve(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray) -> Solution:
         """The planner takes the power that was found for its bound."""
-        found = jax.tree.map(lambda v: v[steps], self.hourly) if on is None else self.solve_sets(steps, on)
+        found = (
+            jax.tree.map(lambda v: v[steps], self.hourly) if on is None else self.solve_sets(steps, on, loads)
+        )
         return dataclasses.replace(found, lower_bound=found.power)
 
 
@@ -83,10 +86,28 @@ class Horizon:
     def plant_in(self, steps: Any) -> Plant:
         return jax.tree.map(lambda values: values[steps] if values.ndim == 2 else values, self.plant)
 
-    def solve(self, steps: np.ndarray, on: np.ndarray | None = None) -> Solution:
-        """The optimum of these steps, always served: with exactly the chillers `on`, or else with any."""
+    @property
+    def links_steps(self) -> bool:
+        """Whether what runs in one step bears on the next."""
+        return bool(
+            max(self.min_up.max(), self.min_down.max()) > 1 or self.start_cost.any() or self.locked.any()
+        )
+
+    def solve(self, steps: np.ndarray, on: np.ndarray | None = None, loads: Any = None) -> Solution:
+        """The optimum of these steps, always served: with exactly the chillers `on`, or else with any.
+
+        `loads` take the place of the steps' demands.
+        """
+        loads = self.demand[steps] if loads is None else loads
         if self.coupling:
-            return self.coupling.solve(steps, on)
+            return self.coupling.solve(steps, on, loads)
+        return self.in_batches(steps, on, loads, lambda solution: solution)
+
+    def power_at(self, steps: np.ndarray, on: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        return self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
+
+    def in_batches(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray, keep: Callable) -> Any:
+        """What `keep` takes from the chillers' own solution."""
         parts = []
         for rows in np.array_split(np.arange(len(steps)), -(-len(steps) // ROWS_AT_ONCE)):
             # Even a few steps fill a large block, so that one compiled program serves every call.
@@ -96,9 +117,40 @@ class Horizon:
             if on is not None:
                 limits = {"available": on[padded], "must_run": on[padded]}
             options = {"split": self.split, "infeasible": "serve", "solver": BranchAndBound(), **limits}
-            part = solve_exactly(self.plant_in(steps[padded]), self.demand[steps[padded]], **options)
+            part = keep(solve_exactly(self.plant_in(steps[padded]), loads[padded], **options))
             parts.append(jax.tree.map(operator.itemgetter(slice(len(rows))), part))
         return jax.tree.map(lambda *values: np.concatenate(values), *parts)
+
+    def with_shared_power(self) -> "Horizon":
+        """An estimate with no coupling, whose shared power follows the load."""
+        if self.coupling is None:
+            return self
+        per_load = self.coupling.power / np.maximum(self.coupling.hourly.load.sum(1), 1e-300)
+        fields = {name: getattr(self.plant, name) for name in FIELDS}
+        margin = COUPLED_MARGIN * (fields["plr_max"] - fields["plr_min"])
+        fields["linear"] = fields["linear"] + per_load[:, None] * fields["capacity"]
+        fields |= {"plr_min": fields["plr_min"] + margin, "plr_max": fields["plr_max"] - margin}
+        return dataclasses.replace(self, plant=unchecked_plant(fields, self.plant.names), coupling=None)
+
+    def failure(self, hourly: Solution, step: int) -> ScheduleError:
+        """Why that step has no steady dispatch."""
+        demand, load = self.demand[step], float(np.sum(self.plant_in(step).capacity * hourly.plr[step]))
+        mend = " Serving it would carry on."
+        causes = {
+            Status.UNMET: f"its demand of {demand:g} is more than the {load:g} that the plant can "
+            f"deliver.{mend}",
+            Status.CYCLING: (
+                f"no set of chillers runs steadily at its demand of {demand:g}; the next load up is "
+                f"{load:g}.{mend}"
+            ),
+            Status.INVALID: f"its demand is {demand:g}, which is not valid, or a chiller is unsound "
+            f"in it.{mend}",
+            Status.INFEASIBLE: "its limits on which chillers run, and on how many, contradict each other.",
+        }
+        cause = causes.get(
+            Status(hourly.status[step]), "no dispatch for it was found within the solver's budget."
+        )
+        return ScheduleError(step, cause)
 
     def starts(self, on: np.ndarray) -> np.ndarray:
         return (on & ~np.vstack([self.initially_on, on[:-1]])).sum(0)

@@ -1,20 +1,14 @@
-"""`schedule`: the least cost over a horizon."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+"""Which chillers run in each step of a horizon whose loads are given."""
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Bool, Float, Int
 
-from cnojax.dispatch import check_choice
 from cnojax.operation.scheduling.costs import Costs, fine_for
-from cnojax.operation.scheduling.horizon import Horizon, ScheduleError, horizon_of
+from cnojax.operation.scheduling.horizon import Horizon, ScheduleError
 from cnojax.operation.scheduling.paths import Path, Search
+from cnojax.operation.scheduling.result import Schedule, schedule_of
 from cnojax.operation.sets import Groups, count_sets, identical
-from cnojax.plant import FIELDS, Plant
-from cnojax.solution import Solution, Status, dispatch_frame
+from cnojax.plant import FIELDS
+from cnojax.solution import Solution, Status
 
 MOST_SETS, MOST_CELLS = 2048, 5 * 10**7  # of a table that takes the whole plant at once
 SETS_IN_A_PART = 128
@@ -22,105 +16,22 @@ SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST = 6, 50_000
 PASSES, SETTLED = 4, 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """A plan in NumPy arrays. `plr`, `power`, `status`, `unmet` and `duty` are as in `Solution`.
-
-    Attributes:
-        status: OPTIMAL says that the step's load is split best among the chillers that are `on`.
-        cost: Σ price · power + start_cost · starts, without any INVALID step.
-        lower_bound: No schedule that serves every step as well costs less. With a tower it is −inf.
-        gap: `(cost − lower_bound) / cost`, and 0 at no cost.
-    """
-
-    on: Bool[np.ndarray, "T n"]
-    plr: Float[np.ndarray, "T n"]
-    power: Float[np.ndarray, " T"]
-    status: Int[np.ndarray, " T"]
-    unmet: Float[np.ndarray, " T"]
-    duty: Float[np.ndarray, " T"]
-    starts: Int[np.ndarray, " n"]
-    cost: float
-    lower_bound: float
-    gap: float
-
-    def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> pd.DataFrame:
-        """A row for each step, as `Solution.to_frame` gives."""
-        fields = {name: getattr(self, name) for name in ("power", "status", "unmet", "duty")}
-        return dispatch_frame(fields, self.plr, index, names)
-
-
-def schedule(
-    plant: Plant,
-    demands: Any,
-    *,
-    min_up: Any = 1,
-    min_down: Any = 1,
-    start_cost: Any = 0,
-    price: Any = 1,
-    initially_on: Any = False,
-    initial_steps: Any = None,
-    max_on: Any = None,
-    min_on: Any = 0,
-    available: Any = True,
-    must_run: Any = False,
-    split: Literal["free", "proportional"] = "free",
-    infeasible: Literal["flag", "serve"] = "flag",
-) -> Schedule:
-    """Which chillers run in each step, for the least cost. It works in float64, and cannot be traced.
-
-    Args:
-        plant, demands: `[n]` or `[T, n]`, and `[T]`.
-        min_up, min_down: In steps, for all chillers or for each. The horizon's end may cut a run short.
-        start_cost, price: For a start, and for a unit of power in one step.
-        initially_on, initial_steps: The state before the first step, and how long it has lasted. None is
-            long enough to change at once.
-        max_on, min_on, available, must_run, split: As for `solve_batch`, for all steps or for each.
-        infeasible: "serve" carries on through a step that cannot be met, or that is INVALID.
-
-    Raises:
-        ValueError: The horizon cannot be met. The message names the first step that fails, and why.
-    """
-    check_choice("split", split, ("free", "proportional"))
-    check_choice("infeasible", infeasible, ("flag", "serve"))
-    horizon = horizon_of(
-        plant,
-        demands,
-        split,
-        initial_steps,
-        max_on,
-        min_on=min_on,
-        min_up=min_up,
-        min_down=min_down,
-        start_cost=start_cost,
-        price=price,
-        initially_on=initially_on,
-        available=available,
-        must_run=must_run,
-    )
-    return plan(horizon, serve=infeasible == "serve")[0]
-
-
 def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
     """The schedule, and the dispatch of each of its steps."""
     steps = np.arange(len(horizon.demand))
-    if not len(steps):
-        raise ValueError("A schedule needs at least one demand.")
     hourly = horizon.solve(steps)
     passes = [Status.OPTIMAL, Status.FEASIBLE, *([Status.UNMET, Status.CYCLING, Status.INVALID] * serve)]
     if len(failing := np.flatnonzero(~np.isin(hourly.status, passes))):
         if failing[0]:
             plan(horizon.first(failing[0]), serve)
-        raise ScheduleError(int(failing[0]), why_not(horizon, hourly, failing[0]))
+        raise horizon.failure(hourly, int(failing[0]))
 
     traits = [getattr(horizon.plant, name) for name in FIELDS]
     groups = identical(
         *traits, horizon.available, horizon.must_run, horizon.min_up, horizon.min_down, horizon.start_cost
     )
     ok, floors = np.asarray(hourly.ok), horizon.price * np.where(hourly.ok, hourly.lower_bound, 0)
-    if max(horizon.min_up.max(), horizon.min_down.max()) == 1 and not (
-        horizon.start_cost.any() or horizon.locked.any()
-    ):
+    if not horizon.links_steps:
         last_valid = np.maximum.accumulate(np.where(ok, steps + 1, 0))
         on = np.vstack([horizon.initially_on, hourly.on])[last_valid]
         on, bound = (on | horizon.must_run) & horizon.available, floors.sum()
@@ -131,30 +42,7 @@ def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
         bound = floors[~fined].sum()
 
     solution = horizon.solve(steps, on)
-    starts = horizon.starts(on)
-    cost = float(np.nansum(horizon.price * solution.power) + horizon.start_cost @ starts)
-    bound = -np.inf if horizon.coupling else float(min(bound, cost))
-    arrays = {
-        name: np.asarray(getattr(solution, name)) for name in ("plr", "power", "status", "unmet", "duty")
-    }
-    return Schedule(
-        on=on, starts=starts, cost=cost, lower_bound=bound, gap=1 - bound / cost if cost else 0.0, **arrays
-    ), solution
-
-
-def why_not(horizon: Horizon, hourly: Solution, step: int) -> str:
-    demand, load = horizon.demand[step], float(np.sum(horizon.plant_in(step).capacity * hourly.plr[step]))
-    mend = " Serving it would carry on."
-    causes = {
-        Status.UNMET: f"its demand of {demand:g} is more than the {load:g} that the plant can deliver.{mend}",
-        Status.CYCLING: (
-            f"no set of chillers runs steadily at its demand of {demand:g}; the next load up is "
-            f"{load:g}.{mend}"
-        ),
-        Status.INVALID: f"its demand is {demand:g}, which is not valid, or a chiller is unsound in it.{mend}",
-        Status.INFEASIBLE: "its limits on which chillers run, and on how many, contradict each other.",
-    }
-    return causes.get(Status(hourly.status[step]), "no dispatch for it was found within the solver's budget.")
+    return schedule_of(horizon, on, solution, bound), solution
 
 
 def best_path(search: Search, passes: int) -> Path:

@@ -1,0 +1,88 @@
+"""The flags for a tariff and for a tank."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cyclopts import Parameter
+
+if TYPE_CHECKING:
+    from cnojax.equipment.model import PlantModel
+    from cnojax.equipment.storage import Storage
+    from cnojax.operation.loads import Loads
+
+HOURS_TO_FILL = 8
+MOST_LOSS = 0.08  # in an hour; more is surely a percentage
+
+
+@Parameter(name="*", group="Tariff and tank")
+@dataclass(frozen=True, kw_only=True)
+class MoneyOptions:
+    tariff: Path | None = None
+    """A rate in the JSON of the Utility Rate Database, in place of prices and --demand-charge."""
+    demand_window: str | None = None
+    """The time over which --demand-charge averages the power, such as 15min."""
+    storage: str | None = None
+    """A chilled-water tank's capacity, such as 8000RTh or 28MWh."""
+    storage_rate: str | None = None
+    """How fast it charges and discharges: 1000RT, or the two as 800RT/1200RT. By default it fills in 8 h."""
+    storage_loss: str | None = None
+    """The share of its level that goes in an hour, such as 0.1%."""
+    initial_level: str | None = None
+    """What it holds at first, and at least at the end, such as 40% or 3000RTh. By default nothing."""
+
+
+NO_MONEY = MoneyOptions()
+
+
+def with_tariff(loads: "Loads", options: MoneyOptions, price: float | None) -> "Loads":
+    from cnojax.cli.quantities import hours
+    from cnojax.files.tariffs import read_tariff
+
+    if options.tariff is not None and price is not None:
+        raise ValueError("A tariff has its own prices. Leave out --price, or --tariff.")
+    tariff = None if options.tariff is None else read_tariff(options.tariff)
+    window = None if options.demand_window is None else hours(options.demand_window, "--demand-window")
+    return dataclasses.replace(loads, tariff=tariff, demand_window=window)
+
+
+def tank_of(options: MoneyOptions, model: "PlantModel") -> tuple["Storage | None", list[str]]:
+    """The tank in the plant's unit and in hours, and notes of what was assumed."""
+    from cnojax.cli.quantities import cooling, share
+    from cnojax.equipment.storage import Storage
+
+    if options.storage is None:
+        for name in ("storage_rate", "storage_loss", "initial_level"):
+            if getattr(options, name) is not None:
+                raise ValueError(
+                    f"--{name.replace('_', '-')} needs a tank. Give its capacity with --storage."
+                )
+        return None, []
+    capacity = cooling(options.storage, "--storage", model.unit, is_energy=True)
+    rates = [capacity / HOURS_TO_FILL]
+    if (given := options.storage_rate) is not None:
+        # A unit such as kBtu/h has a stroke too, but no digit follows it.
+        rates = [
+            cooling(part, "--storage-rate", model.unit)
+            for part in re.split(r"/(?=\s*[\d.])", given, maxsplit=1)
+        ]
+    level, loss = options.initial_level or "0", share(options.storage_loss or "0", "--storage-loss")
+    if level.endswith("%"):
+        initial = capacity * share(level, "--initial-level")
+    else:
+        initial = cooling(level, "--initial-level", model.unit, is_energy=True)
+        if 0 < initial <= 1 < capacity and not any(map(str.isalpha, level)):
+            raise ValueError(
+                f"--initial-level is {level}. Write a share like 40%, or an amount like 3000RTh."
+            )
+    if loss > MOST_LOSS:
+        raise ValueError(f"--storage-loss would be {100 * loss:g} % in each hour. For 0.1 %, write 0.1%.")
+    tank, unit = Storage(capacity, rates[0], rates[-1], loss, initial), model.unit
+    note = (
+        f"The tank holds {capacity:,.6g} {unit}h, starts with {initial:,.6g} and ends with no less. It "
+        f"charges at up to {rates[0]:,.6g} {unit}, discharges at up to {rates[-1]:,.6g}, and loses "
+        f"{100 * loss:g} % of its level an hour. It takes no pump power, and charging needs no colder water."
+    )
+    return tank, [note]

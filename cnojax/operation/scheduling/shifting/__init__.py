@@ -1,0 +1,1 @@
+"""Schedules that shift load through a tank, or that pay for their peaks."""
