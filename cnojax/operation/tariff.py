@@ -41,7 +41,7 @@ class Periods(NamedTuple):
 
     def at(self, times: pd.DatetimeIndex) -> Int[np.ndarray, " rows"]:
         parts = pd.Series(times).dt
-        return self.schedule[1 * (parts.dayofweek >= 5), parts.month - 1, parts.hour]
+        return self.schedule[1 * (parts.day_of_week >= 5), parts.month - 1, parts.hour]
 
 
 class Ratchet(NamedTuple):
@@ -159,7 +159,7 @@ class Billing:
                 groups = pd.Series(first).groupby([self.month[first], periods.at(times[first])]).indices
                 self.peaks += [
                     Peak(month, periods.tiers[period], windows, periods is tariff._monthly)
-                    for (month, period), windows in groups.items()
+                    for (month, period), windows in groups.items()  # ty: ignore[not-iterable]
                 ]
 
     def bill(self, kw: Rows) -> Bill:
@@ -176,7 +176,7 @@ class Billing:
         columns = {"energy": energy, "monthly_demand": charges[0], "time_of_use_demand": charges[1]}
         months = pd.DataFrame({"kwh": kwh, "peak_kw": peak} | columns, self.months.rename("month"))
         totals = energy.sum(), charges.sum(), energy.sum() + charges.sum(), *charges.sum(1)
-        return Bill(*map(float, totals), months=months)  # ty: ignore[parameter-already-assigned]
+        return Bill(*map(float, totals), months=months)
 
     def monthly_use(self, kw: Rows) -> tuple[np.ndarray, np.ndarray]:
         np.maximum.at(

@@ -11,7 +11,7 @@ from support import CURVE, T, needs_shared, plant_t_file, read_rows, stanford_ye
 
 import cnojax
 from cnojax import Status
-from cnojax.operation.scheduling import plan
+from cnojax.operation.scheduling import parts, plan
 from cnojax.operation.series import solve_exactly
 
 IMPOSSIBLE = {0, 7, 8, 10, 14, 15, 28, 30}  # seeds for which HiGHS finds that no schedule exists
@@ -121,10 +121,10 @@ def test_a_plant_of_too_many_sets_is_scheduled_part_by_part(monkeypatch):
     plant, demands, options = random_horizon(1)
     whole = cnojax.schedule(plant, demands, **options)
     monkeypatch.setattr(plan, "MOST_SETS", 4)
-    monkeypatch.setattr(plan, "SETS_IN_A_PART", 16)
-    parts = cnojax.schedule(plant, demands, **options)
-    assert parts.lower_bound < whole.lower_bound <= parts.cost <= whole.cost * 1.01
-    assert_keeps_minimum_times(parts.on, **options)
+    monkeypatch.setattr(parts, "SETS_IN_A_PART", 16)
+    found = cnojax.schedule(plant, demands, **options)
+    assert 0.99 * whole.cost < found.lower_bound <= whole.cost <= found.cost * (1 + 1e-6) <= whole.cost * 1.01
+    assert_keeps_minimum_times(found.on, **options)
 
 
 def test_with_no_minimum_times_and_no_start_cost_it_is_the_hourly_optimum():

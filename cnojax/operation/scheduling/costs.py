@@ -138,6 +138,10 @@ class Costs:
         self.refine(np.repeat(steps, count), np.concatenate(sets).ravel())
 
 
+def hourly_floors(horizon: Horizon, hourly: Solution) -> np.ndarray:
+    return horizon.price * np.where(hourly.ok, hourly.lower_bound, 0)
+
+
 def fine_for(horizon: Horizon, hourly: Solution) -> float:
     dearest = np.max(np.nan_to_num(hourly.power), initial=0) * horizon.price.max()
     span = min(horizon.min_up.max() + horizon.min_down.max(), len(horizon.demand))

@@ -16,6 +16,8 @@ NARROW, WIDE = 24, 4096
 FORESIGHT = 100  # steps
 CELLS_FOR_A_PASS = 2 * 10**7  # states times sets times steps; a short horizon can afford a wide beam
 CELLS_FOR_RETRIES = 10**9
+SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST = 6, 50_000
+SETTLED = 1e-4
 
 
 class Path(NamedTuple):
@@ -70,8 +72,8 @@ def regrets(costs: Costs) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Search:
-    def __init__(self, costs: Costs) -> None:
-        self.costs, horizon = costs, costs.horizon
+    def __init__(self, costs: Costs, widest: int = WIDE) -> None:
+        self.costs, horizon, self.widest = costs, costs.horizon, widest
         self.chillers = np.concatenate(costs.groups)
         sizes = np.array([len(group) for group in costs.groups])
         group = np.repeat(np.arange(len(sizes)), sizes)
@@ -97,12 +99,17 @@ class Search:
     def burden(self, on: np.ndarray, wait: np.ndarray, step: int) -> np.ndarray:
         """Roughly what each state's timers will cost in the coming steps. It only ranks states."""
         at_least, at_most = self.regrets
-        ahead = np.arange(1, 1 + min(wait.max(), FORESIGHT, len(at_least) - step - 1))
-        held = wait >= ahead[:, None, None]
-        later = step + ahead[:, None]
-        return np.maximum(
-            at_least[later, (held & on) @ self.stride], at_most[later, ~(held & ~on) @ self.stride]
-        ).sum(0)
+        span, states = min(wait.max(), FORESIGHT, len(at_least) - step - 1), len(on)
+        # Looking back from the furthest step, each chiller joins those held on or off as its timer is met.
+        place = ((np.minimum(wait, span) * 2 + on) * states + np.arange(states)[:, None]).ravel()
+        joining = np.bincount(place, np.tile(self.stride, states), (span + 1) * 2 * states).astype(np.int32)
+        held, burden = np.zeros((2, states), np.int32), np.zeros(states, np.float32)
+        for ahead, joiners in zip(range(span, 0, -1), joining.reshape(-1, 2, states)[::-1], strict=False):
+            held += joiners
+            burden += np.maximum(
+                at_least[step + ahead].take(held[1]), at_most[step + ahead, ::-1].take(held[0])
+            )
+        return burden
 
     def advance(self, beam: Beam, step: int, value: np.ndarray, width: int) -> Beam | None:
         on, waiting = beam.on, beam.wait > 0
@@ -141,8 +148,8 @@ class Search:
     def cheapest(self) -> Path:
         value = cost_to_go(self.costs)
         steps, sets = value.shape
-        width = np.full(steps, np.clip(CELLS_FOR_A_PASS // value.size, NARROW, WIDE))
-        wide, memory = min(WIDE, 2**20 // sets), 2 * int(self.up.max() + self.down.max()) + 2
+        width = np.full(steps, np.clip(CELLS_FOR_A_PASS // value.size, NARROW, self.widest))
+        wide, memory = min(self.widest, 2**20 // sets), 2 * int(self.up.max() + self.down.max()) + 2
         beams, retries = [self.first_beam()], CELLS_FOR_RETRIES
         while (step := len(beams) - 1) < steps:
             beam = self.advance(beams[-1], step, value[step], width[step])
@@ -191,3 +198,18 @@ class Search:
         """The least cost of the table as it now stands, with no minimum times."""
         start = self.costs.horizon.initially_on[self.chillers] @ self.stride
         return float((cost_to_go(self.costs)[0] + self.switching[start]).min())
+
+
+def best_path(search: Search, passes: int) -> Path:
+    """A path is found on bounds, so its cells are solved, and it is sought again if they rose much."""
+    costs = search.costs
+    steps, tried = np.arange(len(costs.table)), []
+    for _ in range(passes):
+        costs.refine_cheapest(max(SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST // len(steps)))
+        path = search.cheapest()
+        rise = costs.refine(steps, path.sets)
+        cost = costs.table[steps, path.sets]
+        tried.append((cost.sum() + costs.horizon.starts(path.on) @ costs.horizon.start_cost, path))
+        if rise <= SETTLED * cost[cost < costs.fine].sum():
+            break
+    return min(tried, key=lambda pair: pair[0])[1]._replace(bound=max(path.bound for _, path in tried))

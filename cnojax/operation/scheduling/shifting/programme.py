@@ -114,7 +114,7 @@ def best_efficiencies(plant: SimpleNamespace) -> np.ndarray:
 def through(loads: Float[np.ndarray, "T points"], power: Float[np.ndarray, "T points"]) -> Curves:
     """Convex curves that are exact at the middle point, and elsewhere rather above the points than below."""
     widths, half = np.diff(loads), loads.shape[1] // 2
-    slopes = np.where(widths > 1e-9 * loads[:, -1:], np.diff(power) / np.maximum(widths, 1e-300), np.nan)
+    slopes = np.where(widths > 1e-9 * loads[:, -1:], np.diff(power) / np.where(widths > 0, widths, 1), np.nan)
     widths, below, above = np.where(np.isnan(slopes), 0, widths), slopes[:, half - 1], slopes[:, half]
     middle = np.where(below > above, (below + above) / 2, np.nan)[:, None]
     falling = np.fmin.accumulate(np.fmin(slopes[:, :half], middle)[:, ::-1], axis=1)[:, ::-1]

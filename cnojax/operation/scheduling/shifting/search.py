@@ -41,7 +41,7 @@ def interpolated(
 ) -> np.ndarray:
     """In tables whose columns are evenly spread from `low` to `high`."""
     last, values = rows.shape[1] - 1, rows.ravel()
-    place = np.clip((at - low) * (last / np.maximum(high - low, 1e-300)), 0, last * (1 - 1e-12))
+    place = np.clip((at - low) * (last / np.where(high > low, high - low, 1)), 0, last * (1 - 1e-12))
     whole = place.astype(int)
     before = values[index := row * (last + 1) + whole]
     return before + (place - whole) * (values[index + 1] - before)
@@ -66,7 +66,7 @@ class Search:
         """Those of the table, and the one at which each set last meets the ceiling."""
         table, excess = self.table, self.table.power - np.minimum(self.ceiling, BARRED)[:, None, None]
         before, after = excess[..., :-1], excess[..., 1:]
-        crossing = np.arange(before.shape[2]) - before / np.maximum(after - before, 1e-300)
+        crossing = np.arange(before.shape[2]) - before / np.where(after > before, after - before, 1)
         place = np.max(crossing, axis=2, where=(before <= 0) & (after > 0), initial=0) / before.shape[2]
         loads = np.linspace(table.low, table.high, excess.shape[2], axis=-1)
         return np.dstack([loads, table.low + place * (table.high - table.low)])

@@ -1,0 +1,92 @@
+"""A schedule as an operator reads it: who starts and stops when, and what the tank does."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cnojax.cli.dispatch_view import Shown, dispatch_table, figure
+from cnojax.cli.terminal import print_table, say
+from cnojax.files.tables.writing import write_table
+from cnojax.operation.display import Units
+from cnojax.operation.loads import Loads, time_order
+from cnojax.operation.scheduling.result import Schedule
+from cnojax.units import header_suffix
+
+HOURS_SHOWN, MOST_LINES = 48, 200
+
+
+@dataclass
+class ScheduleView:
+    shown: Shown
+    schedule: Schedule
+    initially_on: list[bool]
+    has_tank: bool
+    units: Units
+
+    @property
+    def loads(self) -> Loads:
+        return self.shown.loads
+
+    def tank_columns(self) -> dict[str, np.ndarray]:
+        """In the plant's unit; the level is in that unit times hours."""
+        if not self.has_tank:
+            return {}
+        solution, unit = self.shown.solution, header_suffix(self.loads.unit)
+        inflow = np.where(solution.ok, self.schedule.load + solution.unmet - self.loads.demand, 0)
+        inflow[abs(inflow) < 1e-9 * self.schedule.load.max()] = 0
+        return {
+            f"chillers_{unit}": self.schedule.load,
+            f"charge_{unit}": np.maximum(inflow, 0),
+            f"discharge_{unit}": np.maximum(-inflow, 0),
+            f"level_{unit}h": self.schedule.level,
+        }
+
+    def write(self) -> None:
+        if (out := self.shown.out) is not None:
+            table = dispatch_table(self.loads, self.shown.solution, self.shown.model.names)
+            write_table(out, table.assign(**self.tank_columns()))
+
+    def document(self) -> dict[str, Any]:
+        document = self.shown.document()
+        for name, values in zip(
+            ("delivered", "charge", "discharge", "level"), self.tank_columns().values(), strict=False
+        ):
+            for case, value in zip(document.get("cases", ()), values.tolist(), strict=False):
+                case[name] = value
+        return document
+
+    def print(self) -> None:
+        """The first two days: with a tank each row, and otherwise each row in which a chiller switches."""
+        loads, units, names, order = (
+            self.loads,
+            self.units,
+            np.array(self.shown.model.names),
+            time_order(self.loads),
+        )
+        elapsed = loads.hours[order].cumsum() - loads.hours[order]
+        rows = order[elapsed < HOURS_SHOWN - 1e-6]
+        on = np.asarray(self.shown.solution.on)[rows]
+        before = np.vstack([self.initially_on, on[:-1]])
+        figures = {f"Load {units.cooling_unit}": units.cooling(loads.demand)}
+        if self.has_tank:
+            _, charge, discharge, level = self.tank_columns().values()
+            figures |= {"Charge": units.cooling(charge), "Discharge": units.cooling(discharge)}
+            figures[f"Level {units.cooling_energy_unit}"] = units.cooling_energy(level)
+        figures["kW"] = np.asarray(self.shown.solution.power)
+        lines = [
+            [
+                loads.timestamps[row] if loads.timestamps else f"{hour:g} h",
+                *(figure(values[row], 0) for values in figures.values()),
+                *(", ".join(names[which]) for which in (now & ~was, was & ~now, now)),
+            ]
+            for row, hour, now, was in zip(rows, elapsed, on, before, strict=False)
+            if self.has_tank or row == rows[0] or (now != was).any()
+        ]
+        print()
+        print_table(
+            ["From", *figures, "Start", "Stop", "Running"], lines[:MOST_LINES], range(1, len(figures) + 1)
+        )
+        if len(rows) < len(order) or len(lines) > MOST_LINES:
+            say("That is how the schedule begins. --out writes all of it.")
+        print()

@@ -1,0 +1,53 @@
+"""A tank as one more measure of a study: run by a plain rule, and planned with foresight."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.storage import Storage
+from cnojax.operation.loads import Loads, Rows, rows_of, time_order
+from cnojax.operation.optimum import solve_loads
+from cnojax.operation.scheduling.timed import in_steps, prices_of
+from cnojax.solvers.settings import BranchAndBound
+
+NIGHT, AFTERNOON = (22, 6), (12, 18)  # hours of the day
+
+
+def plain_rule(
+    model: PlantModel, loads: Loads, tank: Storage, demand_charge: float | None
+) -> tuple[Rows, Rows]:
+    """The chillers' load and the tank's level, when it charges evenly at night and discharges evenly on peak.
+
+    The peak is each day's dearest rows or, where all cost the same, its afternoon. Nothing is foreseen.
+    """
+    order = time_order(loads)
+    rows, step = rows_of(loads, order), float(np.median(loads.hours))
+    tank, demand = in_steps(tank, rows), np.where(rows.demand >= 0, rows.demand, 0)
+    elapsed = rows.hours.cumsum() - rows.hours if rows.clock is None else np.nan_to_num(rows.clock) / 3600
+    day, hour = np.divmod(elapsed + 1e-9, 24)
+    price = pd.Series(prices_of(model, rows, demand_charge, 0, "free")[0]).groupby(day)
+    dearest, cheapest = (price.transform(end).to_numpy() for end in ("max", "min"))
+    is_afternoon = (hour >= AFTERNOON[0]) & (hour < AFTERNOON[1])
+    on_peak = np.where(dearest > cheapest, price.obj >= dearest - 0.1 * (dearest - cheapest), is_afternoon)
+    at_night = ~on_peak & ((hour >= NIGHT[0]) | (hour < NIGHT[1]))
+    peak_left = pd.Series(on_peak[::-1]).groupby(day[::-1]).cumsum().to_numpy()[::-1]
+    night_left = np.ceil((NIGHT[1] - hour) % 24 / step - 1e-6)
+
+    fullest = dataclasses.replace(rows, demand=np.where(rows.demand >= 0, 1e30, np.nan))
+    most = solve_loads(model, fullest, infeasible="serve", solver=BranchAndBound()).load.sum(1)
+    room = np.clip(most - demand, 0, tank.charge_rate)
+    load, levels, level = rows.demand.copy(), np.empty(len(order)), tank.initial
+    for row in range(len(order)):
+        level, flow = (1 - tank.loss) * level, 0.0
+        # On the last day it keeps what it began with.
+        reserve = tank.initial * (day[row] == day[-1])
+        if on_peak[row] and most[row]:
+            flow = -min(max(level - reserve, 0) / peak_left[row], tank.discharge_rate, demand[row])
+        elif at_night[row]:
+            wanted = reserve if day[row] == day[-1] and hour[row] >= NIGHT[0] else tank.capacity
+            flow = min(max(wanted - level, 0) / max(night_left[row], 1), room[row])
+        load[row], levels[row] = load[row] + flow, (level := level + flow)
+    as_given = np.argsort(order)
+    return load[as_given], levels[as_given] * step

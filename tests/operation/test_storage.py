@@ -1,0 +1,151 @@
+"""A tank and a demand charge, against SCIP's mixed-integer model and against cases worked by hand."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, T, plant_t_file
+
+import cnojax
+from benchmarks.peers.storage import broken_limits, random_horizon
+from benchmarks.reference_storage import FILE
+from cnojax import Status, Storage
+
+PLANT, TARIFF = cnojax.Plant(**T), ROOT / "configs" / "sample_tariff.json"
+
+
+def test_thirty_horizons_are_within_half_a_percent_of_a_mixed_integer_model():
+    for seed, (cost, bound) in enumerate(np.loadtxt(FILE, delimiter=",", skiprows=1)):
+        found = cnojax.schedule(**(case := random_horizon(seed)))
+        assert broken_limits(case, found) == [], seed
+        # SCIP's bound is for chords, which lie up to 0.3 % from the curves.
+        assert 0.997 * bound <= found.cost <= 1.005 * cost and 0.95 * cost <= found.lower_bound <= cost, seed
+    assert seed == 29
+
+
+@pytest.mark.parametrize("split", ["free", "proportional"])
+def test_a_tank_meets_a_demand_above_the_chillers_capacity(split):
+    found = cnojax.schedule(PLANT, [800, 2400], storage=Storage(1000, 900, 900), demand_charge=5, split=split)
+    np.testing.assert_allclose([found.load, found.level], [[1600, 1600], [800, 0]], atol=15)
+    assert found.cost == pytest.approx(7 * 296, rel=2e-3) and found.lower_bound <= 7 * 296
+    assert list(found.to_frame())[4:6] == ["load", "level"]
+
+
+def test_what_the_tank_cannot_meet_is_an_error_or_unmet():
+    tank = Storage(300, 900, 900)
+    with pytest.raises(ValueError, match="step 1.*2400 is more than the 2300 that the plant and the tank"):
+        cnojax.schedule(PLANT, [800, 2400], storage=tank)
+    found = cnojax.schedule(PLANT, [800, np.nan, 2400], storage=tank, infeasible="serve")
+    assert found.status.tolist() == [Status.OPTIMAL, Status.INVALID, Status.UNMET]
+    np.testing.assert_allclose([found.unmet, found.level], [[0, 0, 100], [300, 300, 0]], atol=1e-6)
+    assert found.cost == pytest.approx(2 * (30.25 + 44 + 20) + 400)
+
+
+def test_a_tank_bridges_a_demand_below_the_least_load_and_an_outage():
+    available = np.array([[True, True], [False, False], [True, True]])
+    found = cnojax.schedule(PLANT, [100, 200, 100], storage=Storage(500, 500, 500), available=available)
+    np.testing.assert_allclose([found.load, found.level], [[400, 0, 0], [300, 100, 0]], atol=1e-6)
+
+
+def test_a_loss_is_made_up_or_refused():
+    found = cnojax.schedule(PLANT, [500], storage=Storage(1000, 200, 200, loss=0.1, initial=1000))
+    assert (found.load[0], found.level[0]) == pytest.approx((600, 1000))
+    with pytest.raises(ValueError, match="cannot make up its loss"):
+        cnojax.schedule(PLANT, [500], storage=Storage(1000, 50, 200, loss=0.1, initial=1000))
+
+
+@pytest.mark.parametrize(("start_cost", "running"), [(0, 2), (100, 2), (1000, 1)])
+def test_a_demand_charge_with_no_tank_can_pay_for_a_start(start_cost, running):
+    found = cnojax.schedule(
+        PLANT, [400, 1000], demand_charge=20, start_cost=start_cost, min_up=1 + bool(start_cost)
+    )
+    peak = {2: 170, 1: 200}[running]
+    assert found.on[1].sum() == running and found.lower_bound <= found.cost
+    assert found.cost == pytest.approx(68 + 21 * peak + start_cost * running)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((-1, 1, 1), "capacity is -1"),
+        ((1, 1, 1, 5), "share below 1"),
+        ((1, 1, 1, 0, 2), "above the capacity"),
+    ],
+)
+def test_an_impossible_tank_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        Storage(*arguments)
+
+
+def forecast(step="h", **columns):
+    plant_t_file()
+    times = pd.date_range("2025-07-01", "2025-07-02", freq=step, inclusive="left")
+    load = 1100 + 600 * np.sin((times.hour - 9) / 24 * 2 * np.pi)
+    frame = pd.DataFrame({"load_kw": load} | columns, times.rename("timestamp"))
+    frame.to_csv("day.csv")
+    return frame
+
+
+def test_tomorrows_plan_is_written_and_costs_what_it_adds_to_the_bill(cli):
+    day = forecast("30min", other_kw=500)
+    flags = "--storage 4MWh --storage-rate 600/800 --storage-loss 0.2% --initial-level 25% --min-up 2h"
+    status, document, _ = cli(f"schedule plant.csv day.csv {flags} --json --out plan.csv --tariff", TARIFF)
+    plan, bill = pd.read_csv("plan.csv", index_col=0, parse_dates=True), cnojax.read_tariff(TARIFF).bill
+    assert status == 0 and document["gap"] < 0.02
+    assert document["cost"] == pytest.approx(bill(plan["power_kw"] + 500).total - bill(day["other_kw"]).total)
+    inflow = plan["charge_kw"] - plan["discharge_kw"]
+    np.testing.assert_allclose(plan["chillers_kw"] - inflow, day["load_kw"], 1e-6)
+    np.testing.assert_allclose(
+        plan["level_kwh"], plan["level_kwh"].shift(fill_value=1000) * 0.998**0.5 + inflow / 2, atol=0.01
+    )
+    assert (
+        plan["level_kwh"].iloc[-1] >= 1000 - 1e-3
+        and plan["discharge_kw"].between_time("12:00", "17:30").min() > 0
+    )
+
+
+def test_a_peak_that_is_paid_for_already_is_not_shaved(cli):
+    forecast()
+    command = "schedule plant.csv day.csv --price 0.1 --demand-charge 15 --storage 500 --json --peak-so-far"
+    plans = [cli(command, peak)[1] for peak in ("0", "1MW")]
+    assert plans[0]["cost"] == pytest.approx(0.1 * plans[0]["energy_kwh"] + 15 * plans[0]["peak_kw"])
+    assert plans[1]["cost"] == pytest.approx(0.1 * plans[1]["energy_kwh"])
+    assert (
+        plans[0]["peak_kw"] < plans[1]["peak_kw"] + 1e-6
+        and plans[1]["energy_kwh"] <= plans[0]["energy_kwh"] + 1e-3
+    )
+
+
+def test_a_schedule_prints_who_starts_and_stops(cli):
+    plant_t_file()
+    Path("day.csv").write_text("load_kw\n400\n400\n1600\n400\n")
+    lines = [line.split() for line in cli("schedule plant.csv day.csv --start-cost 1")[1].splitlines()]
+    switches = [line for line in lines if line[1:2] == ["h"]]
+    assert [line[:1] + line[4:] for line in switches] == [
+        ["0", "A", "A"],
+        ["2", "B", "A,", "B"],
+        ["3", "B", "A"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (f"--tariff {TARIFF}", "goes by the calendar"),
+        (f"--tariff {TARIFF} --price 0.1", "its own prices"),
+        ("--tariff day.csv", "no tariff"),
+        ("--storage 500kW", "an amount like"),
+        ("--storage-rate 500", "needs a tank"),
+        ("--storage 500 --initial-level 0.4", "share like 40%"),
+        ("--storage 500 --storage-loss 0.5", "50 % in each hour"),
+        ("--peak-so-far 500", "needs a charge"),
+        ("--demand-charge 15", "price of energy"),
+    ],
+)
+def test_flags_that_cannot_be_are_named(cli, monkeypatch, flags, message):
+    monkeypatch.delenv("CNOJAX_DEBUG")
+    plant_t_file()
+    Path("day.csv").write_text("load_kw\n400\n900\n")
+    status, _, errors = cli(f"schedule plant.csv day.csv {flags}")
+    assert status == 2 and message in " ".join(errors.split())
