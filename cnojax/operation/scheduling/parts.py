@@ -1,5 +1,6 @@
 """A plant of too many sets to list: the best path for a few chillers at a time, with the others held."""
 
+import contextlib
 import itertools
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from cnojax.operation.scheduling.commitment import commit
 from cnojax.operation.scheduling.costs import Costs, fine_for, hourly_floors
 from cnojax.operation.scheduling.horizon import Horizon, ScheduleError
-from cnojax.operation.scheduling.paths import WIDE, Search, best_path
+from cnojax.operation.scheduling.paths import WIDE, NoBetterPath, Search, best_path
 from cnojax.operation.series import ROWS_AT_ONCE
 from cnojax.operation.sets import Groups, count_sets, identical
 from cnojax.solution import Solution, Status
@@ -16,8 +17,8 @@ from cnojax.solution import Solution, Status
 SETS_IN_A_PART = 128
 COMMITTED_CELLS = 4_000  # steps times chillers, up to which a linear programme gives a start and a bound
 NIMBLE = 96  # states of a beam, where many parts are tried
-SHUFFLES = 10
-LAST_STATES = 8_000  # of the last sweep's beam, times the groups of chillers
+SHUFFLES = 3
+PRUNED_STEPS = 390  # up to which every cell is solved, so that a path's cost is exact
 
 
 class Draft(NamedTuple):
@@ -33,14 +34,11 @@ def part_by_part(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool
     fine, steady = fine_for(horizon, hourly), hourly.status <= Status.FEASIBLE
     is_short = horizon.available.size <= COMMITTED_CELLS
     relaxed = commit(horizon, np.asarray(steady)) if is_short else None
-    drafts = []
+    draft = swept(horizon, hourly, groups, hourly.on, WIDE)
     if relaxed is not None:
-        drafts = [swept(horizon, hourly, groups, wanted, NIMBLE) for wanted in (relaxed.on, hourly.on)]
-        draft = shuffled(horizon, hourly, groups, min(drafts, key=lambda draft: draft.cost))
-        drafts = [swept(horizon, hourly, groups, draft.on, LAST_STATES // len(groups))]
-    if not drafts or (drafts[0].paid >= fine).any():
-        drafts.append(swept(horizon, hourly, groups, hourly.on, WIDE))
-    on, paid, _ = min(drafts, key=lambda draft: draft.cost)
+        other = swept(horizon, hourly, groups, relaxed.on, NIMBLE)
+        draft = shuffled(horizon, hourly, groups, min(draft, other, key=lambda each: each.cost))
+    on, paid, _ = draft
 
     running, fined = on.sum(1), paid >= fine
     broken = (on & ~horizon.available | ~on & horizon.must_run).any(1)
@@ -109,14 +107,19 @@ def improved(horizon: Horizon, hourly: Solution, part: Groups, on: np.ndarray, w
     held[:, np.concatenate(part)] = False
     costs = Costs(horizon, hourly, part, held, strict=False)
     search = Search(costs, width)
-    path, before = best_path(search, 1), on[:, search.chillers] @ search.stride
-    costs.refine(steps, before)
+    before = on[:, search.chillers] @ search.stride
 
     def draft(running: np.ndarray, sets: np.ndarray) -> Draft:
+        costs.refine(steps, sets)
         paid = costs.table[steps, sets]
         return Draft(running, paid, paid.sum() + horizon.starts(running) @ horizon.start_cost)
 
-    return min(draft(on, before), draft(held | path.on, path.sets), key=lambda each: each.cost)
+    if len(on) <= PRUNED_STEPS and ((old := draft(on, before)).paid < costs.fine).all():
+        search.to_beat = (old.cost - horizon.starts(held) @ horizon.start_cost) * (1 - 1e-10)
+    with contextlib.suppress(NoBetterPath):
+        path = best_path(search, 1)
+        return min(draft(on, before), draft(held | path.on, path.sets), key=lambda each: each.cost)
+    return draft(on, before)
 
 
 def parts_of(groups: Groups, most_sets: int) -> list[Groups]:

@@ -20,6 +20,10 @@ SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST = 6, 50_000
 SETTLED = 1e-4
 
 
+class NoBetterPath(Exception):
+    """The beam found nothing under the cost to beat."""
+
+
 class Path(NamedTuple):
     """`on` is False for chillers outside the table's groups. No path costs less than `bound`."""
 
@@ -73,6 +77,7 @@ def regrets(costs: Costs) -> tuple[np.ndarray, np.ndarray]:
 
 class Search:
     def __init__(self, costs: Costs, widest: int = WIDE) -> None:
+        self.to_beat = np.inf  # the beam drops any state that cannot end under this
         self.costs, horizon, self.widest = costs, costs.horizon, widest
         self.chillers = np.concatenate(costs.groups)
         sizes = np.array([len(group) for group in costs.groups])
@@ -116,22 +121,21 @@ class Search:
         stay_on, stay_off = on & (waiting | self.no_stop[step]), ~on & (waiting | self.no_start[step])
         switching = self.switching[on @ self.stride]
         reachable = self.covers[stay_on @ self.stride] & self.within[~stay_off @ self.stride]
-        outlook = np.where(reachable, switching + value + beam.cost[:, None], np.inf).ravel()
-        best = (
-            np.argpartition(outlook, 4 * width)[: 4 * width + 1]
-            if outlook.size > 4 * width
-            else np.arange(outlook.size)
-        )
-        best = best[np.argsort(outlook[best], kind="stable")]
-        dropped = outlook[best[-1]] if outlook.size > len(best) else np.inf
-        best = best[outlook[best] < np.inf]
+        outlook = (switching + value + beam.cost[:, None]).ravel()
+        best, dropped = np.flatnonzero(reachable.ravel() & (outlook < self.to_beat)), np.inf
+        if is_crowded := len(best) > 4 * width + 1:
+            best = best[np.argpartition(outlook[best], 4 * width)[: 4 * width + 1]]
+        best = best[np.argsort(outlook[best])]
+        if is_crowded:
+            dropped = outlook[best[-1]]
         if not len(best):
             return None
         parent, chosen = np.divmod(best, len(value))
-        on, can_start, can_stop = on[parent], (~on & ~stay_off)[parent], (on & ~stay_on)[parent]
-        more = self.counts[chosen] - on @ self.same
-        starts = can_start & (can_start @ self.earlier < more)
-        stops = can_stop & (can_stop @ self.earlier.T < -more)
+        may_start, may_stop = ~on & ~stay_off, on & ~stay_on
+        on, can_start, can_stop = on[parent], may_start[parent], may_stop[parent]
+        more = self.counts[chosen] - (beam.on @ self.same)[parent]
+        starts = can_start & ((may_start @ self.earlier)[parent] < more)
+        stops = can_stop & ((may_stop @ self.earlier.T)[parent] < -more)
         wait = np.where(starts, self.up, np.where(stops, self.down, np.maximum(beam.wait[parent] - 1, 0)))
         on = on ^ starts ^ stops
         # States that differ only in which of two identical chillers is which get one hash.
@@ -154,6 +158,8 @@ class Search:
         while (step := len(beams) - 1) < steps:
             beam = self.advance(beams[-1], step, value[step], width[step])
             since = max(step - memory, 0)
+            if beam is None and self.to_beat < np.inf:
+                raise NoBetterPath
             in_trouble = beam is None or beam.outlook > beams[-1].outlook + self.costs.fine / 2
             # A dead end or a fine may only mean that the beam dropped the states that could get through.
             if in_trouble and width[step] < wide and (retries > 0 or beam is None):
