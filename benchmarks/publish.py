@@ -9,7 +9,7 @@ from benchmarks.harness import ROOT
 from benchmarks.tables import TABLES
 
 PAGES = "benchmarks.md", "paper.md", "systems.md"
-WITH_OWN_TABLES = "systems", "engine"
+WITH_OWN_TABLES = "systems", "engine", "towers", "storage"
 SLOT = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
 
 

@@ -6,7 +6,7 @@ python -m benchmarks.reference_storage
 from benchmarks.harness import ROOT, progress
 from benchmarks.peers.storage import mixed_integer, random_horizon
 
-CASES, GAP, SECONDS = 30, 1e-3, 240
+CASES, GAP, SECONDS = 34, 1e-3, 240
 FILE = ROOT / "tests" / "data" / "optima_storage.csv"
 
 if __name__ == "__main__":

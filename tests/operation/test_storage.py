@@ -15,13 +15,13 @@ from cnojax import Status, Storage
 PLANT, TARIFF = cnojax.Plant(**T), ROOT / "configs" / "sample_tariff.json"
 
 
-def test_thirty_horizons_are_within_half_a_percent_of_a_mixed_integer_model():
+def test_seeded_horizons_are_within_half_a_percent_of_a_mixed_integer_model():
     for seed, (cost, bound) in enumerate(np.loadtxt(FILE, delimiter=",", skiprows=1)):
         found = cnojax.schedule(**(case := random_horizon(seed)))
         assert broken_limits(case, found) == [], seed
         # SCIP's bound is for chords, which lie up to 0.3 % from the curves.
         assert 0.997 * bound <= found.cost <= 1.005 * cost and 0.95 * cost <= found.lower_bound <= cost, seed
-    assert seed == 29
+    assert seed == 33
 
 
 @pytest.mark.parametrize("split", ["free", "proportional"])

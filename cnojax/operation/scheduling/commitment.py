@@ -49,9 +49,8 @@ class Programme:
         self.rules = sparse.block_array([*times, [self.by_step, None, None], [-self.by_step, None, None]])
         counts = np.minimum(horizon.max_on, chillers), -np.maximum(horizon.min_on, 0)
         self.limits = np.r_[np.zeros(self.cells), np.ones(self.cells), *counts]
-        is_locked = np.arange(steps)[:, None] < horizon.locked
-        self.least = 1.0 * (horizon.must_run | (is_locked & horizon.initially_on)).ravel()
-        self.most = 1.0 * (horizon.available & ~(is_locked & ~horizon.initially_on)).ravel()
+        limited = horizon.with_locks_as_limits()
+        self.least, self.most = 1.0 * limited.must_run.ravel(), 1.0 * limited.available.ravel()
         self.start_cost = np.tile(horizon.start_cost, steps)
 
     def solve(self, cost: np.ndarray, supply: np.ndarray, loads: np.ndarray) -> Any:

@@ -121,6 +121,14 @@ class Horizon:
             parts.append(jax.tree.map(operator.itemgetter(slice(len(rows))), part))
         return jax.tree.map(lambda *values: np.concatenate(values), *parts)
 
+    def with_locks_as_limits(self) -> "Horizon":
+        is_locked = np.arange(len(self.demand))[:, None] < self.locked
+        available, must_run = (
+            self.available & ~(is_locked & ~self.initially_on),
+            self.must_run | (is_locked & self.initially_on),
+        )
+        return dataclasses.replace(self, available=available, must_run=must_run)
+
     def with_shared_power(self) -> "Horizon":
         """An estimate with no coupling, whose shared power follows the load."""
         if self.coupling is None:

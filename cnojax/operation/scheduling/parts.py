@@ -115,7 +115,7 @@ def improved(horizon: Horizon, hourly: Solution, part: Groups, on: np.ndarray, w
         return Draft(running, paid, paid.sum() + horizon.starts(running) @ horizon.start_cost)
 
     if len(on) <= PRUNED_STEPS and ((old := draft(on, before)).paid < costs.fine).all():
-        search.to_beat = (old.cost - horizon.starts(held) @ horizon.start_cost) * (1 - 1e-10)
+        search.to_beat = float(old.cost - horizon.starts(held) @ horizon.start_cost) * (1 - 1e-10)
     with contextlib.suppress(NoBetterPath):
         path = best_path(search, 1)
         return min(draft(on, before), draft(held | path.on, path.sets), key=lambda each: each.cost)

@@ -1,6 +1,5 @@
 """The levels that a tank can and must keep to, given the most that the chillers can deliver."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +30,8 @@ class Corridor(NamedTuple):
 
 def corridor_of(horizon: Horizon, tank: Storage, serve: bool) -> Corridor:
     steps, kept = np.arange(len(horizon.demand)), 1 - tank.loss
-    resting = ~horizon.initially_on & (steps[:, None] < horizon.locked)
     flat_out = np.where((horizon.demand >= 0) & (horizon.demand < np.inf), 1e30, np.nan)
-    fullest = dataclasses.replace(horizon, available=horizon.available & ~resting).solve(
-        steps, None, flat_out
-    )
+    fullest = horizon.solve(steps, None, flat_out)
     valid = np.asarray(fullest.ok)
     if len(failing := np.flatnonzero(~valid & ~(serve & (fullest.status == Status.INVALID)))):
         raise horizon.failure(fullest, int(failing[0]))

@@ -47,7 +47,7 @@ def plan_shifting(
             f"A schedule with a tank or a demand charge has at most {MAX_STEPS:,} steps, and this has "
             f"{len(horizon.demand):,}. Split it."
         )
-    apart = horizon.with_shared_power()
+    apart = horizon.with_shared_power().with_locks_as_limits()
     planner = Planner(apart, corridor_of(apart, tank, serve), charges)
     best = planner.best(None) if tank.capacity else None
     if best is None or best.route.faults:
@@ -130,9 +130,10 @@ class Planner:
         searches.sort(key=lambda pair: pair[0])
         found = [self.routed(search) for _, search in searches[: 3 if horizon.links_steps else 2]]
         del searches
-        if steady is not None and (self.corridor.low == self.corridor.high).all():
+        if steady is not None and self.corridor.low[0] * (1 - self.corridor.kept) == 0:
+            # A tank that has nothing to lose can also stand idle.
             faults = int(np.isin(steady.status, [Status.UNMET, Status.CYCLING]).sum())
-            found.append(self.priced(Route(steady.on, steady.load, steady.unmet, faults)))
+            found.append(self.polished(self.priced(Route(steady.on, steady.load, steady.unmet, faults))))
         best = min(filter(None, found), key=lambda each: each.rank, default=None)
         if best is not None and len(lowest):
             # Where the best route has had to raise a peak, other steps may as well use the room.

@@ -131,7 +131,11 @@ class Search:
 
             moves = self.moves(step, sets, level[parent])
             faulty = abs(moves.miss) > REACH * moves.load + 1e-12 * self.scale
-            paid = spent[parent, sets][:, None] + moves.cost + faulty * self.fine * self.scale
+            paid = (
+                spent[parent, sets][:, None]
+                + moves.cost
+                + faulty * np.where(moves.miss > 0, 3, 1) * self.fine * self.scale
+            )
             paid[moves.miss > self.corridor.demand[step] + REACH * self.scale] = np.inf
             outlook = paid + self.value_at(self.from_end[step], step + 1, sets[:, None], moves.level)
             pair, move = np.divmod(cheapest(outlook, 6 * width), outlook.shape[1])
