@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from cnojax.equipment.model import PlantModel, model_of
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
 from cnojax.files.tables.headings import split_heading
+from cnojax.files.tariffs import read_tariff
 from cnojax.operation import optimum, rules
 from cnojax.operation.diagnostics import checkup
 from cnojax.operation.loads import Loads
@@ -75,6 +77,8 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
             given["loads"] = as_loads(given["loads"], given["model"])
         if not isinstance(given.get("chart"), replay.StagingChart | None):
             given["chart"] = read_chart(given["chart"], given["model"])
+        if isinstance(given.get("tariff"), str | os.PathLike):
+            given["tariff"] = read_tariff(given["tariff"])
         return function(*call.args, **call.kwargs)
 
     # Pickling finds a function by its module.

@@ -97,7 +97,7 @@ def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
     }
 
 
-def table(data: dict[str, Any]) -> str:
+def towers(data: dict[str, Any]) -> str:
     times = (
         [row["chillers"]]
         + [tables.duration(row[f"{name}_seconds"]) for name in ("default", "exact", "batch")]
@@ -111,3 +111,6 @@ def table(data: dict[str, Any]) -> str:
     first = "Chillers | Best set point | With `BranchAndBound()` | `solve_batch`, no tower | Ratio"
     second = f"Weather | Saving over {TODAY} °C | Reset | Share kept"
     return f"{tables.table(first, times)}\n\n{tables.table(second, saved)}"
+
+
+TABLES = (towers,)

@@ -1,6 +1,5 @@
 """The flags for a tariff and for a tank."""
 
-import dataclasses
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from cyclopts import Parameter
 if TYPE_CHECKING:
     from cnojax.equipment.model import PlantModel
     from cnojax.equipment.storage import Storage
-    from cnojax.operation.loads import Loads
+    from cnojax.operation.tariff import Tariff
 
 HOURS_TO_FILL = 8
 MOST_LOSS = 0.08  # in an hour; more is surely a percentage
@@ -37,19 +36,17 @@ class MoneyOptions:
 NO_MONEY = MoneyOptions()
 
 
-def with_tariff(loads: "Loads", options: MoneyOptions, price: float | None) -> "Loads":
+def tariff_of(options: MoneyOptions) -> tuple["Tariff | None", float | None]:
+    """The tariff, and the demand window in hours."""
     from cnojax.cli.quantities import hours
     from cnojax.files.tariffs import read_tariff
 
-    if options.tariff is not None and price is not None:
-        raise ValueError("A tariff has its own prices. Leave out --price, or --tariff.")
     tariff = None if options.tariff is None else read_tariff(options.tariff)
-    window = None if options.demand_window is None else hours(options.demand_window, "--demand-window")
-    return dataclasses.replace(loads, tariff=tariff, demand_window=window)
+    return tariff, None if options.demand_window is None else hours(options.demand_window, "--demand-window")
 
 
-def tank_of(options: MoneyOptions, model: "PlantModel") -> tuple["Storage | None", list[str]]:
-    """The tank in the plant's unit and in hours, and notes of what was assumed."""
+def tank_of(options: MoneyOptions, model: "PlantModel") -> "Storage | None":
+    """The tank in the plant's unit and in hours."""
     from cnojax.cli.quantities import cooling, share
     from cnojax.equipment.storage import Storage
 
@@ -59,7 +56,7 @@ def tank_of(options: MoneyOptions, model: "PlantModel") -> tuple["Storage | None
                 raise ValueError(
                     f"--{name.replace('_', '-')} needs a tank. Give its capacity with --storage."
                 )
-        return None, []
+        return None
     capacity = cooling(options.storage, "--storage", model.unit, is_energy=True)
     rates = [capacity / HOURS_TO_FILL]
     if (given := options.storage_rate) is not None:
@@ -79,10 +76,4 @@ def tank_of(options: MoneyOptions, model: "PlantModel") -> tuple["Storage | None
             )
     if loss > MOST_LOSS:
         raise ValueError(f"--storage-loss would be {100 * loss:g} % in each hour. For 0.1 %, write 0.1%.")
-    tank, unit = Storage(capacity, rates[0], rates[-1], loss, initial), model.unit
-    note = (
-        f"The tank holds {capacity:,.6g} {unit}h, starts with {initial:,.6g} and ends with no less. It "
-        f"charges at up to {rates[0]:,.6g} {unit}, discharges at up to {rates[-1]:,.6g}, and loses "
-        f"{100 * loss:g} % of its level an hour. It takes no pump power, and charging needs no colder water."
-    )
-    return tank, [note]
+    return Storage(capacity, rates[0], rates[-1], loss, initial)

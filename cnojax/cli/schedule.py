@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from cnojax.cli import options
-from cnojax.cli.money import NO_MONEY, MoneyOptions, tank_of, with_tariff
+from cnojax.cli.money import NO_MONEY, MoneyOptions, tank_of, tariff_of
 from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, say, tell, tell_all
 
 
@@ -59,12 +59,13 @@ def schedule(
     from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.device import start_jax
     from cnojax.cli.schedule_view import ScheduleView
+    from cnojax.equipment.storage import describe
     from cnojax.files.energyplus.plant import find_name
     from cnojax.files.tables.writing import check_output
     from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import run_of
-    from cnojax.operation.money import money_notes
+    from cnojax.operation.money import money_notes, with_tariff
     from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
     from cnojax.operation.study.savings import with_rates
     from cnojax.text import counted
@@ -76,7 +77,7 @@ def schedule(
         price=price,
         demand_charge=demand_charge,
     )
-    series, (tank, tank_notes) = with_tariff(series, money, price), tank_of(money, model)
+    series, tank = with_tariff(series, *tariff_of(money), price, demand_charge), tank_of(money, model)
     if peak_so_far is not None and demand_charge is None and series.tariff is None:
         raise ValueError("--peak-so-far needs a charge on the peak. Give --tariff or --demand-charge.")
     if out is not None:
@@ -105,12 +106,8 @@ def schedule(
             else quantities.hours(initially_for, "--initially-for"),
             **inputs.counts(limits, model),
         )
-    notes = [
-        *input_notes(model, series),
-        *schedule_notes(series),
-        *money_notes(series, demand_charge),
-        *tank_notes,
-    ]
+    notes = [*input_notes(model, series), *schedule_notes(series), *money_notes(series, demand_charge)]
+    notes += [describe(tank, model.unit)] if tank else []
     warnings = run_cautions(model, series, run_of(solution))
     tell_all(notes, warnings)
     shown_in, is_money = units_for(model, units), series.price is not None or series.tariff is not None

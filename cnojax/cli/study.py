@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from cnojax.cli import options
+from cnojax.cli.money import NO_MONEY, MoneyOptions, tank_of, tariff_of
 from cnojax.cli.terminal import DONE, NOT_MET, print_json, say, tasks, tell_all
 
 
@@ -35,6 +36,7 @@ def study(
     staging: options.RuleOptions = options.RULES,
     chillers: options.PlantOptions = options.PLANT,
     towers: options.TowerOptions = options.NO_TOWER,
+    money: MoneyOptions = NO_MONEY,
     files: options.FileOptions = options.FILES,
 ) -> int:
     """Say how much better loading would save over what a plant does today.
@@ -89,7 +91,7 @@ def study(
     loads = inputs.open_loads(
         Path(load_file), model, chillers, files, towers, rates=True, other_plants=rivals, price=price, co2=co2
     )
-    sources = inputs.paths_of(*models, load_file, chillers.sizes, towers.weather, chart)
+    sources = inputs.paths_of(*models, load_file, chillers.sizes, towers.weather, chart, money.tariff)
     if out is not None:
         check_output(out := out.expanduser(), sources, len(loads.demand))
     if report is not None:
@@ -109,8 +111,10 @@ def study(
         "min_up": quantities.hours(min_up, "--min-up"),
         "min_down": quantities.hours(min_down, "--min-down"),
         "start_cost": start_cost,
+        "storage": tank_of(money, model),
     }
     shared: dict = {"price": price, "demand_charge": demand_charge, "co2": co2}
+    shared["tariff"], shared["demand_window"] = tariff_of(money)
     shared["baseline_condenser"] = parse_set_point(
         baseline_condenser, files.temperature_unit, "--baseline-condenser"
     )
@@ -142,7 +146,8 @@ def study(
         write_table(out, study_view.row_frame(found))
     if report is not None:
         given = {"Plant": plant, "Loads": load_file, "Weather": towers.weather, "Staging chart": chart}
-        names = {role: Path(path).name for role, path in (given | {"Sizes": chillers.sizes}).items() if path}
+        given |= {"Sizes": chillers.sizes, "Tariff": money.tariff}
+        names = {role: Path(path).name for role, path in given.items() if path}
         title = title or f"{names['Plant']} with {names['Loads']}"
         write_report(report, found, title=title, plants=plants, units=units, currency=currency, sources=names)
     view = View(found, units_for(model, units), currency, plants)

@@ -12,6 +12,7 @@ from cnojax.operation.loads import load_columns
 from cnojax.operation.study.measures import Measures
 from cnojax.operation.study.meters import MeterCheck
 from cnojax.operation.study.results import Headline, Study, saving_of
+from cnojax.operation.study.tank import TankStudy
 from cnojax.operation.usage import Usage
 from cnojax.report import advice
 from cnojax.report.sections import SUMMARY
@@ -70,6 +71,14 @@ def meter_document(check: MeterCheck) -> dict[str, Any]:
     return check.errors._asdict() | {"within_limits": check.errors.within_limits, **totals, "spells": spells}
 
 
+def tank_document(tank: TankStudy) -> dict[str, Any]:
+    runs = {"rule": tank.rule, "plan": tank.plan}
+    ways = {
+        name: usage_document(run.usage) | {"unmet_cooling": run.unmet_cooling} for name, run in runs.items()
+    }
+    return vars(tank.storage) | ways | {"gap": tank.gap}
+
+
 def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
     def baseline(name: str, usage: Usage) -> dict[str, Any]:
         saving = saving_of(usage, study.optimum)
@@ -87,6 +96,7 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
         "optimum": usage_document(study.optimum),
         "plans": {name: usage_document(usage) for name, usage in study.plans.items()},
         **(measures_document(study.measures) if study.measures else {}),
+        **({"tank": tank_document(study.tank)} if study.tank else {}),
         "chart": study.chart and [dataclasses.asdict(table) for table in study.chart.tables],
         "calibration": {name: meter_document(check) for name, check in study.calibration.items()},
         "unit": study.model.unit,

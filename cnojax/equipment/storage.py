@@ -43,3 +43,13 @@ class Storage:
 
 
 NO_STORAGE = Storage(0, 0, 0)
+
+
+def describe(tank: Storage, unit: str) -> str:
+    """For a tank whose steps are hours."""
+    return (
+        f"The tank holds {tank.capacity:,.6g} {unit}h, starts with {tank.initial:,.6g} and ends with no "
+        f"less. It charges at up to {tank.charge_rate:,.6g} {unit}, discharges at up to "
+        f"{tank.discharge_rate:,.6g}, and loses {100 * tank.loss:g} % of its level an hour. It takes no pump "
+        "power, and charging needs no colder water."
+    )

@@ -1,11 +1,13 @@
 """What a plant adds to its site's bill, under a tariff or under a price and a flat demand charge."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
 from cnojax.operation.loads import Loads, Rows
 from cnojax.operation.scheduling.charges import Charges
-from cnojax.operation.tariff import Billing, Peak, Tiers, Windows
+from cnojax.operation.tariff import Billing, Peak, Tariff, Tiers, Windows
 from cnojax.units import describe_hours
 
 HOURS_IN_A_MONTH = 730
@@ -21,16 +23,28 @@ def months_of(loads: Loads) -> tuple[np.ndarray, list[str]]:
     return places, [f"Month {m + 1:.0f}" if loads.clock is None else str(m) for m in distinct]
 
 
-def check_calendar(loads: Loads, demand_charge: float | None) -> None:
-    if loads.tariff is not None and demand_charge is not None:
-        raise ValueError("A tariff has its own demand charges. Leave out --demand-charge, or --tariff.")
-    if loads.tariff is not None and loads.demand_window is not None:
-        raise ValueError("A tariff has its own demand window. Leave out --demand-window, or --tariff.")
-    if loads.clock is None and (loads.tariff is not None or loads.demand_window is not None):
-        what = "A demand window" if loads.tariff is None else "A tariff"
-        raise ValueError(
-            f"{what} goes by the calendar, and the loads have none. Give them a column of timestamps."
-        )
+def with_tariff(
+    loads: Loads,
+    tariff: Tariff | None,
+    window: float | None,
+    price: float | None,
+    demand_charge: float | None,
+) -> Loads:
+    """The loads with what prices them, if that agrees with the flat rates that were given."""
+    if not isinstance(tariff, Tariff | None):
+        raise TypeError(f"tariff must come from cnojax.read_tariff, not {tariff!r:.60}.")
+    flat = {"prices": price, "demand charges": demand_charge, "demand window": window}
+    for (what, value), flag in zip(
+        flat.items(), ("--price", "--demand-charge", "--demand-window"), strict=True
+    ):
+        if tariff is not None and value is not None:
+            raise ValueError(f"A tariff has its own {what}. Leave out {flag}, or --tariff.")
+    if window is not None and (demand_charge is None or not 0 < window <= 24):
+        raise ValueError("--demand-window needs a --demand-charge, and a length of up to a day.")
+    if loads.clock is None and (tariff is not None or window is not None):
+        what = "A demand window" if tariff is None else "A tariff"
+        raise ValueError(f"{what} goes by the calendar, and the loads have none. Give them timestamps.")
+    return dataclasses.replace(loads, tariff=tariff or loads.tariff, demand_window=window)
 
 
 def money_notes(loads: Loads, demand_charge: float | None) -> list[str]:
@@ -60,7 +74,6 @@ class Account:
     """Prices the rows of one series of loads. Every row has a time, or none has."""
 
     def __init__(self, loads: Loads, demand_charge: float | None) -> None:
-        check_calendar(loads, demand_charge)
         self.loads, self.demand_charge = loads, demand_charge
         self.other = np.zeros(len(loads.hours)) if loads.other_kw is None else np.nan_to_num(loads.other_kw)
         self.billing = None

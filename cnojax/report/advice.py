@@ -62,6 +62,11 @@ def headline(view: View) -> Iterator[str]:
     )
     if found.plan != OPTIMUM:
         yield f"The ceiling is the hourly optimum, which {outcome(view, found.ceiling)}."
+    if tank := study.tank:
+        ruled, planned = (
+            outcome(view, saving_of(study.optimum, run.usage)) for run in (tank.rule, tank.plan)
+        )
+        yield f"Beside the optimum, the tank {ruled} under a plain rule. With perfect foresight it {planned}."
     if ordinary := ordinary_staging(view):
         saving = saving_of(study.baselines[ordinary], view.plan)
         yield (

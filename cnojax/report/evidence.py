@@ -8,6 +8,7 @@ from cnojax.equipment.chiller import Chiller, CubicChiller
 from cnojax.equipment.findings import profile
 from cnojax.equipment.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT
 from cnojax.equipment.model import exposed, nameplate
+from cnojax.equipment.storage import describe
 from cnojax.operation.loads import at_condenser
 from cnojax.operation.series import sample_of
 from cnojax.operation.study.results import Study
@@ -56,10 +57,14 @@ def load_facts(view: View) -> Iterator[tuple[str, str]]:
 
 def rate_facts(view: View) -> Iterator[tuple[str, str]]:
     study, loads, used = view.study, view.study.loads, np.isfinite(view.study.optimum.power)
-    if loads.price is not None:
+    if loads.tariff is not None:
+        yield "Tariff", loads.tariff.name
+    elif loads.price is not None:
         yield "Price of a kWh", spread(loads.price[used], lambda price: view.money(price, ".4g"))
     if study.demand_charge is not None:
         yield "Demand charge", f"{view.money(study.demand_charge, ',.6g')} for each kW of each month's peak"
+    if study.tank:
+        yield "Tank", describe(study.tank.storage, study.model.unit)
     if study.optimum.cost is None:
         yield "Rates", "None given, so no money is counted"
     if loads.co2 is not None:

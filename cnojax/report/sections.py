@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from cnojax.operation.staging.sequence import sequence_of_operation
-from cnojax.report import advice, charts, evidence, tables
+from cnojax.report import advice, charts, evidence, tables, tank
 from cnojax.report.figures import Figure
 from cnojax.report.view import MEANINGS, Table, View
 
@@ -35,6 +35,11 @@ def saving_drawings(view: View) -> Iterator[Drawings]:
     yield Drawings({title: draw(view) for title, draw in (wanted | charts.RUNNING_CHARTS).items()}, remark)
 
 
+def tank_drawings(view: View) -> Iterator[Drawings]:
+    if found := view.study.tank:
+        yield Drawings(tank.peak_week(view, found))
+
+
 def curve_drawing(view: View) -> Iterator[Drawings]:
     yield Drawings({"The chillers' curves, over their trusted ranges": charts.curves(view)})
 
@@ -57,6 +62,7 @@ def notes(view: View) -> Iterator[Items]:
 SECTIONS: dict[str, tuple[Part, ...]] = {
     "What to program": (advice.chart_tables, tables.reset_tables, sequence),
     "Savings": (tables.steps_table, tables.measures_table, tables.baselines_table, saving_drawings),
+    "The tank": (tank.tank_table, tank_drawings),
     "The plants side by side": (tables.plants_tables,),
     "Warnings": (warnings,),
     "Inputs and rates": (evidence.inputs_table,),
@@ -71,6 +77,7 @@ SUMMARY = (
     tables.reset_tables,
     tables.steps_table,
     tables.measures_table,
+    tank.tank_table,
     tables.baselines_table,
     tables.plants_tables,
     evidence.calibration_table,

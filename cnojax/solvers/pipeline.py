@@ -87,6 +87,9 @@ class Pipeline(eqx.Module):
             trees, bound, _ = prover.bound_roots(cases, wanted, start, lambda *_: (), ())
         else:
             trees, bound = prover.bare_trees(cases, wanted, start), jnp.zeros_like(cases.demand)
+        if self.proportional:
+            # Where no set reaches the demand, the search for a load must go on to the greatest.
+            bound = jnp.where(cases.at_least, 0, bound)
         return Proof(trees.best, bound, trees.nodes), seeds, trees
 
     def search(self, cases: Case, wanted: Flags, keys: PRNGKeyArray, root: Proof, seeds: cno.Seed) -> Answer:

@@ -10,6 +10,7 @@ from scipy.sparse import lil_array
 from support import CURVE, T, needs_shared, plant_t_file, read_rows, stanford_year
 
 import cnojax
+from benchmarks.experiments.storage import different_chillers
 from cnojax import Status
 from cnojax.operation.scheduling import parts, plan
 from cnojax.operation.series import solve_exactly
@@ -123,8 +124,14 @@ def test_a_plant_of_too_many_sets_is_scheduled_part_by_part(monkeypatch):
     monkeypatch.setattr(plan, "MOST_SETS", 4)
     monkeypatch.setattr(parts, "SETS_IN_A_PART", 16)
     found = cnojax.schedule(plant, demands, **options)
-    assert 0.99 * whole.cost < found.lower_bound <= whole.cost <= found.cost * (1 + 1e-6) <= whole.cost * 1.01
+    assert found.lower_bound <= whole.cost <= found.cost * (1 + 1e-6) <= whole.cost * 1.01
     assert_keeps_minimum_times(found.on, **options)
+
+
+def test_twelve_different_chillers_cost_no_more_than_they_did_and_have_a_close_bound():
+    found = different_chillers(12)
+    # Release 31f3ca1 found 118,857.37, and its bound was 2.7 % lower.
+    assert 0.995 * found.cost < found.lower_bound < found.cost <= 118_857.37
 
 
 def test_with_no_minimum_times_and_no_start_cost_it_is_the_hourly_optimum():

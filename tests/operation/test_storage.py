@@ -149,3 +149,40 @@ def test_flags_that_cannot_be_are_named(cli, monkeypatch, flags, message):
     Path("day.csv").write_text("load_kw\n400\n900\n")
     status, _, errors = cli(f"schedule plant.csv day.csv {flags}")
     assert status == 2 and message in " ".join(errors.split())
+
+
+def test_a_study_prices_every_way_by_the_tariff_and_sets_a_plan_beside_the_plain_rule(cli):
+    plant_t_file()
+    hours = pd.date_range("2025-07-07", periods=96, freq="h", name="timestamp")
+    pd.DataFrame(
+        {"load_kw": np.where((hours.hour >= 12) & (hours.hour < 18), 1700, 700), "other_kw": 300}, hours
+    ).to_csv("week.csv")
+    flags = "--storage 4800 --storage-rate 900 --json --out rows.csv --report report.html --tariff"
+    document, rows = (
+        cli(f"study plant.csv week.csv {flags}", TARIFF)[1],
+        pd.read_csv("rows.csv", index_col=0, parse_dates=True),
+    )
+    bill, tank = cnojax.read_tariff(TARIFF).bill, document["tank"]
+    ways = (
+        document["baselines"]
+        | document["plans"]
+        | {"optimum": document["optimum"], "tank-rule": tank["rule"], "tank-plan": tank["plan"]}
+    )
+    for name, way in ways.items():
+        assert way["cost"] == pytest.approx(
+            bill(rows[f"{name}_kw"] + 300).total - bill(rows["hours"] * 300).total
+        ), name
+    # On the second day, the rule spreads 4,800 kWh over eight night hours and six dear ones.
+    np.testing.assert_allclose(rows["tank-rule_kw"].iloc[[26, 32, 38]], [228.5, 120.5, 152.5], 1e-6)
+    assert tank["plan"]["cost"] < tank["rule"]["cost"] < document["optimum"]["cost"]
+    assert (
+        any("perfect foresight" in note for note in document["notes"])
+        and "peak week" in Path("report.html").read_text()
+    )
+
+
+def test_a_flat_demand_charge_takes_a_window_and_the_rest_of_the_site():
+    times = pd.date_range("2025", periods=6, freq="5min")
+    loads = pd.DataFrame({"load_kw": [500, 1600, 500] + [500] * 3, "other_kw": [0] * 3 + [50] * 3}, times)
+    found = cnojax.study(PLANT, loads, demand_charge=10, demand_window=0.25, plans=False)
+    assert found.optimum.cost == pytest.approx(10 * ((85 + 296 + 85) / 3 - 50))

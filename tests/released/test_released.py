@@ -14,10 +14,15 @@ RELEASES = [path.parent for path in Path(__file__).parent.glob("*/surface.json")
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
+# These defaults became None, which now picks a recommendation. A value that is given means what it did.
+RECOMMENDED = {"stages", "dead_band", "condenser_bands", "threshold"}
+
+
 def breaks(released, now, where=""):
     """What has gone or changed, and each new argument that an old call would not pass."""
     if not isinstance(released, dict) or not isinstance(now, dict):
-        return [] if released == now else [f"{where}: was {released}, is {now}"]
+        is_recommended = where.split()[-1] in RECOMMENDED and now == f"{str(released).split(' = ')[0]} = None"
+        return [] if released == now or is_recommended else [f"{where}: was {released}, is {now}"]
     needed = [f"{where} {name}: new" for name in now.keys() - released if str(now[name]).endswith("required")]
     return needed + [
         text for name in released for text in breaks(released[name], now.get(name), f"{where} {name}")
@@ -77,6 +82,13 @@ def assert_holds(released, now):
 @each_release
 def test_a_studys_json_keeps_its_keys_and_their_values(release, cli):
     released = json.loads((release / "study.json").read_text())
-    now = cli("study --json --price 0.1 --demand-charge 10", release / "plant.csv", release / "loads.csv")[1]
+    # Its rule gained by cycling a chiller for free in one hour, which was a wrong result.
+    cycled = released["baselines"].pop("sequential")["kwh"]
+    now = cli(
+        "study --json --price 0.1 --demand-charge 10 --stages 10",
+        release / "plant.csv",
+        release / "loads.csv",
+    )[1]
+    assert cycled < now["baselines"]["sequential"]["kwh"] < 1.0001 * cycled
     assert released.keys() <= now.keys()
     assert_holds({key: value for key, value in released.items() if key not in ("notes", "warnings")}, now)

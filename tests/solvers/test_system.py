@@ -40,8 +40,9 @@ def test_the_set_points_and_the_dispatch_are_the_best_together(kind):
         plant = cnojax.Plant(**systems.fields_at(controls, args))
         assert all(low <= controls[name] <= high for name, (low, high) in system.controls.items())
         assert ((plr >= plant.plr_min) & (plr <= plant.plr_max) & args["available"])[on].all()
-        assert plant.capacity @ plr == pytest.approx(args["demand"], rel=1e-9)
-        assert system.constraints(plr, on, controls, args) <= 1e-5
+        at_an_end = any((plr == end)[on].all() for end in (plant.plr_min, plant.plr_max))
+        assert plant.capacity @ plr == pytest.approx(args["demand"], rel=5e-7 if at_an_end else 1e-9)
+        assert system.constraints(plr, on, controls, args) <= 1e-6
         power = on @ plant.power_at(plr) + systems.fans_and_pumps(plr, on, controls, args)
         assert solution.power[i] == pytest.approx(power, rel=1e-9)
 

@@ -73,7 +73,7 @@ class Ladder:
             if comparison.best.load.size > MOST_SCHEDULED:
                 raise ValueError(f"A study schedules at most {MOST_SCHEDULED:,} rows times chillers.")
             schedule, solution = schedule_loads(
-                comparison.model, loads, timing, serve=True, **self.optima.counts
+                comparison.model, loads, timing, serve=True, with_peaks=False, **self.optima.counts
             )
         except ValueError as error:
             self.notes.append(f"There is no schedule. {error}")

@@ -14,8 +14,10 @@ from cnojax.operation.staging.replay import StagingChart
 from cnojax.operation.study.ladder import STAGING_CHART
 from cnojax.operation.study.measures import Measures
 from cnojax.operation.study.meters import MeterCheck
+from cnojax.operation.study.tank import TankStudy
 from cnojax.operation.totals import Totals
 from cnojax.operation.usage import Usage
+from cnojax.units import header_suffix
 
 OPTIMUM = "optimum"
 
@@ -80,6 +82,7 @@ class Study:
         never_stop: The baselines that keep the same chillers running at every load.
         note_groups: `notes` by their subject.
         staging, demand_charge: How the rules were applied, and the money for a kW of a month's peak.
+        tank: With `storage`, what it does under a plain rule and under a plan.
     """
 
     model: PlantModel = field(repr=False)
@@ -100,6 +103,7 @@ class Study:
     note_groups: dict[str, list[str]] = field(default_factory=dict, repr=False)
     staging: Staging = Staging(USUAL_RULE)
     demand_charge: float | None = None
+    tank: TankStudy | None = field(default=None, repr=False)
     _chart_error_bar: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
@@ -130,10 +134,14 @@ class Study:
         ways = {OPTIMUM: self.optimum} | self.baselines | self.plans
         if self.measures and self.measures.with_reset:
             ways["reset"] = self.measures.with_reset
+        if self.tank:
+            ways |= {"tank-rule": self.tank.rule.usage, "tank-plan": self.tank.plan.usage}
         if by == "row":
             columns: dict = {f"{name}_kw": way.power for name, way in ways.items()}
             if self.measures:
                 columns |= {"wet_bulb_c": self.loads.wet_bulb, "condenser_c": self.measures.condenser}
+            if self.tank:
+                columns[f"tank-plan_level_{header_suffix(self.model.unit)}h"] = self.tank.plan.level
             return self.loads.to_frame().iloc[:, :2].assign(**columns)
         if by == "month":
             return pd.DataFrame(

@@ -9,8 +9,10 @@ from cnojax.equipment.chiller import CubicChiller
 from cnojax.equipment.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.equipment.model import PlantModel, chillers_of, nameplate
 from cnojax.equipment.set_points import Reset
+from cnojax.equipment.storage import Storage
 from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
 from cnojax.operation.loads import Loads
+from cnojax.operation.money import money_notes, with_tariff
 from cnojax.operation.rules import USUAL_RULE, Staging, threshold_note
 from cnojax.operation.scheduling.timed import Timing
 from cnojax.operation.staging.chart import ChartSettings
@@ -23,6 +25,8 @@ from cnojax.operation.study.meters import check_meters, meter_warnings
 from cnojax.operation.study.optima import Optima
 from cnojax.operation.study.refits import Refits
 from cnojax.operation.study.results import Study
+from cnojax.operation.study.tank import study_tank, tank_notes
+from cnojax.operation.tariff import Tariff
 from cnojax.operation.totals import Totals, add_up
 from cnojax.solution import Solution
 
@@ -57,6 +61,9 @@ def study(
     start_cost: float = 0,
     baseline_condenser: float | str | Reset | None = None,
     chart: StagingChart | None = None,
+    tariff: Tariff | None = None,
+    demand_window: float | None = None,
+    storage: Storage | None = None,
     on_progress: Callable[[str, int], None] = lambda task, rows: None,
 ) -> Study:
     """How much better loading would save. Demands that cannot be met exactly are always served.
@@ -78,9 +85,15 @@ def study(
             else the model's own set point or, if that is "optimal", the chillers' rating.
         chart: From `stage` or `read_chart`, or a chart file. It is replayed in place of the recommended
             one, unless the first baseline is "chart".
+        tariff: From `read_tariff`, or its file. It takes the place of prices and `demand_charge`.
+        demand_window: The hours over which `demand_charge` averages the power.
+        storage: A tank, whose steps are hours.
         on_progress: Called with a task's name and the rows that it has done.
     """
     loads = with_rates(loads, price=price, co2=co2, demand_charge=demand_charge)
+    loads = with_tariff(loads, tariff, demand_window, price, demand_charge)
+    if not isinstance(storage, Storage | None):
+        raise TypeError(f"storage must be a cnojax.Storage, not {storage!r:.60}.")
     names = baseline_names(model, loads, [baselines] if isinstance(baselines, str) else baselines, chart)
     staging = Staging(USUAL_RULE, order, threshold, max_on, min_on)
     settings = ChartSettings(
@@ -109,6 +122,8 @@ def study(
         ladder.add_best_sets()
         ladder.add_schedule(timing)
 
+    tank = None if storage is None else study_tank(comparison, storage, timing, demand_charge, optima.counts)
+
     meters, planned = check_meters(today, loads), ladder.plans.get(STAGING_CHART)
     usual = found.usages.get(USUAL_RULE)
     if planned and usual and not proposed and settings.is_recommended and not start_cost:
@@ -116,8 +131,10 @@ def study(
     bars = {name: refits.error_bar(usage, comparison.optimum) for name, usage in found.usages.items()}
     note_groups = {
         "The plant and the loads": input_notes(model, loads) + [MONTH_NOTE] * (loads.clock is None),
+        "Money": money_notes(loads, demand_charge),
         "The baselines": [*set_point_notes(measures), *found.notes, *rule_notes],
         "The plans": [*ladder.notes, *reset_notes(measures), OPTIMUM_NOTE],
+        "The tank": list(tank_notes(tank, model.unit)),
         "Equal terms": [*comparison.notes, EQUAL_TERMS_NOTE],
     }
     return Study(
@@ -139,6 +156,7 @@ def study(
         note_groups=note_groups,
         staging=staging,
         demand_charge=demand_charge,
+        tank=tank,
         _chart_error_bar=refits.error_bar(first, planned) if planned else None,
     )
 

@@ -1,22 +1,80 @@
 """A tank as one more measure of a study: run by a plain rule, and planned with foresight."""
 
 import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.storage import Storage
+from cnojax.equipment.storage import Storage, describe
+from cnojax.operation.loading import run_of
 from cnojax.operation.loads import Loads, Rows, rows_of, time_order
 from cnojax.operation.optimum import solve_loads
-from cnojax.operation.scheduling.timed import in_steps, prices_of
+from cnojax.operation.scheduling.timed import Timing, in_steps, prices_of, schedule_loads
+from cnojax.operation.study.comparison import Comparison
+from cnojax.operation.usage import Usage
+from cnojax.solution import Solution
 from cnojax.solvers.settings import BranchAndBound
 
 NIGHT, AFTERNOON = (22, 6), (12, 18)  # hours of the day
 
 
+class TankRun(NamedTuple):
+    """One way of running a tank. `load` is the chillers', and `level` is in the plant's unit times hours."""
+
+    usage: Usage
+    load: Rows
+    level: Rows
+    unmet_cooling: float
+
+
+class TankStudy(NamedTuple):
+    """A tank, in hours, under the plain `rule` and under a `plan` that is within `gap` of the best."""
+
+    storage: Storage
+    rule: TankRun
+    plan: TankRun
+    gap: float
+
+
+def study_tank(
+    comparison: Comparison, tank: Storage, timing: Timing, demand_charge: float | None, counts: dict
+) -> TankStudy:
+    model, loads = comparison.model, comparison.loads
+
+    def read(solution: Solution, level: Rows) -> TankRun:
+        run, running = run_of(solution), np.asarray(solution.on * solution.duty[:, None])
+        usage = comparison.meter.read(np.nan_to_num(run.power), running, run.fan)
+        return TankRun(usage, run.load.sum(1), level, float(np.nan_to_num(solution.unmet) @ loads.hours))
+
+    demand, level = plain_rule(model, loads, tank, demand_charge, **counts)
+    ruled = dataclasses.replace(loads, demand=demand)
+    rule = read(solve_loads(model, ruled, infeasible="serve", solver=BranchAndBound(), **counts), level)
+    options: dict = {"serve": True, "tank": tank, "demand_charge": demand_charge, **counts}
+    schedule, solution = schedule_loads(model, loads, timing, **options)
+    return TankStudy(tank, rule, read(solution, schedule.level), schedule.gap)
+
+
+def tank_notes(found: TankStudy | None, unit: str) -> Iterator[str]:
+    if found is None:
+        return
+    yield describe(found.storage, unit)
+    within = f", and is within {max(100 * found.gap, 0.001):.2g} % of the best" * math.isfinite(found.gap)
+    yield (
+        "The tank's plan assumes perfect foresight of every load and price, so a real controller saves less. "
+        f"It keeps the schedule's minimum times{within}."
+    )
+    yield (
+        f"The plain rule charges evenly from {NIGHT[0]}:00 to {NIGHT[1]}:00, and discharges evenly "
+        "through each day's dearest hours, or else its afternoon. Its chillers run at each row's optimum."
+    )
+
+
 def plain_rule(
-    model: PlantModel, loads: Loads, tank: Storage, demand_charge: float | None
+    model: PlantModel, loads: Loads, tank: Storage, demand_charge: float | None, **counts: Any
 ) -> tuple[Rows, Rows]:
     """The chillers' load and the tank's level, when it charges evenly at night and discharges evenly on peak.
 
@@ -36,7 +94,7 @@ def plain_rule(
     night_left = np.ceil((NIGHT[1] - hour) % 24 / step - 1e-6)
 
     fullest = dataclasses.replace(rows, demand=np.where(rows.demand >= 0, 1e30, np.nan))
-    most = solve_loads(model, fullest, infeasible="serve", solver=BranchAndBound()).load.sum(1)
+    most = solve_loads(model, fullest, infeasible="serve", solver=BranchAndBound(), **counts).load.sum(1)
     room = np.clip(most - demand, 0, tank.charge_rate)
     load, levels, level = rows.demand.copy(), np.empty(len(order)), tank.initial
     for row in range(len(order)):

@@ -21,7 +21,7 @@ Levels = Float[Array, "levels *lanes"]  # each chiller's load and then each cont
 PerControl = Float[Array, "controls *lanes"]
 PerConstraint = Float[Array, "constraints *lanes"]
 
-SLACK = 1e-9  # how far a scaled constraint of the caller's may be above 0
+SLACK = 1e-11  # how far a scaled constraint of the caller's may be above 0
 
 
 class Model(NamedTuple):
