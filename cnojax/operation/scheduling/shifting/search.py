@@ -58,6 +58,8 @@ class Search:
         self.scale = corridor.most.max() or 1
         dearest = (horizon.price + rate).max() * table.power.max() + horizon.start_cost.sum()
         self.fine = FINE * (dearest or 1) / self.scale
+        # Even free starts are not made for nothing, and the earlier of identical chillers starts.
+        self.reluctance = 1e-7 * dearest * np.linspace(1, 2, len(horizon.start_cost))
         self.levels = LEVELS if (corridor.low < corridor.high).any() else 2
         self.loads = self.loads_to_try()
         self.from_start, self.from_end = self.cost_to_go()
@@ -89,7 +91,7 @@ class Search:
         return interpolated(values, sets, self.corridor.low[boundary], self.corridor.high[boundary], level)
 
     def switching(self, on: np.ndarray, step: int) -> np.ndarray:
-        return (~on * self.horizon.start_cost) @ self.table.on[step].T
+        return (~on * (self.horizon.start_cost + self.reluctance)) @ self.table.on[step].T
 
     def cost_to_go(self) -> tuple[np.ndarray, np.ndarray]:
         """For each step, set and level: from the start of that step on, and from its end on."""
