@@ -16,6 +16,7 @@ from cnojax.runtime.primitive import run_kernel
 from cnojax.runtime.system_kernel import SystemKernel
 from cnojax.solution import Solution
 from cnojax.solvers.feasibility import OFF
+from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.settings import CNO, BranchAndBound
 from cnojax.solvers.system.pipeline import Known, SystemInputs
 
@@ -67,33 +68,15 @@ def solve_batch(
     check_choice("infeasible", infeasible, ("flag", "serve"))
     check_solver(solver)
     inputs, batch = line_up(plants, demands, max_on, min_on, available, must_run, key)
-    serve, proportional = infeasible == "serve", split == "proportional"
-    if extra_power is None:
-        if extra_args is not None:
-            raise ValueError("extra_args was given without an extra_power to take it.")
-        results, traced = run_kernel(Kernel(solver, serve, proportional, default_float()), inputs, len(batch))
-        return with_derivatives(inputs, results, proportional) if traced else results.solution
-
-    check_function("extra_power", extra_power, "plr, on, args")
-    solver = searcher(solver)
-    extra_args, batch = line_up_arguments(extra_args, batch)
-    definition = Definition(
-        plant_at=lambda controls, args: args[0],
-        extra_power=lambda plr, on, controls, args: extra_power(plr, on, args[1]),
-        constraints=None,
-        controls=(),
-        args=(inputs.plant, extra_args),
-        rank=len(batch),
-    )
-    # Which loads can be met does not depend on the extra power, so the proof settles that first.
-    prover = Kernel(BranchAndBound(gap=0.5, max_nodes=solver.max_nodes), serve, proportional, default_float())
-    alone = run_kernel(prover, inputs, len(batch))[0].solution
-    known = Known(alone.status, jnp.where(alone.on, alone.plr, OFF))
-    options = {name: value for name, value in vars(inputs).items() if name != "plant"}
-    lower, upper, _ = line_up_controls({}, batch)
-    given = SystemInputs(**options, lower=lower, upper=upper, known=known, data=None)
-    solution = search(definition, given, solver, proportional, is_counted(max_on, min_on))
-    return dataclasses.replace(solution, controls=None)
+    kernel = Kernel(solver, infeasible == "serve", split == "proportional", default_float())
+    if extra_power is not None:
+        check_function("extra_power", extra_power, "plr, on, args")
+        counted = is_counted(max_on, min_on)
+        return with_extra_power(inputs, extra_power, line_up_arguments(extra_args, batch), kernel, counted)
+    if extra_args is not None:
+        raise ValueError("extra_args was given without an extra_power to take it.")
+    results, traced = run_kernel(kernel, inputs, len(batch))
+    return with_derivatives(inputs, results, kernel.proportional) if traced else results.solution
 
 
 def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
@@ -158,6 +141,29 @@ def solve_system(
     solution = search(definition, inputs, searcher(solver), False, is_counted(max_on, min_on))
     by_name = {name: solution.controls[..., i] for i, name in enumerate(controls)}
     return dataclasses.replace(solution, controls=by_name)
+
+
+def with_extra_power(
+    inputs: Inputs, extra_power: Callable[..., Any], lined_up: tuple, kernel: Kernel, counted: bool
+) -> Solution:
+    """A system with no controls. `lined_up` has the function's arguments and the batch."""
+    (arguments, batch), solver = lined_up, searcher(kernel.solver)
+    definition = Definition(
+        plant_at=lambda controls, args: args[0],
+        extra_power=lambda plr, on, controls, args: extra_power(plr, on, args[1]),
+        constraints=None,
+        controls=(),
+        args=(inputs.plant, arguments),
+        rank=len(batch),
+    )
+    # Which loads can be met does not depend on the extra power, so the proof settles that first.
+    prover = dataclasses.replace(kernel, solver=BranchAndBound(max_nodes=solver.max_nodes))
+    alone = run_kernel(prover, inputs, len(batch))[0].solution
+    known = Known(alone.status, jnp.where(alone.on, alone.plr, OFF))
+    options = {name: value for name, value in vars(inputs).items() if name != "plant"}
+    lower, upper, _ = line_up_controls({}, batch)
+    given = SystemInputs(**options, lower=lower, upper=upper, known=known, data=None)
+    return dataclasses.replace(search(definition, given, solver, kernel.proportional, counted), controls=None)
 
 
 def search(

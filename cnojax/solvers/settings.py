@@ -47,6 +47,9 @@ class CNO(Settings):
     does. The brief one is a single round, and up to two more while a case is over 1 % above its first bound
     and still gains. Giving `patience` or `max_rounds` replaces that rule.
 
+    With `extra_power` or in `solve_system` no proof follows. The defaults are then 4 networks, 8 steps and a
+    patience of 3, and `seeded`, `trims` and `gap` do nothing.
+
     Attributes:
         certify: Whether branch and bound then proves the answer, and mends it if the search missed.
         networks: N, the networks for each case. By default 6 before a proof, else 16.
