@@ -108,8 +108,8 @@ def towers(data: dict[str, Any]) -> str:
         [name, tables.percent(row["saving"]), f"`{row['reset']}`", tables.percent(row["kept"])]
         for name, row in data["climates"].items()
     )
-    first = "Chillers | Best set point | With `BranchAndBound()` | `solve_batch`, no tower | Ratio"
-    second = f"Weather | Saving over {TODAY} °C | Reset | Share kept"
+    first = "Chillers|Best set point|With `BranchAndBound()`|`solve_batch`, no tower|Ratio"
+    second = f"Weather|Saving over {TODAY} °C|Reset|Share kept"
     return f"{tables.table(first, times)}\n\n{tables.table(second, saved)}"
 
 

@@ -62,7 +62,8 @@ def brief(solver: CNO) -> CNO:
     """The contest mends a miss, as a proof would, so the search is short unless it is asked to be long."""
     if not solver.certify or solver.patience is not None or solver.max_rounds is not None:
         return solver
-    return dataclasses.replace(solver, networks=solver.networks or BRIEF_NETWORKS, max_rounds=BRIEF_ROUNDS)
+    networks = solver.networks or BRIEF_NETWORKS
+    return dataclasses.replace(solver, networks=networks, max_rounds=BRIEF_ROUNDS, patience=0)
 
 
 def by_networks(model: PlantModel, loads: Loads, limits: dict[str, np.ndarray], **options: Any) -> Solution:

@@ -1,5 +1,6 @@
 """After the search: fine deals and long descents from each case's best point, and its active set."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -29,6 +30,7 @@ POLISH_STEPS = 40
 LOAD_STRIDE = 0.03  # a longer one would leap the knots of a table, and lose what a fine deal found
 STATIONARY = 1e-4  # a level inside its range with a greater pull than this sits on a kink
 KINKED = 100  # a curvature that a descent reaches only on a kink
+DEALS = 4  # at most, for each round of patience
 GAIN = 1e-6  # of a chiller's power
 
 
@@ -41,7 +43,10 @@ class Polished(NamedTuple):
 
 
 def polish(systems: System, found: Neurons, patience: int, counted: bool) -> Polished:
-    """A case ends with the first deal that gains nothing. One with kinks has `patience` more."""
+    """A case ends with the first deal that gains nothing. One with kinks has `patience` more.
+
+    With no patience, it only descends.
+    """
 
     longest = jnp.where(
         jnp.arange(len(found.levels))[:, None] < systems.load_levels, LOAD_STRIDE, LONGEST_MOVE
@@ -49,14 +54,15 @@ def polish(systems: System, found: Neurons, patience: int, counted: bool) -> Pol
 
     def is_open(turn: Array, best: Local, idle: Array) -> Flags:
         kinked = (best.curvature[: systems.load_levels] > KINKED).any(0)
-        return (idle <= patience * kinked) & (turn < 3 * patience + 3)
+        return (idle <= patience * kinked) & (turn < DEALS * patience + 1)
 
     def one_turn(carry: tuple) -> tuple:
         turn, best, y, idle = carry
         luck = (found.luck + GOLDEN_SHARE * turn) % 1
-        start, dealt = jax.lax.cond(
-            turn == 0, lambda: (best, y), lambda: redeal(systems, y, best, luck, FINE, counted)
-        )
+        start, dealt = best, y
+        if patience:
+            deal = functools.partial(redeal, systems, y, best, luck, FINE, counted)
+            start, dealt = jax.lax.cond(turn == 0, lambda: (best, y), deal)
         levels, dealt = in_order(systems, start.levels, dealt)
         local = descend(systems, dealt, start._replace(levels=levels), POLISH_STEPS, longest)
         going = is_open(turn, best, idle)
