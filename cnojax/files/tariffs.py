@@ -152,6 +152,8 @@ class Reader:
         rates = [
             sum(self.number(key, tier.get(part) or 0) for part in ("rate", "adj")) / size for tier in period
         ]
+        if any(tier.get("rate") is None for tier in period):
+            self.notes.append(f"has a tier with no rate in {key}, which counts as 0.")
         if any(tier.get("max") is None for tier in period[:-1]):
             raise self.error(key, "has a tier with no max before its last")
         tops = [size * self.number(key, tier["max"], 0) for tier in period[:-1]]

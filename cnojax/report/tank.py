@@ -27,7 +27,7 @@ def tank_table(view: View) -> Iterator[Table]:
     table = ways_table(view, "What a tank adds", "Way", ways, remark)
     if best.demand_cost is not None:
         table = with_column(
-            table, "Of it for demand", [view.money(usage.demand_cost) for usage, _ in ways.values()]
+            table, "Demand charges", [view.money(usage.demand_cost) for usage, _ in ways.values()]
         )
     unmet = [study.totals.unmet_cooling, *(run.unmet_cooling for run in runs.values())]
     cells = [whole(units.cooling_energy(each)) for each in unmet]

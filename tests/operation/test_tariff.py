@@ -147,6 +147,7 @@ def test_what_is_not_priced_is_named_and_a_bill_needs_a_calendar(tariff):
     assert (
         "minimum charge" in rate.notes[0] and "coincident" in rate.notes[0] and "fixed" not in rate.notes[0]
     )
+    assert "no rate in energyratestructure" in tariff(energy([{"rate": None}])).notes[0]
     with pytest.raises(TypeError, match="DatetimeIndex"):
         rate.bill(pd.Series([1.0, 2.0]))
     with pytest.raises(ValueError, match="2018-01-01 01:00:00 is not a number"):
