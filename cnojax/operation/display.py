@@ -42,10 +42,6 @@ class Units:
     def efficiency_unit(self) -> str:
         return "kW/ton" if self.in_tons else "COP"
 
-    @property
-    def difference_unit(self) -> str:
-        return "°F" if self.temperature_unit == "°F" else "K"
-
     def cooling(self, rate: Any) -> Any:
         return rate * self.scale
 

@@ -79,6 +79,7 @@ class Account:
         self.billing = None
         if loads.tariff is not None and loads.clock is not None:
             self.billing = Billing(loads.tariff, loads.clock, loads.hours)
+            self.bill_without_plant = self.billing.bill(self.other)
             self.windows, self.peaks = self.billing.windows, self.billing.peaks
         elif demand_charge is not None:
             self.windows = Windows(loads.clock, loads.hours, loads.demand_window)
@@ -97,7 +98,7 @@ class Account:
     def added(self, kw: Rows) -> tuple[float | None, float | None]:
         """The whole cost and the part of it that is demand charges; None where there is no such rate."""
         if self.billing is not None:
-            bill, without = self.billing.bill(self.other + kw), self.billing.bill(self.other)
+            bill, without = self.billing.bill(self.other + kw), self.bill_without_plant
             return bill.total - without.total, bill.demand - without.demand
         demand = None
         if self.demand_charge is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from cnojax.cubic import Cubic
-from cnojax.plant import FIELDS, Plant, curve_of
+from cnojax.plant import FIELDS, Plant, curve_of, least_power
 from cnojax.solvers.inputs import STAND_IN
 
 Sets = Bool[np.ndarray, "sets n"]
@@ -41,6 +41,13 @@ def rows_of_plant(plant: Plant, rows: slice | np.ndarray) -> SimpleNamespace:
     fields = {name: np.asarray(getattr(plant, name)) for name in FIELDS}
     fields = {name: values[rows] if values.ndim == 2 else values[None] for name, values in fields.items()}
     return SimpleNamespace(**{k: np.where(np.isfinite(v), v, STAND_IN[k]) for k, v in fields.items()})
+
+
+def least_reduced_cost(plant: SimpleNamespace, price: float | np.ndarray) -> np.ndarray:
+    """Each chiller's least power less what its cooling is worth at that price."""
+    tilted = SimpleNamespace(**vars(plant) | {"linear": plant.linear - price * plant.capacity})
+    with np.errstate(all="ignore"):
+        return least_power(tilted, np)[1]
 
 
 class SetSums:

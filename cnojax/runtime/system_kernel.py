@@ -13,7 +13,7 @@ from cnojax import backends
 from cnojax.backends.tiling import Tiling
 from cnojax.runtime.blocks import PROGRAMS, SMALL_BLOCK, gather, rows_of
 from cnojax.runtime.closures import Functions
-from cnojax.runtime.kernel import in_chunks, own_settings
+from cnojax.runtime.kernel import LEAF, in_chunks, own_settings
 from cnojax.solution import Solution, Stats
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system import pipeline
@@ -29,7 +29,6 @@ class SystemResults(NamedTuple):
     optimum: Optimum
 
 
-LEAF: Any = 0
 RESULTS = jax.tree.structure(
     SystemResults(
         Solution(*[LEAF] * 12, Stats(*[LEAF] * 4), LEAF), Optimum(LEAF, LEAF, LEAF, Scales(*[LEAF] * 5))

@@ -1,12 +1,18 @@
 """What each set of chillers costs in each step: a dual bound at first, and a solve where that matters."""
 
-from types import SimpleNamespace
-
 import numpy as np
 
 from cnojax.operation.scheduling.horizon import Horizon
-from cnojax.operation.sets import BySet, Groups, SetSums, duty_at, every_set, rows_of_plant
-from cnojax.plant import Plant, least_power
+from cnojax.operation.sets import (
+    BySet,
+    Groups,
+    SetSums,
+    duty_at,
+    every_set,
+    least_reduced_cost,
+    rows_of_plant,
+)
+from cnojax.plant import Plant
 from cnojax.problem import REACH
 from cnojax.solution import Solution
 
@@ -92,11 +98,7 @@ class Costs:
         )
         if self.horizon.split != "free":
             return sums.shared_power(plant, demand), True
-        tilted = SimpleNamespace(
-            **vars(plant) | {"linear": plant.linear - prices[:, None, None] * plant.capacity}
-        )
-        with np.errstate(all="ignore"):
-            reduced = least_power(tilted, np)[1]
+        reduced = least_reduced_cost(plant, prices[:, None, None])
         bound = np.zeros((len(demand), len(self.sets)))
         for price, each in zip(prices, reduced, strict=True):
             np.maximum(bound, sums.total(each) + price * demand, out=bound)

@@ -14,6 +14,7 @@ from cnojax.operation.loading import run_of
 from cnojax.operation.loads import Loads, Rows, rows_of, time_order
 from cnojax.operation.optimum import solve_loads
 from cnojax.operation.scheduling.timed import Timing, in_steps, prices_of, schedule_loads
+from cnojax.operation.steps import HOUR
 from cnojax.operation.study.comparison import Comparison
 from cnojax.operation.usage import Usage
 from cnojax.solution import Solution
@@ -83,7 +84,7 @@ def plain_rule(
     order = time_order(loads)
     rows, step = rows_of(loads, order), float(np.median(loads.hours))
     tank, demand = in_steps(tank, rows), np.where(rows.demand >= 0, rows.demand, 0)
-    elapsed = rows.hours.cumsum() - rows.hours if rows.clock is None else np.nan_to_num(rows.clock) / 3600
+    elapsed = rows.hours.cumsum() - rows.hours if rows.clock is None else np.nan_to_num(rows.clock) / HOUR
     day, hour = np.divmod(elapsed + 1e-9, 24)
     price = pd.Series(prices_of(model, rows, demand_charge, 0, "free")[0]).groupby(day)
     dearest, cheapest = (price.transform(end).to_numpy() for end in ("max", "min"))

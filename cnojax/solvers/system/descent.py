@@ -13,8 +13,9 @@ from jaxtyping import Array, Float
 from cnojax.backends import fusion_barrier, iterate
 from cnojax.backends.lanes import over_lanes, select
 from cnojax.neurodynamics.guide import BROKEN
+from cnojax.neurodynamics.newton import finite
 from cnojax.problem import Counts, Flags, PerCase, PerChiller
-from cnojax.solvers.system.problem import Levels, System, finite
+from cnojax.solvers.system.problem import Levels, System
 
 Rows = Float[Array, "rows *lanes"]  # the balance, then each of the caller's constraints
 Jacobian = Float[Array, "rows levels *lanes"]

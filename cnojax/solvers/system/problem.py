@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, PyTree
 
 from cnojax.neurodynamics import Problem
 from cnojax.neurodynamics.guide import BROKEN
+from cnojax.neurodynamics.newton import finite
 from cnojax.neurodynamics.noise import draw, scramble
 from cnojax.plant import Plant, faults
 from cnojax.problem import BINARY_WEIGHT, REACH, Counts, Mask, PerCase, PerChiller
@@ -186,10 +187,6 @@ def uniform_from(luck: PerCase, count: int) -> Float[Array, "count lanes"]:
 
 def is_unsound(plant: Plant) -> Mask:
     return sum(faults(plant, jnp).values()) > 0
-
-
-def finite(values: Array) -> Array:
-    return jnp.where(abs(values) < jnp.inf, values, 0)
 
 
 @jax.custom_vjp

@@ -16,9 +16,10 @@ from cnojax.backends import fusion_barrier
 from cnojax.backends.aggregates import row_index
 from cnojax.backends.lanes import over_lanes
 from cnojax.neurodynamics.guide import BROKEN
+from cnojax.neurodynamics.newton import finite
 from cnojax.problem import PerCase, PerChiller, Places
 from cnojax.solvers.system.descent import Local, Rows, first_guess
-from cnojax.solvers.system.problem import Operation, System, between, finite, uniform_from
+from cnojax.solvers.system.problem import Operation, System, between, uniform_from
 
 # The programme follows a change in supply of so many of the largest chiller's loads, either way, and so
 # many changes in the number running.

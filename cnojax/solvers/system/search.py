@@ -10,11 +10,12 @@ from cnojax.backends import fusion_barrier, over_pairs
 from cnojax.backends.aggregates import Sum, order_keys
 from cnojax.backends.lanes import over_lanes, select
 from cnojax.neurodynamics import Collaboration, Guide, NetworkState
+from cnojax.neurodynamics.newton import finite
 from cnojax.problem import BINARY_WEIGHT, Counts, Flags, PerCase, PerChiller
 from cnojax.solvers import cno
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import descend, first_guess
-from cnojax.solvers.system.problem import Levels, Neurons, Scales, System, finite, is_unsound, uniform_from
+from cnojax.solvers.system.problem import Levels, Neurons, Scales, System, is_unsound, uniform_from
 from cnojax.solvers.system.redeal import COARSE, redeal
 
 PROBES = 8

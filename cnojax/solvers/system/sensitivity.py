@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from cnojax.neurodynamics.newton import finite
 from cnojax.solution import Status
 from cnojax.solvers.sensitivity import NEWTON_STEPS
 from cnojax.solvers.system.pipeline import Optimum, SystemInputs, system_of
-from cnojax.solvers.system.problem import Model, finite
+from cnojax.solvers.system.problem import Model
 
 
 class SolvedSystem(NamedTuple):

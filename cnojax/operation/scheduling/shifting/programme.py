@@ -14,8 +14,8 @@ from cnojax.operation.scheduling.charges import Charges
 from cnojax.operation.scheduling.costs import cooling_prices
 from cnojax.operation.scheduling.horizon import Horizon
 from cnojax.operation.scheduling.shifting.corridor import Corridor
-from cnojax.operation.sets import rows_of_plant
-from cnojax.plant import curve_of, least_power
+from cnojax.operation.sets import least_reduced_cost, rows_of_plant
+from cnojax.plant import curve_of
 
 
 class Curves(NamedTuple):
@@ -83,9 +83,7 @@ def below_every_dispatch(horizon: Horizon, corridor: Corridor, cycling: np.ndarr
     forced = np.maximum(horizon.min_on, horizon.must_run.sum(1))[:, None]
 
     def height(price: float) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            tilted = SimpleNamespace(**vars(plant) | {"linear": plant.linear - price * plant.capacity})
-            reduced = np.where(horizon.available, least_power(tilted, np)[1], np.inf)
+        reduced = np.where(horizon.available, least_reduced_cost(plant, price), np.inf)
         order = np.argsort(np.where(horizon.must_run, -np.inf, reduced), axis=1)
         reduced = np.take_along_axis(reduced, order, 1)
         least = np.sum(
