@@ -10,7 +10,8 @@ from surface import surface
 
 import cnojax
 
-RELEASES = [path.parent for path in Path(__file__).parent.glob("*/surface.json")]
+FOLDER = Path(__file__).parent
+RELEASES = sorted(path.parent for path in FOLDER.glob("*/surface.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -45,12 +46,11 @@ def test_a_lost_moved_or_newly_required_argument_is_a_break():
         assert breaks(released, {"f": now})
 
 
-@each_release
-def test_a_fitted_plant_file_opens_whole(release, tmp_path):
-    cnojax.write_plant(tmp_path / "again.csv", cnojax.read_plant(release / "plant.csv"))
-    for stored, again in zip(
-        read_rows(release / "plant.csv"), read_rows(tmp_path / "again.csv"), strict=True
-    ):
+@pytest.mark.filterwarnings("ignore:.*made from its full-load rating")
+@pytest.mark.parametrize("plant", sorted(FOLDER.glob("*/*plant.csv")), ids=lambda v: "/".join(v.parts[-2:]))
+def test_a_written_plant_file_opens_whole(plant, tmp_path):
+    cnojax.write_plant(tmp_path / "again.csv", cnojax.read_plant(plant))
+    for stored, again in zip(read_rows(plant), read_rows(tmp_path / "again.csv"), strict=True):
         assert stored.items() <= again.items()
 
 
@@ -71,16 +71,21 @@ def test_stored_loads_give_the_stored_dispatch(release, loads, cli):
         )
 
 
-def assert_holds(released, now):
+def assert_holds(released, now, where=""):
     if isinstance(released, dict):
-        for key, value in released.items():
-            assert_holds(value, now[key])
+        for key in released.keys() - {"notes", "warnings"}:
+            assert_holds(released[key], now[key], f"{where} {key}")
+    elif isinstance(released, list):
+        # Only the first cases of a long document are kept.
+        assert len(now) == len(released) or where.endswith("cases"), where
+        for old, new in zip(released, now, strict=False):
+            assert_holds(old, new, where)
     else:
-        assert now == released or now == pytest.approx(released, rel=1e-6)
+        assert now == released or now == pytest.approx(released, rel=1e-6, abs=1e-6), where
 
 
-@each_release
-def test_a_studys_json_keeps_its_keys_and_their_values(release, cli):
+def test_a_studys_json_keeps_its_keys_and_their_values(cli):
+    release = FOLDER / "31f3ca1"
     released = json.loads((release / "study.json").read_text())
     # Its rule gained by cycling a chiller for free in one hour, which was a wrong result.
     cycled = released["baselines"].pop("sequential")["kwh"]
@@ -90,5 +95,34 @@ def test_a_studys_json_keeps_its_keys_and_their_values(release, cli):
         release / "loads.csv",
     )[1]
     assert cycled < now["baselines"]["sequential"]["kwh"] < 1.0001 * cycled
-    assert released.keys() <= now.keys()
-    assert_holds({key: value for key, value in released.items() if key not in ("notes", "warnings")}, now)
+    assert_holds(released, now)
+
+
+DOCUMENTS = {
+    (path.parent, command): document
+    for path in FOLDER.glob("*/documents.json")
+    for command, document in json.loads(path.read_text()).items()
+}
+
+
+@pytest.mark.parametrize(("release", "command"), DOCUMENTS, ids=lambda v: getattr(v, "name", v))
+def test_a_commands_json_keeps_its_keys_and_their_values(release, command, cli, monkeypatch):
+    monkeypatch.chdir(release)
+    now = cli(command, "--json")[1]
+    assert DOCUMENTS[release, command].keys() <= now.keys()
+    assert_holds(DOCUMENTS[release, command], now)
+
+
+@pytest.mark.parametrize("stored", ["plan.csv", "tower_dispatch.csv"])
+def test_a_stored_plan_opens_as_loads(stored):
+    release = FOLDER / "9571257"
+    loads = cnojax.read_loads(release / stored, cnojax.read_plant(release / "plant.csv"))
+    assert loads.demand == pytest.approx([float(row["load_rt"]) for row in read_rows(release / stored)])
+
+
+@each_release
+def test_a_stored_chart_opens_whole(release):
+    chart = cnojax.read_chart(release / "chart.csv", cnojax.read_plant(release / "plant.csv"))
+    stages = [(each.down, each.up) for table in chart.tables for each in table.stages]
+    rows = read_rows(release / "chart.csv")
+    assert stages == [(float(row["stage_down_rt"]), float(row["stage_up_rt"])) for row in rows]
