@@ -160,7 +160,7 @@ def with_extra_power(
     prover = dataclasses.replace(kernel, solver=BranchAndBound(max_nodes=solver.max_nodes))
     alone = run_kernel(prover, inputs, len(batch))[0].solution
     known = Known(alone.status, jnp.where(alone.on, alone.plr, OFF))
-    options = {name: value for name, value in vars(inputs).items() if name != "plant"}
+    options = {name: value for name, value in vars(inputs).items() if name in SystemInputs._fields}
     lower, upper, _ = line_up_controls({}, batch)
     given = SystemInputs(**options, lower=lower, upper=upper, known=known, data=None)
     return dataclasses.replace(search(definition, given, solver, kernel.proportional, counted), controls=None)

@@ -26,21 +26,22 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": ",".join(SKIPPED_PASSES),
 }
 STEPS_BETWEEN_TESTS = 1
+# A single case pays for a whole tile, and for clearing a chunk. A year gains a few percent from larger ones.
+TILE, TILES_IN_CHUNK = 2**10, 16  # chillers × lanes; tiles
+FEW_NETWORKS = 4
 SHORT = 16  # rows; a plain reduction of no more is unrolled, and so vectorises across the lanes
 SMALL = 400  # values; with no more, a second kernel costs more than vectors save
 PAIRS_AT_ONCE = 32  # chillers; XLA splits a longer reduction, and then stores every pair
 
 
 def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
-    def lanes(elements: int, most: int) -> int:
-        return min(max(power_of_two(elements / chillers), 8), most)
-
-    chunk = equal_chunks(cases, lanes(2**16, 2048))
+    widest = min(max(TILE // chillers // 16 * 16, 8), 128)
+    chunk = equal_chunks(cases, TILES_IN_CHUNK * widest)
     # A small batch cannot fill a wide tile, and would pay for the empty lanes.
-    nodes = min(lanes(2**11, 128), max(8, power_of_two(chunk / 2)))
-    searched = networks * min(chunk, power_of_two(2 * nodes / networks))
-    # Tiles of one width share their compiled kernels.
-    return Tiling(chunk, searched if networks > 1 and nodes <= searched <= 2 * nodes else nodes, searched)
+    nodes = widest if chunk >= 2 * widest else max(8, power_of_two(chunk / 2))
+    # A few networks fill a tile as wide as that of the nodes, and so share its kernels.
+    slots = nodes // networks if networks <= FEW_NETWORKS else power_of_two(3 * nodes / networks)
+    return Tiling(chunk, nodes, networks * min(chunk, slots))
 
 
 def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Int, PyTree
 
 from cnojax.backends import fusion_barrier
 
@@ -26,10 +26,40 @@ def put(tree: PyTree, index: Int[Array, " lanes"], values: PyTree) -> PyTree:
     )
 
 
-def read_tile(tree: PyTree, start: Int[Array, ""], lanes: int) -> PyTree:
+def read_tile(tree: PyTree, start: ArrayLike, lanes: int, axis: int = -1) -> PyTree:
     return jax.tree.map(
-        lambda v: jax.lax.dynamic_slice_in_dim(v, start, lanes, -1, allow_negative_indices=False), tree
+        lambda v: jax.lax.dynamic_slice_in_dim(v, start, lanes, axis, allow_negative_indices=False), tree
     )
+
+
+def fill_tiles(
+    tile_at: Callable[[ArrayLike], PyTree], count: ArrayLike, size: int, lanes: int, axis: int = -1
+) -> PyTree:
+    """Arrays of `size` along `axis`, filled by `tile_at(start)` until `count` places are.
+
+    The time follows the count, so one program serves a batch of any length. The other places hold ones,
+    which as a case are harmless.
+    """
+    if lanes >= size:
+        return tile_at(0)
+    tile_at = jax.jit(tile_at)  # so that asking for its shapes does not trace it twice
+
+    def blank(tile: jax.ShapeDtypeStruct) -> Array:
+        shape = list(tile.shape)
+        shape[axis] = size
+        return jnp.ones(shape, tile.dtype)
+
+    def fill_one(number: Array, whole: PyTree) -> PyTree:
+        start = jnp.minimum(number * lanes, size - lanes)
+        return jax.tree.map(
+            lambda v, tile: jax.lax.dynamic_update_slice_in_dim(
+                v, tile, start, axis % v.ndim, allow_negative_indices=False
+            ),
+            *(whole, tile_at(start)),
+        )
+
+    blanks = jax.tree.map(blank, tile_at.eval_shape(jnp.int32(0)))
+    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(-(-count // lanes)), fill_one, blanks)
 
 
 def pick(values: Array, row: Int[Array, "... lanes"]) -> Array:

@@ -9,7 +9,8 @@ from cnojax.cli.terminal import tell
 def start_jax(device: str | None) -> None:
     import jax
 
-    from cnojax.runtime.cache import cache_folder, keep_programs
+    from cnojax.runtime.cache import cache_folder
+    from cnojax.runtime.programs import PROGRAMS
 
     if device == "gpu":
         # JAX would take three quarters of the card's memory at once.
@@ -27,4 +28,4 @@ def start_jax(device: str | None) -> None:
         jax.config.update("jax_platforms", "cpu")
         if device is None and importlib.util.find_spec("jax_plugins"):
             tell("Note: This runs on the CPU. --device gpu asks for the GPU.")
-    keep_programs()
+    PROGRAMS.trusts_functions = True

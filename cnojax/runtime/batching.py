@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from cnojax.plant import FIELDS, Plant, as_floats, is_at_hand, library_of
+from cnojax.problem import REACH
 from cnojax.solvers.inputs import STAND_IN, Inputs
 
 Shape = tuple[int, ...]
@@ -46,6 +47,7 @@ def line_up(
         for name in ("available", "must_run"):
             options[name] = options[name] & with_rank(real, rank)
     plant = NAMELESS.unflatten([with_rank(compact(field), rank) for field in fields] if rank else fields)
+    options |= {"reach": np.full(pad((), rank), REACH), "cutoff": np.full(pad((), rank), np.inf)}
     return Inputs(plant=plant, demand=demand.reshape(pad(demand.shape, rank)), **options), batch
 
 

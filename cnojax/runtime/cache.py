@@ -5,34 +5,29 @@ importing JAX. This one is found by the source, the settings and the machine, so
 """
 
 import contextlib
-import dataclasses
-import functools
 import hashlib
 import os
 import pickle
 import platform
+import re
 import tempfile
 import threading
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
-import cnojax
-from cnojax.runtime.blocks import PROGRAMS, compile_block, types_of
-
 KEPT_PROGRAMS = 100
-
-
-def keep_programs() -> None:
-    """Use the cache from now on. This changes a global setting, so the library never calls it."""
-    PROGRAMS.build = load_or_compile
-    if cache_folder() is not None and jax.default_backend() == "cpu":
-        # A program that came from JAX's own cache is stored without its machine code.
-        jax.config.update("jax_enable_compilation_cache", False)
+PACKAGE = Path(__file__).parents[1]
+SOLVER_FOLDERS = "backends", "neurodynamics", "runtime", "solvers"
+# JAX's options that leave a program as it is. Any other, also of a later JAX, tells programs apart.
+HARMLESS_OPTIONS = re.compile(r"cache|_log_|logging|traceback|^jax_platform|^jax_default_device$")
 
 
 def cache_folder() -> Path | None:
@@ -45,13 +40,20 @@ def cache_folder() -> Path | None:
     return Path(base) / "cnojax" if os.path.isabs(base) else None
 
 
-@functools.cache
-def fingerprint() -> str:
+def digest_of_source() -> str:
+    paths = [*PACKAGE.glob("*.py"), *(v for name in SOLVER_FOLDERS for v in (PACKAGE / name).rglob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
+
+
+# Taken as the solver is imported: a file that is edited later is not the code that runs.
+SOURCE = digest_of_source()
+
+
+def fingerprint(device: Any) -> str:
     """All that a program depends on besides its settings and shapes."""
-    package = Path(cnojax.__file__).parent
-    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    versions = jax.__version__, jaxlib.__version__, platform.python_version(), os.environ.get("XLA_FLAGS")
-    return repr((hashlib.sha256(b"".join(sources)).hexdigest(), versions, processor()))
+    versions = [package.__version__ for package in (jax, jaxlib, eqx, np)], platform.python_version()
+    options = [item for item in sorted(jax.config.values.items()) if not HARMLESS_OPTIONS.search(item[0])]
+    return repr((SOURCE, versions, options, os.environ.get("XLA_FLAGS"), processor(), device.id))
 
 
 def processor() -> list[str]:
@@ -63,27 +65,29 @@ def processor() -> list[str]:
     return [line for line in first.splitlines() if line.startswith(("model name", "flags", "Features"))]
 
 
-def settings_of(kernel: Any) -> list[Any]:
-    """Equinox shortens what it prints, so a solver's settings are spelt out."""
-    return [type(kernel.solver), dataclasses.astuple(kernel.solver), kernel]
-
-
-def load_or_compile(kernel: Any, block: Any) -> Any:
-    folder = cache_folder()
-    if folder is None or jax.device_count() > 1:
-        return compile_block(kernel, block)
-    name = hashlib.sha256(repr((fingerprint(), settings_of(kernel), types_of(block))).encode())
+def load_or_compile(description: str, compile_as: Callable[[str], Any]) -> Any:
+    """The program so described. `compile_as` compiles it under a name."""
+    if (folder := cache_folder()) is None:
+        return compile_as("program")
+    chosen = jax.default_device.value
+    device = chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend="cpu")[0]
+    name = hashlib.sha256((fingerprint(device) + description).encode())
     path = folder / f"{name.hexdigest()[:32]}.program"
 
     def compile_and_store() -> Any:
-        program = compile_block(kernel, block)
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+            return compile_as("program")
+        # What JAX's own cache gives would be stored without its machine code. It knows no new name.
+        program = compile_as(f"program_{uuid.uuid4().hex}")
         with contextlib.suppress(Exception):
             store(path, program)
         return program
 
     # Whatever is wrong with the cache, compiling gives the same program.
     try:
-        return OnTrial(load(path), compile_and_store)
+        return OnTrial(load(path, device), compile_and_store)
     except Exception:
         return compile_and_store()
 
@@ -109,7 +113,7 @@ def checksum(path: Path, body: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + body).digest()
 
 
-def load(path: Path) -> Any:
+def load(path: Path, device: Any) -> Any:
     # A program is code, so one that another user could have written is not run.
     status = path.stat()
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
@@ -117,7 +121,9 @@ def load(path: Path) -> Any:
     content = path.read_bytes()
     if content[:32] != checksum(path, content[32:]):
         raise ValueError(f"{path} is damaged.")
-    program = serialize_executable.deserialize_and_load(*pickle.loads(content[32:]))
+    program = serialize_executable.deserialize_and_load(
+        *pickle.loads(content[32:]), backend=device.client, execution_devices=[device]
+    )
     with contextlib.suppress(OSError):
         path.touch()
     return program
@@ -125,7 +131,6 @@ def load(path: Path) -> Any:
 
 def store(path: Path, program: Any) -> None:
     body = pickle.dumps(serialize_executable.serialize(program))
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     handle, partial = tempfile.mkstemp(dir=path.parent, suffix=".partial")
     try:
         with os.fdopen(handle, "wb") as file:

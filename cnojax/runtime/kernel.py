@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
@@ -11,10 +12,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, PyTree
+from jaxtyping import Array, ArrayLike, Bool, PyTree
 
 from cnojax import backends
-from cnojax.backends.lanes import cast
+from cnojax.backends.lanes import cast, read_tile
 from cnojax.backends.tiling import Tiling
 from cnojax.solution import Solution, Stats
 from cnojax.solvers.active_set import ActiveSet
@@ -72,14 +73,24 @@ class Kernel:
         chillers = inputs.available.shape[-1]
         chex.assert_equal_shape_suffix([inputs.must_run, inputs.available, *jax.tree.leaves(inputs.plant)], 1)
         tiling = self.tiling(max(cases, 1), padded_count(chillers))
-        pipeline = Pipeline(self.solver, tiling, self.serve, self.proportional, self.ranks)
 
-        def solve(lanes: Inputs, real: Array) -> Results:
-            results = self.narrow(Results(*pipeline.solve(lanes, real)))
-            return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, results)
+        def write(results: Results) -> Results:
+            return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, self.narrow(results))
+
+        def solve(lanes: Inputs, count: ArrayLike) -> Results:
+            return self.solve_chunk(tiling, functools.partial(read_tile, lanes), count, write)
 
         with backends.using(self.backend):
             return in_chunks(solve, with_chillers(inputs, padded_count(chillers)), rank, tiling.chunk)
+
+    def solve_chunk(self, tiling: Tiling, read: Callable, count: ArrayLike, write: Callable) -> PyTree:
+        pipeline = Pipeline(self.solver, tiling, self.serve, self.proportional, self.ranks)
+        return pipeline.solve(read, count, lambda *results: write(Results(*results)))
+
+    @property
+    def holds_functions(self) -> bool:
+        """A caller's subclass of a solver may."""
+        return type(self.solver) not in (CNO, BranchAndBound)
 
     def tiling(self, cases: float, chillers: int) -> Tiling:
         depth = min(depth_of(self.solver, chillers), self.solver.max_nodes)
@@ -98,8 +109,8 @@ class Kernel:
         return Results.unflatten([v.astype(self.dtype) if v.dtype.kind == "f" else v for v in arrays])
 
 
-def in_chunks(solve: Callable[[Any, Array], PyTree], inputs: PyTree, rank: int, chunk: int) -> PyTree:
-    """The rows that `solve(lanes, real)` gives for each chunk of a batch, in the batch's shape."""
+def in_chunks(solve: Callable[[Any, ArrayLike], PyTree], inputs: PyTree, rank: int, chunk: int) -> PyTree:
+    """The rows that `solve(lanes, count)` gives for each chunk of a batch, in the batch's shape."""
     batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
     cases = math.prod(batch)
     if cases == 0:
@@ -108,10 +119,11 @@ def in_chunks(solve: Callable[[Any, Array], PyTree], inputs: PyTree, rank: int, 
         return jax.tree.map(lambda v: jnp.zeros((*batch, *v.shape), v.dtype), like)
 
     def one_chunk(number: Array | None) -> PyTree:
-        index = jnp.arange(chunk) + (0 if number is None else number * chunk)
-        place = None if number is None else jnp.unravel_index(index, batch)
+        first = 0 if number is None else number * chunk
+        place = None if number is None else jnp.unravel_index(first + jnp.arange(chunk), batch)
         lanes = jax.tree.map(lambda v: in_lanes(v, batch, place), inputs)
-        return solve(backends.fusion_barrier(cast(lanes, jnp.float64)), index < cases)
+        count = chunk if number is None else jnp.minimum(cases - first, chunk)
+        return solve(backends.fusion_barrier(cast(lanes, jnp.float64)), count)
 
     if cases == chunk:
         rows = one_chunk(None)

@@ -18,10 +18,12 @@ import numpy as np
 from jax.extend.core import Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 
-from cnojax.runtime.blocks import SMALL_BLOCK, solve_in_blocks
 from cnojax.runtime.devices import backend_for, default_platform, local_mesh, mesh_of, over_devices
 from cnojax.runtime.kernel import Kernel, own_settings
-from cnojax.runtime.system_kernel import SystemKernel, solve_system_in_blocks
+from cnojax.runtime.plant_blocks import solve_on_host, solve_one
+from cnojax.runtime.system_kernel import SystemKernel, solve_system_on_host
+
+FEW_CASES = 16  # not worth spreading over devices
 
 AnyKernel = Kernel | SystemKernel
 solve_p = Primitive("cnojax_solve")
@@ -69,13 +71,17 @@ def evaluate(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int) -> list
     )
     kernel = on_platforms(kernel, {device.platform for device in devices} or {default_platform()})
     with own_settings(), jax.disable_jit(False):
-        if free_to_spread and jax.local_device_count() > 1 and cases > SMALL_BLOCK:
+        if free_to_spread and jax.local_device_count() > 1 and cases > FEW_CASES:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
         if kernel.backend == "cpu" and len(devices) <= 1 and cases:
             on_host = [np.asarray(v) for v in arrays]
             if isinstance(kernel, SystemKernel):
-                return solve_system_in_blocks(kernel, structure.unflatten(on_host), batch, devices)
-            return solve_in_blocks(kernel, on_host, batch, devices)
+                results = solve_system_on_host(kernel, structure.unflatten(on_host), batch)
+            elif cases == 1 and not devices:
+                return solve_one(kernel, on_host, batch)
+            else:
+                results = solve_on_host(kernel, on_host, batch)
+            return jax.device_put(results, *devices)
         return program(*arrays, kernel=kernel, structure=structure, rank=rank)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,9 +11,10 @@ import numpy as np
 
 from cnojax import backends
 from cnojax.backends.tiling import Tiling
-from cnojax.runtime.blocks import PROGRAMS, SMALL_BLOCK, gather, rows_of
+from cnojax.runtime.blocks import in_blocks, rows_of
 from cnojax.runtime.closures import Functions
-from cnojax.runtime.kernel import LEAF, in_chunks, own_settings
+from cnojax.runtime.kernel import LEAF, in_chunks
+from cnojax.runtime.programs import PROGRAMS
 from cnojax.solution import Solution, Stats
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system import pipeline
@@ -21,7 +22,7 @@ from cnojax.solvers.system.pipeline import Optimum, SystemInputs
 from cnojax.solvers.system.problem import Scales
 from cnojax.solvers.system.search import networks_of
 
-LARGE_BLOCK = 256  # cases
+BLOCK = 256  # cases
 
 
 class SystemResults(NamedTuple):
@@ -50,6 +51,7 @@ class SystemKernel:
     counted: bool
     dtype: np.dtype
     backend: str = "cpu"
+    holds_functions: ClassVar[bool] = True
 
     def __call__(self, inputs: SystemInputs, rank: int) -> SystemResults:
         batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
@@ -58,8 +60,8 @@ class SystemKernel:
         own, shared = eqx.partition(inputs.data, lambda v: math.prod(v.shape[:rank]) != 1)
         model = self.functions.model(jax.tree.map(lambda v: v.reshape(v.shape[rank:]), shared))
 
-        def solve(lanes: SystemInputs, real: jax.Array) -> SystemResults:
-            lanes = lanes._replace(demand=jnp.where(real, lanes.demand, jnp.nan))
+        def solve(lanes: SystemInputs, count: Any) -> SystemResults:
+            lanes = lanes._replace(demand=jnp.where(jnp.arange(tiling.chunk) < count, lanes.demand, jnp.nan))
             results = pipeline.solve(lanes, model, self.solver, tiling, self.proportional, self.counted)
             return jax.tree.map(lambda v: self.narrow(v.T), SystemResults(*results))
 
@@ -80,19 +82,13 @@ class SystemKernel:
         return jax.tree.leaves(self(block, 1))
 
 
-def solve_system_in_blocks(
-    kernel: SystemKernel, inputs: SystemInputs, batch: tuple[int, ...], devices: set[Any]
-) -> list[jax.Array]:
-    """As `solve_in_blocks`. A block has a row for each case, but one row of what all cases share."""
-    cases, device = math.prod(batch), jax.default_device.value
-    size = SMALL_BLOCK if cases <= SMALL_BLOCK else LARGE_BLOCK
+def solve_system_on_host(kernel: SystemKernel, inputs: SystemInputs, batch: tuple[int, ...]) -> list[np.ndarray]:
+    """The kernel's arrays. A block has a row for each case, but one row of what all cases share."""
     in_float64 = dataclasses.replace(kernel, dtype=np.dtype(np.float64))
 
-    def solve_block(start: int) -> list[np.ndarray]:
-        stop = min(start + size, cases)
-
+    def solve_block(start: int, stop: int) -> list[np.ndarray]:
         def rows(array: np.ndarray) -> np.ndarray:
-            block = np.zeros((size, *array.shape[len(batch) :]), widest(array.dtype))
+            block = np.zeros((BLOCK, *array.shape[len(batch) :]), widest(array.dtype))
             block[: stop - start] = rows_of(array, batch, start, stop)
             return block
 
@@ -101,16 +97,11 @@ def solve_system_in_blocks(
                 return rows(array)
             return array.reshape(1, *array.shape[len(batch) :]).astype(widest(array.dtype))
 
-        block = jax.tree.map(rows, inputs._replace(data=None))
+        block = jax.tree.map(rows, inputs._replace(data=None))._replace(data=jax.tree.map(data_rows, inputs.data))
         block.demand[stop - start :] = np.nan
-        # The padding's NaN is not the caller's, so must not trip their debugging.
-        with own_settings(), jax.default_device(device), jax.debug_nans(False), jax.debug_infs(False):
-            results = PROGRAMS.run(in_float64, block._replace(data=jax.tree.map(data_rows, inputs.data)))
-        with np.errstate(over="ignore"):
-            return [kernel.narrow(np.asarray(v)[: stop - start]) for v in results]
+        return [np.asarray(v)[: stop - start] for v in PROGRAMS.run(SystemKernel.on_block, in_float64, block)]
 
-    whole = solve_block(0) if cases <= size else gather(solve_block, range(0, cases, size))
-    return jax.device_put([v.reshape((*batch, *v.shape[1:])) for v in whole], *devices)
+    return in_blocks(solve_block, batch, BLOCK, kernel.dtype)
 
 
 def widest(dtype: np.dtype) -> Any:

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 
 from cnojax.backends import fusion_barrier, over_chillers
 from cnojax.backends.aggregates import Sum
-from cnojax.problem import Case, Counts, Flags, PerCase
+from cnojax.problem import Counts, Flags, PerCase
 from cnojax.solution import Solution, Stats, Status
 from cnojax.solvers.feasibility import Dispatch
-from cnojax.solvers.scaling import Units
+from cnojax.solvers.scaling import Posed
 
 
 class Answer(eqx.Module):
@@ -27,7 +27,8 @@ class Answer(eqx.Module):
     needs_ranks: Flags
 
 
-def unscale(case: Case, units: Units, valid: Flags, answer: Answer, price: PerCase, gap: float) -> Solution:
+def unscale(posed: Posed, answer: Answer, price: PerCase, gap: float) -> Solution:
+    case, units, valid = posed.case, posed.units, posed.valid
     ok = valid & answer.best.found
     (supply,) = over_chillers(Sum(case.capacity * answer.best.plr, answer.best.on))
     cycling, unmet = ok & (answer.served == Status.CYCLING), ok & (answer.served == Status.UNMET)

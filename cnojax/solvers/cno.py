@@ -173,7 +173,7 @@ def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
     elif brief and solver.max_rounds is None:
         # With a patience of −1, only a case that is far above its bound goes on, and only while it gains.
         patience, persistence, max_rounds, far = -1, 1, ROUNDS_BEFORE_PROOF, FAR_BEFORE_PROOF
-    steps = setting("steps", 40 if brief else 16 if solver.seeded else 60)
+    steps = setting("steps", 16 if solver.seeded else 40 if brief else 60)
     return Collaboration(
         network=ProjectionNetwork(solver.step_size, solver.alpha, solver.beta, steps, tolerance=0),
         rule=SwarmRule(solver.inertia, solver.cognitive, solver.social),
@@ -181,7 +181,7 @@ def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
             seeded=solver.seeded,
             flips=solver.flips,
             trims=setting("trims", 4 if solver.seeded and not brief else 0),
-            newton_steps=3 if solver.seeded else 8,
+            newton_steps=8 if not solver.seeded else 2 if brief else 3,
         ),
         networks=networks_of(solver),
         patience=setting("patience", patience),

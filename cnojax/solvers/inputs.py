@@ -19,6 +19,8 @@ class Inputs:
 
     Attributes:
         key: The two words of a random key.
+        reach: As in `Case`.
+        cutoff: Only a dispatch that draws less is sought. Where there is none, the bound is about this.
     """
 
     plant: Plant
@@ -28,3 +30,5 @@ class Inputs:
     min_on: Any
     max_on: Any
     key: Any
+    reach: Any
+    cutoff: Any

@@ -1,19 +1,20 @@
 """The steps of a solve, for a chunk of cases: scale, bound, search, prove, polish, unscale."""
 
 import dataclasses
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, PRNGKeyArray
+from jaxtyping import ArrayLike, PRNGKeyArray, PyTree
 
 from cnojax.backends import fusion_barrier
-from cnojax.backends.lanes import map_tiles
+from cnojax.backends.lanes import fill_tiles, read_tile
 from cnojax.backends.tiling import Tiling
-from cnojax.problem import Case, Flags, PerCase
+from cnojax.problem import Case, Flags
 from cnojax.solution import Solution, Stats, Status
 from cnojax.solvers import cno
-from cnojax.solvers.active_set import ActiveSet, active_set_of
+from cnojax.solvers.active_set import ActiveSet, Activity, active_set_of
 from cnojax.solvers.answer import Answer, unscale
 from cnojax.solvers.exact.branch_and_bound import MARGIN, Proof, Prover, Trees, is_open
 from cnojax.solvers.exact.proportional import prove_proportional
@@ -23,7 +24,7 @@ from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.nearest_load import LOAD_GAP, at_load, serve
 from cnojax.solvers.polish import polish
 from cnojax.solvers.region import whole_region
-from cnojax.solvers.scaling import scale
+from cnojax.solvers.scaling import Posed, scale
 from cnojax.solvers.settings import CNO, FINEST_GAP, BranchAndBound, depth_of
 
 
@@ -41,10 +42,27 @@ class Pipeline(eqx.Module):
     proportional: bool
     ranks: bool
 
-    def solve(self, inputs: Inputs, real: Flags) -> tuple[Solution, ActiveSet, Flags]:
-        """The solution of each `real` lane, its active set, and whether it needs ranks."""
-        cases, units, valid = scale(inputs, self.proportional)
-        keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
+    def solve(
+        self, read: Callable[[ArrayLike, int], Inputs], count: ArrayLike, write: Callable[..., PyTree]
+    ) -> PyTree:
+        """A row for each of a chunk's first `count` cases.
+
+        Args:
+            read: From a first case and a number of lanes to their inputs.
+            write: From a tile's solution, its active set and whether it needs ranks, to its rows.
+        """
+        size = self.tiling.chunk
+        lanes = min(self.tiling.nodes, size)
+        posed = fill_tiles(lambda start: scale(read(start, lanes), self.proportional), count, size, lanes)
+        answer = self.answer(posed, posed.valid & (jnp.arange(size) < count))
+
+        def finish(start: ArrayLike) -> PyTree:
+            return write(*self.finish(*fusion_barrier(read_tile((posed, answer), start, lanes))))
+
+        return fill_tiles(finish, count, size, lanes, axis=0)
+
+    def answer(self, posed: Posed, valid: Flags) -> Answer:
+        keys = jax.random.wrap_key_data(posed.key.T, impl="threefry2x32")
 
         def optimise(cases: Case, wanted: Flags, start: Dispatch) -> Answer:
             # The search for the nearest load is always exact.
@@ -56,11 +74,8 @@ class Pipeline(eqx.Module):
             return self.prove(cases, wanted & (self.proves | cases.at_least), searched, prover, trees)
 
         if self.serves:
-            answer = serve(optimise, cases, valid & real, self.proves)
-        else:
-            answer = optimise(cases, valid & real, no_dispatch(cases))
-        answer, active_set, price = self.polish(cases, answer)
-        return unscale(cases, units, valid, answer, price, self.gap), active_set, answer.needs_ranks
+            return serve(optimise, posed.case, valid, self.proves)
+        return optimise(posed.case, valid, Dispatch(no_dispatch(posed.case).plr, posed.cutoff))
 
     @property
     def proves(self) -> bool:
@@ -73,7 +88,7 @@ class Pipeline(eqx.Module):
     def prover(self, cases: Case, gap: ArrayLike) -> Prover:
         branches = (self.proves or self.serves) and not self.proportional
         depth = depth_of(self.solver, len(cases.group)) if branches else 0
-        return Prover(gap, self.solver.max_nodes, depth, self.tiling.nodes, self.ranks and self.proves)
+        return Prover(gap, self.solver.max_nodes, depth, self.tiling.nodes, self.ranks and self.proves, self.proves and depth > 0)
 
     def bound(
         self, cases: Case, wanted: Flags, start: Dispatch, prover: Prover
@@ -137,18 +152,12 @@ class Pipeline(eqx.Module):
             known, best=proof.best, bound=proof.bound, stats=stats, needs_ranks=needs_ranks
         )
 
-    def polish(self, cases: Case, answer: Answer) -> tuple[Answer, ActiveSet, PerCase]:
-        """Newton's method to convergence, the order among identical chillers, and the active set."""
-
-        def polish_tile(tile: tuple) -> tuple:
-            case, dispatch, served = tile
-            plr = polish(case, dispatch, 30 + 3 * len(case.group), exact=True)
-            dispatch = checked(case, in_falling_order(case.group, plr))
-            return dispatch, *active_set_of(case, dispatch.plr, served)
-
-        posed = at_load(cases, answer.served, answer.load) if self.serves else cases
-        blank = no_dispatch(cases), jnp.zeros_like(cases.group, jnp.int8), jnp.zeros_like(cases.demand)
-        best, active_set, price = map_tiles(
-            polish_tile, answer.best.found, (posed, answer.best, answer.served), blank, self.tiling.nodes
-        )
-        return dataclasses.replace(answer, best=best), active_set, price
+    def finish(self, posed: Posed, answer: Answer) -> tuple[Solution, ActiveSet, Flags]:
+        """For a tile: Newton's method to convergence, the order among identical chillers, and the units."""
+        case = at_load(posed.case, answer.served, answer.load) if self.serves else posed.case
+        plr = polish(case, answer.best, 30 + 3 * len(case.group), exact=True)
+        best = checked(case, in_falling_order(case.group, plr))
+        active_set, price = active_set_of(case, best.plr, answer.served)
+        best = Dispatch(best.plr, jnp.where(answer.best.found, best.power, jnp.inf))
+        solution = unscale(posed, dataclasses.replace(answer, best=best), price, self.gap)
+        return solution, jnp.where(solution.on, active_set, Activity.OFF), answer.needs_ranks

@@ -2,6 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
 from cnojax.backends import fusion_barrier, over_chillers, over_pairs
 from cnojax.backends.aggregates import Count, Some, Sum, order_keys
@@ -26,16 +27,17 @@ class Region(eqx.Module):
     def optional(self) -> Mask:
         return self.may & ~self.must
 
-    def merit_order(self, cost: PerChiller) -> tuple[Places, Mask]:
-        """Each chiller's place: those that must run, then those that may, cheapest first. And who gains."""
+    def merit_order(self, cost: PerChiller) -> tuple[Places, Places]:
+        """Each chiller's place: those that must run, then those that may, cheapest first. And its key."""
         # Sign and place come from one stored key. Computed twice, a cost of about 0 could round both ways.
         keys = fusion_barrier(order_keys(jnp.where(self.must, -jnp.inf, jnp.where(self.may, cost, jnp.inf))))
-        return over_pairs(lambda theirs: Sum((theirs < keys).astype(keys.dtype)), keys), keys < 0
+        return over_pairs(lambda theirs: Sum((theirs < keys).astype(keys.dtype)), keys), keys
 
     def choose(self, cost: PerChiller) -> Mask:
         """The set of least total cost that keeps the limits, provided that some set does."""
-        place, gains = self.merit_order(cost)
-        return self.must | (self.may & (place < jnp.where(gains, self.max_on, self.min_on)))
+        place, keys = self.merit_order(cost)
+        may = keys < np.array(np.inf, cost.dtype).view(keys.dtype)
+        return self.must | (may & (place < jnp.where(keys < 0, self.max_on, self.min_on)))
 
     def consistent(self) -> Flags:
         """Whether any set of chillers keeps the limits, whatever the demand."""

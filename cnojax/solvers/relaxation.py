@@ -31,8 +31,12 @@ from cnojax.solvers.region import Region
 
 ROUNDING = 1e-13  # of a sum of loads, relatively
 MAX_PRICES = 60
-# A node that is sure to branch needs only a rough bound: within this share of what the cutoff leaves.
-ROUGH, ROUGH_AT_MOST = 0.1, 0.003
+# A node whose responses are a `JUMP` apart will branch, and needs only a rough bound: within a share of what
+# the cutoff leaves. A tile waits for its slowest lane, so after a few prices a hastier one will do.
+# Tuned on the paper's twenty, and checked on random and awkward plants.
+JUMP = 0.1  # of a typical chiller's capacity
+ROUGH, ROUGH_AT_MOST = 0.1, 0.002
+PATIENT_PRICES, HASTY = 4, 0.01
 
 
 class Response(eqx.Module):
@@ -136,7 +140,7 @@ def maximise(
     """
 
     def try_price(carry: tuple) -> tuple:
-        last, price, _, memory = carry
+        last, price, _, tried, memory = carry
         region, floor, memory = allot(last, price, memory)
         plr, cost = fusion_barrier(best_loads(case, region, price))
         on = region.choose(cost)
@@ -154,7 +158,9 @@ def maximise(
         share = jnp.clip((demand - short.supply) / span, 0, 1)
         chord = short.power + share * (ample.power - short.power)
         done = (value >= cutoff + abs(price) * case.reach * demand) | (chord - value <= 0.05 * gap * chord)
-        done |= rough & (chord - value <= ROUGH * jnp.minimum(cutoff - chord, ROUGH_AT_MOST * chord))
+        enough = ROUGH * jnp.minimum(cutoff - chord, ROUGH_AT_MOST * chord)
+        enough = jnp.where((tried >= PATIENT_PRICES) & (cutoff < jnp.inf), HASTY * chord, enough)
+        done |= rough & (span > JUMP) & (chord - value <= enough)
 
         # Newton's step on the supply is quick along a smooth stretch, and the chord's slope at a kink.
         newton = price + lack / elasticity
@@ -164,12 +170,12 @@ def maximise(
             (short, ample, share, price, on, value, following, done)
         )
         now = Relaxation(last.bound, short, ample, share, price, plr, cost, on, value, last.leeway)
-        return now, following, ~done, memory
+        return now, following, ~done, tried + 1, memory
 
     zero, (short, ample) = jnp.zeros_like(demand), ends
     start = Relaxation(zero, short, ample, zero, price, short.plr, short.plr, short.on, zero, zero)
     start = fusion_barrier((start, price, zero == 0))
-    return iterate(try_price, (*start, memory), MAX_PRICES, lambda carry: carry[2])[0]
+    return iterate(try_price, (*start, 1, memory), MAX_PRICES, lambda carry: carry[2])[0]
 
 
 def within_reach(case: Case, asked: PerCase, ends: tuple[Response, Response]) -> tuple[PerCase, Flags]:

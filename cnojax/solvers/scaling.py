@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, UInt32
 
 from cnojax.backends import fusion_barrier, over_chillers
 from cnojax.backends.aggregates import Count, Some, Sum, row_index
@@ -21,6 +22,16 @@ class Units(eqx.Module):
 
     load: PerCase
     power: PerCase
+
+
+class Posed(eqx.Module):
+    """Scaled cases, with their units and the words of their keys. One that is not `valid` is harmless."""
+
+    case: Case
+    units: Units
+    valid: Flags
+    key: UInt32[Array, "2 *lanes"]
+    cutoff: PerCase
 
 
 def with_stand_ins(plant: Plant, keep: Mask) -> Any:
@@ -57,8 +68,8 @@ def scaled_case(plant: Plant, usable: Mask, demand: PerCase) -> tuple[Case, Unit
     return case, units
 
 
-def scale(inputs: Inputs, proportional: bool) -> tuple[Case, Units, Flags]:
-    """Cases from inputs in lanes, their units, and which are valid. The others get harmless values."""
+def scale(inputs: Inputs, proportional: bool) -> Posed:
+    """From inputs in lanes."""
     found = over_chillers(*(Some(inputs.available & fault) for fault in faults(inputs.plant, jnp).values()))
     valid = (inputs.demand >= 0) & (inputs.demand < jnp.inf) & (sum(found) == 0)
     valid &= ~jnp.isnan(inputs.min_on + 0.0) & ~jnp.isnan(inputs.max_on + 0.0)
@@ -69,7 +80,8 @@ def scale(inputs: Inputs, proportional: bool) -> tuple[Case, Units, Flags]:
         must_run=inputs.must_run,
         min_on=jnp.clip(inputs.min_on, 0, len(usable) + 1).astype(jnp.int32),
         max_on=jnp.clip(inputs.max_on, -1, len(usable)).astype(jnp.int32),
+        reach=inputs.reach,
         proportional=proportional,
     )
     case, units = fusion_barrier((case, units))
-    return dataclasses.replace(case, group=symmetry_groups(case)), units, valid
+    return Posed(dataclasses.replace(case, group=symmetry_groups(case)), units, valid, inputs.key, inputs.cutoff / units.power)

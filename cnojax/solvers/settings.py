@@ -52,12 +52,12 @@ class CNO(Settings):
 
     Attributes:
         certify: Whether branch and bound then proves the answer, and mends it if the search missed.
-        networks: N, the networks for each case. By default 6 before a proof, else 16.
+        networks: N, the networks for each case. By default 4 before a proof, else 16.
         patience: M. A case ends after more than this many rounds in a row without a gain; by default 3.
         persistence: Further idle rounds while a case is over 0.5 % above its first bound. By default
             4, or 0 if `patience` is given.
         max_rounds: By default 200.
-        steps: Euler steps in a round. By default 40 before a proof, else 16, or 60 from random starts.
+        steps: Euler steps in a round. By default 16; from random starts, 40 before a proof and else 60.
         step_size, alpha, beta: The Euler step and the penalties of (4), for a problem scaled to about 1.
         inertia, cognitive, social: c₀, c₁ and c₂ of the swarm rule (5).
         flips: About how many chillers each network switches at random before a round.
@@ -93,7 +93,7 @@ class CNO(Settings):
 
 
 def networks_of(solver: CNO | BranchAndBound) -> int:
-    return 1 if isinstance(solver, BranchAndBound) else solver.networks or (6 if solver.certify else 16)
+    return 1 if isinstance(solver, BranchAndBound) else solver.networks or (4 if solver.certify else 16)
 
 
 def depth_of(solver: CNO | BranchAndBound, chillers: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Int, PyTree
+from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
 from cnojax.backends import count_before, fusion_barrier, traced_once
 from cnojax.backends.aggregates import order_keys, row_index
@@ -35,6 +35,17 @@ class Node(eqx.Module):
     price: PerCase
     depth: Counts
 
+    def rows(self) -> Float[Array, "lanes columns"]:
+        """A row for each node. XLA compiles a kernel for every array that is pushed, so a stack is one."""
+        return jnp.concatenate([jnp.atleast_2d(v).astype(self.bound.dtype) for v in jax.tree.leaves(self)]).T
+
+    @staticmethod
+    def from_rows(rows: Float[Array, "lanes columns"]) -> "Node":
+        columns = fusion_barrier(rows.T)
+        low, high, must = jnp.split(columns[1:-5], 3)
+        case, min_on, max_on, depth = (columns[i].astype(jnp.int32) for i in (0, -5, -4, -1))
+        return Node(case, Region(low, high, must != 0, min_on, max_on), columns[-3], columns[-2], depth)
+
 
 class Proof(eqx.Module):
     """What is known of each case: its best dispatch, a lower bound, and the nodes that they took."""
@@ -52,7 +63,7 @@ class Trees(eqx.Module):
             the other, so in the end no dispatch draws less than both this and `best`.
     """
 
-    stack: Node
+    stack: Float[Array, "room columns"]
     top: Int[Array, ""]
     best: Dispatch
     closed: PerCase
@@ -73,6 +84,7 @@ class Prover(eqx.Module):
 
     Attributes:
         ranks: Whether to branch on ranks where that is needed, or only to say where it may be.
+        rough_roots: Whether a root's bound may be rough too, since it never has to stand alone.
     """
 
     gap: ArrayLike
@@ -80,6 +92,7 @@ class Prover(eqx.Module):
     max_depth: int = eqx.field(static=True)
     lanes: int = eqx.field(static=True)
     ranks: bool = eqx.field(static=True)
+    rough_roots: bool = eqx.field(static=True)
 
     def bound_roots(
         self,
@@ -112,10 +125,8 @@ class Prover(eqx.Module):
         over its parent, so `max_depth` + 2 tiles always do, and no case can take another's room.
         """
         room = 2 * wanted.size + self.lanes * (min(self.max_depth, self.max_nodes) + 2)
-        like = root_of(whole_region(cases), cases.min_on, cases.demand)
-        stack = jax.tree.map(
-            lambda v: jnp.zeros((*v.shape[:-1], room if self.max_depth else 0), v.dtype), like
-        )
+        like = jax.eval_shape(root_of(whole_region(cases), cases.min_on, cases.demand).rows)
+        stack = jnp.zeros((room if self.max_depth else 0, like.shape[1]), like.dtype)
         best, closed = (
             Dispatch(start.plr, start.to_beat),
             jnp.where(wanted, jnp.inf, jnp.zeros_like(start.power)),
@@ -161,7 +172,7 @@ class Prover(eqx.Module):
 
         def step(trees: Trees) -> Trees:
             base = jnp.maximum(trees.top - self.lanes, 0)
-            node, popped = read_tile(trees.stack, base, self.lanes), trees.top - base
+            node, popped = Node.from_rows(read_tile(trees.stack, base, self.lanes, axis=0)), trees.top - base
             case = jnp.where(jnp.arange(self.lanes, dtype=jnp.int32) < popped, node.case, budget.size)
             node = fusion_barrier(dataclasses.replace(node, case=case))
             return self.expand(cases, dataclasses.replace(trees, top=base), node, budget, ranked)[0]
@@ -175,9 +186,8 @@ class Prover(eqx.Module):
         """Bound a tile of nodes, try the dispatches that they suggest, and push the open ones' children."""
         index, region, known = node.case, node.region, take(trees.best.power, node.case)
         live = (index < budget.size) & (node.bound < known * (1 - MARGIN * self.gap))
-        # A root's bound seeds the search and may stand alone, so it is never rough.
         case, live, cutoff, rough = fusion_barrier(
-            (take(cases, index), live, jnp.where(live, known, -jnp.inf), node.depth > 0)
+            (take(cases, index), live, jnp.where(live, known, -jnp.inf), (node.depth > 0) | self.rough_roots)
         )
 
         def on_chillers() -> tuple[Relaxation, Array]:
@@ -226,13 +236,13 @@ def proof_of(trees: Trees) -> Proof:
     return Proof(trees.best, jnp.minimum(trees.closed, trees.best.power), trees.nodes)
 
 
-def pushed(trees: Trees, wanted: Flags, *tiles: Node) -> tuple[Node, Int[Array, ""]]:
+def pushed(trees: Trees, wanted: Flags, *tiles: Node) -> tuple[Array, Int[Array, ""]]:
     """The stack with the wanted lanes of each tile on it, and its top."""
-    stack, before = trees.stack, count_before(wanted)
-    count, nowhere = before[-1] + wanted[-1], stack.case.size
+    before = count_before(wanted)
+    count, nowhere = before[-1] + wanted[-1], len(trees.stack)
     places = [jnp.where(wanted, trees.top + i * count + before, nowhere) for i in range(len(tiles))]
-    for place, nodes in zip(fusion_barrier(places), tiles, strict=True):
-        stack = put(stack, place, nodes)
+    rows = jnp.concatenate([nodes.rows() for nodes in tiles])
+    stack = trees.stack.at[jnp.concatenate(places)].set(rows, mode="drop", wrap_negative_indices=False)
     return stack, trees.top + len(tiles) * count
 
 
