@@ -30,11 +30,16 @@ def pinned_call(module: str, function: str, cores: int, arguments: dict[str, Any
     return getattr(importlib.import_module(module), function)(**arguments)
 
 
-def share_programs() -> None:
-    """Let this run's experiments share compiled programs. One that times compilation does not call this."""
-    from cnojax.runtime.cache import keep_programs
+def share_all_programs() -> None:
+    """Keep programs that hold functions on disk too, as the command line does."""
+    from cnojax.runtime.programs import PROGRAMS
 
-    keep_programs()
+    PROGRAMS.trusts_functions = True
+
+
+def compile_afresh() -> None:
+    """For an experiment that times compilation. The others of a run share their programs."""
+    os.environ["CNOJAX_CACHE"] = ""
 
 
 def once(work: Callable[[], Any]) -> tuple[float, Any]:

@@ -11,8 +11,9 @@ import pytest
 from support import SHARED
 
 from cnojax.cli import main
-from cnojax.runtime import blocks, cache
+from cnojax.runtime import plant_blocks, programs
 
+COMPILE_PROGRAM = programs.compile_program
 HAS_QUICK_EMITTERS = jax.__version_info__ < (0, 11)
 
 
@@ -23,23 +24,20 @@ def pytest_configure(config):
     if getattr(config.option, "dist", None) == "load":
         # Tests of one file need the same programs, which two workers would both compile at once.
         config.option.dist = "loadfile"
-    cache.keep_programs()
+    programs.PROGRAMS.trusts_functions = True
     jax.config.update("jax_disable_most_optimizations", True)
     if HAS_QUICK_EMITTERS:
         os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
-    cache.compile_block = compile_for_tests
+    programs.compile_program = compile_for_tests
 
 
-def compile_for_tests(kernel, block):
+def compile_for_tests(function, name, block):
     """Plants of 20 chillers, which carry the proofs' tests, compile as a user's do; others, quickly."""
-    if isinstance(block, tuple):
-        return blocks.compile_block(kernel, block)
-    cases, chillers = len(block), blocks.chillers_in(block)
-    options = blocks.COMPILER_OPTIONS | {"xla_backend_optimization_level": int(cases > blocks.SMALL_BLOCK)}
-    if chillers == 20:
-        options = blocks.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}
+    options = programs.COMPILER_OPTIONS | {"xla_backend_optimization_level": 1}
+    if function.func is plant_blocks.solve_block and plant_blocks.chillers_in(block[0]) == 20:
+        options = programs.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}
         options |= {"xla_cpu_use_fusion_emitters": True} if HAS_QUICK_EMITTERS else {}
-    return blocks.compile_block(kernel, block, options)
+    return COMPILE_PROGRAM(function, name, block, options)
 
 
 @pytest.fixture

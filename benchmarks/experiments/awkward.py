@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.audit import claims, enumeration, tree_search
 from benchmarks.audit.cases import awkward_case, solve_cases
-from benchmarks.harness import progress, share_programs
+from benchmarks.harness import progress
 from cnojax import CNO, BranchAndBound, Status
 
 # Chillers, and their share of the cases. Plants of over 8 may branch on ranks.
@@ -48,7 +48,6 @@ def faults_of(case: enumeration.Case, solution: Any, i: int, proportional: bool,
 
 
 def run(cases: int, seed: int, max_nodes: int) -> dict[str, Any]:
-    share_programs()
     rng, tally, faults = np.random.default_rng(seed), {way: Counter() for way in WAYS}, []
     ended = 0
     for (least, most), share in progress(list(SIZES.items()), "Awkward cases"):

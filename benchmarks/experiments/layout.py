@@ -9,7 +9,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import once, progress, share_programs, side_by_side
+from benchmarks.harness import once, progress, side_by_side
 from benchmarks.peers import scip
 from benchmarks.scaled import scaled_cases
 from cnojax import backends
@@ -51,7 +51,6 @@ def euler_kernels(networks: int, steps: int, repeats: int) -> dict[str, Any]:
 
 
 def run(networks: int, steps: int, sample: int, repeats: int) -> dict[str, Any]:
-    share_programs()
     plant, demands = workloads.twenty_year("fixed")
     search = {"search": lambda: cnojax.solve_batch(plant, demands, solver=cnojax.CNO(certify=False))}
     seconds = side_by_side(search, repeats)["search"]["seconds"] / len(demands)

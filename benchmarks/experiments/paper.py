@@ -6,12 +6,11 @@ import jax
 import numpy as np
 
 import cnojax
-from benchmarks.harness import progress, share_programs
+from benchmarks.harness import progress
 from benchmarks.published import paper_cases
 
 
 def run(plants: list[str], keys: int) -> dict[str, Any]:
-    share_programs()
     rows = []
     for case in progress([case for case in paper_cases() if case["plant"] in plants], "The paper's cases"):
         solvers = {

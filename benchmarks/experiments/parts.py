@@ -9,7 +9,7 @@ import numpy as np
 import cnojax
 from benchmarks import workloads
 from benchmarks.audit.cases import random_models
-from benchmarks.harness import share_programs, side_by_side
+from benchmarks.harness import side_by_side
 from cnojax import CNO, BranchAndBound
 
 PARTS = {
@@ -52,7 +52,6 @@ def hard_plants(count: int, narrowest: float) -> tuple[cnojax.Plant, np.ndarray]
 
 
 def run(parts: list[int], repeats: int, hard: int = 0) -> dict[str, Any]:
-    share_programs()
     year = jax.tree.map(lambda v: v[workloads.spread_hours(2048)], workloads.twenty_year("hourly"))
     solvers = {"`CNO()`": CNO(), "One round": CNO(max_rounds=1), "`BranchAndBound()`": BranchAndBound()}
     kinds = {"Mixed shapes": 0, "Narrow ranges": 0.95} if hard else {}

@@ -12,7 +12,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import in_fresh_process, once, peak_megabytes, share_programs, side_by_side
+from benchmarks.harness import in_fresh_process, once, peak_megabytes, share_all_programs, side_by_side
 from cnojax.cli import main
 
 
@@ -52,6 +52,6 @@ def long_study(years: int) -> dict[str, Any]:
 
 
 def run(plants: list[str], years: int) -> dict[str, Any]:
-    share_programs()
+    share_all_programs()
     rows = {name: one_year(name) for name in plants}
     return {"rows": rows, "long": in_fresh_process(__name__, "long_study", cores=2, years=years)}

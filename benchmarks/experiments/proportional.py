@@ -7,11 +7,10 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import share_programs, side_by_side
+from benchmarks.harness import side_by_side
 
 
 def run(sizes: list[int], spreads: list[float], hours: int) -> dict[str, Any]:
-    share_programs()
     rng, rows = np.random.default_rng(0), []
     for chillers in sizes:
         for spread in spreads:

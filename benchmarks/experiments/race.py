@@ -8,7 +8,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import once, progress, share_programs
+from benchmarks.harness import once, progress
 from benchmarks.peers import heuristics, highs, incremental, scip, table
 
 OURS = {"CNO()": cnojax.CNO(), "BranchAndBound()": cnojax.BranchAndBound()}
@@ -83,7 +83,6 @@ def race(curves: str, sample: int, searches: dict[str, Any] | None) -> dict[str,
 
 
 def run(samples: dict[str, int], searches: dict[str, Any]) -> dict[str, Any]:
-    share_programs()
     races = {
         kind: race(kind, count, searches if kind == "hourly" else None) for kind, count in samples.items()
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import in_fresh_process, once, peak_megabytes, progress, side_by_side
+from benchmarks.harness import compile_afresh, in_fresh_process, once, peak_megabytes, progress, side_by_side
 
 
 def by_cases(counts: list[int]) -> list[dict[str, Any]]:
@@ -24,6 +24,7 @@ def by_cases(counts: list[int]) -> list[dict[str, Any]]:
 
 
 def year_with(chillers: int) -> dict[str, Any]:
+    compile_afresh()
     plant = workloads.copies_of_four(chillers)
     demands = workloads.year_of(plant)
     timed = side_by_side({"year": lambda: cnojax.solve_batch(plant, demands)}, 1)["year"]

@@ -5,14 +5,13 @@ import statistics
 from typing import Any
 
 import cnojax
-from benchmarks.harness import once, progress, share_programs
+from benchmarks.harness import once, progress
 from benchmarks.peers import scip
 from benchmarks.published import paper_cases
 from benchmarks.workloads import Case
 
 
 def run(repeats: int) -> dict[str, Any]:
-    share_programs()
     plant, rows, models = cnojax.example_plant("twenty"), [], scip.models()
     for row in progress([row for row in paper_cases() if row["plant"] == "twenty"], "One at a time"):
         case = Case(plant, row["demand_rt"], int(row["max_on"]))

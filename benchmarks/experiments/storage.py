@@ -9,7 +9,7 @@ import pandas as pd
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import ROOT, once, peak_megabytes, share_programs, side_by_side
+from benchmarks.harness import ROOT, once, peak_megabytes, share_all_programs, side_by_side
 from benchmarks.peers.storage import random_horizon
 from benchmarks.reference_storage import FILE
 from benchmarks.tables import Result, duration, percent, table
@@ -69,7 +69,7 @@ def year(name: str, timing: Timing) -> dict[str, float]:
 
 
 def run(repeats: int, years: list[str]) -> dict[str, Any]:
-    share_programs()
+    share_all_programs()
     optima = np.loadtxt(FILE, delimiter=",", skiprows=1)
     found = [cnojax.schedule(**random_horizon(seed)) for seed in range(len(optima))]
     works = {

@@ -9,7 +9,7 @@ import pandas as pd
 
 import cnojax
 from benchmarks import tables, workloads
-from benchmarks.harness import ROOT, in_fresh_process, share_programs, side_by_side
+from benchmarks.harness import ROOT, in_fresh_process, share_all_programs, side_by_side
 from cnojax.equipment.model import adjusted, nameplate
 
 FIELD = ROOT.parent / "shared" / "data" / "field"
@@ -57,7 +57,7 @@ def loads_of(model: cnojax.PlantModel, year: pd.DataFrame, weather: Any, every: 
 
 
 def timed(size: str, every: int, repeats: int) -> dict[str, Any]:
-    share_programs()
+    share_all_programs()
     model, year = small_plant() if size == "small" else twenty_chillers()
     model = model.with_tower(condenser="optimal")
     loads = loads_of(model, year, [*climates().values()][-1], every)
@@ -89,7 +89,7 @@ def savings(weather: Any, every: int) -> dict[str, Any]:
 
 def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
     """`every` thins the year's hours."""
-    share_programs()
+    share_all_programs()
     settings = {"cores": 2, "every": every, "repeats": repeats}
     return {
         "times": [in_fresh_process(__name__, "timed", size=size, **settings) for size in ("small", "twenty")],

@@ -7,7 +7,7 @@ import jax
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import share_programs, side_by_side
+from benchmarks.harness import side_by_side
 
 
 def energy(plant: cnojax.Plant, demands: jax.Array) -> jax.Array:
@@ -19,7 +19,6 @@ def mapped(plant: cnojax.Plant, demands: jax.Array) -> jax.Array:
 
 
 def run(modes: list[str], repeats: int) -> dict[str, Any]:
-    share_programs()
     plant = cnojax.example_plant("eight")
     functions = {"value": energy, "vmap": mapped, "gradient": jax.value_and_grad(energy, (0, 1))}
     rows = {}

@@ -14,7 +14,7 @@ from cnojax.backends.aggregates import Aggregate
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
 STEPS_BETWEEN_TESTS = 2  # of a loop
-# The most chillers × lanes: in a chunk, in a tile of networks, and in the stack of nodes, at 17 bytes each.
+# The most chillers × lanes: in a chunk, in a tile of networks, and in the stack of nodes, at 24 bytes each.
 CHUNK, NETWORKS, STACK = 2**21, 2**23, 2**26
 SYSTEM = 2**20  # chillers × lanes, in a tile of a system's networks
 FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree worth a few hundred lanes

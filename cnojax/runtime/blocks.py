@@ -34,7 +34,9 @@ def in_blocks(solve_block: SolveBlock, batch: tuple[int, ...], size: int, dtype:
     starts, whole = range(0, cases, size), []
     pool = ThreadPoolExecutor(available_cores())
     try:
-        for start, block in zip(starts, (pool.map if cases > size else map)(on_a_thread, starts), strict=True):
+        for start, block in zip(
+            starts, (pool.map if cases > size else map)(on_a_thread, starts), strict=True
+        ):
             whole = whole or [
                 aligned_zeros((cases, *v.shape[1:]), dtype if v.dtype.kind == "f" else v.dtype) for v in block
             ]

@@ -48,7 +48,9 @@ def solve_block(kernel: Kernel, block: Float[Array, "cases columns"], count: Int
         return kernel.solve_chunk(kernel.tiling(math.inf, chillers_in(block)), read, count, write)
 
 
-def solve_rows(kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ...], start: int, stop: int) -> Any:
+def solve_rows(
+    kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ...], start: int, stop: int
+) -> Any:
     """The results of some cases of a batch, as a block. The plant is padded with chillers that never run."""
     rank, padded, count = len(batch), padded_count(arrays[0].shape[-1]), stop - start
     shape = kernel.tiling(math.inf, padded).chunk, PER_CHILLER_INPUTS * padded + PER_CASE_INPUTS

@@ -82,7 +82,9 @@ class SystemKernel:
         return jax.tree.leaves(self(block, 1))
 
 
-def solve_system_on_host(kernel: SystemKernel, inputs: SystemInputs, batch: tuple[int, ...]) -> list[np.ndarray]:
+def solve_system_on_host(
+    kernel: SystemKernel, inputs: SystemInputs, batch: tuple[int, ...]
+) -> list[np.ndarray]:
     """The kernel's arrays. A block has a row for each case, but one row of what all cases share."""
     in_float64 = dataclasses.replace(kernel, dtype=np.dtype(np.float64))
 
@@ -97,7 +99,9 @@ def solve_system_on_host(kernel: SystemKernel, inputs: SystemInputs, batch: tupl
                 return rows(array)
             return array.reshape(1, *array.shape[len(batch) :]).astype(widest(array.dtype))
 
-        block = jax.tree.map(rows, inputs._replace(data=None))._replace(data=jax.tree.map(data_rows, inputs.data))
+        block = jax.tree.map(rows, inputs._replace(data=None))._replace(
+            data=jax.tree.map(data_rows, inputs.data)
+        )
         block.demand[stop - start :] = np.nan
         return [np.asarray(v)[: stop - start] for v in PROGRAMS.run(SystemKernel.on_block, in_float64, block)]
 

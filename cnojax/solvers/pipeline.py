@@ -88,7 +88,14 @@ class Pipeline(eqx.Module):
     def prover(self, cases: Case, gap: ArrayLike) -> Prover:
         branches = (self.proves or self.serves) and not self.proportional
         depth = depth_of(self.solver, len(cases.group)) if branches else 0
-        return Prover(gap, self.solver.max_nodes, depth, self.tiling.nodes, self.ranks and self.proves, self.proves and depth > 0)
+        return Prover(
+            gap,
+            self.solver.max_nodes,
+            depth,
+            self.tiling.nodes,
+            self.ranks and self.proves,
+            self.proves and depth > 0,
+        )
 
     def bound(
         self, cases: Case, wanted: Flags, start: Dispatch, prover: Prover

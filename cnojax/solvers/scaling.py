@@ -30,7 +30,7 @@ class Posed(eqx.Module):
     case: Case
     units: Units
     valid: Flags
-    key: UInt32[Array, "2 *lanes"]
+    key: UInt32[Array, "words *lanes"]
     cutoff: PerCase
 
 
@@ -84,4 +84,10 @@ def scale(inputs: Inputs, proportional: bool) -> Posed:
         proportional=proportional,
     )
     case, units = fusion_barrier((case, units))
-    return Posed(dataclasses.replace(case, group=symmetry_groups(case)), units, valid, inputs.key, inputs.cutoff / units.power)
+    return Posed(
+        dataclasses.replace(case, group=symmetry_groups(case)),
+        units,
+        valid,
+        inputs.key,
+        inputs.cutoff / units.power,
+    )

@@ -19,7 +19,6 @@ from cnojax.operation.loads import Loads, Rows, at_condenser, rows_of
 from cnojax.operation.series import in_slices, quietly, repriced, solve_exactly
 from cnojax.plant import FIELDS, unchecked_plant
 from cnojax.problem import REACH
-from cnojax.runtime.blocks import SMALL_BLOCK
 from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
@@ -45,21 +44,14 @@ def solve_chillers(
 
     `surcharge` joins each one's auxiliary power, and `heat_price` is for each kW that it sends the tower.
     """
-    # Even a few rows fill a large block, so that one compiled program serves every call.
-    count = len(loads.demand)
-    rows = np.resize(np.arange(count), max(count, SMALL_BLOCK + 1))
     plant = plant_at(model, *loads.temperatures)
     fields = {name: getattr(plant, name) for name in FIELDS} | {"auxiliary": plant.auxiliary + surcharge}
     if heat_price is not None:
         loop = loop_of(model)
         fields |= {name: fields[name] * (1 + heat_price * loop.heat_per_power) for name in COEFFICIENTS}
         fields["linear"] = fields["linear"] + heat_price * loop.heat_per_load * plant.capacity
-    fields = {name: values[rows] if values.ndim == 2 else values for name, values in fields.items()}
-    options = {name: values[rows] for name, values in limits.items()}
-    options |= {"split": split, "infeasible": "serve", "solver": BranchAndBound()}
-    return take(
-        solve_exactly(unchecked_plant(fields, plant.names), loads.demand[rows], **options), rows[:count]
-    )
+    options = limits | {"split": split, "infeasible": "serve", "solver": BranchAndBound()}
+    return solve_exactly(unchecked_plant(fields, plant.names), loads.demand, **options)
 
 
 def solve_sets(

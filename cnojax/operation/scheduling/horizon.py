@@ -1,7 +1,6 @@
 """The arguments of `schedule`, checked and brought to one shape."""
 
 import dataclasses
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +11,6 @@ import numpy as np
 from cnojax.operation.series import ROWS_AT_ONCE, solve_exactly
 from cnojax.plant import FIELDS, Plant, as_floats, unchecked_plant
 from cnojax.runtime.batching import as_counts, as_flags
-from cnojax.runtime.blocks import SMALL_BLOCK
 from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
@@ -110,15 +108,12 @@ class Horizon:
         """What `keep` takes from the chillers' own solution."""
         parts = []
         for rows in np.array_split(np.arange(len(steps)), -(-len(steps) // ROWS_AT_ONCE)):
-            # Even a few steps fill a large block, so that one compiled program serves every call.
-            padded = np.resize(rows, max(len(rows), SMALL_BLOCK + 1))
             names = ("min_on", "max_on", "available", "must_run")
-            limits: dict[str, Any] = {name: getattr(self, name)[steps[padded]] for name in names}
+            limits: dict[str, Any] = {name: getattr(self, name)[steps[rows]] for name in names}
             if on is not None:
-                limits = {"available": on[padded], "must_run": on[padded]}
+                limits = {"available": on[rows], "must_run": on[rows]}
             options = {"split": self.split, "infeasible": "serve", "solver": BranchAndBound(), **limits}
-            part = keep(solve_exactly(self.plant_in(steps[padded]), loads[padded], **options))
-            parts.append(jax.tree.map(operator.itemgetter(slice(len(rows))), part))
+            parts.append(keep(solve_exactly(self.plant_in(steps[rows]), loads[rows], **options)))
         return jax.tree.map(lambda *values: np.concatenate(values), *parts)
 
     def with_locks_as_limits(self) -> "Horizon":
