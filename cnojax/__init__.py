@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from cnojax.smoothing import smoothed
     from cnojax.solution import Solution, Stats, Status
     from cnojax.solvers.settings import CNO, BranchAndBound
+    from cnojax.tabulation.table import DispatchTable, tabulate
 
 # Names load when first used, so that `cnojax --help` does not wait for JAX, nor a solve for file readers.
 _HOMES = {
@@ -46,6 +47,7 @@ _HOMES = {
     "Check": "operation.diagnostics.checkup",
     "ChillerCheck": "operation.diagnostics.checkup",
     "ChillerFit": "equipment.fitting.plant",
+    "DispatchTable": "tabulation.table",
     "Fit": "equipment.fitting.plant",
     "Loads": "operation.loads",
     "Measures": "operation.study.measures",
@@ -89,6 +91,7 @@ _HOMES = {
     "solve_tower": "operation.condenser.system",
     "stage": "frames",
     "study": "frames",
+    "tabulate": "tabulation.table",
     "write_plant": "files.plant_table",
     "write_report": "report.page",
 }
@@ -100,6 +103,7 @@ __all__ = [
     "Check",
     "ChillerCheck",
     "ChillerFit",
+    "DispatchTable",
     "Fit",
     "Loads",
     "Measures",
@@ -143,6 +147,7 @@ __all__ = [
     "solve_tower",
     "stage",
     "study",
+    "tabulate",
     "write_plant",
     "write_report",
 ]

@@ -24,6 +24,10 @@ class Cubic(NamedTuple):
         """(P(y) − P(x)) / (y − x), in a form that does not cancel."""
         return self.cubic * (x * x + x * y + y * y) + self.quadratic * (x + y) + self.linear
 
+    def along(self, x: Any, rate: Any) -> "Cubic":
+        """P(`x` + `rate` · t), as a cubic in t."""
+        return Cubic(self.cubic * rate**3, self.curvature(x) / 2 * rate**2, self.slope(x) * rate, self(x))
+
     def less(self, slope: Any) -> "Cubic":
         """P(x) − `slope` · x."""
         return self._replace(linear=self.linear - slope)

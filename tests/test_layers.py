@@ -4,8 +4,8 @@ import ast
 
 from support import ROOT
 
-FLOORS = ["__main__", "cli", "report", "frames", "files", "operation", "equipment", "dispatch", "runtime"]
-FLOORS += ["solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "backends"]
+FLOORS = ["__main__", "cli", "report", "frames", "files", "operation", "equipment", "tabulation", "dispatch"]
+FLOORS += ["runtime", "solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "backends"]
 FLOORS += ["smoothing", "units", "text"]
 
 

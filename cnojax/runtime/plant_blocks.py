@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -17,6 +18,7 @@ from cnojax.backends.lanes import read_tile
 from cnojax.plant import FIELDS
 from cnojax.runtime.batching import NAMELESS
 from cnojax.runtime.blocks import aligned_zeros, in_blocks, rows_of
+from cnojax.runtime.devices import default_platform
 from cnojax.runtime.kernel import RESULT_TYPES, Kernel, Results, padded_count
 from cnojax.runtime.programs import PROGRAMS
 from cnojax.solvers.inputs import Inputs
@@ -77,6 +79,13 @@ def solve_on_host(kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ..
             return unpadded(block, kernel, (stop - start,), chillers)
 
     return in_blocks(solve_some, batch, kernel.tiling(math.inf, padded_count(chillers)).chunk, kernel.dtype)
+
+
+def solve_in_numpy(kernel: Kernel, inputs: Inputs, batch: tuple[int, ...]) -> Results:
+    """For a caller that goes on in NumPy. It runs on the CPU, at once, even inside someone's `jit`."""
+    device = jax.default_device.value if default_platform() == "cpu" else jax.local_devices(backend="cpu")[0]
+    with jax.core.eval_context(), jax.default_device(device), jax.disable_jit(False):
+        return Results.unflatten(solve_on_host(kernel, jax.tree.leaves(inputs), batch))
 
 
 def solve_one(kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ...]) -> list[Array]:

@@ -22,10 +22,11 @@ from cnojax.runtime.devices import backend_for, default_platform, local_mesh, me
 from cnojax.runtime.kernel import Kernel, own_settings
 from cnojax.runtime.plant_blocks import solve_on_host, solve_one
 from cnojax.runtime.system_kernel import SystemKernel, solve_system_on_host
+from cnojax.runtime.table_kernel import TableKernel
 
 FEW_CASES = 16  # not worth spreading over devices
 
-AnyKernel = Kernel | SystemKernel
+AnyKernel = Kernel | SystemKernel | TableKernel
 solve_p = Primitive("cnojax_solve")
 solve_p.multiple_results = True
 with jax.core.eval_context():  # this module may first be imported under the caller's jit
@@ -73,7 +74,7 @@ def evaluate(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int) -> list
     with own_settings(), jax.disable_jit(False):
         if free_to_spread and jax.local_device_count() > 1 and cases > FEW_CASES:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
-        if kernel.backend == "cpu" and len(devices) <= 1 and cases:
+        if kernel.backend == "cpu" and len(devices) <= 1 and cases and not isinstance(kernel, TableKernel):
             on_host = [np.asarray(v) for v in arrays]
             if isinstance(kernel, SystemKernel):
                 results = solve_system_on_host(kernel, structure.unflatten(on_host), batch)

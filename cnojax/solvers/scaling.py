@@ -30,7 +30,7 @@ class Posed(eqx.Module):
     case: Case
     units: Units
     valid: Flags
-    key: UInt32[Array, "words *lanes"]
+    key: UInt32[Array, "2 lanes"]
     cutoff: PerCase
 
 
