@@ -1,4 +1,4 @@
-"""Pieces: intervals of demand along which one set of chillers runs, and each ratio follows a straight line."""
+"""Pieces: intervals of demand in which one set of chillers runs, and each ratio follows a straight line."""
 
 from typing import Any, NamedTuple
 
@@ -39,7 +39,7 @@ class Points(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """From `low` to `high`, the chillers `on` run at `plr` + `rate` · (demand − `anchor`), within their limits.
+    """From `low` to `high`, the chillers `on` run at `plr` + `rate` · (demand − `anchor`), up to a limit.
 
     Attributes:
         ok: Whether the piece has a dispatch.
