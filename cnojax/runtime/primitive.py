@@ -22,7 +22,7 @@ from cnojax.runtime.devices import backend_for, default_platform, local_mesh, me
 from cnojax.runtime.kernel import Kernel, own_settings
 from cnojax.runtime.plant_blocks import solve_on_host, solve_one
 from cnojax.runtime.system_kernel import SystemKernel, solve_system_on_host
-from cnojax.runtime.table_kernel import TableKernel
+from cnojax.runtime.table_kernel import TableKernel, look_up_on_host
 
 FEW_CASES = 16  # not worth spreading over devices
 
@@ -74,16 +74,34 @@ def evaluate(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int) -> list
     with own_settings(), jax.disable_jit(False):
         if free_to_spread and jax.local_device_count() > 1 and cases > FEW_CASES:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
-        if kernel.backend == "cpu" and len(devices) <= 1 and cases and not isinstance(kernel, TableKernel):
-            on_host = [np.asarray(v) for v in arrays]
-            if isinstance(kernel, SystemKernel):
-                results = solve_system_on_host(kernel, structure.unflatten(on_host), batch)
-            elif cases == 1 and not devices:
-                return solve_one(kernel, on_host, batch)
-            else:
-                results = solve_on_host(kernel, on_host, batch)
-            return jax.device_put(results, *devices)
-        return program(*arrays, kernel=kernel, structure=structure, rank=rank)
+        if kernel.backend != "cpu" or len(devices) > 1 or not cases:
+            return program(*arrays, kernel=kernel, structure=structure, rank=rank)
+        if isinstance(kernel, TableKernel):
+            return look_up_on_cpu(arrays, kernel, structure, rank, devices)
+        on_host = [np.asarray(v) for v in arrays]
+        if isinstance(kernel, SystemKernel):
+            results = solve_system_on_host(kernel, structure.unflatten(on_host), batch)
+        elif cases == 1 and not devices:
+            return solve_one(kernel, on_host, batch)
+        else:
+            results = solve_on_host(kernel, on_host, batch)
+        return jax.device_put(results, *devices)
+
+
+def look_up_on_cpu(
+    arrays: Sequence[Any], kernel: TableKernel, structure: Any, rank: int, devices: set
+) -> Any:
+    demand, *words = arrays
+    run = functools.partial(program, kernel=kernel, structure=structure)
+    # Blocks would only slow a single demand, and cannot serve a stack of tables.
+    if demand.size == 1 or math.prod(words[0].shape[:rank]) > 1:
+        return run(*arrays, rank=rank)
+    words = [v.reshape(1, *v.shape[rank:]) for v in words]
+    chillers = words[-1].shape[-2]
+    results = look_up_on_host(
+        lambda block: run(block, *words, rank=1), np.asarray(demand), chillers, kernel.dtype
+    )
+    return jax.device_put(results, *devices)
 
 
 @solve_p.def_abstract_eval

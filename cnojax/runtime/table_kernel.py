@@ -1,7 +1,8 @@
 """Looking demands up in a proven table, in float64 and with no loop."""
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,11 +12,14 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from cnojax import backends
 from cnojax.cubic import Cubic
-from cnojax.runtime.derivatives import over_batch
+from cnojax.runtime.blocks import aligned_zeros, in_blocks
+from cnojax.runtime.derivatives import Follower, attached, over_batch
 from cnojax.runtime.kernel import RESULTS
 from cnojax.solution import Solution, Stats, Status
 
 SOLUTION = RESULTS.children()[0]
+SMOOTH_FIELDS = ("power", "plr", "load", "chiller_power", "marginal_power")
+VALUES_IN_BLOCK = 2**16  # demands × chillers; so few stay in a CPU's cache
 
 
 class Words(NamedTuple):
@@ -23,15 +27,15 @@ class Words(NamedTuple):
 
     Attributes:
         starts: The least demand of each piece, rising.
-        pieces: Whether it has a dispatch; its anchor; its power, as a cubic in demand − anchor; the margin by
-            which any dispatch can be lower; and whether that proves the whole piece.
+        pieces: Whether it has a dispatch; its anchor; the marginal power there; its power, as a cubic in
+            demand − anchor; the margin by which any dispatch can be lower; and whether that proves it all.
         plr: The ratios at the anchor, negative where off.
         rate: Their rise for each unit of demand.
         chillers: Capacity, the four terms of power, and the two limits on the ratio.
     """
 
     starts: UInt32[Array, "pieces 2"]
-    pieces: UInt32[Array, "pieces 8 2"]
+    pieces: UInt32[Array, "pieces 9 2"]
     plr: UInt32[Array, "pieces n 2"]
     rate: UInt32[Array, "pieces n 2"]
     chillers: UInt32[Array, "7 n 2"]
@@ -73,7 +77,7 @@ class TableKernel:
     ) -> list[Array]:
         valid = (demand >= 0) & (demand < jnp.inf)
         place = backends.fusion_barrier(last_not_above(starts, demand))
-        has_dispatch, anchor, *terms, margin, _ = row(pieces, place)
+        has_dispatch, anchor, marginal, *terms, margin, _ = row(pieces, place)
         start, rate = row(start, place), row(rate, place)
         capacity, *curve, plr_min, plr_max = chillers
         ok, extra, curve = valid & (has_dispatch != 0), demand - anchor, Cubic(*curve)
@@ -93,7 +97,7 @@ class TableKernel:
             plr=plr,
             load=capacity * plr,
             chiller_power=jnp.where(on, curve(plr), 0),
-            marginal_power=jnp.where(ok, (curve.slope(plr) * rate).sum(), jnp.nan),
+            marginal_power=jnp.where(ok, marginal + Cubic(*terms)._replace(linear=0).slope(extra), jnp.nan),
             lower_bound=bound
             if self.dtype == jnp.float64
             else bound * (1 - float(jnp.finfo(self.dtype).eps) / 2),
@@ -113,6 +117,39 @@ class TableKernel:
         count = SOLUTION.num_leaves
         slopes = Slopes(*arrays[count : count + 2], Cubic(*arrays[count + 2 :])) if self.with_slopes else None
         return SOLUTION.unflatten(arrays[:count]), slopes
+
+
+def look_up_on_host(
+    look_up: Callable[[np.ndarray], list[Array]], demand: np.ndarray, chillers: int, dtype: np.dtype
+) -> list[np.ndarray]:
+    """In blocks of one size, so that any batch shares one program, and needs memory only for its results."""
+    size, demands = math.ceil(VALUES_IN_BLOCK / chillers), demand.reshape(-1)
+
+    def look_up_some(start: int, stop: int) -> list[np.ndarray]:
+        block = aligned_zeros((size,), np.float64)
+        block[: stop - start] = demands[start:stop]
+        return [np.asarray(v)[: stop - start] for v in look_up(block)]
+
+    return in_blocks(look_up_some, demand.shape, size, dtype)
+
+
+class LookedUp(NamedTuple):
+    ok: Array
+    demand: Array
+    slopes: Slopes
+
+
+def with_derivatives(solution: Solution, slopes: Slopes, demand: Array) -> Solution:
+    looked_up = LookedUp(solution.ok, demand.astype(solution.power.dtype), slopes)
+    return attached(solution, SMOOTH_FIELDS, looked_up, Follower(follow_piece, ()))
+
+
+def follow_piece(looked_up: LookedUp) -> list[Array]:
+    """How `SMOOTH_FIELDS` change: as polynomials in `extra`, which is 0 but has the demand's derivative."""
+    ok, demand, slopes = looked_up
+    extra = jnp.where(ok, demand - jax.lax.stop_gradient(demand), 0)
+    rise, marginal = slopes.power(extra), slopes.power.slope(extra).sum()
+    return [rise.sum(), slopes.plr * extra, slopes.load * extra, rise, marginal]
 
 
 def row(table: Array, place: Int[Array, ""]) -> Array:

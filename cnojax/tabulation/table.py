@@ -1,6 +1,5 @@
 """`tabulate`, and the table that it makes."""
 
-import dataclasses
 import numbers
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +14,7 @@ from cnojax.dispatch import default_float
 from cnojax.plant import Plant, as_floats, check_sound, curve_of, is_at_hand
 from cnojax.runtime.batching import as_counts, as_flags
 from cnojax.runtime.primitive import run_kernel
-from cnojax.runtime.table_kernel import Slopes, TableKernel, Words, as_words, from_words
+from cnojax.runtime.table_kernel import TableKernel, Words, as_words, from_words, with_derivatives
 from cnojax.solution import Solution
 from cnojax.solvers.feasibility import OFF
 from cnojax.solvers.settings import DEFAULT_GAP
@@ -79,21 +78,6 @@ class DispatchTable(eqx.Module):
         )
 
 
-def with_derivatives(solution: Solution, slopes: Slopes, demand: Any) -> Solution:
-    """Within a piece every field is a polynomial in `extra`, which is 0 but has the demand's derivative."""
-    extra = jnp.where(solution.ok, demand - jax.lax.stop_gradient(demand), 0)
-    extra = extra.astype(solution.power.dtype)[..., None]
-    rise = slopes.power._replace(constant=0)
-    return dataclasses.replace(
-        solution,
-        power=solution.power + rise(extra).sum(-1),
-        plr=solution.plr + slopes.plr * extra,
-        load=solution.load + slopes.load * extra,
-        chiller_power=solution.chiller_power + rise(extra),
-        marginal_power=solution.marginal_power + rise._replace(linear=0).slope(extra).sum(-1),
-    )
-
-
 def tabulate(
     plant: Plant,
     max_on: Any = None,
@@ -123,8 +107,8 @@ def tabulate(
         chillers = chillers_of(plant)
         limits = limits_of(len(plant.labels), max_on, min_on, available, must_run)
         with np.errstate(all="ignore"):
-            pieces = every_piece(Prover(chillers, limits, float(gap)))
-        return DispatchTable(words_of(chillers, pieces, float(gap)), float(gap), plant.labels)
+            words = words_of(chillers, every_piece(Prover(chillers, limits, float(gap))), float(gap))
+        return DispatchTable(words, float(gap), plant.labels)
 
 
 def chillers_of(plant: Any) -> Chillers:
@@ -147,6 +131,8 @@ def limits_of(chillers: int, max_on: Any, min_on: Any, available: Any, must_run:
     }
     for name, value in limits.items():
         check_fixed(name, value, value.shape, int(value.dtype == bool))
+        if np.isnan(value).any():
+            raise ValueError(f"{name} is a count, so it cannot be NaN.")
     counts = (float(as_counts(name, np.asarray(limits[name]))) for name in ("min_on", "max_on"))
     return Limits(np.asarray(limits["available"]), np.asarray(limits["must_run"]), *counts)
 
@@ -165,9 +151,12 @@ def words_of(chillers: Chillers, pieces: Pieces, gap: float) -> Words:
     places = np.arange(2 ** (count - 1).bit_length())
     pieces = take(pieces, np.minimum(places, count - 1))
     power = Cubic(*pieces.power).along(pieces.anchor - pieces.low, 1)
+    marginal = (chillers.power.slope(pieces.plr) * pieces.rate).sum(1)
     values = Words(
         starts=np.where(places < count, pieces.low, np.inf),
-        pieces=np.column_stack([pieces.ok, pieces.anchor, *power, pieces.margin, pieces.is_proven(gap)]),
+        pieces=np.column_stack(
+            [pieces.ok, pieces.anchor, marginal, *power, pieces.margin, pieces.is_proven(gap)]
+        ),
         plr=np.where(pieces.on, pieces.plr, OFF),
         rate=pieces.rate,
         chillers=np.stack([chillers.capacity, *chillers.power, chillers.plr_min, chillers.plr_max]),
