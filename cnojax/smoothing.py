@@ -12,6 +12,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from cnojax.backends import full_precision
+
 
 def smoothed(
     loss: Callable[..., Any], scale: PyTree, samples: int = 64, *, batch_size: int | None = None
@@ -62,10 +64,15 @@ def smoothed(
         )
         ahead, behind = jnp.split(values, 2)
         # Too few directions see only their share of the slope.
-        slope = jnp.linalg.pinv(z, rtol=0) @ (ahead - behind) / 2 * max(1, centre.size / len(z))
+        slope = least_squares(z, (ahead - behind) / 2) * max(1, centre.size / len(z))
         return values.mean() + zero_with_slope(centre, slope / deviation)
 
     return averaged
+
+
+@full_precision
+def least_squares(z: Float[Array, "count n"], rises: Float[Array, " count"]) -> Float[Array, " n"]:
+    return jnp.linalg.pinv(z, rtol=0) @ rises
 
 
 def spread_over(scale: PyTree, floats: PyTree) -> Float[Array, " n"]:
@@ -98,6 +105,7 @@ def zero_with_slope(centre: Float[Array, " n"], slope: Float[Array, " n"]) -> Fl
 
 
 @zero_with_slope.defjvp
+@full_precision
 def along_slope(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return zero_with_slope(*primals), first_order_only(*primals) @ tangents[0]
 

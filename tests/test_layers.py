@@ -5,8 +5,8 @@ import ast
 from support import ROOT
 
 FLOORS = ["__main__", "cli", "report", "frames", "files", "operation", "equipment", "tabulation", "dispatch"]
-FLOORS += ["runtime", "solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "backends"]
-FLOORS += ["smoothing", "units", "text"]
+FLOORS += ["runtime", "solvers", "problem", "plant", "solution", "cubic", "neurodynamics", "smoothing"]
+FLOORS += ["backends", "units", "text"]
 
 
 def test_no_module_imports_from_a_floor_above_its_own():

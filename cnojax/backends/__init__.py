@@ -19,6 +19,8 @@ from cnojax.backends.aggregates import Aggregate
 BACKENDS = {"cpu": cpu, "accelerator": accelerator}
 SHORT_LOOP = 8  # steps; counting so few costs less than compiling them twice
 CURRENT: contextvars.ContextVar[Any] = contextvars.ContextVar("backend", default=None)
+# A decorator. By default a recent GPU multiplies float32 matrices with 10 bits, which no tolerance survives.
+full_precision = jax.default_matmul_precision("highest")
 
 
 @contextlib.contextmanager

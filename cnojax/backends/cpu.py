@@ -18,11 +18,11 @@ from jaxtyping import Array, Bool, Int, PyTree
 from cnojax.backends.aggregates import Aggregate, limits_of, reduce_together
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
-# LLVM's higher levels take a quarter longer to compile, and the first two passes add kernels, for little
-# speed. At this level, JAX 0.12's third would leave whole loops scalar. A name that XLA lacks is ignored.
+# LLVM's highest level takes longer to compile, and the first two passes add kernels, for little speed.
+# Below that level, JAX 0.12's third pass would leave whole loops scalar. A name that XLA lacks is ignored.
 SKIPPED_PASSES = "tree_reduction_rewriter", "while-loop-invariant-code-motion", "small-while-loop-hoisting"
 COMPILER_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,
+    "xla_backend_optimization_level": 2,
     "xla_disable_hlo_passes": ",".join(SKIPPED_PASSES),
 }
 STEPS_BETWEEN_TESTS = 1

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from cnojax.backends import full_precision
 from cnojax.backends.lanes import cast, over_lanes, select
 from cnojax.neurodynamics.adaptive import descend
 from cnojax.neurodynamics.guards import forward_only, with_sound_box
@@ -47,6 +48,7 @@ class Algorithm1(eqx.Module):
         return self._search(problem, with_sound_box(problem.box(), key) if self.checked else key)
 
     @eqx.filter_jit
+    @full_precision
     def _search(self, problem: Problem, key: PRNGKeyArray) -> Outcome:
         """Every array of the swarm has the N networks on its last axis."""
         copies = jax.tree.map(lambda v: jnp.repeat(jnp.asarray(v)[..., None], self.networks, -1), problem)

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
-from cnojax.backends import count_before, fusion_barrier
+from cnojax.backends import count_before, full_precision, fusion_barrier
 from cnojax.backends.lanes import cast, dequeue, over_lanes, put, queue_of, select, take
 from cnojax.neurodynamics.algorithm import Algorithm1, is_gain
 from cnojax.neurodynamics.guards import forward_only, with_sound_box
@@ -46,6 +46,7 @@ class Collaboration(Algorithm1):
 
     far: float = 5e-3
 
+    @full_precision
     def minimise_batch(
         self,
         problems: Problem,

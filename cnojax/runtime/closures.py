@@ -18,6 +18,7 @@ import numpy as np
 from jax.extend.core import Literal, Var
 from jaxtyping import Array, PyTree
 
+from cnojax.backends import full_precision
 from cnojax.plant import Plant
 from cnojax.runtime.batching import NAMELESS, fields_of
 from cnojax.runtime.kernel import own_settings
@@ -87,6 +88,7 @@ class Definition:
     def chillers(self) -> int:
         return self.in_float64[0].plant.jaxpr.outvars[0].aval.shape[0]
 
+    @full_precision
     def trace(self) -> tuple[Functions, PyTree]:
         """The programs, in the default float, and their data, with `rank` batch axes."""
         if len(self.controls) > MAX_CONTROLS:

@@ -37,6 +37,9 @@ class Points(NamedTuple):
     power: PerRow
     bound: PerRow
 
+    def is_proven(self, gap: float) -> np.ndarray:
+        return self.bound >= self.power * (1 - gap)
+
 
 class Pieces(NamedTuple):
     """From `low` to `high`, the chillers `on` run at `plr` + `rate` · (demand − `anchor`), up to a limit.

@@ -20,12 +20,13 @@ from cnojax.tabulation.pieces import (
 from cnojax.tabulation.proof import Prover
 
 FIRST_INTERVALS = 128
-MAX_ROUNDS = 40
+MAX_ROUNDS = 100
 # Budgets, each for a plant of 20 chillers. A larger one gets less, so that its time and memory are the same.
-MAX_PIECES, MAX_NODES = 100_000, 30_000_000
+MAX_PIECES, MAX_NODES = 100_000, 5_000_000
 END_SHARE = 0.3  # of the gap: how far a piece's ends may lie above their optima
 SAG_IN_GAPS = 200  # a piece that sags more takes more nodes than its parts would
 MOST_PARTS = 16
+HOPELESS_WIDTH = 1e-4  # relatively; between two demands that the solver cannot prove, no more are tried
 BESIDE_A_JUMP = 2e-12  # relatively; the sliver between its two sides stays unproven
 
 
@@ -101,7 +102,9 @@ def examine(prover: Prover, left: Points, right: Points) -> tuple[Pieces, np.nda
     parts = np.clip(parts, np.where(np.isnan(changes).all(1) | tried, 2, 1), MOST_PARTS)
     even = pieces.low[:, None] + pieces.width[:, None] * np.arange(1, MOST_PARTS) / parts[:, None]
     cuts = inside(pieces, np.hstack([changes, even]))
-    is_done = pieces.is_proven(MARGIN * prover.gap) | is_sliver
+    ends_are_open = ~left.is_proven(prover.gap) & ~right.is_proven(prover.gap)
+    is_hopeless = ends_are_open & (pieces.width <= HOPELESS_WIDTH * pieces.high)
+    is_done = pieces.is_proven(MARGIN * prover.gap) | is_sliver | is_hopeless
     return pieces, np.where(is_done[:, None], np.nan, cuts)
 
 

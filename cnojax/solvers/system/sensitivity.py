@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from cnojax.neurodynamics.newton import finite
+from cnojax.backends import full_precision
 from cnojax.solution import Status
 from cnojax.solvers.sensitivity import NEWTON_STEPS
 from cnojax.solvers.system.pipeline import Optimum, SystemInputs, system_of
@@ -28,6 +29,7 @@ class SolvedSystem(NamedTuple):
     ok: Array
 
 
+@full_precision
 def follow_system(solved: SolvedSystem, model: Model, proportional: bool) -> list[Array]:
     """The `SMOOTH_FIELDS` and the controls of one case, as functions of its inputs."""
     optimum, on, ok = jax.lax.stop_gradient(solved.optimum), solved.on, solved.ok
