@@ -1,4 +1,4 @@
-"""python -m benchmarks quick|full|gpu [EXPERIMENT...]"""
+"""python -m benchmarks quick|full|gpu|release [EXPERIMENT...]"""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ from benchmarks.publish import publish
 def run(config: str, experiments: list[str]) -> None:
     path = Path(config) if config.endswith(".toml") else ROOT / "configs" / "benchmarks" / f"{config}.toml"
     if not path.is_file():
-        sys.exit(f"There is no {path}. Give quick, full, gpu or the path of a TOML file.")
+        sys.exit(f"There is no {path}. Give quick, full, gpu, release or the path of a TOML file.")
     settings = tomllib.loads(path.read_text())
     known = [name for name, table in settings.items() if isinstance(table, dict)]
     if unknown := set(experiments) - {*known, "none"}:
@@ -42,7 +42,9 @@ def run(config: str, experiments: list[str]) -> None:
 parser = argparse.ArgumentParser(
     "python -m benchmarks", description="Run experiments, each in its own process."
 )
-parser.add_argument("config", help="quick, full, gpu, or the path of a file like those in configs/benchmarks")
+parser.add_argument(
+    "config", help="quick, full, gpu, release, or the path of a file like those in configs/benchmarks"
+)
 parser.add_argument(
     "experiments", nargs="*", help="some of the file's tables; with none, only make the pages"
 )

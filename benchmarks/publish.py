@@ -10,6 +10,7 @@ from benchmarks.tables import TABLES
 
 PAGES = "benchmarks.md", "paper.md", "systems.md"
 WITH_OWN_TABLES = "systems", "engine", "towers", "storage"
+PRINTED = {"gpu", "release"}
 SLOT = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
 
 
@@ -32,9 +33,9 @@ def publish(results: Path, pages: Path, fresh: list[str]) -> None:
     (pages / "images").mkdir(parents=True, exist_ok=True)
     for name in PAGES:
         (pages / name).write_text(SLOT.sub(fill, (ROOT / "docs" / name).read_text()))
-    if "gpu" in fresh:
-        print(TABLES["gpu"][1](data["gpu"]))
-    else:
+    for name in PRINTED & {*fresh} & {*data}:
+        print(TABLES[name][1](data[name]))
+    if "gpu" not in fresh:
         from benchmarks.pictures import PICTURES
 
         for name, (experiment, draw) in PICTURES.items():

@@ -68,16 +68,17 @@ def workloads(result: Result) -> str:
 
     def line(kind: str, rows: Result) -> list[object]:
         ours = (rows[name]["seconds"] for name in ("CNO()", "BranchAndBound()"))
-        grid = rows.get("Load table")
+        whole, grid = rows.get("tabulate"), rows.get("Load table")
         return [
             names[kind],
             f"{duration(scip_seconds(rows))}; {duration(scip_seconds(rows, 'median_seconds'))}",
             *(f"{duration(seconds)}, {rounded(scip_seconds(rows) / seconds)}×" for seconds in ours),
+            f"{duration(whole['seconds'])}, {percent(whole['proven'])} proven" if whole else "",
             f"{duration(grid['seconds'])}, {percent(grid['optimal'])} within 1e-6" if grid else "",
         ]
 
     lines = (line(*item) for item in result["races"].items())
-    return table("Curves|SCIP: mean; median|`CNO()`|`BranchAndBound()`|Load table", lines)
+    return table("Curves|SCIP: mean; median|`CNO()`|`BranchAndBound()`|`tabulate`|Load table", lines)
 
 
 def single(result: Result) -> str:
@@ -123,12 +124,19 @@ def swarm(result: Result) -> str:
 
 
 def release(result: Result) -> str:
-    names = {"first": "The first call", "CNO": "`CNO()`, warm", "BranchAndBound": "`BranchAndBound()`, warm"}
+    names = {
+        "first": "A cold year, and then one case",
+        "one": "One case, warm",
+        "CNO": "`CNO()`, warm",
+        "BranchAndBound": "`BranchAndBound()`, warm",
+    }
     lines = (
         [names[work], duration(row["then"]), duration(row["now"]), f"{row['now'] / row['then']:.2f}"]
         for work, row in result["rows"].items()
     )
-    return table(f"Work|{result['settings']['commit']}|Now|Ratio", lines)
+    return table(f"Work|{result['settings']['commit']}|Now|Ratio", lines) + (
+        "\n\nA million cases peak at {then:,.0f} MB then and {now:,.0f} MB now.".format(**result["megabytes"])
+    )
 
 
 def awkward(result: Result) -> str:
@@ -138,6 +146,40 @@ def awkward(result: Result) -> str:
     )
     ended = f"The independent search came to its end on {percent(result['ended'])} of them."
     return table("Solver|Cases|Proven|Broken constraints or false claims", lines) + f"\n\n{ended}"
+
+
+def lookups(result: Result) -> str:
+    many, scan = result["many"], result["scan"]
+    whole = many["build"] + many["look up"]
+    lines = [
+        ["Building it", duration(many["build"]), "", ""],
+        [f"Looking up {result['settings']['demands']:,} demands", duration(many["look up"]), "", ""],
+        ["Both", duration(whole), duration(many["solve"]), rounded(many["solve"] / whole)],
+        *(
+            [
+                name,
+                *(duration(scan[k][kind]) for k in ("table", "solve")),
+                rounded(scan["solve"][kind] / scan["table"][kind]),
+            ]
+            for kind, name in (
+                ("compile_seconds", "Compiling `jit(grad(...))` of a `scan`"),
+                ("seconds", f"Running that, for {result['settings']['steps']:,} steps"),
+            )
+        ),
+    ]
+    return table("Work|A table|The default solver|Ratio", lines)
+
+
+def table_audit(result: Result) -> str:
+    def line(name: str, row: Result) -> list[object]:
+        shares = (
+            f"{row[kind]:,}; {percent(row[f'{kind} optimal'] / row[f'{kind} feasible'])}"
+            for kind in ("random", "jumps", "ends")
+        )
+        return [name, row["tables"], *shares, row["faults"]]
+
+    header = "Plants|Tables|Random demands|Beside jumps|At ends of sets|Broken constraints or false claims"
+    return table(header, (line(*item) for item in result["rows"].items()))
 
 
 def gpu(result: Result) -> str:
@@ -151,6 +193,7 @@ def gpu(result: Result) -> str:
     names = {
         "year": "A year of 20 chillers, with hourly curves",
         "many": f"{settings['cases']:,} cases of 20 chillers",
+        "table": "The same, looked up in a table",
         "paper": f"`CNO.paper` on the six 20-chiller cases, {settings['keys']} keys each",
         "first": "The first call",
     }
@@ -256,9 +299,11 @@ def devices(result: Result) -> str:
 def start_up(result: Result) -> str:
     names = {
         "import": "`import jax`",
-        "cold": "Cold cache",
-        "warm": "Warm cache",
-        "shorter": "Warm, a shorter file",
+        "cold": "The command, with a cold cache",
+        "warm": "With a warm cache",
+        "shorter": "Warm, on a shorter file",
+        "library cold": "The script, with a cold cache",
+        "library warm": "With a warm cache",
     }
     lines = (
         [label, duration(result[k]), f"{result[k] / result['import']:.1f}"] for k, label in names.items()
@@ -329,6 +374,8 @@ TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
                 single,
                 release,
                 awkward,
+                lookups,
+                table_audit,
                 gpu,
                 layout,
                 near_copies,

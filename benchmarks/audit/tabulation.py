@@ -27,7 +27,7 @@ def look_up(table: cnojax.DispatchTable, demands: np.ndarray) -> cnojax.Solution
 
 
 def ends_of_sets(case: Case, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Demands that random sets meet at an end of their range, and their powers. Any could be a missed jump."""
+    """Demands that random sets meet at an end of their range, and their powers. Each may be a jump."""
     on = rng.random((RANDOM_SETS, len(case.capacity))) < rng.random((RANDOM_SETS, 1))
     on = np.unique((on | case.must_run) & case.available, axis=0)
     on = on[keeps_limits(case, on)]

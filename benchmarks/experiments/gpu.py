@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import in_fresh_process, once
+from benchmarks.harness import compile_afresh, in_fresh_process, once
+
+COMPARED = "year", "many", "table"
 
 
 def card_name() -> str | None:
@@ -23,6 +25,7 @@ def measure(platform: str | None, cases: int, keys: int, repeats: int) -> dict[s
     """On that platform, or JAX's default one. Inputs start on the host, and results end on the device."""
     if platform:
         os.environ["JAX_PLATFORMS"] = platform
+    compile_afresh()
     import jax
 
     import cnojax
@@ -36,12 +39,14 @@ def measure(platform: str | None, cases: int, keys: int, repeats: int) -> dict[s
         np.repeat([row[k] for row in rows], keys) for k in ("demand_rt", "max_on", "best_kw")
     )
     as_published = {"solver": cnojax.CNO.paper(), "key": jax.random.split(jax.random.key(0), len(loads))}
+    first, year = once(lambda: cnojax.solve_batch(plants, demands))
+    table = cnojax.tabulate(twenty)
     works = {
         "year": lambda: cnojax.solve_batch(plants, demands),
         "many": lambda: cnojax.solve_batch(twenty, many),
+        "table": lambda: table(many),
         "paper": lambda: cnojax.solve_batch(twenty, loads, max_on=limits, **as_published),
     }
-    first, year = once(works["year"])
     # A CPU compiles nothing new for the many, and takes long enough over them to be timed once.
     is_slow = {"many": jax.default_backend() == "cpu"}
     results = {name: once(work) for name, work in works.items()}
@@ -57,7 +62,7 @@ def measure(platform: str | None, cases: int, keys: int, repeats: int) -> dict[s
 
     by_plant, by_demand = jax.grad(energy, (0, 1))(plants, demands)
     arrays = {"on": year.on, "by_demand": by_demand, "by_linear": by_plant.linear}
-    for name in ("year", "many"):
+    for name in COMPARED:
         arrays |= {f"{name} power": results[name][1].power, f"{name} status": results[name][1].status}
     return {
         "seconds": seconds | {"first": first},
@@ -70,7 +75,7 @@ def disagreements(one: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> l
     """Proven powers agree within the gap. Gradients agree where the same chillers run, as nearly all must."""
     same = (one["on"] == other["on"]).all(-1)
     agrees = {"the running chillers": same.mean() > 0.99}
-    for name in ("year", "many"):
+    for name in COMPARED:
         agrees[f"{name} status"] = (one[f"{name} status"] == other[f"{name} status"]).all()
         agrees[f"{name} power"] = np.allclose(one[f"{name} power"], other[f"{name} power"], 1e-6, 0, True)
     for name in ("by_demand", "by_linear"):

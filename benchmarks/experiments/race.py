@@ -8,7 +8,7 @@ import numpy as np
 
 import cnojax
 from benchmarks import workloads
-from benchmarks.harness import once, progress
+from benchmarks.harness import once, progress, side_by_side
 from benchmarks.peers import heuristics, highs, incremental, scip, table
 
 OURS = {"CNO()": cnojax.CNO(), "BranchAndBound()": cnojax.BranchAndBound()}
@@ -26,6 +26,23 @@ def quality(powers: np.ndarray, optimum: np.ndarray) -> dict[str, float]:
         "median_excess": float(np.median(excess)),
         "worst_excess": float(excess.max()),
         "least_excess": float(excess.min()),
+    }
+
+
+def whole_tables(plant: cnojax.Plant, demands: np.ndarray, optimum: np.ndarray) -> dict[str, Any]:
+    """Ours and the load table, each built anew and then read for the year."""
+    met = np.isfinite(optimum)
+    works = {
+        "tabulate": lambda: cnojax.tabulate(plant)(demands[met]),
+        "Load table": lambda: table.solve_all(plant, demands[met]),
+    }
+    timed = side_by_side(works, repeats=7)
+    ours, plr = (timed[name]["result"] for name in works)
+    powers = np.array([workloads.Case(plant, d, 20).power(x) for d, x in zip(demands[met], plr, strict=True)])
+    verdicts = {"proven": workloads.proven(ours)}, quality(powers, optimum[met])
+    return {
+        name: {"cases": len(plr), "seconds": timed[name]["seconds"] / len(plr), **verdict}
+        for name, verdict in zip(works, verdicts, strict=True)
     }
 
 
@@ -55,16 +72,7 @@ def race(curves: str, sample: int, searches: dict[str, Any] | None) -> dict[str,
 
     rows = {name: on_sample(name, solve, sample) for name, solve in scip.models().items()}
     if curves == "fixed":
-        met = np.isfinite(optimum)
-        seconds, plr = once(lambda: table.solve_all(plants, demands[met]))
-        powers = np.array(
-            [workloads.Case(plants, d, 20).power(x) for d, x in zip(demands[met], plr, strict=True)]
-        )
-        rows["Load table"] = {
-            "cases": len(plr),
-            "seconds": seconds / len(plr),
-            **quality(powers, optimum[met]),
-        }
+        rows |= whole_tables(plants, demands, optimum)
     if searches:
         rows |= {name: on_sample(name, solve, sample) for name, solve in EXACT_ENOUGH.items()}
         pilots = [workloads.case_at(plants, demands, hour) for hour in workloads.spread_hours(2)]

@@ -1,4 +1,4 @@
-"""The whole command on a 20-chiller year, with a cold cache and a warm one, against importing JAX."""
+"""The command on a 20-chiller year and a script on one case, with a cold cache and a warm one."""
 
 import os
 import statistics
@@ -13,6 +13,8 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.harness import progress
+
+ONE_CASE = "import cnojax; print(cnojax.solve(cnojax.example_plant('twenty'), 7250).power)"
 
 
 def run(repeats: int) -> dict[str, Any]:
@@ -35,6 +37,8 @@ def run(repeats: int) -> dict[str, Any]:
                     "import": seconds_of(folder, "-c", "import jax"),
                     "warm": seconds_of(*solve, folder / "year.csv"),
                     "shorter": seconds_of(*solve, folder / "shorter.csv"),
+                    "library cold": seconds_of(folder / f"library{turn}", "-c", ONE_CASE),
+                    "library warm": seconds_of(folder / f"library{turn}", "-c", ONE_CASE),
                 }
             )
     return {name: statistics.median(turn[name] for turn in turns) for name in turns[0]}

@@ -11,7 +11,7 @@ import numpy as np
 
 from cnojax.cubic import Cubic
 from cnojax.dispatch import default_float
-from cnojax.plant import Plant, as_floats, check_sound, curve_of, is_at_hand
+from cnojax.plant import Plant, as_floats, check_sound, curve_of
 from cnojax.runtime.batching import as_counts, as_flags
 from cnojax.runtime.primitive import run_kernel
 from cnojax.runtime.table_kernel import TableKernel, Words, as_words, from_words, with_derivatives
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FINEST_GAP, COARSEST_GAP = 1e-9, 0.5
+ONE_PLANT = "A table is for one fixed plant: make one for each, or use solve_batch."
 
 
 class DispatchTable(eqx.Module):
@@ -102,10 +103,14 @@ def tabulate(
     """
     if not isinstance(gap, numbers.Real) or not FINEST_GAP <= gap <= COARSEST_GAP:
         raise ValueError(f"gap must be a number from {FINEST_GAP:g} to {COARSEST_GAP:g}, not {gap!r:.60}.")
+    given = {"max_on": max_on, "min_on": min_on, "available": available, "must_run": must_run}
+    for name, value in ({"The plant": plant} | given).items():
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+            raise ValueError(f"{name} is traced, so tabulate cannot read it. {ONE_PLANT}")
     # So that a fixed plant can be tabulated inside the caller's jit.
     with jax.core.eval_context():
         chillers = chillers_of(plant)
-        limits = limits_of(len(plant.labels), max_on, min_on, available, must_run)
+        limits = limits_of(len(plant.labels), **given)
         with np.errstate(all="ignore"):
             words = words_of(chillers, every_piece(Prover(chillers, limits, float(gap))), float(gap))
         return DispatchTable(words, float(gap), plant.labels)
@@ -116,7 +121,7 @@ def chillers_of(plant: Any) -> Chillers:
         raise TypeError(
             f"tabulate takes one Plant, not {plant!r:.60}. For a plant file, pass read_plant(path).at()."
         )
-    check_fixed("The plant", plant, plant.shape, 1)
+    check_unbatched("The plant", plant.shape, 1)
     check_sound(plant)
     plant = jax.tree.map(lambda v: np.broadcast_to(np.asarray(v, float), plant.shape), plant)
     return Chillers(plant.capacity, curve_of(plant), plant.plr_min, plant.plr_max)
@@ -130,19 +135,16 @@ def limits_of(chillers: int, max_on: Any, min_on: Any, available: Any, must_run:
         "max_on": as_counts("max_on", chillers if max_on is None else max_on),
     }
     for name, value in limits.items():
-        check_fixed(name, value, value.shape, int(value.dtype == bool))
+        check_unbatched(name, value.shape, int(value.dtype == bool))
         if np.isnan(value).any():
             raise ValueError(f"{name} is a count, so it cannot be NaN.")
     counts = (float(as_counts(name, np.asarray(limits[name]))) for name in ("min_on", "max_on"))
     return Limits(np.asarray(limits["available"]), np.asarray(limits["must_run"]), *counts)
 
 
-def check_fixed(name: str, value: Any, shape: tuple[int, ...], axes: int) -> None:
-    advice = "A table is for one fixed plant: make one for each, or use solve_batch."
-    if not all(map(is_at_hand, jax.tree.leaves(value))):
-        raise ValueError(f"{name} is traced, so tabulate cannot read it. {advice}")
+def check_unbatched(name: str, shape: tuple[int, ...], axes: int) -> None:
     if len(shape) > axes:
-        raise ValueError(f"{name} has the shape {list(shape)}, which is a batch. {advice}")
+        raise ValueError(f"{name} has the shape {list(shape)}, which is a batch. {ONE_PLANT}")
 
 
 def words_of(chillers: Chillers, pieces: Pieces, gap: float) -> Words:

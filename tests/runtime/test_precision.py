@@ -46,6 +46,6 @@ def smoothed(values):
     ids=lambda function: function.__name__,
 )
 def test_every_float32_product_asks_for_full_precision(function):
-    program = jax.jit(function).trace(np.ones(2, np.float32)).lower(lowering_platforms=("cuda",)).as_text()
+    program = jax.jit(function).lower(np.ones(2, np.float32)).as_text()
     products = [line for line in program.splitlines() if "dot_general" in line and "f32>" in line]
     assert products and [line for line in products if "HIGHEST" not in line] == []

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from cnojax.neurodynamics.newton import finite
 from cnojax.backends import full_precision
+from cnojax.neurodynamics.newton import finite
 from cnojax.solution import Status
 from cnojax.solvers.sensitivity import NEWTON_STEPS
 from cnojax.solvers.system.pipeline import Optimum, SystemInputs, system_of
