@@ -33,7 +33,7 @@ def read_tile(tree: PyTree, start: ArrayLike, lanes: int, axis: int = -1) -> PyT
 
 
 def fill_tiles(
-    tile_at: Callable[[ArrayLike], PyTree], count: ArrayLike, size: int, lanes: int, axis: int = -1
+    tile_at: Callable[[ArrayLike], PyTree], count: Array | int, size: int, lanes: int, axis: int = -1
 ) -> PyTree:
     """Arrays of `size` along `axis`, filled by `tile_at(start)` until `count` places are.
 

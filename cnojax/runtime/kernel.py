@@ -12,7 +12,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, PyTree
+from jaxtyping import Array, Bool, PyTree
 
 from cnojax import backends
 from cnojax.backends.lanes import cast, read_tile
@@ -77,13 +77,13 @@ class Kernel:
         def write(results: Results) -> Results:
             return jax.tree.map(lambda v: v[:chillers].T if v.ndim == 2 else v, self.narrow(results))
 
-        def solve(lanes: Inputs, count: ArrayLike) -> Results:
+        def solve(lanes: Inputs, count: Array | int) -> Results:
             return self.solve_chunk(tiling, functools.partial(read_tile, lanes), count, write)
 
         with backends.using(self.backend):
             return in_chunks(solve, with_chillers(inputs, padded_count(chillers)), rank, tiling.chunk)
 
-    def solve_chunk(self, tiling: Tiling, read: Callable, count: ArrayLike, write: Callable) -> PyTree:
+    def solve_chunk(self, tiling: Tiling, read: Callable, count: Array | int, write: Callable) -> PyTree:
         pipeline = Pipeline(self.solver, tiling, self.serve, self.proportional, self.ranks)
         return pipeline.solve(read, count, lambda *results: write(Results(*results)))
 
@@ -109,7 +109,7 @@ class Kernel:
         return Results.unflatten([v.astype(self.dtype) if v.dtype.kind == "f" else v for v in arrays])
 
 
-def in_chunks(solve: Callable[[Any, ArrayLike], PyTree], inputs: PyTree, rank: int, chunk: int) -> PyTree:
+def in_chunks(solve: Callable[[Any, Any], PyTree], inputs: PyTree, rank: int, chunk: int) -> PyTree:
     """The rows that `solve(lanes, count)` gives for each chunk of a batch, in the batch's shape."""
     batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
     cases = math.prod(batch)

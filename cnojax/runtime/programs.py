@@ -1,6 +1,8 @@
 """The compiled programs of this process, for blocks on a CPU."""
 
+import ctypes
 import functools
+import platform
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +18,15 @@ def compile_program(function: Callable, name: str, block: tuple, options: dict =
         return function(*block)
 
     program.__name__ = name
-    return jax.jit(program).lower(*block).compile(options)
+    compiled = jax.jit(program).lower(*block).compile(options)
+    return_free_memory()
+    return compiled
+
+
+def return_free_memory() -> None:
+    """The compiler frees some 300 MB in small blocks, which glibc would keep and no large array could use."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class Programs:

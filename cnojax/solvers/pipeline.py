@@ -6,7 +6,7 @@ from collections.abc import Callable
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
 
 from cnojax.backends import fusion_barrier
 from cnojax.backends.lanes import fill_tiles, read_tile
@@ -43,7 +43,7 @@ class Pipeline(eqx.Module):
     ranks: bool
 
     def solve(
-        self, read: Callable[[ArrayLike, int], Inputs], count: ArrayLike, write: Callable[..., PyTree]
+        self, read: Callable[[ArrayLike, int], Inputs], count: Array | int, write: Callable[..., PyTree]
     ) -> PyTree:
         """A row for each of a chunk's first `count` cases.
 

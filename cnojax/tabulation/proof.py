@@ -21,7 +21,6 @@ from cnojax.problem import REACH
 from cnojax.runtime.batching import NAMELESS
 from cnojax.runtime.kernel import Kernel
 from cnojax.runtime.plant_blocks import solve_in_numpy
-from cnojax.solution import Solution
 from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.settings import BranchAndBound
 from cnojax.tabulation.pieces import Chillers, PerRow, Pieces, Points
@@ -96,8 +95,8 @@ class Prover:
         min_on: float,
         reach: float,
         cutoff: PerRow | float,
-    ) -> Solution:
-        """The plant with the slack as its last chiller. Only a dispatch below the `cutoff` is looked for."""
+    ) -> Any:
+        """A `Solution` in NumPy, with the slack as its last chiller. It seeks none above the `cutoff`."""
 
         def with_slack(own: np.ndarray, slack: Any) -> np.ndarray:
             own, slack = np.atleast_2d(own), np.reshape(slack, (-1, 1))

@@ -154,13 +154,12 @@ def words_of(chillers: Chillers, pieces: Pieces, gap: float) -> Words:
     pieces = take(pieces, np.minimum(places, count - 1))
     power = Cubic(*pieces.power).along(pieces.anchor - pieces.low, 1)
     marginal = (chillers.power.slope(pieces.plr) * pieces.rate).sum(1)
-    values = Words(
-        starts=np.where(places < count, pieces.low, np.inf),
-        pieces=np.column_stack(
-            [pieces.ok, pieces.anchor, marginal, *power, pieces.margin, pieces.is_proven(gap)]
-        ),
-        plr=np.where(pieces.on, pieces.plr, OFF),
-        rate=pieces.rate,
-        chillers=np.stack([chillers.capacity, *chillers.power, chillers.plr_min, chillers.plr_max]),
-    )
-    return Words(*(jnp.asarray(as_words(v)) for v in values))
+    columns = [pieces.ok, pieces.anchor, marginal, *power, pieces.margin, pieces.is_proven(gap)]
+    values = {
+        "starts": np.where(places < count, pieces.low, np.inf),
+        "pieces": np.column_stack(columns),
+        "plr": np.where(pieces.on, pieces.plr, OFF),
+        "rate": pieces.rate,
+        "chillers": np.stack([chillers.capacity, *chillers.power, chillers.plr_min, chillers.plr_max]),
+    }
+    return Words(**{name: jnp.asarray(as_words(v)) for name, v in values.items()})
