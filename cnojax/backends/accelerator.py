@@ -13,17 +13,18 @@ from jaxtyping import Array, Bool, Int, PyTree
 from cnojax.backends.aggregates import Aggregate
 from cnojax.backends.tiling import Tiling, equal_chunks, power_of_two
 
-STEPS_BETWEEN_TESTS = 2  # of a loop
+STEPS_BETWEEN_TESTS = 3  # of a loop
 # The most chillers × lanes: in a chunk, in a tile of networks, and in the stack of nodes, at 24 bytes each.
 CHUNK, NETWORKS, STACK = 2**21, 2**23, 2**26
 SYSTEM = 2**20  # chillers × lanes, in a tile of a system's networks
 FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree worth a few hundred lanes
+SMALL_STACK = 2**22  # the most that those may take of the stack
 
 
 def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
     chunk = equal_chunks(cases, power_of_two(CHUNK / chillers))
-    # Room for both children of every root.
-    wanted = max(2 * chunk, power_of_two(FEWEST_NODES / chillers), 8)
+    fewest = power_of_two(min(FEWEST_NODES, SMALL_STACK / (depth + 2)) / chillers)
+    wanted = max(2 * chunk, fewest, 4)  # room for both children of every root
     nodes = min(wanted, max(8, power_of_two(STACK / chillers / (depth + 2))))
     return Tiling(chunk, nodes, networks * min(chunk, power_of_two(NETWORKS / chillers / networks)))
 

@@ -50,7 +50,7 @@ def parts_of_rows(rows: np.ndarray) -> list[np.ndarray]:
 def solve_exactly(*arguments: Any, **options: Any) -> Solution:
     """`solve_batch` in float64 whatever the caller's flag, with NumPy arrays in the result."""
     with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, solve_batch(*arguments, **options))
+        return jax.tree.map(np.array, solve_batch(*arguments, **options))
 
 
 def check_series(model: PlantModel, loads: Loads) -> None:
