@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from cnojax.diagnostics import checkup
 from cnojax.equipment.model import PlantModel, model_of
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tariffs import read_tariff
 from cnojax.operation import optimum, rules
-from cnojax.operation.diagnostics import checkup
-from cnojax.operation.loads import Loads
-from cnojax.operation.staging import replay
-from cnojax.operation.study import savings
 from cnojax.plant import Plant
+from cnojax.series.loads import Loads
+from cnojax.staging import replay
+from cnojax.studies import savings
 from cnojax.units import KW, RT, find_unit
 
 Result = TypeVar("Result")

@@ -13,10 +13,10 @@ from benchmarks.harness import ROOT, once, peak_megabytes, share_all_programs, s
 from benchmarks.peers.storage import random_horizon
 from benchmarks.reference_storage import FILE
 from benchmarks.tables import Result, duration, percent, table
+from cnojax.billing.account import Account
 from cnojax.frames import as_loads, as_model
-from cnojax.operation.money import Account
-from cnojax.operation.scheduling.timed import Timing, schedule_loads
-from cnojax.operation.study.tank import plain_rule
+from cnojax.scheduling.timed import Timing, schedule_loads
+from cnojax.studies.tank import plain_rule
 
 TARIFF = ROOT.parent / "shared" / "data" / "field" / "tariffs" / "sce_gs2_tou.json"
 

@@ -9,7 +9,7 @@ from cnojax.cli.ratings_view import efficiency_cell, efficiency_unit, print_rati
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 
 if TYPE_CHECKING:
-    from cnojax.operation.diagnostics.checkup import ChillerCheck, Reach
+    from cnojax.diagnostics.checkup import ChillerCheck, Reach
     from cnojax.operation.display import Units
 
 GAPS_SHOWN = 8
@@ -33,9 +33,9 @@ def check(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.cli import inputs
+    from cnojax.diagnostics import checkup
     from cnojax.files.energyplus.objects import is_energyplus, read_model
     from cnojax.files.energyplus.plant import is_library
-    from cnojax.operation.diagnostics import checkup
     from cnojax.operation.display import units_for
 
     path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
@@ -69,10 +69,10 @@ def check_library(
     path: Path, library: Any, options: options.PlantOptions, weather: dict, json: bool, units: str | None
 ) -> int:
     from cnojax.cli.inputs import capacities
+    from cnojax.diagnostics.checkup import check_chillers
     from cnojax.equipment.model import PlantModel
     from cnojax.files.energyplus.plant import plant_of
     from cnojax.files.plants import adjusted
-    from cnojax.operation.diagnostics.checkup import check_chillers
     from cnojax.operation.display import units_for
 
     checked, refused, capacity = [], {}, capacities(options)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cnojax.cli.options import FileOptions
 from cnojax.files.tables.cells import read_number
-from cnojax.operation.loads import Loads
+from cnojax.series.loads import Loads
 from cnojax.text import quoted
 from cnojax.units import find_unit, parse_hours, parse_unit
 

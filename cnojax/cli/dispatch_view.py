@@ -15,8 +15,8 @@ from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.files.tables.writing import write_table
 from cnojax.operation.display import Units, units_for
 from cnojax.operation.loading import run_of
-from cnojax.operation.loads import Loads, load_columns, rows_of
 from cnojax.operation.totals import Totals, add_up
+from cnojax.series.loads import Loads, load_columns, rows_of
 from cnojax.solution import Solution, Status
 from cnojax.text import counted, plain
 from cnojax.units import header_suffix

@@ -12,7 +12,7 @@ from cnojax.cli.ratings_view import print_ratings
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 
 if TYPE_CHECKING:
-    from cnojax.equipment.fitting.plant import ChillerFit, Trends
+    from cnojax.fitting.plant import ChillerFit, Trends
     from cnojax.operation.display import Units as DisplayUnits
 
 
@@ -68,12 +68,12 @@ def fit(
         sheet: The sheet of a workbook.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.equipment.fitting import plant
     from cnojax.files.plant_table import write_plant
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.files.trends.logs import read_trends
+    from cnojax.fitting import plant
+    from cnojax.fitting.logged_loads import log_frame, logged_loads
     from cnojax.operation.display import units_for
-    from cnojax.operation.logged_loads import log_frame, logged_loads
 
     paths = [path.expanduser() for path in trends]
     if out is not None:
@@ -148,7 +148,7 @@ def capacities(texts: Texts, logs: "Trends") -> float | dict[str, float] | None:
 
 
 def print_fits(chillers: "tuple[ChillerFit, ...]", shown: "DisplayUnits") -> None:
-    from cnojax.equipment.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT, Calibration
+    from cnojax.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT, Calibration
 
     def percent(share: float) -> str:
         return "" if math.isnan(share) else f"{round(100 * share, 1) + 0:.1f} %"

@@ -17,7 +17,7 @@ from cnojax.files.loads import read_loads
 from cnojax.files.plants import open_plant
 from cnojax.files.tables.table import Options
 from cnojax.files.weather import with_outdoor_air, with_weather
-from cnojax.operation.loads import Loads
+from cnojax.series.loads import Loads
 from cnojax.units import parse_unit
 
 

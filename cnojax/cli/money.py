@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
+    from cnojax.billing.tariff import Tariff
     from cnojax.equipment.model import PlantModel
     from cnojax.equipment.storage import Storage
-    from cnojax.operation.tariff import Tariff
 
 HOURS_TO_FILL = 8
 MOST_LOSS = 0.08  # in an hour; more is surely a percentage

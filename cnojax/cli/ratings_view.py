@@ -7,8 +7,8 @@ from cnojax.cli.terminal import print_table
 from cnojax.units import KW_PER_RT
 
 if TYPE_CHECKING:
-    from cnojax.equipment.fitting.plant import ChillerFit
-    from cnojax.operation.diagnostics.checkup import ChillerCheck
+    from cnojax.diagnostics.checkup import ChillerCheck
+    from cnojax.fitting.plant import ChillerFit
 
 
 def efficiency_unit(units: str | None) -> str:

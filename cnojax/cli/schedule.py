@@ -56,18 +56,18 @@ def schedule(
         infeasible: Stop at the first row that cannot be met, or serve it as nearly as the plant can.
         json: Print one JSON document in place of the tables.
     """
+    from cnojax.billing.account import money_notes, with_tariff
     from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.device import start_jax
     from cnojax.cli.schedule_view import ScheduleView
+    from cnojax.diagnostics.cautions import input_notes, run_cautions
     from cnojax.equipment.storage import describe
     from cnojax.files.energyplus.plant import find_name
     from cnojax.files.tables.writing import check_output
-    from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import run_of
-    from cnojax.operation.money import money_notes, with_tariff
-    from cnojax.operation.scheduling.timed import Timing, schedule_loads, schedule_notes
-    from cnojax.operation.study.savings import with_rates
+    from cnojax.scheduling.timed import Timing, schedule_loads, schedule_notes
+    from cnojax.studies.savings import with_rates
     from cnojax.text import counted
 
     start_jax(device)

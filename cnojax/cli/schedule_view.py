@@ -9,8 +9,8 @@ from cnojax.cli.dispatch_view import Shown, dispatch_table, figure
 from cnojax.cli.terminal import print_table, say
 from cnojax.files.tables.writing import write_table
 from cnojax.operation.display import Units
-from cnojax.operation.loads import Loads, time_order
-from cnojax.operation.scheduling.result import Schedule
+from cnojax.scheduling.result import Schedule
+from cnojax.series.loads import Loads, time_order
 from cnojax.units import header_suffix
 
 HOURS_SHOWN, MOST_LINES = 48, 200

@@ -45,13 +45,13 @@ def solve(
     from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.demands import load_file_among
     from cnojax.cli.device import start_jax
+    from cnojax.diagnostics.cautions import input_notes, run_cautions
     from cnojax.files.tables.writing import check_output
-    from cnojax.operation.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.operation.batches import check_series
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import run_of
     from cnojax.operation.optimum import solve_loads
     from cnojax.operation.rules import Staging, solve_rule, threshold_note
-    from cnojax.operation.series import check_series
 
     start_jax(device)
     model = inputs.open_model(plant, chillers, files, towers)

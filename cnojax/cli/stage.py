@@ -11,7 +11,7 @@ from cnojax.cli.terminal import DONE, print_json, print_table, progress, say, te
 
 if TYPE_CHECKING:
     from cnojax.operation.display import Units
-    from cnojax.operation.staging.replay import Replay, StagingChart
+    from cnojax.staging.replay import Replay, StagingChart
 
 
 def stage(
@@ -50,12 +50,12 @@ def stage(
     from cnojax.cli import inputs, quantities
     from cnojax.cli.device import start_jax
     from cnojax.cli.study_view import print_titled, reset_document, usage_document
+    from cnojax.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
     from cnojax.files.tables.writing import check_output, write_table
-    from cnojax.operation.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
     from cnojax.operation.display import units_for
-    from cnojax.operation.staging import replay as staging
-    from cnojax.operation.staging.sequence import lead_lag_order, sequence_of_operation
     from cnojax.report.tables import reset_to_program
+    from cnojax.staging import replay as staging
+    from cnojax.staging.sequence import lead_lag_order, sequence_of_operation
 
     start_jax(device)
     model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
@@ -123,7 +123,7 @@ def stage(
 
 
 def print_chart(chart: "StagingChart", units: "Units") -> None:
-    from cnojax.operation.staging.sequence import band_text, sequence_of_operation, threshold_text
+    from cnojax.staging.sequence import band_text, sequence_of_operation, threshold_text
 
     headers = ["Stage", f"Down below ({units.cooling_unit})", f"Up above ({units.cooling_unit})", "Chillers"]
     for table in chart.tables:
@@ -165,7 +165,7 @@ def print_replay(replay: "Replay") -> None:
 
 
 def cycling_notes(chart: "StagingChart", units: "Units") -> list[str]:
-    from cnojax.operation.staging.sequence import threshold_text
+    from cnojax.staging.sequence import threshold_text
 
     notes = (
         f"Stage {number} cycles from {threshold_text(each.down, units)} to "

@@ -72,11 +72,11 @@ def study(
     from cnojax.files.charts import read_chart
     from cnojax.files.tables.writing import check_output, check_writable, write_table
     from cnojax.operation.display import units_for
-    from cnojax.operation.loads import loads_for
     from cnojax.operation.rules import RULES, USUAL_RULE
-    from cnojax.operation.study import savings
     from cnojax.report.page import write_report
     from cnojax.report.view import View
+    from cnojax.series.loads import loads_for
+    from cnojax.studies import savings
 
     def share(text: str | None, flag: str) -> float | None:
         return None if text is None else quantities.share(text, flag)

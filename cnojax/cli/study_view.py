@@ -8,15 +8,15 @@ import pandas as pd
 
 from cnojax.cli.terminal import print_table, say
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.loads import load_columns
-from cnojax.operation.study.measures import Measures
-from cnojax.operation.study.meters import MeterCheck
-from cnojax.operation.study.results import Headline, Study, saving_of
-from cnojax.operation.study.tank import TankStudy
 from cnojax.operation.usage import Usage
 from cnojax.report import advice
 from cnojax.report.sections import SUMMARY
 from cnojax.report.view import Table, View
+from cnojax.series.loads import load_columns
+from cnojax.studies.meters import MeterCheck
+from cnojax.studies.results import Headline, Study, saving_of
+from cnojax.studies.set_points import Measures
+from cnojax.studies.tank import TankStudy
 
 
 def print_study(view: View) -> None:

@@ -11,8 +11,8 @@ from cnojax.equipment.model import PlantModel, plant_at, tons_per_unit, usual_te
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
-from cnojax.operation.staging.chart import Stage, StageTable
-from cnojax.operation.staging.replay import StagingChart
+from cnojax.staging.chart import Stage, StageTable
+from cnojax.staging.replay import StagingChart
 from cnojax.text import excerpt, listed, plain, quoted, squashed
 from cnojax.units import KW_PER_RT, find_unit, is_plausible, scale_in, to_celsius
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cnojax.equipment.model import OUTDOOR, PlantModel, nameplate
-from cnojax.files.conditions import Conditions
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, is_owner, points_of, with_point_named
+from cnojax.files.side_columns import SideColumns
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
+from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
 from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
-from cnojax.files.tables.timeline import TIME_NAMES, find_time_columns, read_timeline
 from cnojax.files.weather import outdoor_wanted, with_outdoor_air, with_weather
-from cnojax.operation.loads import Loads
+from cnojax.series.loads import Loads
 from cnojax.text import excerpt, quoted
 from cnojax.units import KW_PER_RT, Unit, parse_unit
 
@@ -102,7 +102,7 @@ def read_loads(
     columns = [table.find(load_column)] if load_column else find_load_columns(table, times, model)
     table = run_periods(table, times := [i for i in times if i not in columns], columns[0])
     units = {column: unit_of_loads(table, column, load_unit, wanted) for column in columns}
-    timeline = read_timeline(table, times, any(unit.is_energy for unit in units.values()))
+    timeline = read_row_times(table, times, any(unit.is_energy for unit in units.values()))
     kw = {column: read_rate(table, column, unit, timeline, True) for column, unit in units.items()}
     demand = np.sum([checked_loads(table, i, kw[i], len(kw) > 1) for i in columns], axis=0) / wanted.size
     demand[timeline.clock is not None and np.isnan(timeline.clock)] = np.nan
@@ -114,7 +114,7 @@ def read_loads(
             check_scale(table, columns[0], demand, model)
         is_total = len(columns) == 1 and not variable_of(table.headers[columns[0]])
         free = [i for i in range(len(table.headers)) if i not in times + columns * is_total]
-        others = Conditions(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
+        others = SideColumns(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
         models = [model, *other_plants]
         has_weather = weather is True or any(m.temperature_dependent or m.condenser_loop for m in models)
         for name, value, header, read, is_wanted in (

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from cnojax.billing.tariff import YEAR, Periods, Ratchet, Tariff, Tiers
 from cnojax.files.tables.grid import decode, read_bytes
-from cnojax.operation.tariff import YEAR, Periods, Ratchet, Tariff, Tiers
 from cnojax.text import excerpt, listed, plain
 
 MAX_BYTES, MOST_PERIODS, MOST_TIERS = 5_000_000, 600, 50

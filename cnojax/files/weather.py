@@ -16,8 +16,8 @@ import pandas as pd
 
 from cnojax.equipment.model import OUTDOOR, PlantModel, outdoor_needs
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes
-from cnojax.operation.loads import Loads
-from cnojax.operation.steps import DAY, HOUR
+from cnojax.series.loads import Loads
+from cnojax.series.steps import DAY, HOUR
 from cnojax.text import counted, excerpt
 from cnojax.units import is_plausible
 

@@ -4,9 +4,9 @@ import numpy as np
 from jaxtyping import Bool
 
 from cnojax.equipment.model import PlantModel, exposed
-from cnojax.operation.condenser.balance import Balance, Loading, Run, Shares
-from cnojax.operation.loads import Loads, rows_of
-from cnojax.operation.series import Progress, in_slices, quietly
+from cnojax.operation.balance import Balance, Loading, Run, Shares
+from cnojax.operation.batches import Progress, in_slices, quietly
+from cnojax.series.loads import Loads, rows_of
 from cnojax.solution import Solution
 
 Running = Bool[np.ndarray, "rows n"]

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from cnojax.equipment.model import PlantModel, plant_at
-from cnojax.operation.condenser.search import solve_with_tower
-from cnojax.operation.loads import Loads, limits_of, rows_of
-from cnojax.operation.series import Progress, check_series, in_slices, quietly, repriced, solve_exactly
+from cnojax.operation.batches import Progress, check_series, in_slices, quietly, repriced, solve_exactly
+from cnojax.operation.coupled import solve_with_tower
 from cnojax.runtime.batching import as_flags
+from cnojax.series.loads import Loads, limits_of, rows_of
 from cnojax.solution import Solution
 
 

@@ -13,10 +13,10 @@ from jaxtyping import Float
 
 from cnojax.equipment.chiller import Values
 from cnojax.equipment.model import PlantModel, exposed, nameplate, plant_at, side_by_side
+from cnojax.operation.batches import Progress, check_series, in_parts, quietly
 from cnojax.operation.loading import follow
-from cnojax.operation.loads import Loads, at_condenser
-from cnojax.operation.series import Progress, check_series, in_parts, quietly
-from cnojax.operation.staging.ratios import THRESHOLD, ratios_note, staging_ratios
+from cnojax.operation.staging_ratios import THRESHOLD, ratios_note, staging_ratios
+from cnojax.series.loads import Loads, at_condenser
 from cnojax.solution import Solution, Stats, Status
 
 Shares = Float[np.ndarray, "rows n"]

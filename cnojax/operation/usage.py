@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from cnojax.operation.loads import Loads, Rows, in_time_order, rows_of
-from cnojax.operation.money import Account, months_of
+from cnojax.billing.account import Account, months_of
+from cnojax.series.loads import Loads, Rows, in_time_order, rows_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from cnojax.operation.rules import USUAL_RULE
-from cnojax.operation.staging.sequence import band_text, lead_lag_order, threshold_text
-from cnojax.operation.study.results import OPTIMUM, Saving, saving_of
 from cnojax.report.view import MEANINGS, Table, View, percent, starts_of, whole
+from cnojax.staging.sequence import band_text, lead_lag_order, threshold_text
+from cnojax.studies.results import OPTIMUM, Saving, saving_of
 from cnojax.text import counted, hours_text
 
 WORTH_DOING = 0.05  # per cent of the energy; less would be shown as 0.0

@@ -7,13 +7,13 @@ import numpy as np
 
 from cnojax.equipment.findings import profile
 from cnojax.equipment.model import tons_per_unit
-from cnojax.operation.condenser.balance import loop_of
-from cnojax.operation.loads import in_time_order
+from cnojax.operation.balance import loop_of
 from cnojax.operation.usage import Usage
 from cnojax.report.evidence import in_middling_weather
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, label, numbers, short
 from cnojax.report.tables import energy_split, measure_ways
 from cnojax.report.view import View
+from cnojax.series.loads import in_time_order
 
 LOAD_BINS, TIME_BINS, MOST_POINTS = 24, 730, 2000
 WORST_KW_PER_TON = 5  # where a curve is cut off, since it soars towards no load

@@ -6,13 +6,13 @@ import numpy as np
 
 from cnojax.equipment.chiller import Chiller, CubicChiller
 from cnojax.equipment.findings import profile
-from cnojax.equipment.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT
 from cnojax.equipment.model import exposed, nameplate
 from cnojax.equipment.storage import describe
-from cnojax.operation.loads import at_condenser
-from cnojax.operation.series import sample_of
-from cnojax.operation.study.results import Study
+from cnojax.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT
+from cnojax.operation.batches import sample_of
 from cnojax.report.view import Table, View, percent, whole
+from cnojax.series.loads import at_condenser
+from cnojax.studies.results import Study
 from cnojax.text import counted, hours_text
 from cnojax.units import describe_hours
 

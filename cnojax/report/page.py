@@ -8,10 +8,10 @@ from pathlib import Path
 
 from cnojax.files.tables.writing import replacing
 from cnojax.operation.display import units_for
-from cnojax.operation.study.results import Study
 from cnojax.report import advice
 from cnojax.report.sections import sections_of
 from cnojax.report.view import CURRENCY, View
+from cnojax.studies.results import Study
 
 
 def write_report(

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from cnojax.operation.staging.sequence import sequence_of_operation
 from cnojax.report import advice, charts, evidence, tables, tank
 from cnojax.report.figures import Figure
 from cnojax.report.view import MEANINGS, Table, View
+from cnojax.staging.sequence import sequence_of_operation
 
 
 class Items(NamedTuple):

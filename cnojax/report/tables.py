@@ -6,14 +6,14 @@ import numpy as np
 
 from cnojax.equipment.model import PlantModel, nameplate, tons_per_unit
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.condenser.balance import loop_of
-from cnojax.operation.condenser.reset import reset_table
+from cnojax.operation.balance import loop_of
 from cnojax.operation.display import Units, units_for
-from cnojax.operation.loads import Loads
-from cnojax.operation.study.results import Saving, Study, saving_of
+from cnojax.operation.reset import reset_table
 from cnojax.operation.usage import Usage
 from cnojax.report.advice import ordinary_staging
 from cnojax.report.view import STEPS, Table, View, percent, starts_of, whole
+from cnojax.series.loads import Loads
+from cnojax.studies.results import Saving, Study, saving_of
 
 MEASURES = {"staging": "Staging", "loading": "Loading", "set-point": "Set point"}
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cnojax.operation.loads import time_order
-from cnojax.operation.study.results import saving_of
-from cnojax.operation.study.tank import TankStudy
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, numbers
 from cnojax.report.tables import ways_table, with_column
 from cnojax.report.view import Table, View, whole
+from cnojax.series.loads import time_order
+from cnojax.studies.results import saving_of
+from cnojax.studies.tank import TankStudy
 
 HOURS_IN_A_WEEK, MOST_POINTS = 168, 700
 WITHOUT, RULE, PLANNED = "No tank: hourly optimum", "Plain rule", "Planned"

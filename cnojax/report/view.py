@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cnojax.operation.display import Units
-from cnojax.operation.study.results import OPTIMUM, Study
 from cnojax.operation.usage import Usage
+from cnojax.studies.results import OPTIMUM, Study
 
 CURRENCY = "$"
 MEANINGS = {

@@ -15,7 +15,7 @@ from support import read_rows
 import cnojax
 from cnojax.cli import main
 from cnojax.files.tables.writing import write_table
-from cnojax.operation import series
+from cnojax.operation import batches
 
 STANFORD = Path(__file__).parents[2] / "shared/data/field/stanford/load_data.csv"
 
@@ -144,7 +144,7 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
 
 
 def test_a_series_in_parts_keeps_each_row_with_its_own_limits(solve, monkeypatch):
-    monkeypatch.setattr(series, "ROWS_AT_ONCE", 8)
+    monkeypatch.setattr(batches, "ROWS_AT_ONCE", 8)
     Path("loads.csv").write_text("load_kw,B available\n" + "800,no\n800,yes\n" * 9 + "800,no\n")
     model, solved = cnojax.read_plant("plant.csv"), []
     solution = cnojax.solve_loads(model, cnojax.read_loads("loads.csv", model), on_progress=solved.append)
@@ -153,7 +153,7 @@ def test_a_series_in_parts_keeps_each_row_with_its_own_limits(solve, monkeypatch
 
 
 def test_options_for_each_row_follow_their_rows_into_parts(solve, monkeypatch):
-    monkeypatch.setattr(series, "ROWS_AT_ONCE", 8)
+    monkeypatch.setattr(batches, "ROWS_AT_ONCE", 8)
     Path("loads.csv").write_text("load_kw,A available\n" + "800,yes\n" * 18 + "800,no\n")
     model, row = cnojax.read_plant("plant.csv"), np.arange(19)
     options = {"max_on": np.where(row < 3, 1, 2), "available": np.stack([row >= 0, row != 10], axis=1)}

@@ -8,7 +8,7 @@ import pytest
 from support import FAULTS
 
 import cnojax
-from cnojax.equipment.fitting.calibration import calibration, suspect_spells
+from cnojax.fitting.calibration import calibration, suspect_spells
 
 BAD_DAYS = FAULTS / "study" / "bad_days.csv"
 HOURS = np.arange(24 * 40)

@@ -11,7 +11,7 @@ from support import FIELD, needs_shared, plant_t_file, read_rows
 
 import cnojax
 from cnojax.files.energyplus.plant import SCHEMES
-from cnojax.operation import series
+from cnojax.operation import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWarning")
 
@@ -39,7 +39,7 @@ def test_power_follows_the_formula(case):
 
 
 def test_a_series_keeps_the_callers_extra_power(case, monkeypatch):
-    monkeypatch.setattr(series, "ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(batches, "ROWS_AT_ONCE", 3)
     Path("loads.csv").write_text("load_kw\n" + "500\n" * 6)
     model = cnojax.read_plant("one.idf")
     # The shared vector is as long as a part.

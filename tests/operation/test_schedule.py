@@ -12,8 +12,8 @@ from support import CURVE, T, needs_shared, plant_t_file, read_rows, stanford_ye
 import cnojax
 from benchmarks.experiments.storage import different_chillers
 from cnojax import Status
-from cnojax.operation.scheduling import parts, plan
-from cnojax.operation.series import solve_exactly
+from cnojax.operation.batches import solve_exactly
+from cnojax.scheduling import parts, plan
 
 IMPOSSIBLE = {0, 7, 8, 10, 14, 15, 28, 30}  # seeds for which HiGHS finds that no schedule exists
 

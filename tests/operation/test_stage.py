@@ -8,9 +8,9 @@ import pytest
 from support import FAULTS, FIELD, needs_shared, plant_t_file, read_rows, stanford_year
 
 import cnojax
-from cnojax.operation.staging.candidates import Grid
-from cnojax.operation.staging.design import ChartSettings, design_chart
-from cnojax.operation.staging.profile import UNSEEN, even_profile, profile_of
+from cnojax.staging.candidates import Grid
+from cnojax.staging.design import ChartSettings, design_chart
+from cnojax.staging.profile import UNSEEN, even_profile, profile_of
 
 
 def test_plant_t_stages_where_two_chillers_become_cheaper(cli):

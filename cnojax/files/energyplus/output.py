@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cnojax.files.tables.grid import decode, read_bytes
+from cnojax.files.tables.row_times import ENERGYPLUS_STAMP
 from cnojax.files.tables.table import Table
-from cnojax.files.tables.timeline import ENERGYPLUS_STAMP
 from cnojax.text import counted
 
 LOOP_DEMAND = "plant supply side cooling demand rate"

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.row_times import RowTimes
 from cnojax.files.tables.table import Table
-from cnojax.files.tables.timeline import Timeline
 from cnojax.units import Unit, find_unit
 
 TOTAL_WORDS = {"cumulative", "cum", "accumulated", "counter"}
@@ -15,7 +15,7 @@ NO_READING = (-999, -999.9, -9999, -99999, -32767, -32768)  # as loggers write i
 NOISE_KW = 10  # a chiller that is off may log as much below zero
 
 
-def read_rate(table: Table, column: int, unit: Unit, timeline: Timeline, is_cooling: bool) -> np.ndarray:
+def read_rate(table: Table, column: int, unit: Unit, timeline: RowTimes, is_cooling: bool) -> np.ndarray:
     """In kW; NaN where a cell cannot be read, or its logger doubts it."""
 
     def factor_of(suffix: str) -> float | None:

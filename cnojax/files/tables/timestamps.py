@@ -8,7 +8,7 @@ import pandas as pd
 
 from cnojax.files.tables.cells import LONGEST, read_number
 from cnojax.files.tables.table import Table
-from cnojax.operation.steps import DAY, Seconds, Times
+from cnojax.series.steps import DAY, Seconds, Times
 from cnojax.text import excerpt
 
 EPOCH, SPREADSHEET_EPOCH = pd.Timestamp(0), -25_569

@@ -10,21 +10,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.fitting.auxiliaries import with_auxiliary, with_shared_power
-from cnojax.equipment.fitting.plant import Trends
-from cnojax.equipment.fitting.sifting import ChillerLog, joined
 from cnojax.files.efficiencies import split_efficiency
 from cnojax.files.energyplus.output import run_periods
 from cnojax.files.roles import ROLES, Point, auxiliaries_of, key_of, point_of, points_of, with_point_named
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
+from cnojax.files.tables.row_times import RowTimes, read_row_times, read_times
 from cnojax.files.tables.table import Options, Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
-from cnojax.files.tables.timeline import Timeline, read_timeline, read_times
 from cnojax.files.trends.point_rows import LABELS, label_columns, pivoted, readings_of, time_columns_of
 from cnojax.files.trends.sheets import SheetTable, is_sheet, is_sheet_header
-from cnojax.operation.steps import measure_steps
+from cnojax.fitting.auxiliaries import with_auxiliary, with_shared_power
+from cnojax.fitting.plant import Trends
+from cnojax.fitting.sifting import ChillerLog, joined
+from cnojax.series.steps import measure_steps
 from cnojax.text import listed, plain, quoted, squashed
 from cnojax.units import KW, LITRES_A_SECOND, RT, parse_unit, spelt
 
@@ -201,10 +201,10 @@ class Log:
         logs, pumps = [], {i: point.owner for i, point in self.points.items() if point.role == "auxiliary"}
         for name, (owner, rows) in groups.items():
             if times is None or np.isnan(times.clock[rows]).all():
-                timeline = read_timeline(table.rows(rows), columns if table.options.step else [], False)
+                timeline = read_row_times(table.rows(rows), columns if table.options.step else [], False)
             else:
                 steps = measure_steps(times.of_rows(rows))
-                timeline = Timeline(None, steps.start, steps.hours, steps.missing)
+                timeline = RowTimes(None, steps.start, steps.hours, steps.missing)
             log = self.chiller(table.rows(rows), name, owner, timeline)
             if own := [i for i, of in pumps.items() if of == owner or is_stacked]:
                 log = with_auxiliary(log, self.auxiliary(table.rows(rows), own, timeline))
@@ -218,10 +218,10 @@ class Log:
         )
         return with_shared_power(logs, self.auxiliary(table, shared, timeline))
 
-    def auxiliary(self, table: Table, columns: list[int], timeline: Timeline) -> np.ndarray:
+    def auxiliary(self, table: Table, columns: list[int], timeline: RowTimes) -> np.ndarray:
         return np.sum([self.rate(table, "power", column, timeline) for column in columns], axis=0)
 
-    def rate(self, table: Table, role: str, column: int, timeline: Timeline) -> np.ndarray:
+    def rate(self, table: Table, role: str, column: int, timeline: RowTimes) -> np.ndarray:
         heading, given = table.headings[column], self.units[role]
         if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
             raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
@@ -230,7 +230,7 @@ class Log:
         self.in_tons.append(unit.size == RT.size)
         return read_rate(table, column, unit, timeline, role == "load")
 
-    def chiller(self, table: Table, name: str, owner: str, timeline: Timeline) -> ChillerLog:
+    def chiller(self, table: Table, name: str, owner: str, timeline: RowTimes) -> ChillerLog:
         def temperature(role: str) -> np.ndarray | None:
             column = self.column(role, owner)
             return None if column is None else read_temperatures(table, column, role)

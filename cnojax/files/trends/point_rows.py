@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cnojax.files.tables.grid import check_size
+from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_times
 from cnojax.files.tables.table import Table
-from cnojax.files.tables.timeline import TIME_NAMES, find_time_columns, read_times
-from cnojax.operation.steps import HOUR, on_steps, spell_times, usual_step
+from cnojax.series.steps import HOUR, on_steps, spell_times, usual_step
 from cnojax.text import counted, listed, plain, quoted
 from cnojax.units import describe_hours
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.fitting.sheets import Sheet
 from cnojax.files.efficiencies import as_kw_per_ton, split_efficiency
 from cnojax.files.roles import point_of, points_of
 from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.row_times import find_time_columns
 from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
-from cnojax.files.tables.timeline import find_time_columns
 from cnojax.files.trends.point_rows import label_columns
+from cnojax.fitting.sheets import Sheet
 from cnojax.text import excerpt, plain
 from cnojax.units import KW_PER_RT, WARMEST, Unit, find_unit, parse_unit, scale_in, spelt
 

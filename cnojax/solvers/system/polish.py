@@ -24,7 +24,7 @@ from cnojax.solvers.system.descent import (
     linearise,
 )
 from cnojax.solvers.system.problem import Levels, Neurons, System
-from cnojax.solvers.system.redeal import FINE, redeal
+from cnojax.solvers.system.recommitment import FINE, redeal
 
 POLISH_STEPS = 40
 LOAD_STRIDE = 0.03  # a longer one would leap the knots of a table, and lose what a fine deal found

@@ -16,7 +16,7 @@ from cnojax.solvers import cno
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import descend, first_guess
 from cnojax.solvers.system.problem import Levels, Neurons, Scales, System, is_unsound, uniform_from
-from cnojax.solvers.system.redeal import COARSE, redeal
+from cnojax.solvers.system.recommitment import COARSE, redeal
 
 PROBES = 8
 NETWORKS, PATIENCE, EULER_STEPS, MAX_ROUNDS = 4, 3, 8, 60

@@ -1,0 +1,207 @@
+"""A load table's other columns: temperatures, which chillers may and must run, rates, and the plant's log."""
+
+import difflib
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cnojax.files.roles import RATES, Point, is_owner, points_of
+from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.tables.rates import read_rate
+from cnojax.files.tables.row_times import RowTimes
+from cnojax.files.tables.table import Table
+from cnojax.files.tables.temperatures import read_temperatures
+from cnojax.fitting.logged_loads import plant_temperature
+from cnojax.text import listed, squashed
+from cnojax.units import KW, Unit, is_plausible, rate_factor, words_of
+
+FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.compile(r"mustrun")}
+TRUTHS = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "y", "on"], 1.0)
+TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
+WEATHER = {
+    "wet_bulb": re.compile(r"wet_?bulb|(^|_)(oa_?|t_?)?wbt?($|_)"),
+    "dry_bulb": re.compile(
+        r"dry_?bulb|(^|_)(oat|(oa_?|t_?)dbt?|dbt?)($|_)|^(outdoor|outside|ambient|oa)(_air)?(_temp\w*)?$"
+    ),
+    "humidity": re.compile(r"humidity|dew_?point|(^|_)rh($|_)"),
+}
+OTHER_NAMES = {"other", "other_power", "other_load", "other_demand"}
+MOST_CO2 = 3  # kg for a kWh; lignite gives about 1.2
+OUTAGE_WORDS = ["available", "mustrun", "outage", "offline"]
+OUTAGES = "An outage is a column available_NAME, with 0 where the chiller is out; a duty is must_run_NAME."
+# These make a rate one of something else than a kWh of electricity.
+OTHER_GOODS = {"gas", "therm", "therms", "oil", "fuel", "steam", "water", "ccf", "mcf", "mmbtu", "gj", "m3"}
+OTHER_GOODS |= {"gal", "kw", "kva", "demand", "ppm", "export", "heat", "heating", "cooling", "ton"}
+
+
+@dataclass
+class SideColumns:
+    """Reads the `free` columns of one table, and keeps which rows they spoil.
+
+    Attributes:
+        kw: The columns of cooling that have been read so far.
+        unnamed_unit: That of a chiller's load whose header names none.
+    """
+
+    table: Table
+    free: list[int]
+    timeline: RowTimes
+    chillers: Sequence[str]
+    kw: dict[int, np.ndarray]
+    unnamed_unit: Unit
+
+    def __post_init__(self) -> None:
+        self.points = {i: point for i, point in points_of(self.table).items() if i in self.free}
+        self.spoilt = np.zeros(len(self.table.frame), bool)
+
+    def needed(self, column: int, values: np.ndarray, what: str) -> np.ndarray:
+        self.spoilt |= self.table.note_invalid(column, ~np.isfinite(values), f"is not {what}")
+        return values
+
+    def of_chillers(self, role: str) -> dict[str, int]:
+        """The column of each chiller that has one."""
+        points = {i: point for i, point in self.points.items() if point.role == role}
+        found = {name: [i for i in points if is_owner(name, points[i])] for name in self.chillers}
+        return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
+
+    def of_plant(self, role: str) -> list[int]:
+        return [i for i, point in self.points.items() if point == Point(role, "")]
+
+    def temperature(self, role: str, header: str | None) -> np.ndarray | None:
+        """The plant's own column, or else the mean of its chillers'."""
+        table, flag = self.table, f"--{role.replace('_', '-')}-column"
+        if (column := table.choose(header, self.of_plant(role), "that temperature", flag)) is not None:
+            return self.needed(column, read_temperatures(table, column, role), "a temperature")
+        if not (own := self.of_chillers(role)):
+            return None
+        each = np.stack([read_temperatures(table, i, role) for i in own.values()], 1)
+        loads, places = self.logged("load"), [self.chillers.index(name) for name in own]
+        weights = np.zeros_like(each) if loads is None else np.maximum(loads[:, places], 0)
+        table.note(
+            None, f"has no temperature of the plant, so it is the mean of {table.listed(own.values())}."
+        )
+        return self.needed(min(own.values()), np.asarray(plant_temperature(each, weights)), "a temperature")
+
+    def weather_columns(self, role: str) -> list[int]:
+        """Without those of a zone or a node, if one is known to be outdoors."""
+        names = {i: "_".join(words_of(self.table.headings[i].name)) for i in self.free}
+        found = [i for i in self.free if WEATHER[role].search(names[i])]
+        return [i for i in found if re.search("outdoor|outside|site|ambient", names[i])] or found
+
+    def weather(self, wanted: Collection[str], headers: dict[str, str | None]) -> dict[str, np.ndarray]:
+        """The `wanted` outdoor temperatures that have a column. Any other column of weather gets a note."""
+        table, found, used = self.table, {}, set()
+        for role in wanted:
+            what = f"the {role.replace('_', ' ')}"
+            flag = f"--{role.replace('_', '-')}-column"
+            if (column := table.choose(headers[role], self.weather_columns(role), what, flag)) is not None:
+                values = read_temperatures(table, column, role)
+                found[role] = self.needed(
+                    column, np.where(is_plausible(values, role), values, np.nan), f"possible for {what}"
+                )
+                used.add(column)
+        for column in sorted({i for role in WEATHER for i in self.weather_columns(role)} - used):
+            table.note(
+                column,
+                "is not used. A wet bulb serves --tower and evaporative chillers, and a dry bulb air-cooled "
+                "ones, unless --weather or another flag takes its place.",
+            )
+        return found
+
+    def rate(self, name: str, header: str | None) -> np.ndarray | None:
+        """Money or kg for a kWh. Words in the header, such as MWh or g, scale it."""
+        table, found = self.table, []
+        for i in self.free:
+            words = set(words_of(table.headers[i]))
+            if words & RATES[name] and words & (OTHER_GOODS.union(*RATES.values()) - RATES[name]):
+                table.note(i, f"is not used, since it is no {name} of a kWh of electricity.")
+            elif words & RATES[name]:
+                found.append(i)
+        if (column := table.choose(header, found, f"the {name}", f"--{name}-column")) is None:
+            return None
+        factor = rate_factor(name, table.headers[column])
+        values = factor * read_numbers(table, column)
+        if name == "co2" and np.mean(values > MOST_CO2) > 0.5:
+            raise table.error(
+                column, f"would be over {MOST_CO2} kg for a kWh. Name its unit, such as g/kWh, or give --co2."
+            )
+        table.note(column, f"is the {name} of a kWh{f', times {factor:.4g}' * (factor != 1)}.")
+        return self.needed(column, values, "a number")
+
+    def other_power(self) -> np.ndarray | None:
+        """The rest of the site's, in kW."""
+        found = [i for i in self.free if self.table.headings[i].name in OTHER_NAMES]
+        if len(found) > 1:
+            raise self.table.error(found[1], "is a second column of the site's other power. Keep one.")
+        if not found:
+            return None
+        heading = self.table.headings[column := found[0]]
+        if heading.unit is None or heading.unit.symbol not in ("W", "kW", "MW", "Wh", "kWh", "MWh"):
+            self.table.note(column, "is not used. The rest of the site's power is a column other_kw.")
+            return None
+        self.points.pop(column, None)
+        return self.needed(column, self.kw_of(column, "power"), "a number")
+
+    def flags(self) -> dict[str, np.ndarray]:
+        """From columns such as available_CH-1. No column, and an empty cell, mean the default."""
+        table, found, seen, chillers = self.table, {}, set(), [squashed(name) for name in self.chillers]
+        for column in self.free:
+            header = squashed(table.headers[column])
+            if (name := next((name for name in FLAGS if FLAGS[name].search(header)), None)) is None:
+                named = [c for c in chillers if c in (header if len(c) > 2 else table.headings[column].words)]
+                self.check_unused(column, [header.replace(chiller, "") for chiller in named])
+                continue
+            owner, default = FLAGS[name].sub("", header), name == "available"
+            if chillers.count(owner) != 1 or (name, owner) in seen:
+                cause = f"must be the only such column for one of the chillers {listed(self.chillers)}"
+                raise table.error(column, f"{cause}. Call it {name}_NAME, or remove it.")
+            seen.add((name, owner))
+            cells = table.text(column).str.casefold().map(TRUTHS | {"": default, "nan": default})
+            values = found.setdefault(name, np.full((len(cells), len(chillers)), default))
+            values[:, chillers.index(owner)] = self.needed(column, cells.to_numpy(float), "1 or 0") == 1
+        return found
+
+    def check_unused(self, column: int, beside_name: list[str]) -> None:
+        """A column of yes and no that names a chiller may be an outage, which must not go unnoticed."""
+        if beside_name and set(self.table.text(column).str.casefold()) <= {*TRUTHS, ""}:
+            if any(difflib.get_close_matches(word, OUTAGE_WORDS, cutoff=0.7) for word in beside_name):
+                raise self.table.error(column, f"is not known. {OUTAGES}")
+            if column not in self.points:
+                self.table.note(column, f"is not used. {OUTAGES}")
+
+    def kw_of(self, column: int, role: str) -> np.ndarray:
+        if column not in self.kw:
+            unit = self.table.headings[column].unit or (self.unnamed_unit if role == "load" else KW)
+            self.kw[column] = read_rate(self.table, column, unit, self.timeline, role == "load")
+        return self.kw[column]
+
+    def logged(self, role: str) -> np.ndarray | None:
+        """Each chiller's load or power in kW, if all have a column."""
+        headings, columns = self.table.headings, self.of_chillers(role).values()
+        if sum(not headings[i].other_unit for i in columns) < len(self.chillers):
+            return None
+        return np.stack([self.kw_of(i, role) for i in columns], 1)
+
+    def log(self, unit: Unit) -> dict[str, Any]:
+        """Each chiller's logged load, in `unit`, and the plant's logged power."""
+        table, load, power = self.table, self.logged("load"), self.logged("power")
+        for role in ("load", "power"):
+            own = self.of_chillers(role)
+            numbered = any(p.role == role and re.search(r"\d", p.owner) for p in self.points.values())
+            if (lacking := [name for name in self.chillers if name not in own]) and (numbered or own):
+                cause = f"{listed(lacking)} has no column such as NAME_{role}_kw"
+                table.notes.append(f"{table.source}: the logged {role} is not used, since {cause}.")
+        each, power = power, None if power is None else power.sum(1)
+        whole = [i for i in self.of_plant("power") if not table.headings[i].other_unit]
+        words = table.headings[whole[0]].words if power is None and len(whole) == 1 else set()
+        if words & {"power", "p", "plant", "chiller", "chillers", ""}:
+            table.note(whole[0], "is taken as the plant's logged power.")
+            power = self.kw_of(whole[0], "power")
+        return {
+            "logged_load": None if load is None else np.maximum(load, 0) / unit.size,
+            "logged_power": power,
+            "logged_chiller_power": each,
+        }

@@ -1,0 +1,231 @@
+"""`fit`: a plant from logs or makers' points, and how well each curve agrees with them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cnojax.equipment.chiller import TERMS, CubicChiller, span
+from cnojax.equipment.compressors import parse_type
+from cnojax.equipment.model import PlantModel, assumptions
+from cnojax.equipment.ratings import TOLERANCE, Rated, compare_ratings
+from cnojax.fitting.calibration import (
+    Calibration,
+    Spell,
+    calibration,
+    describe_spells,
+    suspect_spells,
+)
+from cnojax.fitting.curves import BARELY_LOGGED_HOURS, fit_log
+from cnojax.fitting.sheets import Sheet, fit_sheet
+from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, temperatures
+from cnojax.text import listed, quoted, squashed
+
+ENTANGLED = 0.85
+CREDIBLE_PEAK = (0.3, 1.5)  # the greatest load, over the nameplate
+
+
+@dataclass(frozen=True, eq=False)
+class Trends:
+    """What `read_trends` gives: a log or a maker's points for each chiller, with loads in `unit`."""
+
+    _logs: tuple[ChillerLog, ...]
+    unit: str
+    notes: tuple[str, ...]
+    _kw_per_unit: float
+    _sheets: tuple[Sheet, ...] = ()
+
+
+@dataclass(frozen=True)
+class ChillerFit:
+    """How one chiller's fit went. A maker's points have no `hours`, and none is dropped or held out.
+
+    Attributes:
+        dropped: How many rows were left out, by the cause.
+        held_out_error: The RMS error on days that the fit did not see, over the mean power.
+        load_range: The least and greatest load among the rows used.
+        lift_correlation: Of load with lift. Near 1, the log cannot tell their effects apart.
+        nmbe, cv_rmse: ASHRAE Guideline 14's measures, as fractions, over all running rows, outliers included.
+            `nmbe` is positive where the meter reads more than the curve.
+        auxiliary: The mean kW of its pumps and fans while it runs, if they were logged.
+        ratings: What its curve gives at AHRI's conditions, beside what its maker states.
+        suspect_spells: When its meter departed from its curve by more than noise.
+    """
+
+    name: str
+    rows_used: int
+    hours: float
+    dropped: dict[str, int]
+    held_out_error: float
+    load_range: tuple[float, float]
+    terms: tuple[str, ...]
+    lift_correlation: float
+    nmbe: float
+    cv_rmse: float
+    auxiliary: float = 0.0
+    ratings: tuple[Rated, ...] = ()
+    suspect_spells: tuple[Spell, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`notes` say what was assumed or left out, and `warnings` where a curve and its data disagree."""
+
+    model: PlantModel
+    chillers: tuple[ChillerFit, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each chiller."""
+        return pd.DataFrame(map(vars, self.chillers)).set_index("name")
+
+
+def fit(
+    trends: Trends,
+    *,
+    capacity: float | Mapping[str, float] | None = None,
+    type: str | Mapping[str, str] | None = None,
+) -> Fit:
+    """A curve for each chiller, trusted over the loads and temperatures that were logged and no wider.
+
+    A chiller with too few good rows is left out, with a note.
+
+    Args:
+        capacity: The nameplate in `trends.unit`, for all chillers or by name. By default, the greatest load.
+        type: Such as "variable-speed centrifugal" or "air-cooled screw", for all chillers or by name.
+
+    Raises:
+        ValueError: No chiller can be fitted.
+    """
+    if not isinstance(trends, Trends):
+        raise TypeError(f"fit takes what read_trends gives, not {trends.__class__.__name__}.")
+    sources = (*trends._logs, *trends._sheets)
+    sizes, types = (for_each([source.name for source in sources], given) for given in (capacity, type))
+    fitted, notes = [], []
+    for source, size, text in zip(sources, sizes, types, strict=True):
+        if size is not None and not 0 < size < np.inf:
+            raise ValueError(f"{source.name} is given a capacity of {size:g}, but it must be positive.")
+        try:
+            from_source: Any = from_sheet if isinstance(source, Sheet) else from_log
+            fitted.append(from_source(source, trends._kw_per_unit, size, *parse_type(text or "")))
+        except UnfitError as error:
+            notes.append(f"{source.name} cannot be fitted: {error}")
+    if not fitted:
+        raise ValueError(" ".join(notes))
+    chillers, fits, doubts = zip(*fitted, strict=True)
+    for chiller, found in zip(chillers, fits, strict=True):
+        check_nameplate(chiller, trends.unit)
+        notes += notes_on(chiller, found)
+    model = PlantModel(chillers, trends.unit, assumptions(chillers), _kw_per_unit=trends._kw_per_unit)
+    return Fit(
+        model, fits, (*trends.notes, *notes, *model.notes), tuple(text for own in doubts for text in own)
+    )
+
+
+def for_each(names: list[str], given: Any) -> list[Any]:
+    if not isinstance(given, Mapping):
+        return [given] * len(names)
+    for name in given:
+        if squashed(name) not in map(squashed, names):
+            raise ValueError(f"There is no chiller {quoted(name)}, only {listed(names)}.")
+    by_key = {squashed(name): value for name, value in given.items()}
+    return [by_key.get(squashed(name)) for name in names]
+
+
+def check_nameplate(chiller: CubicChiller, unit: str) -> None:
+    if not CREDIBLE_PEAK[0] <= chiller.plr_max <= CREDIBLE_PEAK[1]:
+        raise ValueError(
+            f"{chiller.name}: its greatest load is {chiller.plr_max * chiller.capacity:,.0f} {unit}, so its "
+            f"capacity can hardly be {chiller.capacity:,.0f} {unit}. Give the unit too, like 500RT or 1750kW."
+        )
+
+
+def notes_on(chiller: CubicChiller, found: ChillerFit) -> Iterator[str]:
+    if chiller.plr_max < 0.99:
+        yield (
+            f"{found.name} has no data above {100 * chiller.plr_max:.0f} % of its capacity, so it is "
+            "loaded no further. To trust its curve beyond that, raise plr_max in the plant file."
+        )
+    if 0 < found.hours < BARELY_LOGGED_HOURS:
+        logged = f"{found.rows_used} rows and {found.hours:.0f} h"
+        yield f"{found.name} has only {logged}, so its curve is uncertain."
+    if found.hours and abs(found.lift_correlation) > ENTANGLED:
+        yield (
+            f"{found.name}: its load and lift moved together, with a correlation of "
+            f"{found.lift_correlation:.2f}. At loads that were not logged in like weather, its curve may "
+            "miss by far more than its held-out error."
+        )
+
+
+def lift_correlation(log: ChillerLog, rows: Any) -> float:
+    load, lift = log.load[rows], np.diff(temperatures(log), axis=0)[0, rows]
+    return float(np.corrcoef(load, lift)[0, 1]) if np.ptp(lift) > 1 and np.ptp(load) else 0.0
+
+
+def modelled(chiller: CubicChiller, log: ChillerLog) -> np.ndarray:
+    """The compressor's power in each row; NaN where the chiller is off or the row cannot be priced."""
+    return np.where(idle_rows(log), np.nan, chiller.draw(log.load, *temperatures(log)).compressor)
+
+
+def from_log(
+    log: ChillerLog, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None
+) -> tuple[CubicChiller, ChillerFit, list[str]]:
+    pumps = np.zeros(len(log.load)) if log.auxiliary is None else log.auxiliary
+    log = replace(log, power=log.power - pumps)
+    chiller, sieve, error, terms = fit_log(log, kw_per_unit, nameplate)
+    auxiliary = float(np.average(pumps[sieve.kept], weights=log.hours[sieve.kept]))
+    chiller = replace(chiller, auxiliary=auxiliary, type=kind, cooled_by=cooled_by or "water")
+    power = modelled(chiller, log)
+    agreement, spells = calibration(log.power, power, log.hours), suspect_spells(log.power, power, log.clock)
+    found = ChillerFit(
+        name=log.name,
+        rows_used=int(sieve.kept.sum()),
+        hours=chiller.logged_hours or 0.0,
+        dropped=sieve.dropped,
+        held_out_error=error,
+        load_range=span(log.load[sieve.kept]),
+        terms=terms,
+        lift_correlation=lift_correlation(log, sieve.kept),
+        **agreement._asdict(),
+        auxiliary=auxiliary,
+        suspect_spells=spells,
+    )
+    doubts = [describe_spells(log.name, spells)] if spells else []
+    return chiller, found, doubts + [describe_miss(log.name, agreement)] * (not agreement.within_limits)
+
+
+def describe_miss(name: str, agreement: Calibration) -> str:
+    return (
+        f"{name}: over all its running rows, its curve misses its meter by an NMBE of "
+        f"{100 * agreement.nmbe:.1f} % and a CV(RMSE) of {100 * agreement.cv_rmse:.1f} %, which is beyond "
+        "ASHRAE Guideline 14's limits."
+    )
+
+
+def from_sheet(
+    sheet: Sheet, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None
+) -> tuple[CubicChiller, ChillerFit, list[str]]:
+    chiller, points = fit_sheet(sheet, kw_per_unit, nameplate, kind, cooled_by)
+    power = chiller.draw(points.load, *temperatures(points)).compressor
+    found = ChillerFit(
+        name=sheet.name,
+        rows_used=len(power),
+        hours=0.0,
+        dropped={},
+        held_out_error=np.nan,
+        load_range=span(points.load),
+        terms=tuple(TERMS),
+        lift_correlation=lift_correlation(points, slice(None)),
+        **calibration(points.power, power)._asdict(),
+        ratings=compare_ratings(chiller, kw_per_unit),
+    )
+    miss = abs(power / points.power - 1)
+    worst = points.load[miss.argmax()]
+    doubt = (
+        f"{sheet.name}: its curve misses {(miss > TOLERANCE).sum()} of its {len(miss)} points by over 1 %, "
+        f"and the worst by {100 * miss.max():.1f} %, at {100 * worst / chiller.capacity:.0f} % load."
+    )
+    return chiller, found, [doubt] * bool(miss.max() > TOLERANCE)

@@ -1,0 +1,235 @@
+"""The arguments of `schedule`, checked and brought to one shape."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from cnojax.operation.batches import ROWS_AT_ONCE, solve_exactly
+from cnojax.plant import FIELDS, Plant, as_floats, unchecked_plant
+from cnojax.runtime.batching import as_counts, as_flags
+from cnojax.solution import Solution, Status
+from cnojax.solvers.settings import BranchAndBound
+
+MAX_STEPS = 110_000
+COUPLED_MARGIN = 0.02  # of a chiller's range, which moves a little with the condenser water
+
+
+class ScheduleError(ValueError):
+    """A horizon that cannot be met. `step` is the first that fails, counted from 0, and `cause` is why."""
+
+    def __init__(self, step: int, cause: str) -> None:
+        super().__init__(step, cause)
+        self.step, self.cause = step, cause
+
+    def __str__(self) -> str:
+        return f"The schedule fails at step {self.step}, counting from 0: {self.cause}"
+
+
+class Coupling(NamedTuple):
+    """What the chillers share, such as a tower. A horizon's `plant` then only estimates a set's cost.
+
+    Attributes:
+        hourly: Each step's best dispatch.
+        solve_sets: From some steps, their running chillers and their loads to the whole dispatch.
+    """
+
+    hourly: Solution
+    solve_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], Solution]
+
+    @property
+    def power(self) -> np.ndarray:
+        """The shared power at each step's best."""
+        return np.nan_to_num(self.hourly.power - self.hourly.chiller_power.sum(1))
+
+    def solve(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray) -> Solution:
+        """The planner takes the power that was found for its bound."""
+        found = (
+            jax.tree.map(lambda v: v[steps], self.hourly) if on is None else self.solve_sets(steps, on, loads)
+        )
+        return dataclasses.replace(found, lower_bound=found.power)
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """Arrays are `[T]`, `[T, n]` or `[n]`. The plant is `[n]` or `[T, n]`.
+
+    Attributes:
+        locked: For how many steps each chiller must stay as it is at the start.
+    """
+
+    plant: Plant
+    demand: np.ndarray
+    price: np.ndarray
+    min_on: np.ndarray
+    max_on: np.ndarray
+    available: np.ndarray
+    must_run: np.ndarray
+    min_up: np.ndarray
+    min_down: np.ndarray
+    start_cost: np.ndarray
+    initially_on: np.ndarray
+    locked: np.ndarray
+    split: str
+    coupling: Coupling | None = None
+
+    def first(self, steps: int) -> "Horizon":
+        by_step = ("demand", "price", "min_on", "max_on", "available", "must_run")
+        cut: dict[str, Any] = {name: getattr(self, name)[:steps] for name in by_step}
+        return dataclasses.replace(self, plant=self.plant_in(slice(steps)), **cut)
+
+    def plant_in(self, steps: Any) -> Plant:
+        return jax.tree.map(lambda values: values[steps] if values.ndim == 2 else values, self.plant)
+
+    @property
+    def links_steps(self) -> bool:
+        """Whether what runs in one step bears on the next."""
+        return bool(
+            max(self.min_up.max(), self.min_down.max()) > 1 or self.start_cost.any() or self.locked.any()
+        )
+
+    def solve(self, steps: np.ndarray, on: np.ndarray | None = None, loads: Any = None) -> Solution:
+        """The optimum of these steps, always served: with exactly the chillers `on`, or else with any.
+
+        `loads` take the place of the steps' demands.
+        """
+        loads = self.demand[steps] if loads is None else loads
+        if self.coupling:
+            return self.coupling.solve(steps, on, loads)
+        return self.in_batches(steps, on, loads, lambda solution: solution)
+
+    def power_at(self, steps: np.ndarray, on: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        return self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
+
+    def in_batches(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray, keep: Callable) -> Any:
+        """What `keep` takes from the chillers' own solution."""
+        parts = []
+        for rows in np.array_split(np.arange(len(steps)), -(-len(steps) // ROWS_AT_ONCE)):
+            names = ("min_on", "max_on", "available", "must_run")
+            limits: dict[str, Any] = {name: getattr(self, name)[steps[rows]] for name in names}
+            if on is not None:
+                limits = {"available": on[rows], "must_run": on[rows]}
+            options = {"split": self.split, "infeasible": "serve", "solver": BranchAndBound(), **limits}
+            parts.append(keep(solve_exactly(self.plant_in(steps[rows]), loads[rows], **options)))
+        return jax.tree.map(lambda *values: np.concatenate(values), *parts)
+
+    def with_locks_as_limits(self) -> "Horizon":
+        is_locked = np.arange(len(self.demand))[:, None] < self.locked
+        available, must_run = (
+            self.available & ~(is_locked & ~self.initially_on),
+            self.must_run | (is_locked & self.initially_on),
+        )
+        return dataclasses.replace(self, available=available, must_run=must_run)
+
+    def with_shared_power(self) -> "Horizon":
+        """An estimate with no coupling, whose shared power follows the load."""
+        if self.coupling is None:
+            return self
+        per_load = self.coupling.power / np.maximum(self.coupling.hourly.load.sum(1), 1e-300)
+        fields = {name: getattr(self.plant, name) for name in FIELDS}
+        margin = COUPLED_MARGIN * (fields["plr_max"] - fields["plr_min"])
+        fields["linear"] = fields["linear"] + per_load[:, None] * fields["capacity"]
+        fields |= {"plr_min": fields["plr_min"] + margin, "plr_max": fields["plr_max"] - margin}
+        return dataclasses.replace(self, plant=unchecked_plant(fields, self.plant.names), coupling=None)
+
+    def failure(self, hourly: Solution, step: int) -> ScheduleError:
+        """Why that step has no steady dispatch."""
+        demand, load = self.demand[step], float(np.sum(self.plant_in(step).capacity * hourly.plr[step]))
+        mend = " Serving it would carry on."
+        causes = {
+            Status.UNMET: f"its demand of {demand:g} is more than the {load:g} that the plant can "
+            f"deliver.{mend}",
+            Status.CYCLING: (
+                f"no set of chillers runs steadily at its demand of {demand:g}; the next load up is "
+                f"{load:g}.{mend}"
+            ),
+            Status.INVALID: f"its demand is {demand:g}, which is not valid, or a chiller is unsound "
+            f"in it.{mend}",
+            Status.INFEASIBLE: "its limits on which chillers run, and on how many, contradict each other.",
+        }
+        cause = causes.get(
+            Status(hourly.status[step]), "no dispatch for it was found within the solver's budget."
+        )
+        return ScheduleError(step, cause)
+
+    def starts(self, on: np.ndarray) -> np.ndarray:
+        return (on & ~np.vstack([self.initially_on, on[:-1]])).sum(0)
+
+    def bans(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where a start would run into an outage, and where a stop would outlast the need to run."""
+        step = np.arange(len(self.demand))[:, None]
+
+        def within(events: np.ndarray, steps: np.ndarray) -> np.ndarray:
+            following = np.minimum.accumulate(np.where(events, step, np.inf)[::-1])[::-1]
+            return following - step < steps
+
+        return within(~self.available, self.min_up), within(self.must_run, self.min_down)
+
+
+def horizon_of(
+    plant: Plant, demands: Any, split: str, initial_steps: Any, max_on: Any, **given: Any
+) -> Horizon:
+    if not isinstance(plant, Plant):
+        raise TypeError(
+            f"plant must be a Plant, not {plant!r:.60}. For a plant file, pass read_plant(path).at()."
+        )
+    demand, chillers = np.asarray(as_floats("demands", demands), float), plant.shape[-1]
+    if demand.ndim != 1 or plant.shape[:-1] not in ((), (1,), demand.shape):
+        raise ValueError(
+            f"schedule takes demands of the shape [T] and a plant of the shape [n] or [T, n], but they are "
+            f"{list(demand.shape)} and {list(plant.shape)}."
+        )
+    if len(demand) > MAX_STEPS:
+        raise ValueError(
+            f"A schedule has at most {MAX_STEPS:,} steps, and this has {len(demand):,}. Split it."
+        )
+
+    def shaped(name: str, values: Any, *shape: int) -> np.ndarray:
+        try:
+            return np.broadcast_to(np.asarray(values), shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} has the shape {list(np.shape(values))}. Give one value, or {list(shape)}."
+            ) from None
+
+    def amount(name: str, values: Any, size: int) -> np.ndarray:
+        values = shaped(name, values, size).astype(float)
+        wrong = ~((values >= 0) & (values < np.inf))
+        if name == "price" and len(values) == len(demand):
+            wrong &= np.isfinite(demand)
+        if wrong.any():
+            raise ValueError(
+                f"{name} is {values[wrong][0]:g} at index {wrong.argmax()}, "
+                "but must be a number, not negative."
+            )
+        return np.nan_to_num(values)
+
+    def steps(name: str, values: Any) -> np.ndarray:
+        values = np.minimum(np.asarray(as_counts(name, values)), 10 * MAX_STEPS)
+        return amount(name, values, chillers).astype(int)
+
+    def flags(name: str, *shape: int) -> np.ndarray:
+        return shaped(name, as_flags(name, given[name], chillers), *shape)
+
+    up, down = (np.maximum(steps(name, given[name]), 1) for name in ("min_up", "min_down"))
+    on = flags("initially_on", chillers)
+    lasted = np.maximum(up, down) if initial_steps is None else steps("initial_steps", initial_steps)
+    whole = jax.tree.map(lambda values: np.broadcast_to(np.asarray(values, float), plant.shape), plant)
+    return Horizon(
+        plant=jax.tree.map(lambda values: values[0], whole) if plant.shape[:-1] == (1,) else whole,
+        demand=demand,
+        price=amount("price", as_floats("price", given["price"]), len(demand)),
+        min_on=shaped("min_on", as_counts("min_on", given["min_on"]), len(demand)),
+        max_on=shaped("max_on", as_counts("max_on", chillers if max_on is None else max_on), len(demand)),
+        available=flags("available", len(demand), chillers),
+        must_run=flags("must_run", len(demand), chillers),
+        min_up=up,
+        min_down=down,
+        start_cost=amount("start_cost", as_floats("start_cost", given["start_cost"]), chillers),
+        initially_on=on,
+        locked=np.maximum(np.where(on, up, down) - lasted, 0),
+        split=split,
+    )
