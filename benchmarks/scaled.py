@@ -15,4 +15,4 @@ from cnojax.solvers.scaling import Units, scale
 def scaled_cases(plant: cnojax.Plant, demands: Any, max_on: Any = None) -> tuple[Case, Units]:
     inputs, (cases,) = line_up(plant, demands, max_on, 0, True, False, None)
     lanes = jax.tree.map(lambda v: in_lanes(jnp.asarray(v), (cases,), None), inputs)
-    return scale(lanes, None, False)[:2]
+    return scale(lanes, False)[:2]

@@ -32,6 +32,7 @@ from .frames import stage as stage
 from .frames import study as study
 from .operation.totals import Totals as Totals
 from .operation.usage import Usage as Usage
+from .operation.whole_plant import solve_plant as solve_plant
 from .operation.whole_plant import solve_tower as solve_tower
 from .plant import Plant as Plant
 from .plant import example_plant as example_plant
@@ -45,8 +46,8 @@ from .solution import Stats as Stats
 from .solution import Status as Status
 from .solvers.settings import CNO as CNO
 from .solvers.settings import BranchAndBound as BranchAndBound
-from .staging.design import Stage as Stage
-from .staging.design import StageTable as StageTable
+from .staging.chart import Stage as Stage
+from .staging.chart import StageTable as StageTable
 from .staging.replay import Replay as Replay
 from .staging.replay import StagingChart as StagingChart
 from .studies.results import Study as Study

@@ -63,7 +63,9 @@ class Solution(eqx.Module):
         ok: Whether the case has a dispatch.
         unmet: Demand that is not delivered; 0 except under `infeasible="serve"`.
         duty: The fraction of the time that the dispatch runs; 1 except under `infeasible="serve"`.
-        controls: From `solve_system`, a dict of each control's values; NaN where there is no dispatch.
+        stats: The work done on each case.
+        controls: A dict of each control's values, if there are any; NaN where there is no dispatch.
+        end_uses: For a `PlantModel`, a dict of the parts that sum to `power`, as in `evaluate`.
     """
 
     power: Float[Array, "*batch"]
@@ -81,6 +83,7 @@ class Solution(eqx.Module):
     stats: Stats
     controls: Any = None
     _names: tuple[str, ...] | None = eqx.field(static=True, default=None, repr=False)
+    end_uses: Any = None
 
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> "pd.DataFrame":
         """A row for each case, with its `status` by name, any controls, and `plr_NAME` for each chiller.

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cnojax
+from benchmarks import published
 from benchmarks.audit import claims
 from benchmarks.audit.cases import CURVE as CURVE
 from benchmarks.audit.cases import solve_cases as solve_cases
@@ -45,7 +46,7 @@ def case_of(plant, demand, **constraints):
 
 
 def paper_cases():
-    rows = read_rows(SHARED / "data" / "paper" / "cases.csv")
+    rows = published.paper_cases()
     return [
         case_of(cnojax.example_plant(row["plant"]), float(row["demand_rt"]), max_on=int(row["max_on"]))
         | {"best_kw": float(row["best_kw"])}

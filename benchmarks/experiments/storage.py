@@ -16,6 +16,7 @@ from benchmarks.tables import Result, duration, percent, table
 from cnojax.billing.account import Account
 from cnojax.frames import as_loads, as_model
 from cnojax.scheduling.timed import Timing, schedule_loads
+from cnojax.series.limits import Limits
 from cnojax.studies.tank import plain_rule
 
 TARIFF = ROOT.parent / "shared" / "data" / "field" / "tariffs" / "sce_gs2_tou.json"
@@ -34,8 +35,8 @@ def day_ahead(**timing: Any) -> cnojax.Schedule:
     return cnojax.schedule(plant, demands, price=price, storage=tank_for(plant), demand_charge=2, **timing)
 
 
-def different_chillers(chillers: int, seed: int = 0) -> cnojax.Schedule:
-    """48 steps with minimum times of 24."""
+def different_chillers(chillers: int, seed: int = 0) -> dict[str, Any]:
+    """`schedule`'s arguments for 48 steps with minimum times of 24."""
     rng, twenty = np.random.default_rng(seed), cnojax.example_plant("twenty")
     size, draw = rng.uniform(0.85, 1.15, (2, chillers))
     curve = {
@@ -48,7 +49,7 @@ def different_chillers(chillers: int, seed: int = 0) -> cnojax.Schedule:
         * (0.5 + 0.25 * np.sin(np.arange(48) / 48 * 2 * np.pi))
         * rng.uniform(0.95, 1.05, 48)
     )
-    return cnojax.schedule(plant, demands, min_up=24, min_down=24, start_cost=50)
+    return {"plant": plant, "demands": demands, "min_up": 24, "min_down": 24, "start_cost": 50}
 
 
 def year(name: str, timing: Timing) -> dict[str, float]:
@@ -59,8 +60,10 @@ def year(name: str, timing: Timing) -> dict[str, float]:
     model = as_model(plant, series)
     tariff = cnojax.read_tariff(TARIFF if TARIFF.exists() else ROOT / "configs" / "sample_tariff.json")
     loads = dataclasses.replace(as_loads(series, model), tariff=tariff)
-    seconds, (found, _) = once(lambda: schedule_loads(model, loads, timing, serve=True, tank=tank_for(plant)))
-    ruled = dataclasses.replace(loads, demand=plain_rule(model, loads, tank_for(plant), None)[0])
+    seconds, (found, _) = once(
+        lambda: schedule_loads(model, loads, timing, Limits(), serve=True, tank=tank_for(plant))
+    )
+    ruled = dataclasses.replace(loads, demand=plain_rule(model, loads, Limits(), tank_for(plant), None)[0])
     account = Account(loads, None)
     rule, none = (
         account.added(cnojax.solve_loads(model, each, infeasible="serve").power)[0] for each in (ruled, loads)
@@ -80,7 +83,7 @@ def run(repeats: int, years: list[str]) -> dict[str, Any]:
     }
     for chillers in (11, 12, 20):
         name = f"{chillers} different chillers, no tank, 48 steps with minimum times of 24"
-        works[name] = functools.partial(different_chillers, chillers)
+        works[name] = functools.partial(cnojax.schedule, **different_chillers(chillers))
     timed = side_by_side(works, repeats)
     return {
         "excess": (np.array([each.cost for each in found]) / optima[:, 0] - 1).tolist(),

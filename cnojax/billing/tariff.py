@@ -1,15 +1,18 @@
-"""A utility's rate, and the bill that it makes of a series of power."""
+"""A utility's rate, and the meter that it makes on a timeline."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from cnojax.series.steps import HOUR, Times, measure_steps
+from cnojax.billing.meter import Bill, Blocks, DemandCharges, Meter, Windows
+from cnojax.plant import as_floats, is_at_hand
+from cnojax.series.steps import HOUR
+from cnojax.series.timeline import Timeline, timeline_of
 
-Rows = Float[np.ndarray, " rows"]
 YEAR = 12  # months
 
 
@@ -21,17 +24,6 @@ class Tiers(NamedTuple):
     daily: tuple[bool, ...]
     per_kw: tuple[bool, ...]
 
-    def edges(self, days: float, peak: float) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            tops = np.array(self.tops) * np.where(self.daily, days, 1) * np.where(self.per_kw, peak, 1)
-        return np.maximum.accumulate([0, *np.nan_to_num(tops[:-1]), np.inf])
-
-    def cost(self, amount: float, days: float = 1, peak: float = 1) -> float:
-        return float(np.diff(np.minimum(self.edges(days, peak), amount)) @ self.rates)
-
-    def last_rate(self, amount: float, days: float = 1, peak: float = 1) -> float:
-        return self.rates[np.searchsorted(self.edges(days, peak)[1:], amount)]
-
 
 class Periods(NamedTuple):
     """`schedule` has the period of each hour of each month, on weekdays and then on weekends."""
@@ -39,9 +31,15 @@ class Periods(NamedTuple):
     tiers: tuple[Tiers, ...]
     schedule: Int[np.ndarray, "2 12 24"]
 
-    def at(self, times: pd.DatetimeIndex) -> Int[np.ndarray, " rows"]:
-        parts = pd.Series(times).dt
-        return self.schedule[1 * (parts.day_of_week >= 5), parts.month - 1, parts.hour]
+    def at(self, timeline: Timeline) -> Int[np.ndarray, " rows"]:
+        if len(self.tiers) == 1:
+            return np.zeros(len(timeline.hours), int)
+        times = pd.Series(timeline.dates("A tariff")).dt
+        return self.schedule[(times.day_of_week >= 5).astype(int), times.month - 1, times.hour]
+
+
+def flat_rate(rate: float) -> Periods:
+    return Periods((Tiers((rate,), (np.inf,), (False,), (False,)),), np.zeros((2, YEAR, 24), int))
 
 
 class Ratchet(NamedTuple):
@@ -50,23 +48,6 @@ class Ratchet(NamedTuple):
     share: tuple[float, ...]
     counted: tuple[bool, ...]
     span: int
-
-
-@dataclass(frozen=True, eq=False)
-class Bill:
-    """Without fixed charges and taxes.
-
-    Attributes:
-        demand: `monthly_demand`, on each month's peak, and `time_of_use_demand`, on each period's.
-        months: A row for each month, with its kWh, its peak and those charges.
-    """
-
-    energy: float
-    demand: float
-    total: float
-    monthly_demand: float
-    time_of_use_demand: float
-    months: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,119 +70,107 @@ class Tariff:
             len(set(each.rates)) == 1 for part in structures for each in part.tiers
         )
 
+    def on(self, index: pd.DatetimeIndex, peaks: Any = None) -> Meter:
+        """A meter for rows that start at these times. Its `bill` and `prices` are plain JAX.
+
+        Args:
+            index: In the tariff's local time, or with its zone.
+            peaks: The kW that the first month has paid for already, and is not billed for again. One number
+                holds for every demand charge. A dict has the "monthly" peak, and each time-of-use period's
+                by its number in the rate.
+        """
+        return meter_of(self, timeline_of(index), peaks)
+
     def bill(self, power: pd.Series) -> Bill:
         """For a meter's mean kW in steps that start at the times of its index. An export earns nothing."""
-        if not isinstance(power, pd.Series) or not isinstance(power.index, pd.DatetimeIndex):
+        if not isinstance(power, pd.Series):
             raise TypeError(
-                "A bill needs a Series of kW with a DatetimeIndex, since rates go by the calendar."
+                "This takes a Series with a DatetimeIndex. For arrays, use tariff.on(index).bill."
             )
-        if power.index.hasnans:
-            raise ValueError("A bill needs a time for each row.")
-        kw = power.to_numpy(float, na_value=np.nan)
+        timeline, kw = timeline_of(power.index), power.to_numpy(float, na_value=np.nan)
         if not np.isfinite(kw).all():
             raise ValueError(f"The power at {power.index[np.isfinite(kw).argmin()]} is not a number.")
-        clock = seconds_of(power.index.tz_localize(None))
-        offsets = None if power.index.tz is None else clock - seconds_of(power.index.tz_convert(None))
-        if len(np.unique(clock)) < 2:
-            raise ValueError("A bill needs at least two different times, to tell how long a row lasts.")
-        return Billing(self, clock, measure_steps(Times(clock, offsets)).hours).bill(kw)
+        *totals, months = vars(meter_of(self, timeline).bill(kw)).values()
+        return Bill(*map(float, totals), months=pd.DataFrame(months, timeline.months()[1].rename("month")))
 
 
-def seconds_of(times: pd.DatetimeIndex) -> Rows:
-    return times.to_numpy().astype("datetime64[ms]").astype(float) / 1000
-
-
-class Windows:
-    """Demand is the mean power in a window of the clock. A row that is as long is its own."""
-
-    def __init__(self, clock: Rows | None, hours: Rows, length: float | None) -> None:
-        self.of_row = np.arange(len(hours))
-        if length and clock is not None:
-            slot = np.where(
-                hours < length * (1 - 1e-9), (clock + 1e-3) // (HOUR * length), -0.5 - self.of_row
-            )
-            self.of_row = pd.factorize(slot, use_na_sentinel=False)[0]
-        self.share = hours / np.bincount(self.of_row, hours)[self.of_row]
-        self.first_row = np.unique(self.of_row, return_index=True)[1]
-
-    def means(self, kw: Rows) -> np.ndarray:
-        return np.bincount(self.of_row, self.share * kw)
-
-
-class Peak(NamedTuple):
-    """One charge on the greatest of some windows, in the month with that place among the bill's."""
-
-    month: int
-    tiers: Tiers
-    windows: Int[np.ndarray, " some"]
-    is_monthly: bool
-
-
-class Billing:
-    """A tariff on one series of rows, which start at `clock` seconds by the local time."""
-
-    def __init__(self, tariff: Tariff, clock: Rows, hours: Rows) -> None:
-        self.tariff, self.hours, times = tariff, hours, pd.to_datetime(clock, unit="s")
-        structures = [each for each in (tariff._energy, tariff._time_of_use) if each is not None]
-        if np.median(hours) > 1.001 and any(
-            (each.schedule != each.schedule[:1, :, :1]).any() for each in structures
-        ):
-            raise ValueError(
-                f"The rates of {tariff.name} change by the hour, but the rows last {np.median(hours):g} h."
-            )
-        self.month, months = times.to_period("M").factorize(sort=True)
-        self.months = pd.PeriodIndex(months)
-        self.period = tariff._energy and tariff._energy.at(times)
-        self.windows = Windows(clock, hours, tariff._window_hours)
-        self.peaks, first = [], self.windows.first_row
-        for periods in (tariff._monthly, tariff._time_of_use):
-            if periods is not None:
-                groups = pd.Series(first).groupby([self.month[first], periods.at(times[first])]).indices
-                self.peaks += [
-                    Peak(month, periods.tiers[period], windows, periods is tariff._monthly)
-                    for (month, period), windows in groups.items()  # ty: ignore[not-iterable]
-                ]
-
-    def bill(self, kw: Rows) -> Bill:
-        kw, count = np.maximum(kw, 0), len(self.months)
-        means, (kwh, peak) = self.windows.means(kw), self.monthly_use(kw)
-        floors, charges = self.ratchet_floors(peak), np.zeros((2, count))
-        for each in self.peaks:
-            billed = max(means[each.windows].max(), floors[each.month] * each.is_monthly)
-            charges[1 - each.is_monthly, each.month] += each.tiers.cost(billed)
-        # Tiers go by the whole month's energy, which its periods share in proportion.
-        energy = np.bincount(
-            self.month, kw * self.hours * self.energy_rates(kwh, peak, marginal=False), count
+def meter_of(tariff: Tariff, timeline: Timeline, peaks: Any = None, spot_price: Any = None) -> Meter:
+    """With a `spot_price` for each row, an export earns that price."""
+    by_hour = [each.schedule for each in (tariff._energy, tariff._time_of_use) if each is not None]
+    if timeline.step > 1.001 and any((schedule != schedule[:1, :, :1]).any() for schedule in by_hour):
+        raise ValueError(
+            f"The rates of {tariff.name} change by the hour, but the rows last {timeline.step:g} h."
         )
-        columns = {"energy": energy, "monthly_demand": charges[0], "time_of_use_demand": charges[1]}
-        months = pd.DataFrame({"kwh": kwh, "peak_kw": peak} | columns, self.months.rename("month"))
-        totals = energy.sum(), charges.sum(), energy.sum() + charges.sum(), *charges.sum(1)
-        return Bill(*map(float, totals), months=months)
+    (month, months), energy = timeline.months(), tariff._energy or flat_rate(0)
+    blocks, windows = blocks_of(energy.tiers), windows_of(timeline, tariff._window_hours, month)
+    daily, per_kw = (padded([getattr(t, name)[:-1] for t in energy.tiers], 0) for name in ("daily", "per_kw"))
+    days = np.array([getattr(each, "days_in_month", 1) for each in months])
+    tops = blocks.tops * np.where(daily, days[:, None, None], 1)
+    return Meter(
+        hours=timeline.hours,
+        month=month,
+        period=energy.at(timeline),
+        spot_price=np.zeros(len(month)) if spot_price is None else spot_price,
+        energy=Blocks(blocks.rates, np.where(per_kw, np.inf, tops)),
+        kwh_per_kw=np.where(per_kw, tops, np.inf),
+        windows=windows,
+        charges=demand_charges(tariff, timeline, windows, peaks),
+        ratchet=ratchet_shares(tariff._ratchets, months) if tariff._ratchets else None,
+        nets_exports=spot_price is not None,
+    )
 
-    def monthly_use(self, kw: Rows) -> tuple[np.ndarray, np.ndarray]:
-        np.maximum.at(
-            peak := np.zeros(len(self.months)), self.month[self.windows.first_row], self.windows.means(kw)
-        )
-        return np.bincount(self.month, kw * self.hours), peak
 
-    def energy_rates(self, kwh: np.ndarray, peak: np.ndarray, marginal: bool) -> Rows:
-        """Each row's mean price of a kWh, or that of its next one."""
-        if (energy := self.tariff._energy) is None:
-            return np.zeros(len(self.hours))
+def padded(rows: Sequence[Sequence[float]], filler: float) -> np.ndarray:
+    width = max(map(len, rows))
+    return np.array([[*row, *[filler] * (width - len(row))] for row in rows], float)
 
-        def rate(tiers: Tiers, used: float, *month: float) -> float:
-            return tiers.last_rate(used, *month) if marginal or not used else tiers.cost(used, *month) / used
 
-        each_month = zip(kwh, (month.days_in_month for month in self.months), peak, strict=True)
-        return np.array([[rate(tiers, *month) for tiers in energy.tiers] for month in each_month])[
-            self.month, self.period
-        ]
+def blocks_of(periods: Sequence[Tiers]) -> Blocks:
+    return Blocks(padded([t.rates for t in periods], 0), padded([t.tops[:-1] for t in periods], np.inf))
 
-    def ratchet_floors(self, peak: np.ndarray) -> np.ndarray:
-        """The least demand that each month is billed for. Months before the first count as none."""
-        number = np.array([YEAR * month.year + month.month - 1 for month in self.months])
-        floors, ago = np.zeros(len(peak)), number[:, None] - number
-        for share, counted, span in self.tariff._ratchets:
-            recalled = (ago > 0) & (ago <= span) & np.array(counted)[number % YEAR]
-            floors = np.maximum(floors, np.array(share)[number % YEAR] * (recalled * peak).max(1))
-        return floors
+
+def windows_of(timeline: Timeline, length: float | None, month: np.ndarray) -> Windows:
+    """Fixed windows of the clock, of so many hours. A row that is as long is its own."""
+    (clock, hours), of_row = timeline, np.arange(len(month))
+    if length and clock is not None:
+        slot = np.where(hours < length * (1 - 1e-9), (clock + 1e-3) // (HOUR * length), -0.5 - of_row)
+        of_row = pd.factorize(slot, use_na_sentinel=False)[0]
+    first_row = np.unique(of_row, return_index=True)[1]
+    return Windows(of_row, hours / np.bincount(of_row, hours)[of_row], month[first_row])
+
+
+def demand_charges(tariff: Tariff, timeline: Timeline, windows: Windows, peaks: Any) -> DemandCharges:
+    """One for each month and period that has a window."""
+    first_row, found = np.unique(windows.of_row, return_index=True)[1], []
+    for periods, is_monthly in ((tariff._monthly or flat_rate(0), True), (tariff._time_of_use, False)):
+        if periods is not None:
+            groups: dict = (
+                pd.Series(first_row).groupby([windows.month, periods.at(timeline)[first_row]]).indices
+            )
+            found += [
+                ("monthly" if is_monthly else period, periods.tiers[period], month, own)
+                for (month, period), own in groups.items()
+            ]
+    names, tiers, months, members = zip(*found, strict=True)
+    known = ["monthly", *range(len(tariff._time_of_use.tiers) if tariff._time_of_use else 0)]
+    given = peaks if isinstance(peaks, Mapping) else dict.fromkeys(known, 0 if peaks is None else peaks)
+    if unknown := [name for name in given if name not in known]:
+        raise ValueError(f"peaks names {unknown[0]!r}, but the demand charges of {tariff.name} are {known}.")
+    paid = as_floats("peaks", [given.get(n, 0) if m == 0 else 0 for n, m in zip(names, months, strict=True)])
+    if paid.ndim > 1 or (is_at_hand(paid) and not np.all((paid >= 0) & (paid < np.inf))):
+        raise ValueError(f"peaks is {peaks!r:.60}, but each must be one number of kW, not negative.")
+    charge = np.repeat(np.arange(len(members)), list(map(len, members)))
+    is_monthly = np.array([name == "monthly" for name in names])
+    return DemandCharges(
+        blocks_of(tiers), np.array(months), is_monthly, paid, charge, np.concatenate(members)
+    )
+
+
+def ratchet_shares(ratchets: Sequence[Ratchet], months: pd.Index) -> np.ndarray:
+    number = np.array([YEAR * month.year + month.month - 1 for month in months])
+    ago, of_year = number[:, None] - number, number % YEAR
+    each = (
+        np.array(share)[of_year, None] * ((ago > 0) & (ago <= span) & np.array(counted)[of_year])
+        for share, counted, span in ratchets
+    )
+    return np.max(list(each), axis=0)

@@ -1,6 +1,7 @@
 """`cnojax check`."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +51,7 @@ def check(
         return check_library(path, library, chillers, weather, json, units)
     model = inputs.open_model(plant, chillers, files)
     checked, shown = checkup.check(model, **weather), units_for(model, units)
-    tell_all(checked.notes, [])
+    tell_all(checked.notes, [], shown.restate)
     if json:
         print_json(dataclasses.asdict(checked))
         return DONE
@@ -61,7 +62,7 @@ def check(
     say(
         f"Without {checked.largest}, its largest chiller, it {describe(checked.reach_without_largest, shown)}"
     )
-    print_findings(checked.chillers)
+    print_findings(checked.chillers, shown)
     return DONE
 
 
@@ -88,16 +89,14 @@ def check_library(
     if json:
         print_json({"unit": "kW", "chillers": [dataclasses.asdict(c) for c in checked], "refused": refused})
         return DONE
-    print_chillers(checked, units_for(PlantModel((), "kW"), units), units)
-    print_findings(checked)
+    print_chillers(checked, shown := units_for(PlantModel((), "kW"), units), units)
+    print_findings(checked, shown)
     for name, cause in refused.items():
         say(f"Refused: {name}: {cause}")
     return DONE
 
 
-def print_chillers(
-    chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]", shown: "Units", units: str | None
-) -> None:
+def print_chillers(chillers: "Sequence[ChillerCheck]", shown: "Units", units: str | None) -> None:
     unit, efficiency = shown.cooling_unit, efficiency_unit(units)
     headers = [
         "Chiller",
@@ -121,11 +120,11 @@ def print_chillers(
     print_table(headers, rows, numeric=range(1, 6))
 
 
-def print_findings(chillers: "tuple[ChillerCheck, ...] | list[ChillerCheck]") -> None:
+def print_findings(chillers: "Sequence[ChillerCheck]", shown: "Units") -> None:
     print()
     for chiller in chillers:
         for finding in chiller.findings:
-            say(f"{chiller.name}: {finding}")
+            say(f"{chiller.name}: {shown.restate(finding)}")
         if chiller.cubic_error:
             say(
                 f"{chiller.name}: a cubic misses its model by up to "

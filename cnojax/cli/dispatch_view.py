@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from cnojax.cli.terminal import print_table
-from cnojax.equipment.model import PlantModel, plant_at
+from cnojax.equipment.model import PlantModel, is_coupled, plant_at
 from cnojax.files.tables.writing import write_table
-from cnojax.operation.display import Units, units_for
-from cnojax.operation.loading import run_of
+from cnojax.operation.display import Units
+from cnojax.operation.loading import operation_of
 from cnojax.operation.totals import Totals, add_up
 from cnojax.series.loads import Loads, load_columns, rows_of
 from cnojax.solution import Solution, Status
@@ -43,36 +43,40 @@ class Shown:
     solution: Solution
     from_file: bool
     out: Path | None
-    units: Units | None = None
-
-    @property
-    def shown_in(self) -> Units:
-        return self.units or units_for(self.model)
+    units: Units
 
     @functools.cached_property
     def totals(self) -> Totals:
         return add_up(self.solution, self.loads.hours)
 
     @property
-    def tower_kwh(self) -> float | None:
-        fan = run_of(self.solution).fan
-        return None if fan is None else float(np.nansum(fan * self.loads.hours))
+    def component_kwh(self) -> dict[str, float]:
+        end_uses, hours = self.solution.end_uses, self.loads.hours
+        return {each.name: float(np.nansum(end_uses[each.name] * hours)) for each in self.model.components}
 
-    def write(self) -> None:
+    @property
+    def component_columns(self) -> dict[str, np.ndarray]:
+        """The weather that the components need, the temperatures that they settle, and their power."""
+        components, (_, _, end_uses, controls) = self.model.components, operation_of(self.solution)
+        weather = {name: getattr(self.loads, name) for each in components for name in each.needs}
+        columns = {f"{name}_c": values for name, values in (weather | controls).items()}
+        return columns | {f"{each.name}_kw": end_uses[each.name] for each in components}
+
+    def write(self, **more_columns: np.ndarray) -> None:
         if self.out is not None:
-            write_table(self.out, dispatch_table(self.loads, self.solution, self.model.names))
+            write_table(self.out, dispatch_table(self).assign(**more_columns))
 
     def print(self) -> None:
-        loads, solution, rows, names = self.loads, self.solution, self.totals.rows, self.model.names
+        solution, rows, names = self.solution, self.totals.rows, self.model.names
         shows_rows = not self.from_file or (self.out is None and rows <= MOST_ROWS_SHOWN)
         if shows_rows:
-            print_cases(loads, solution, names, self.shown_in)
+            print_cases(self)
         if not self.from_file and rows == 1 and solution.on.any():
             print()
-            print_chillers(self.shown_in, solution, names)
+            print_chillers(self.units, solution, names)
         if self.from_file:
             print(end="\n" if shows_rows else "")
-            print_totals(self.totals, self.shown_in, self.tower_kwh)
+            print_totals(self)
         if self.out is not None:
             print(f"Wrote {counted(rows, 'row')} to {plain(str(self.out))}")
         elif not shows_rows:
@@ -84,19 +88,18 @@ class Shown:
             "chillers": list(self.model.names),
             **dataclasses.asdict(self.totals),
         }
-        if self.tower_kwh is not None:
-            document["tower_kwh"] = self.tower_kwh
+        document |= {f"{name}_kwh": kwh for name, kwh in self.component_kwh.items()}
         if self.out is None or not self.from_file:
-            document["cases"] = case_documents(self.loads, self.solution)
+            document["cases"] = case_documents(self)
         return document
 
     def advice(self, optimised: bool = True) -> Iterator[str]:
         """For each status that needs attention: how often, where first, and what to try."""
-        loads, units = self.loads, self.shown_in
-        unit = units.cooling_unit
+        loads, units = self.loads, self.units
+        unit, is_provable = units.cooling_unit, optimised and not is_coupled(self.model)
         for status, advice in ADVICE.items():
             rows = np.flatnonzero(self.solution.status == status)
-            if not len(rows) or (status == Status.FEASIBLE and (not optimised or self.model.condenser_loop)):
+            if not len(rows) or (status == Status.FEASIBLE and not is_provable):
                 continue
             row = rows_of(loads, rows[0])
             first = f"{units.cooling(row.demand):g} {unit}" if np.isfinite(row.demand) else "no number"
@@ -107,22 +110,17 @@ class Shown:
                 if len(rows) > 1
                 else first
             )
-            if status in (Status.INFEASIBLE, Status.UNMET) and optimised and not self.model.condenser_loop:
-                plant = plant_at(self.model, *row.temperatures)
+            if status in (Status.INFEASIBLE, Status.UNMET) and is_provable:
+                plant = plant_at(self.model, row.temperatures)
                 least, most = np.min(plant.capacity * plant.plr_min), np.sum(plant.capacity * plant.plr_max)
                 least, most = units.cooling(least), units.cooling(most)
                 advice = f"The whole plant runs from {least:g} to {most:g} {unit}. {advice}"
             yield f"{status.name}: {found}. {advice}"
 
 
-def tower_columns(loads: Loads, solution: Solution) -> dict[str, np.ndarray]:
-    _, _, fan, condenser = run_of(solution)
-    columns = {"wet_bulb_c": loads.wet_bulb, "condenser_c": condenser, "tower_kw": fan}
-    return {name: values for name, values in columns.items() if values is not None and fan is not None}
-
-
-def dispatch_table(loads: Loads, solution: Solution, chillers: Sequence[str]) -> pd.DataFrame:
+def dispatch_table(shown: Shown) -> pd.DataFrame:
     """A dispatch file. A row with no dispatch has empty cells, so that it cannot pass for all off."""
+    loads, solution, chillers = shown.loads, shown.solution, shown.model.names
     frame, unmet = solution.to_frame(names=chillers), f"unmet_{header_suffix(loads.unit)}"
     figures = {
         "chillers_on": solution.on.sum(axis=-1),
@@ -133,14 +131,22 @@ def dispatch_table(loads: Loads, solution: Solution, chillers: Sequence[str]) ->
     columns = load_columns(loads) | {"power_kw": frame["power"], "status": frame["status"]}
     columns |= {name: np.where(solution.ok, values, np.nan) for name, values in figures.items()}
     ratios = frame[[f"plr_{name}" for name in chillers]]
-    return pd.concat([pd.DataFrame(columns | tower_columns(loads, solution)), ratios], axis=1)
+    return pd.concat([pd.DataFrame(columns | shown.component_columns), ratios], axis=1)
 
 
 def figure(value: Any, digits: int = 2) -> str:
     return f"{value:.{digits}f}" if math.isfinite(value) else "-"
 
 
-def print_cases(loads: Loads, solution: Solution, names: Sequence[str], units: Units) -> None:
+def print_cases(shown: Shown) -> None:
+    loads, solution, names, units = shown.loads, shown.solution, shown.model.names, shown.units
+    figures = {f"Demand ({units.cooling_unit})": units.cooling(loads.demand), "Power (kW)": solution.power}
+    figures |= {f"{each.title} (kW)": solution.end_uses[each.name] for each in shown.model.components}
+    for name, values in operation_of(solution).controls.items():
+        figures[f"{name.replace('_', ' ').capitalize()} ({units.temperature_unit})"] = units.temperature(
+            values
+        )
+
     def describe(i: int) -> list[str]:
         status = Status(solution.status[i]).name
         if status == "UNMET":
@@ -151,23 +157,11 @@ def print_cases(loads: Loads, solution: Solution, names: Sequence[str], units: U
         ratios = ", ".join(f"{names[j]}: {solution.plr[i, j]:.3f}" for j in running)
         last = str(len(running)) if is_alone else ratios
         time = [loads.timestamps[i]] if loads.timestamps else []
-        figures = (units.cooling(loads.demand), solution.power, *tower.values())
-        return [*time, *(figure(values[i]) for values in figures), status, last]
+        return [*time, *(figure(values[i]) for values in figures.values()), status, last]
 
-    is_alone, timed = len(loads.demand) == 1, bool(loads.timestamps)
-    _, _, fan, condenser = run_of(solution)
-    tower = {}
-    if fan is not None and condenser is not None:
-        tower = {"Tower (kW)": fan, f"Condenser ({units.temperature_unit})": units.temperature(condenser)}
-    headers = [
-        *["Time"] * timed,
-        f"Demand ({units.cooling_unit})",
-        "Power (kW)",
-        *tower,
-        "Status",
-        "Chillers on" if is_alone else "Part-load ratios",
-    ]
-    print_table(headers, map(describe, range(len(loads.demand))), numeric=range(timed, len(headers) - 2))
+    is_alone, time = len(loads.demand) == 1, ["Time"] if loads.timestamps else []
+    headers = [*time, *figures, "Status", "Chillers on" if is_alone else "Part-load ratios"]
+    print_table(headers, map(describe, range(len(loads.demand))), numeric=range(len(time), len(headers) - 2))
 
 
 def print_chillers(units: Units, solution: Solution, names: Sequence[str]) -> None:
@@ -184,7 +178,8 @@ def print_chillers(units: Units, solution: Solution, names: Sequence[str]) -> No
     print_table(headers, rows, numeric=(1, 2, 3))
 
 
-def print_totals(totals: Totals, units: Units, tower_kwh: float | None) -> None:
+def print_totals(shown: Shown) -> None:
+    totals, units = shown.totals, shown.units
     energy = f"{totals.energy_kwh:,.2f} kWh"
     if totals.dispatched_hours < totals.hours:
         energy += f", in the {totals.dispatched_hours:,.6g} h that have a dispatch"
@@ -195,17 +190,18 @@ def print_totals(totals: Totals, units: Units, tower_kwh: float | None) -> None:
         "Peak power": f"{totals.peak_kw:,.2f} kW",
         "Cooling": f"{units.cooling_energy(totals.cooling):,.2f} {units.cooling_energy_unit}",
     }
-    if tower_kwh is not None:
-        lines["Tower fan"] = f"{tower_kwh:,.2f} kWh of that electricity"
+    for each in shown.model.components:
+        lines[each.title] = f"{shown.component_kwh[each.name]:,.2f} kWh of that electricity"
     if totals.unmet_cooling:
         lines["Unmet"] = f"{units.cooling_energy(totals.unmet_cooling):,.2f} {units.cooling_energy_unit}"
     if totals.cooling and totals.energy_kwh:
         lines["Efficiency"] = units.efficiency_text(totals.energy_kwh, totals.cooling)
     for label, text in lines.items():
-        print(f"{label:<13}{text}")
+        print(f"{label:<12} {text}")
 
 
-def case_documents(loads: Loads, solution: Solution) -> list[dict[str, Any]]:
+def case_documents(shown: Shown) -> list[dict[str, Any]]:
+    loads, solution = shown.loads, shown.solution
     fields = {"timestamp": loads.timestamps} if loads.timestamps else {}
     fields |= {
         "demand": loads.demand.tolist(),
@@ -217,5 +213,5 @@ def case_documents(loads: Loads, solution: Solution) -> list[dict[str, Any]]:
     }
     for name in ("gap", "marginal_power", "unmet", "duty", "on", "plr", "load"):
         fields[name] = getattr(solution, name).tolist()
-    fields |= {name: values.tolist() for name, values in tower_columns(loads, solution).items()}
+    fields |= {name: values.tolist() for name, values in shown.component_columns.items()}
     return [dict(zip(fields, case, strict=True)) for case in zip(*fields.values(), strict=True)]

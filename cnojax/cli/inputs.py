@@ -17,7 +17,7 @@ from cnojax.files.loads import read_loads
 from cnojax.files.plants import open_plant
 from cnojax.files.tables.table import Options
 from cnojax.files.weather import with_outdoor_air, with_weather
-from cnojax.series.loads import Loads
+from cnojax.series.loads import Loads, without_log
 from cnojax.units import parse_unit
 
 
@@ -46,9 +46,7 @@ def open_model(
         pumps = kilowatts(options.auxiliary, "--auxiliary")
     model = adjusted(model, pumps, options.max_plr)
     model = with_tower(model, tower, options.condenser, files.temperature_unit)
-    if not (model.temperature_dependent or model.condenser_loop) and (
-        options.chilled_water or options.condenser
-    ):
+    if not (model.temperature_dependent or model.components) and (options.chilled_water or options.condenser):
         note = f"{name} has no temperature terms, so the temperatures change nothing."
         model = dataclasses.replace(model, notes=(*model.notes, note))
     return model
@@ -89,8 +87,7 @@ def open_loads(
         f"The loads are multiplied by {factor:.4g}, to peak at {factor * peak:,.6g} {loads.unit}. "
         "Any log is left out."
     )
-    unlogged: dict = dict.fromkeys(("logged_load", "logged_power", "logged_chiller_power"))
-    return dataclasses.replace(loads, demand=factor * loads.demand, notes=(*loads.notes, note), **unlogged)
+    return dataclasses.replace(without_log(loads), demand=factor * loads.demand, notes=(*loads.notes, note))
 
 
 def open_demands(

@@ -56,7 +56,7 @@ def schedule(
         infeasible: Stop at the first row that cannot be met, or serve it as nearly as the plant can.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.billing.account import money_notes, with_tariff
+    from cnojax.billing.account import money_notes, with_rates
     from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.device import start_jax
     from cnojax.cli.schedule_view import ScheduleView
@@ -65,19 +65,15 @@ def schedule(
     from cnojax.files.energyplus.plant import find_name
     from cnojax.files.tables.writing import check_output
     from cnojax.operation.display import units_for
-    from cnojax.operation.loading import run_of
+    from cnojax.operation.loading import operation_of
     from cnojax.scheduling.timed import Timing, schedule_loads, schedule_notes
-    from cnojax.studies.savings import with_rates
+    from cnojax.series.limits import Limits
     from cnojax.text import counted
 
     start_jax(device)
     model = inputs.open_model(plant, chillers, files, towers)
-    series = with_rates(
-        inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=price, co2=0),
-        price=price,
-        demand_charge=demand_charge,
-    )
-    series, tank = with_tariff(series, *tariff_of(money), price, demand_charge), tank_of(money, model)
+    series = inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=price, co2=0)
+    series, tank = with_rates(series, *tariff_of(money), price, demand_charge), tank_of(money, model)
     if peak_so_far is not None and demand_charge is None and series.tariff is None:
         raise ValueError("--peak-so-far needs a charge on the peak. Give --tariff or --demand-charge.")
     if out is not None:
@@ -88,32 +84,27 @@ def schedule(
         )
     running = [find_name(Path(plant), model.names, name) for name in inputs.turn_order(initially_on, model)]
     was_on = [i in running for i in range(len(model.names))]
+    least_times = quantities.hours(min_up, "--min-up"), quantities.hours(min_down, "--min-down")
+    lasted = None if initially_for is None else quantities.hours(initially_for, "--initially-for")
     with progress(len(series.demand)):
         found, solution = schedule_loads(
             model,
             series,
-            Timing(
-                quantities.hours(min_up, "--min-up"), quantities.hours(min_down, "--min-down"), start_cost
-            ),
+            Timing(*least_times, start_cost, was_on, lasted),
+            Limits(**inputs.counts(limits, model), split=split),
             serve=infeasible == "serve",
-            split=split,
-            initially_on=was_on,
             tank=tank,
             demand_charge=demand_charge,
             peak_so_far=quantities.kilowatts(peak_so_far or "0", "--peak-so-far"),
-            initial_hours=None
-            if initially_for is None
-            else quantities.hours(initially_for, "--initially-for"),
-            **inputs.counts(limits, model),
         )
     notes = [*input_notes(model, series), *schedule_notes(series), *money_notes(series, demand_charge)]
     notes += [describe(tank, model.unit)] if tank else []
-    warnings = run_cautions(model, series, run_of(solution))
-    tell_all(notes, warnings)
+    warnings = run_cautions(model, series, operation_of(solution))
     shown_in, is_money = units_for(model, units), series.price is not None or series.tariff is not None
+    tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, series, solution, True, out, shown_in)
-    view = ScheduleView(shown, found, was_on, tank is not None, shown_in)
-    view.write()
+    view = ScheduleView(shown, found, was_on, tank is not None)
+    shown.write(**view.tank_columns())
     if json:
         figures = {
             "starts": found.starts.tolist(),
@@ -127,11 +118,11 @@ def schedule(
         shown.print()
         view.print()
         measure = "at these prices" if is_money else "kWh"
-        measure += ", above the peak so far" * (peak_so_far is not None)
+        measure += ", above the peak so far" if peak_so_far is not None else ""
         proof = f" None costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
         say(
             f"With its {counted(int(found.starts.sum()), 'start')}, the schedule costs {found.cost:,.2f} "
-            f"{measure}.{proof * (model.condenser_loop is None)}"
+            f"{measure}.{'' if model.components else proof}"
         )
     for advice in shown.advice():
         tell(advice)

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.cli.dispatch_view import Shown, dispatch_table, figure
+from cnojax.cli.dispatch_view import Shown, figure
 from cnojax.cli.terminal import print_table, say
-from cnojax.files.tables.writing import write_table
-from cnojax.operation.display import Units
+from cnojax.operation.batches import for_chillers
 from cnojax.scheduling.result import Schedule
-from cnojax.series.loads import Loads, time_order
+from cnojax.series.loads import Loads, rows_of
 from cnojax.units import header_suffix
 
 HOURS_SHOWN, MOST_LINES = 48, 200
@@ -22,7 +21,6 @@ class ScheduleView:
     schedule: Schedule
     initially_on: list[bool]
     has_tank: bool
-    units: Units
 
     @property
     def loads(self) -> Loads:
@@ -33,7 +31,11 @@ class ScheduleView:
         if not self.has_tank:
             return {}
         solution, unit = self.shown.solution, header_suffix(self.loads.unit)
-        inflow = np.where(solution.ok, self.schedule.load + solution.unmet - self.loads.demand, 0)
+        inflow = np.where(
+            solution.ok,
+            self.schedule.load + solution.unmet - for_chillers(self.shown.model, self.loads).demand,
+            0,
+        )
         inflow[abs(inflow) < 1e-9 * self.schedule.load.max()] = 0
         return {
             f"chillers_{unit}": self.schedule.load,
@@ -41,11 +43,6 @@ class ScheduleView:
             f"discharge_{unit}": np.maximum(-inflow, 0),
             f"level_{unit}h": self.schedule.level,
         }
-
-    def write(self) -> None:
-        if (out := self.shown.out) is not None:
-            table = dispatch_table(self.loads, self.shown.solution, self.shown.model.names)
-            write_table(out, table.assign(**self.tank_columns()))
 
     def document(self) -> dict[str, Any]:
         document = self.shown.document()
@@ -58,13 +55,8 @@ class ScheduleView:
 
     def print(self) -> None:
         """The first two days: with a tank each row, and otherwise each row in which a chiller switches."""
-        loads, units, names, order = (
-            self.loads,
-            self.units,
-            np.array(self.shown.model.names),
-            time_order(self.loads),
-        )
-        elapsed = loads.hours[order].cumsum() - loads.hours[order]
+        loads, units, names = self.loads, self.shown.units, np.array(self.shown.model.names)
+        elapsed = rows_of(loads, order := loads.timeline.order()).timeline.elapsed
         rows = order[elapsed < HOURS_SHOWN - 1e-6]
         on = np.asarray(self.shown.solution.on)[rows]
         before = np.vstack([self.initially_on, on[:-1]])

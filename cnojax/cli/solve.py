@@ -46,10 +46,11 @@ def solve(
     from cnojax.cli.demands import load_file_among
     from cnojax.cli.device import start_jax
     from cnojax.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.equipment.model import is_coupled
     from cnojax.files.tables.writing import check_output
-    from cnojax.operation.batches import check_series
+    from cnojax.operation.batches import for_chillers
     from cnojax.operation.display import units_for
-    from cnojax.operation.loading import run_of
+    from cnojax.operation.loading import operation_of
     from cnojax.operation.optimum import solve_loads
     from cnojax.operation.rules import Staging, solve_rule, threshold_note
 
@@ -71,20 +72,14 @@ def solve(
             inputs.paths_of(plant, load_file, chillers.sizes, towers.weather),
             len(loads.demand),
         )
-    check_series(model, loads)
-    notes = input_notes(model, loads)
+    notes = input_notes(model, seen := for_chillers(model, loads))
+    if solving.solver == "search" and is_coupled(model):
+        notes.append("--solver search is not used: this plant's sets are compared by the exact solver.")
 
     with progress(len(loads.demand)) as on_progress:
         if rule is None:
-            solution = solve_loads(
-                model,
-                loads,
-                on_progress=on_progress,
-                infeasible=infeasible,
-                split=split,
-                solver=solver,
-                **counts,
-            )
+            settings = {"infeasible": infeasible, "split": split, "solver": solver, **counts}
+            solution = solve_loads(model, loads, on_progress=on_progress, **settings)
         else:
             order, given = inputs.turn_order(staging.order, model), staging.threshold
             threshold = None if given is None else quantities.share(given, "--threshold")
@@ -94,9 +89,9 @@ def solve(
             notes.append(f"This is the rule {rule}, by nameplate limits. It is not the optimum.")
             if rule == "threshold":
                 notes.append(threshold_note(model, Staging(rule, order, threshold)))
-    warnings = run_cautions(model, loads, run_of(solution))
+    warnings = run_cautions(model, seen, operation_of(solution))
     shown_in = units_for(model, units)
-    tell_all(map(shown_in.restate, notes), map(shown_in.restate, warnings))
+    tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, loads, solution, load_file is not None, out, shown_in)
     shown.write()
     if json:

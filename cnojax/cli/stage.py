@@ -53,14 +53,16 @@ def stage(
     from cnojax.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.operation.display import units_for
+    from cnojax.report.advice import stage_tables
     from cnojax.report.tables import reset_to_program
+    from cnojax.series.conditions import Conditions
     from cnojax.staging import replay as staging
     from cnojax.staging.sequence import lead_lag_order, sequence_of_operation
 
     start_jax(device)
     model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
     series = inputs.open_loads(loads, model, chillers, files, towers) if loads else None
-    if series is None and (model.condenser_loop or towers != options.NO_TOWER):
+    if series is None and (model.components or towers != options.NO_TOWER):
         raise ValueError("A tower and the weather need a file of loads: cnojax stage PLANT LOADS --tower")
     if out is not None:
         check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes, towers.weather))
@@ -87,12 +89,12 @@ def stage(
     if series:
         notes = input_notes(model, series)
     else:
-        notes = [*model.notes, *assumed_temperatures(model, weather["chilled_water"], "in bands")]
+        notes = [*model.notes, *assumed_temperatures(model, {"condenser", *Conditions(**weather).known})]
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
     shown = units_for(model, None if json else units)
     notes += cycling_notes(found, shown)
     seen = series or inputs.open_demands(["1"], model, chillers, options.FILES)
-    tell_all(notes, [*curve_cautions(model, seen), *found.warnings])
+    tell_all(notes, [*curve_cautions(model, seen), *found.warnings], shown.restate)
     if json:
         replay = found.replay and {
             name: usage_document(value) if dataclasses.is_dataclass(value) else value
@@ -111,39 +113,21 @@ def stage(
             | ({"reset": reset_document(found.reset)} if found.reset else {})
         )
         return DONE
-    print_chart(found, shown)
+    for table in stage_tables(found, shown):
+        print_titled(table)
+        print()
+    say("Sequence of operation")
+    for number, step in enumerate(sequence_of_operation(found, shown), 1):
+        say(f"{number}. {step}")
+    print()
     if found.reset and series:
-        print_titled(reset_to_program(model, series, found.reset))
+        print_titled(reset_to_program(model, series, found.reset, shown))
         print()
     if found.replay:
         print_replay(found.replay)
     if out is not None:
         say(f"Wrote {out}")
     return DONE
-
-
-def print_chart(chart: "StagingChart", units: "Units") -> None:
-    from cnojax.staging.sequence import band_text, sequence_of_operation, threshold_text
-
-    headers = ["Stage", f"Down below ({units.cooling_unit})", f"Up above ({units.cooling_unit})", "Chillers"]
-    for table in chart.tables:
-        if band := band_text(table, units):
-            say(f"Condenser {band}")
-        rows = (
-            [
-                str(number),
-                threshold_text(each.down, units) if number > 1 else "",
-                threshold_text(each.up, units) if number < len(table.stages) else "",
-                ", ".join(each.chillers),
-            ]
-            for number, each in enumerate(table.stages, 1)
-        )
-        print_table(headers, rows, (0, 1, 2))
-        print()
-    say("Sequence of operation")
-    for number, step in enumerate(sequence_of_operation(chart, units), 1):
-        say(f"{number}. {step}")
-    print()
 
 
 def print_replay(replay: "Replay") -> None:

@@ -75,7 +75,6 @@ def study(
     from cnojax.operation.rules import RULES, USUAL_RULE
     from cnojax.report.page import write_report
     from cnojax.report.view import View
-    from cnojax.series.loads import loads_for
     from cnojax.studies import savings
 
     def share(text: str | None, flag: str) -> float | None:
@@ -130,7 +129,7 @@ def study(
         alternatives = {
             name: savings.study(
                 models[name],
-                loads_for(loads, model, models[name]),
+                savings.loads_for(loads, model, models[name]),
                 baselines=[rule],
                 plans=False,
                 order=[chiller for chiller in settings["order"] if chiller in models[name].names],

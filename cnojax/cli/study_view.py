@@ -15,7 +15,7 @@ from cnojax.report.view import Table, View
 from cnojax.series.loads import load_columns
 from cnojax.studies.meters import MeterCheck
 from cnojax.studies.results import Headline, Study, saving_of
-from cnojax.studies.set_points import Measures
+from cnojax.studies.set_points import SetPointStudy
 from cnojax.studies.tank import TankStudy
 
 
@@ -36,15 +36,17 @@ def print_titled(table: Table) -> None:
 
 
 def usage_document(usage: Usage) -> dict[str, Any]:
-    left_out = ("power", "tower_kwh") if usage.tower_kwh is None else ("power",)
-    return {name: value for name, value in vars(usage).items() if name not in left_out}
+    totals = {
+        name: v for name, v in vars(usage).items() if name not in ("power", "tower_kwh", "component_kwh")
+    }
+    return totals | {f"{name}_kwh": kwh for name, kwh in usage.component_kwh.items()}
 
 
 def reset_document(reset: Reset) -> dict[str, Any]:
     return {"formula": str(reset)} | vars(reset)
 
 
-def measures_document(measures: Measures) -> dict[str, Any]:
+def measures_document(measures: SetPointStudy) -> dict[str, Any]:
     steps = {
         name: usage_document(usage) | {"saving_kwh": measures.saving_kwh[name]}
         for name, usage in measures.steps.items()

@@ -16,10 +16,10 @@ def tell(message: str) -> None:
     print(plain(message), file=sys.stderr)
 
 
-def tell_all(notes: Iterable[str], warnings: Iterable[str]) -> None:
+def tell_all(notes: Iterable[str], warnings: Iterable[str], restate: Callable[[str], str] = str) -> None:
     for kind, messages in (("Note", notes), ("Warning", warnings)):
         for message in messages:
-            tell(f"{kind}: {message}")
+            tell(f"{kind}: {restate(message)}")
 
 
 def say(text: str) -> None:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from cnojax.diagnostics.cautions import assumed_temperatures
 from cnojax.equipment.findings import cubic_error, findings, profile
-from cnojax.equipment.model import PlantModel, chillers_of, temperatures_of, tons_per_unit
+from cnojax.equipment.model import PlantModel, temperatures_of, tons_per_unit
 from cnojax.equipment.ratings import Rated, compare_ratings
+from cnojax.series.conditions import Conditions
 
 Span = tuple[float, float]
 MOST_RANGES = 2000
@@ -16,7 +17,7 @@ MOST_RANGES = 2000
 
 @dataclass(frozen=True)
 class ChillerCheck:
-    """Loads are in the plant's unit, and kW/ton includes auxiliary power.
+    """One chiller's range and efficiency. Loads are in the plant's unit, and kW/ton includes its pumps.
 
     Attributes:
         cubic_error: The most by which the cubic that is optimised misses the model, over its full power.
@@ -44,6 +45,13 @@ class Reach:
 
 @dataclass(frozen=True)
 class Check:
+    """What `check` finds, with loads in `unit`.
+
+    Attributes:
+        reach, reach_without_largest: The demands that the plant can meet, with and without its `largest` chiller.
+        notes: What was assumed.
+    """
+
     unit: str
     chillers: tuple[ChillerCheck, ...]
     reach: Reach
@@ -61,7 +69,7 @@ def check(model: PlantModel, chilled_water: float | None = None, condenser: floa
     chillers = check_chillers(model, chilled_water, condenser)
     ranges = [chiller.load_range for chiller in chillers]
     largest = max(range(len(ranges)), key=lambda i: ranges[i][1])
-    notes = (*model.notes, *assumed_temperatures(model, chilled_water, condenser))
+    notes = (*model.notes, *assumed_temperatures(model, Conditions(chilled_water, condenser).known))
     others = reach_of(ranges[:largest] + ranges[largest + 1 :])
     return Check(model.unit, chillers, reach_of(ranges), chillers[largest].name, others, notes)
 
@@ -71,7 +79,7 @@ def check_chillers(
 ) -> tuple[ChillerCheck, ...]:
     temperatures = [float(value) for value in temperatures_of(model, chilled_water, condenser)]
     checked = []
-    for chiller in chillers_of(model):
+    for chiller in model.chillers:
         load, _, power = profile(chiller, *temperatures)
         kw_per_ton = power / (load * tons_per_unit(model))
         checked.append(

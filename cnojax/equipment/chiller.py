@@ -1,12 +1,14 @@
 """What every model of one chiller offers, and the model that a plant file describes."""
 
 import abc
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cnojax.cubic import Cubic
+from cnojax.equipment.pytrees import pytree
 from cnojax.plant import library_of
 
 Values = Any  # a number, or a NumPy or JAX array; temperatures are in °C
@@ -17,6 +19,7 @@ RATING = (6.67, 29.44)  # AHRI 550/590: leaving chilled water, and entering cond
 # The same by what cools the condenser: water, air by its dry bulb, or evaporation by the wet bulb.
 RATINGS = {"water": RATING, "air": (6.67, 35.0), "evaporation": (6.67, 23.89)}
 TYPES = ("centrifugal", "variable-speed centrifugal", "screw", "scroll", "reciprocating")
+NAMEPLATE = ("capacity", "plr_min", "plr_max", "plr_optimum", "auxiliary", "condenser_flow", "rejected")
 
 
 class Draw(NamedTuple):
@@ -85,10 +88,6 @@ class Chiller(abc.ABC):
         compressor, duty = self.draw(load, chilled_water, condenser)
         return compressor + duty * self.fixed_power
 
-    def condenser_range(self, chilled_water: Values) -> tuple[Values, Values]:
-        """The entering condenser temperatures beyond which it no longer changes."""
-        return UNLIMITED
-
     @abc.abstractmethod
     def clamped(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
         """Where a temperature is beyond its curves' limits, so that the limit stands in for it."""
@@ -100,8 +99,8 @@ class Chiller(abc.ABC):
 
 def cycling_ratio(plr: Values, plr_min: float) -> Values:
     """The share of the time that a chiller runs, with no loss for starting."""
-    xp = library_of(plr)
-    return xp.clip(plr / plr_min, 0, 1) if plr_min > 0 else (plr > 0) * 1.0
+    xp = library_of(plr, plr_min)
+    return xp.where(plr_min > 0, xp.clip(plr / xp.where(plr_min > 0, plr_min, 1), 0, 1), plr > 0)
 
 
 def span(values: np.ndarray) -> Range:
@@ -138,6 +137,7 @@ def terms_at(*inputs: np.ndarray) -> np.ndarray:
     )
 
 
+@pytree(*NAMEPLATE, "terms")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CubicChiller(Chiller):
     """A cubic in the part-load ratio, whose coefficients may follow the chilled water and the lift.
@@ -168,16 +168,12 @@ class CubicChiller(Chiller):
 
     def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
         fields, asked = self.fields(chilled_water, condenser), load / self.capacity
-        plr = np.clip(asked, self.plr_min, self.plr_max)
+        xp = library_of(asked)
+        plr = xp.clip(asked, self.plr_min, self.plr_max)
         # A log may go beyond the range. The efficiency at its end is then safer than the cubic.
-        stretch = np.maximum(asked / self.plr_max, 1) if self.plr_max else 1
+        stretch = xp.maximum(asked / xp.where(self.plr_max > 0, self.plr_max, np.inf), 1)
         duty = cycling_ratio(asked, self.plr_min)
-        return Draw(duty * stretch * np.maximum(cubic_of(fields)(plr), 0), duty)
-
-    def condenser_range(self, chilled_water: Values) -> tuple[Values, Values]:
-        xp = library_of(chilled_water)
-        water, (least, most) = xp.clip(chilled_water, *self.limits[0]), self.limits[2]
-        return xp.clip(water + least, *self.limits[1]), xp.clip(water + most, *self.limits[1])
+        return Draw(duty * stretch * xp.maximum(cubic_of(fields)(plr), 0), duty)
 
     def clamped(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
         if self.reference is None:
@@ -194,3 +190,9 @@ def best_ratio(terms: tuple[float, ...], plr_min: float, plr_max: float) -> floa
     """Where a curve delivers most for its power."""
     plr = np.linspace(max(plr_min, 1e-3), plr_max, 1001)
     return float(plr[np.argmin(Cubic(*terms[3::-1])(plr) / np.maximum(plr, 1e-9))])
+
+
+def side_by_side(columns: Sequence[Values]) -> Values:
+    """A value for each chiller, on a last axis."""
+    xp = library_of(*columns)
+    return xp.stack(xp.broadcast_arrays(*(xp.asarray(column, float) for column in columns)), axis=-1)

@@ -1,20 +1,24 @@
 """The condenser loop: a tower that fits the chillers, the water that each sends it, and its set point."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Float
 
-from cnojax.equipment.chiller import RATING, Chiller, Range, Values
-from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, SetPoint, as_set_point
+from cnojax.equipment.chiller import RATING, Chiller, Range, Values, side_by_side
+from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
+from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, Tower
+from cnojax.notes import Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
+from cnojax.series.conditions import Conditions
 from cnojax.text import listed
 from cnojax.units import KW_PER_RT, LITRES_A_SECOND, WARMEST
 
+NOTICED = 0.01  # K
 USUAL_FLOW = 3 * LITRES_A_SECOND["gpm"] / KW_PER_RT  # L/s for a kW of cooling: AHRI 550/590's 3 gpm a ton
 USUAL_FAN = 0.0105  # kW for a kW rejected, as EnergyPlus autosizes it
 SMALL, HOPELESS = 0.7, 0.1  # the tower's design heat, as a share of the chillers' at full load
@@ -29,79 +33,163 @@ class TowerDesign:
         refusal: Why it cannot be used, unless its flow and its fan are given.
     """
 
-    known: Mapping[str, Any] = field(default_factory=dict)
+    known: Mapping[str, Any] = field(default_factory=dict, hash=False)
     notes: tuple[str, ...] = ()
     refusal: str = ""
 
 
-@dataclass(frozen=True, eq=False)
-class CondenserLoop:
+class CondenserLoop(Component):
     """One tower, which all water-cooled chillers share.
 
     Attributes:
-        set_point: None follows the loads' own condenser temperatures.
-        least, most: The limits that were given for it, in °C.
         flow: The L/s that each chiller sends while it runs; 0 unless it is water-cooled.
         heat_per_load, heat_per_power: The kW that reach the water for a unit of its load and of its power.
+        least, most: The limits that were given for the set point, in °C.
+        reset: The set point. With none, it is the optimum's, or else the loads' own condenser temperature.
+        is_typed: Whether the set point is a temperature that was asked for, which the usual limits leave be.
     """
 
-    tower: Tower
-    set_point: SetPoint | None
-    least: float | None
-    most: float | None
-    flow: Float[np.ndarray, " n"]
-    heat_per_load: Float[np.ndarray, " n"]
-    heat_per_power: Float[np.ndarray, " n"]
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    name: ClassVar[str] = "tower"
+    title: ClassVar[str] = "Tower fan"
+    needs: ClassVar[tuple[str, ...]] = ("wet_bulb",)
 
-    def __post_init__(self) -> None:
+    tower: Tower
+    flow: Values
+    heat_per_load: Values
+    heat_per_power: Values
+    least: Any
+    most: Any
+    assumed: tuple[str, ...] = eqx.field(static=True, default=())
+    reset: Reset | None = None
+    is_optimal: bool = eqx.field(static=True, default=False)
+    is_typed: bool = eqx.field(static=True, default=True)
+
+    def __check_init__(self) -> None:
         low, high = self.limits
-        if not 0 <= low <= high <= WARMEST["condenser"]:
+        if is_at_hand(low) and is_at_hand(high) and not 0 <= low <= high <= WARMEST["condenser"]:
             raise ValueError(
                 f"The condenser set point would be from {low:g} to {high:g} °C. --condenser-min must not be "
                 f"above --condenser-max, and both must be from 0 to {WARMEST['condenser']} °C."
             )
 
     @property
-    def is_optimal(self) -> bool:
-        return self.set_point == OPTIMAL
+    def set_point(self) -> Reset | str | None:
+        return OPTIMAL if self.is_optimal else self.reset
 
     @property
     def limits(self) -> Range:
-        """The usual limits bind a reset and the optimum, but not a temperature that was asked for."""
-        is_typed = self.set_point is None or self.set_point == Reset(getattr(self.set_point, "constant", 0))
-        low, high = (0, WARMEST["condenser"]) if is_typed else LIMITS
-        high = max(high, self.least or 0) if self.most is None else self.most
-        return min(low, high) if self.least is None else self.least, high
-
-    def asked(self, wet_bulb: Values, load: Values, given: Values) -> Values:
-        """The set point before its limits. The optimum's is the wet bulb, since no water can be colder."""
-        if isinstance(self.set_point, Reset):
-            return self.set_point(wet_bulb, load)
-        return wet_bulb if self.is_optimal else given + 0 * wet_bulb
-
-    def target(self, wet_bulb: Values, load: Values, given: Values) -> Values:
-        asked = self.asked(wet_bulb, load, given)
-        return library_of(asked).clip(asked, *self.limits)
-
-    def heat_and_flow(self, load: Values, compressor: Values, on: Values) -> tuple[Values, Values]:
-        """What reaches the tower, from arrays that end in a chiller axis."""
-        return (load * self.heat_per_load + compressor * self.heat_per_power).sum(-1), (on * self.flow).sum(
-            -1
+        xp, (low, high) = (
+            library_of(self.least, self.most),
+            (0, WARMEST["condenser"]) if self.is_typed else LIMITS,
         )
+        if self.most is None:
+            return (low, high) if self.least is None else (self.least, xp.maximum(high, self.least))
+        return xp.minimum(low, self.most) if self.least is None else self.least, self.most
 
-    def under(self, set_point: float | str | Reset | None) -> "CondenserLoop":
-        return replace(self, set_point=None if set_point is None else as_set_point(set_point))
+    @property
+    def settles(self) -> tuple[str, ...]:
+        return () if self.set_point is None else ("condenser",)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return ("condenser",) if self.is_optimal else ()
+
+    @property
+    def burden(self) -> Burden:
+        return Burden(self.flow, self.heat_per_load, self.heat_per_power)
+
+    def with_set_point(self, given: float | str | Reset | None) -> "CondenserLoop":
+        set_point = None if given is None else as_set_point(given)
+        if not isinstance(set_point, Reset):
+            return replace(self, reset=None, is_optimal=set_point == OPTIMAL, is_typed=set_point is None)
+        is_typed = all(is_at_hand(slope) and not slope for slope in (set_point.wet_bulb, set_point.load))
+        return replace(self, reset=set_point, is_optimal=False, is_typed=is_typed)
+
+    def holding(self, names: Collection[str]) -> "CondenserLoop":
+        return self.with_set_point(None) if "condenser" in names else self
+
+    def controls(self, demand: Values, conditions: Conditions) -> dict[str, Control]:
+        wet_bulb, (least, most) = conditions.wet_bulb, self.limits
+        if self.reset is not None:
+            asked = self.reset(wet_bulb, demand)
+        else:
+            asked = wet_bulb if self.is_optimal else conditions.condenser + 0 * wet_bulb
+        low = library_of(asked, least, most).clip(asked, least, most)
+        return {"condenser": Control(asked, low, most + 0 * low if self.is_optimal else low)}
+
+    def heat_and_flow(self, work: Work) -> tuple[Values, Values]:
+        heat = work.load * self.heat_per_load + work.compressor * self.heat_per_power
+        return heat.sum(-1), ((work.duty > 0) * self.flow).sum(-1)
+
+    def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
+        state = self.tower.hold(*self.heat_and_flow(work), conditions.wet_bulb, set_points["condenser"])
+        return Response(state.fan_power, {"condenser": state.outlet})
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, and the tower that came of it."""
+        if not all(map(is_at_hand, jax.tree.leaves(tower := self.tower))):
+            return self.assumed
+        summary = Note(
+            "The tower cools {} by {}, to {} above a wet bulb of {}, with a fan of {} kW.",
+            Quantity(tower.flow, "L/s", ",.4g"),
+            *(Quantity(kelvins, "K", ".3g") for kelvins in (tower.range, tower.approach)),
+            celsius(tower.wet_bulb, ".3g"),
+            f"{tower.fan_power:,.4g}",
+        )
+        return *self.assumed, summary
 
     def describe(self) -> str:
-        within = "from {:g} to {:g} °C".format(*self.limits)
-        if self.set_point is None:
+        """The set point. A reset stays in °C and the plant's unit, as `--condenser` takes it."""
+        low, high = self.limits
+        if self.is_optimal:
+            return Note("each row's best, from {} to {}", celsius(low), celsius(high))
+        if self.reset is None:
             return "the loads' own condenser temperature"
-        if not isinstance(self.set_point, Reset):
-            return f"each row's best, {within}"
-        is_fixed = not (self.set_point.wet_bulb or self.set_point.load)
-        return f"{self.target(0, 0, 0):.4g} °C" if is_fixed else f"{self.set_point}, {within}"
+        if self.is_typed:
+            return Note("{}", celsius(np.clip(self.reset.constant, low, high)))
+        return f"{self.reset}, from {low:g} to {high:g} °C"
+
+    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+        yield from self.notes
+        yield Note("The condenser set point is {}. The power includes the tower's fan.", self.describe())
+        asked, set_point, _ = self.controls(demand, conditions)["condenser"]
+        if not self.is_optimal and (held := hours[abs(asked - set_point) > NOTICED].sum()):
+            yield f"For {held:,.6g} h the set point is held at --condenser-min or --condenser-max."
+
+    def doubts(self, chillers: Sequence[Chiller]) -> list[str]:
+        """Raises for a tower so small that its correlation says nothing of this plant."""
+        load = np.array([chiller.capacity for chiller in chillers])
+        power = np.array([c.draw(c.capacity, *(c.reference or RATING)).compressor for c in chillers])
+        (heat, flow), tower, found = self.heat_and_flow(Work(load, power, 1)), self.tower, []
+        small = (
+            f"The tower is too small for the plant: it is designed for {tower.design_heat:,.0f} kW and "
+            f"{tower.flow:,.4g} L/s, and the chillers reject {heat:,.0f} kW in {flow:,.4g} L/s at full load."
+        )
+        if (share := tower.design_heat / heat) < HOPELESS or tower.liquid_to_gas(flow) > MOST_LIQUID_TO_GAS:
+            raise ValueError(f"{small} Check --tower-flow, which is in L/s unless it names a unit.")
+        if share < SMALL:
+            found.append(small)
+        if share > 10:
+            found.append(f"The tower is for {share:,.0f} times the chillers' heat. Check its flow.")
+        if not any(chiller.reference for chiller in chillers if chiller.cooled_by == "water"):
+            found.append(
+                "The chillers' curves have no temperature terms, so colder water only costs fan power."
+            )
+        return found
+
+    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+        (heat, flow), water, warmest = self.heat_and_flow(work), conditions.condenser, self.most or LIMITS[1]
+        floats = water > controls["condenser"].low + NOTICED
+        too_small = Note(
+            "the tower is too small to keep the water within {}, even at full air", celsius(warmest)
+        )
+        found: dict = {too_small: floats & (water > warmest + NOTICED)}
+        if not self.is_optimal:
+            found["the tower cannot hold the set point at full air, so the water floats above it"] = floats
+        for what, where in self.tower.untrusted(heat, flow, conditions.wet_bulb, water).items():
+            found[f"the tower has its {what}, where its correlation is not trusted"] = where
+        return found
 
 
 def loop_for(
@@ -109,27 +197,27 @@ def loop_for(
     kw_per_unit: float,
     design: TowerDesign,
     given: Tower | Mapping[str, Any],
-    least: float | None,
-    most: float | None,
+    limits: tuple[float | None, float | None],
 ) -> CondenserLoop:
     """`given` is a tower, or fields in place of the design's. The rest is sized for the chillers."""
     wet = np.array([chiller.cooled_by == "water" for chiller in chillers])
     if not wet.any():
         raise ValueError("No chiller is water-cooled, so there is no use for a tower or its set point.")
-    flow = wet * np.array([c.condenser_flow or USUAL_FLOW * kw_per_unit * c.capacity for c in chillers])
-    notes = []
-    if unknown := [c.name for c in chillers if c.cooled_by == "water" and not c.condenser_flow]:
-        notes.append(f"The condenser flow of {listed(unknown, 6)} is taken as 3 gpm a ton, 0.054 L/s a kW.")
-    tower = given if isinstance(given, Tower) else sized_tower(design, given, float(flow.sum()), notes)
-    rejected = np.array([chiller.rejected for chiller in chillers])
-    loop = CondenserLoop(tower, None, least, most, flow, wet * kw_per_unit, wet * rejected, tuple(notes))
-    if not all(map(is_at_hand, jax.tree.leaves(tower))):
-        return loop
-    summary = (
-        f"The tower cools {tower.flow:,.4g} L/s by {tower.range:.3g} K, to {tower.approach:.3g} K above a "
-        f"wet bulb of {tower.wet_bulb:.3g} °C, with a fan of {tower.fan_power:,.4g} kW."
+    flow = wet * side_by_side(
+        [
+            USUAL_FLOW * kw_per_unit * c.capacity if c.condenser_flow is None else c.condenser_flow
+            for c in chillers
+        ]
     )
-    return replace(loop, notes=(*notes, summary), warnings=tuple(doubts(loop, chillers)))
+    notes = []
+    if unknown := [c.name for c in chillers if c.cooled_by == "water" and c.condenser_flow is None]:
+        notes.append(f"The condenser flow of {listed(unknown, 6)} is taken as 3 gpm a ton, 0.054 L/s a kW.")
+    tower = given if isinstance(given, Tower) else sized_tower(design, given, flow.sum(), notes)
+    heat = 1.0 * wet * kw_per_unit, wet * side_by_side([chiller.rejected for chiller in chillers])
+    loop = CondenserLoop(tower, flow, *heat, *limits, assumed=tuple(notes))
+    if library_of(*jax.tree.leaves(chillers)) is np and all(map(is_at_hand, jax.tree.leaves(loop))):
+        loop.doubts(chillers)
+    return loop
 
 
 def sized_tower(design: TowerDesign, given: Mapping[str, Any], flow: float, notes: list[str]) -> Tower:
@@ -139,7 +227,7 @@ def sized_tower(design: TowerDesign, given: Mapping[str, Any], flow: float, note
     told = {*design.known, *given}
     notes += design.notes
     if "flow" not in told:
-        notes.append(f"The tower is sized for the chillers' {flow:,.4g} L/s. --tower-flow sets another flow.")
+        notes.append("The tower is sized for the chillers' condenser flow. --tower-flow sets another.")
     tower = Tower(**known)
     if usual := [name for name in ("wet_bulb", "approach", "range") if name not in told]:
         flags = ", ".join(f"--tower-{name.replace('_', '-')}" for name in usual)
@@ -151,23 +239,3 @@ def sized_tower(design: TowerDesign, given: Mapping[str, Any], flow: float, note
         "best set point depends on it: give --tower-fan."
     )
     return replace(tower, fan_power=USUAL_FAN * tower.design_heat)
-
-
-def doubts(loop: CondenserLoop, chillers: Sequence[Chiller]) -> Iterator[str]:
-    """Raises for a tower so small that its correlation says nothing of this plant."""
-    load = np.array([chiller.capacity for chiller in chillers])
-    power = np.array([c.draw(c.capacity, *(c.reference or RATING)).compressor for c in chillers])
-    heat, flow = loop.heat_and_flow(load, power, True)
-    tower = loop.tower
-    small = (
-        f"The tower is too small for the plant: it is designed for {tower.design_heat:,.0f} kW and "
-        f"{tower.flow:,.4g} L/s, and the chillers reject {heat:,.0f} kW in {flow:,.4g} L/s at full load."
-    )
-    if tower.design_heat < HOPELESS * heat or tower.liquid_to_gas(flow) > MOST_LIQUID_TO_GAS:
-        raise ValueError(f"{small} Check --tower-flow, which is in L/s unless it names a unit.")
-    if tower.design_heat < SMALL * heat:
-        yield small
-    if tower.design_heat > 10 * heat:
-        yield f"The tower is for {tower.design_heat / heat:,.0f} times the chillers' heat. Check its flow."
-    if not any(chiller.reference for chiller in chillers if chiller.cooled_by == "water"):
-        yield "The chillers' curves have no temperature terms, so colder water only costs fan power."

@@ -11,6 +11,7 @@ import numpy as np
 
 from cnojax.equipment.chiller import (
     COEFFICIENTS,
+    NAMEPLATE,
     UNLIMITED,
     Chiller,
     Draw,
@@ -19,6 +20,7 @@ from cnojax.equipment.chiller import (
     beyond,
     cycling_ratio,
 )
+from cnojax.equipment.pytrees import pytree
 from cnojax.plant import library_of
 
 # A cubic is fitted at Chebyshev's points, which spread its error evenly over the range.
@@ -28,6 +30,7 @@ USUAL_LIFT = 35 - 6.67  # EnergyPlus's, where the reference has none
 SETTLING_STEPS, DAMPING = 40, 0.8
 
 
+@pytree("coefficients")
 @dataclass(frozen=True)
 class Curve:
     """A polynomial whose inputs, and then whose output, are clamped.
@@ -42,14 +45,14 @@ class Curve:
     output: Range = UNLIMITED
 
     def __call__(self, *inputs: Values) -> Values:
-        xp = library_of(*inputs)
+        xp = library_of(*inputs, *self.coefficients)
         inputs = tuple(xp.clip(value, *limits) for value, limits in zip(inputs, self.limits, strict=True))
         terms = (
             math.prod(
                 (value**power for value, power in zip(inputs, powers, strict=True) if power), start=factor
             )
             for factor, powers in zip(self.coefficients, self.powers, strict=True)
-            if factor
+            if isinstance(factor, jax.Array) or factor
         )
         return xp.clip(sum(terms, 0 * inputs[0]), *self.output)
 
@@ -78,6 +81,7 @@ def fixed_point(function: Callable[[Values], Values], value: Values) -> Values:
     return value
 
 
+@pytree(*NAMEPLATE, "cop", "capft", "eirft", "eirfplr", "plr_unload", "fan", "water_rate")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EIRChiller(Chiller):
     """With the load Q, the chilled water Te and the condenser temperature T:
@@ -116,13 +120,16 @@ class EIRChiller(Chiller):
     @property
     def trusted(self) -> Range:
         low, high = self.curve_range
-        return max(self.plr_min, self.plr_unload, low), min(self.plr_max, high)
+        xp = library_of(self.plr_min, self.plr_unload, self.plr_max)
+        return xp.maximum(xp.maximum(self.plr_min, self.plr_unload), low), xp.minimum(self.plr_max, high)
 
     @functools.cached_property
     def is_cubic(self) -> bool:
         """Whether power is exactly a cubic in load over the trusted range."""
         if self.water_rate is not None:
             return False
+        if library_of(*self.eirfplr.coefficients, self.plr_min, self.plr_unload, self.plr_max) is not np:
+            return self.eirfplr.output == UNLIMITED
         unclamped = np.polyval(self.eirfplr.coefficients[::-1], np.linspace(*self.trusted, 200))
         return not beyond(unclamped, self.eirfplr.output).any()
 
@@ -148,7 +155,8 @@ class EIRChiller(Chiller):
             part = self.eirfplr(*self.part_load_inputs(unloaded, chilled_water, condenser))
             power = available / self.cop * xp.maximum(self.eirft(chilled_water, condenser), 0) * part * duty
             heat = available * unloaded * duty + self.rejected * xp.maximum(power, 0)
-            return State(available, plr, power, condenser), entering + heat / (self.water_rate or math.inf)
+            leaving = entering if self.water_rate is None else entering + heat / self.water_rate
+            return State(available, plr, power, condenser), leaving
 
         state, leaving = seeing(entering)
         return state if self.water_rate is None else seeing(fixed_point(lambda t: seeing(t)[1], leaving))[0]
@@ -195,13 +203,7 @@ class EIRChiller(Chiller):
 
     def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
         state = self.at_load(load, chilled_water, condenser)
-        return Draw(np.maximum(state.power, 0), cycling_ratio(state.plr, self.plr_min))
-
-    def condenser_range(self, chilled_water: Values) -> tuple[Values, Values]:
-        if self.water_rate is not None:
-            return UNLIMITED  # its curves' limits are on the leaving water
-        lows, highs = zip(self.capft.limits[1], self.eirft.limits[1], strict=True)
-        return min(lows), max(highs)
+        return Draw(library_of(state.power).maximum(state.power, 0), cycling_ratio(state.plr, self.plr_min))
 
     def most(self, chilled_water: Values, condenser: Values) -> Values:
         return self.plr_max * self.at_ratio(self.plr_max, chilled_water, condenser).available

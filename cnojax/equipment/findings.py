@@ -7,6 +7,7 @@ import numpy as np
 from cnojax.equipment.chiller import RATINGS, Chiller, Values, cubic_of
 from cnojax.equipment.eir import EIRChiller
 from cnojax.equipment.ratings import TOLERANCE, compare_ratings
+from cnojax.notes import Note, celsius
 
 POINTS = 201
 OFF_REFERENCE = 0.05
@@ -56,9 +57,8 @@ def findings(chiller: Chiller, kw_per_unit: float, *temperatures: float) -> Iter
             "which is hard to believe."
         )
     if np.any(chiller.clamped(load[-1], *temperatures)):
-        yield "{:.1f} and {:.1f} °C are beyond its curves' limits, which stand in for them.".format(
-            *temperatures
-        )
+        beyond = "{} and {} are beyond its curves' limits, which stand in for them."
+        yield Note(beyond, *(celsius(value, ".1f") for value in temperatures))
     for rated in compare_ratings(chiller, kw_per_unit):
         if abs(rated.miss) > TOLERANCE:
             stated = f"{rated.stated:.3f} is stated ({rated.rating})"
@@ -97,7 +97,7 @@ def eir_findings(chiller: EIRChiller, *temperatures: float) -> Iterator[str]:
             )
     rating = RATINGS[chiller.cooled_by]
     if not np.allclose(rating, temperatures, atol=0.1) and np.any(chiller.clamped(chiller.capacity, *rating)):
-        yield "its curves' limits leave out the rating point, {} and {} °C.".format(*rating)
+        yield Note("its curves' limits leave out the rating point, {} and {}.", *map(celsius, rating))
 
 
 def check_chiller(chiller: EIRChiller, *reference: float) -> None:

@@ -1,21 +1,34 @@
-"""A plant with its unit, before any temperatures are chosen."""
+"""A plant's chillers and components, before any temperatures are chosen."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.chiller import RATING, RATINGS, TERMS, Chiller, CubicChiller, Values, best_ratio
+from cnojax.equipment.chiller import (
+    RATING,
+    RATINGS,
+    TERMS,
+    Chiller,
+    CubicChiller,
+    Values,
+    best_ratio,
+    side_by_side,
+)
+from cnojax.equipment.component import Component, Control, Follows, Temperatures, Work
 from cnojax.equipment.condenser import CondenserLoop, TowerDesign, loop_for
+from cnojax.equipment.eir import fixed_point
+from cnojax.equipment.pytrees import pytree
 from cnojax.equipment.set_points import Reset
 from cnojax.equipment.tower import Tower
-from cnojax.plant import FIELDS, Plant, as_floats, check_sound, library_of, unchecked_plant
+from cnojax.plant import FIELDS, Plant, as_floats, check_sound, is_at_hand, library_of, unchecked_plant
+from cnojax.series.conditions import Conditions
 from cnojax.units import KW_PER_RT
 
-Table = Float[np.ndarray, "*rows n"]
-
+LEAVES = "_chillers", "condenser_loop", "_other_components"
 OUTDOOR = {"air": "dry_bulb", "evaporation": "wet_bulb"}  # what a chiller feels, by what cools it
 
 
@@ -27,11 +40,29 @@ class EquipmentList(NamedTuple):
     chillers: tuple[str, ...]
 
 
+class Operation(NamedTuple):
+    """A plant at work.
+
+    Attributes:
+        load: Each chiller's mean cooling.
+        power: The plant's, in kW.
+        end_uses: The parts of `power`: "chillers" and, as the model has them, "auxiliary" and "tower".
+        controls: The temperatures that its components settle, such as "condenser", in °C.
+    """
+
+    load: Values
+    power: Values
+    end_uses: dict[str, Values]
+    controls: dict[str, Values]
+
+
+@pytree(*LEAVES)
 @dataclass(frozen=True, eq=False)
 class PlantModel:
     """Chillers whose power, in kW, depends on their load and perhaps on two temperatures, in °C.
 
     A temperature left at None is the chillers' own reference if they share one, else the rating point's.
+    It is a pytree, whose leaves are the floats of its `chillers` and its `components`.
 
     Attributes:
         unit: The unit of capacity and of demand, such as "RT" or "kW".
@@ -49,6 +80,29 @@ class PlantModel:
     _equipment_lists: tuple[EquipmentList, ...] = ()
     condenser_loop: CondenserLoop | None = None
     _tower_design: TowerDesign = TowerDesign()
+    _other_components: tuple[Component, ...] = ()
+    # Kept, so that the end uses do not change when the model is traced.
+    _has_auxiliary: bool = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in LEAVES:  # `grad` refuses an integer
+            floats = jax.tree.map(
+                lambda v: float(v) if isinstance(v, int | np.integer) else v, vars(self)[name]
+            )
+            object.__setattr__(self, name, floats)
+        pumps = [chiller.auxiliary for chiller in self._chillers]
+        object.__setattr__(self, "_has_auxiliary", any(not is_at_hand(kw) or bool(kw) for kw in pumps))
+
+    @property
+    def chillers(self) -> tuple[Chiller, ...]:
+        """Each has `capacity`, `plr_min`, `plr_max` and `auxiliary`, and `terms` or EnergyPlus's curves."""
+        return self._chillers
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The equipment beside the chillers."""
+        loop = self.condenser_loop
+        return self._other_components if loop is None else (loop, *self._other_components)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -82,10 +136,9 @@ class PlantModel:
                 default, the loads' own condenser temperatures.
             condenser_min, condenser_max: Its limits. For a reset or the optimum, 15.6 and 35 °C by default.
         """
-        loop = loop_for(
-            self._chillers, self._kw_per_unit, self._tower_design, tower or {}, condenser_min, condenser_max
-        )
-        return replace(self, condenser_loop=loop.under(condenser))
+        limits = condenser_min, condenser_max
+        loop = loop_for(self._chillers, self._kw_per_unit, self._tower_design, tower or {}, limits)
+        return replace(self, condenser_loop=loop.with_set_point(condenser))
 
     def at(
         self, chilled_water: Any = None, condenser: Any = None, dry_bulb: Any = None, wet_bulb: Any = None
@@ -96,7 +149,7 @@ class PlantModel:
         temperature terms give `[n]` at all. An air-cooled chiller takes `dry_bulb` and an evaporative one
         `wet_bulb`, or else `condenser` as its outdoor air.
         """
-        plant = plant_at(self, chilled_water, condenser, dry_bulb, wet_bulb)
+        plant = plant_at(self, Conditions(chilled_water, condenser, dry_bulb, wet_bulb))
         check_sound(plant)
         return plant
 
@@ -107,14 +160,132 @@ class PlantModel:
         condenser: Any = None,
         dry_bulb: Any = None,
         wet_bulb: Any = None,
-    ) -> Table:
+    ) -> Values:
         """What each chiller draws at its mean `load`, by its own model, with cycling and false loading."""
-        load, each = np.asarray(load, float), exposed(self, chilled_water, condenser, dry_bulb, wet_bulb)
-        return side_by_side([chiller.power(load[..., i], *seen) for i, (chiller, seen) in enumerate(each)])
+        conditions = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
+        work = work_at(self, checked_load(self, load), conditions)
+        return work.compressor + work.duty * nameplate(self, "fixed_power")
+
+    def evaluate(
+        self,
+        load: Any,
+        chilled_water: Any = None,
+        condenser: Any = None,
+        dry_bulb: Any = None,
+        wet_bulb: Any = None,
+    ) -> Operation:
+        """The whole plant's power at these loads. It chooses nothing, and works under `jit` and `grad`.
+
+        Args:
+            load: Each chiller's cooling, of the shape `[..., n]`. A negative one gives NaN.
+            chilled_water, dry_bulb, wet_bulb: One value, or one for each case.
+            condenser: The entering water. With a tower it is the set point, in place of the model's own, and
+                the water floats above it if the tower cannot hold it.
+        """
+        given, load = Conditions(chilled_water, condenser, dry_bulb, wet_bulb), checked_load(self, load)
+        model = holding(self, given.known)
+        for name in free_controls(model):
+            raise ValueError(f"The model's {name} set point is optimal. Give {name}, or use solve_plant.")
+        check_needs(model, given)
+        conditions = Conditions(**{name: as_floats(name, values) for name, values in given.known.items()})
+        xp = library_of(*jax.tree.leaves((model, load, conditions)))
+        load = xp.where(load < 0, np.nan, load)
+        set_points = {name: c.low for name, c in controls_of(model, load.sum(-1), conditions).items()}
+
+        def operation_at(temperatures: Iterable[Values]) -> Operation:
+            seen = conditions._replace(**dict(zip(set_points, temperatures, strict=True)))
+            return tally(model, work_at(model, load, seen), seen, set_points)
+
+        def sent_back(temperatures: Iterable[Values]) -> Values:
+            controls = operation_at(temperatures).controls
+            return xp.stack(xp.broadcast_arrays(*(controls[name] for name in set_points)))
+
+        return operation_at(fixed_point(sent_back, sent_back(set_points.values())) if set_points else ())
 
 
-def chillers_of(model: PlantModel) -> tuple[Chiller, ...]:
-    return model._chillers
+def checked_load(model: PlantModel, load: Any) -> Values:
+    if (load := as_floats("load", load)).shape[-1:] != (len(model.chillers),):
+        raise ValueError(
+            f"load has the shape {list(load.shape)}, but its last axis must be the {len(model.chillers)} chillers."
+        )
+    return load
+
+
+def work_at(model: PlantModel, load: Values, conditions: Conditions) -> Work:
+    each = exposed(model, conditions)
+    shapes = {values.shape for _, seen in each for values in seen}
+    if library_of(load, each[0][1][0]) is not np or load.ndim != 2 or not shapes <= {(), load.shape[:1]}:
+        draws = [chiller.draw(load[..., i], *seen) for i, (chiller, seen) in enumerate(each)]
+        return Work(load, *map(side_by_side, zip(*draws, strict=True)))
+    # On the host, only the rows in which a chiller runs are worked out.
+    compressor, duty = np.zeros_like(load), np.zeros_like(load)
+    for i, (chiller, seen) in enumerate(each):
+        rows = np.flatnonzero(load[:, i])
+        compressor[rows, i], duty[rows, i] = chiller.draw(
+            load[rows, i], *(v[rows] if v.ndim else v for v in seen)
+        )
+    return Work(load, compressor, duty)
+
+
+def tally(model: PlantModel, work: Work, conditions: Conditions, set_points: Temperatures) -> Operation:
+    """The one place where a plant's power is summed. Its controls are what the components send back."""
+    pumps = nameplate(model, "auxiliary") if model._has_auxiliary else 0
+    end_uses, controls = (
+        {"chillers": (work.compressor + work.duty * (nameplate(model, "fixed_power") - pumps)).sum(-1)},
+        {},
+    )
+    if model._has_auxiliary:
+        end_uses["auxiliary"] = (work.duty * pumps).sum(-1)
+    for component in model.components:
+        power, temperatures = component.respond(work, with_usual(model, conditions), set_points)
+        end_uses[component.name] = power + 0 * end_uses["chillers"]
+        controls |= temperatures
+    return Operation(work.load, sum(end_uses.values()), end_uses, controls)
+
+
+def controls_of(model: PlantModel, demand: Values, conditions: Conditions) -> dict[str, Control]:
+    each = (component.controls(demand, with_usual(model, conditions)) for component in model.components)
+    return {name: control for controls in each for name, control in controls.items()}
+
+
+def free_controls(model: PlantModel) -> list[str]:
+    return [name for component in model.components for name in component.free]
+
+
+def is_coupled(model: PlantModel) -> bool:
+    """Whether a component ties the chillers together, so that their proof does not hold for the whole."""
+    return any(component.follows > Follows.DEMAND or component.free for component in model.components)
+
+
+def chillers_demand(model: PlantModel, demand: Values, conditions: Conditions) -> Values:
+    """A demand with the heat that the components add to it. One that is not valid stays so."""
+    heat = sum(component.heat(demand, with_usual(model, conditions)) for component in model.components)
+    xp = library_of(demand, heat)
+    return xp.where((demand >= 0) & (demand + heat < 0), 0, xp.where(demand >= 0, demand + heat, demand))
+
+
+def holding(model: PlantModel, names: Collection[str]) -> PlantModel:
+    """The model that takes these set points from the conditions."""
+    return jax.tree.map(
+        lambda node: node.holding(names) if isinstance(node, Component) else node,
+        model,
+        is_leaf=lambda node: isinstance(node, Component | Chiller),
+    )
+
+
+def with_component(model: PlantModel, component: Component) -> PlantModel:
+    return replace(model, _other_components=(*model._other_components, component))
+
+
+def check_needs(model: PlantModel, conditions: Conditions, advice: str = "Give {name}.") -> None:
+    needs = {
+        name: f"A {each.name.replace('_', ' ')} needs" for each in model.components for name in each.needs
+    }
+    if needs and "air" in model.cooled_by:
+        needs.setdefault("dry_bulb", "Air-cooled chillers need")
+    for name in needs.keys() - conditions.known:
+        mend = advice.format(name=name, flag=name.replace("_", "-"))
+        raise ValueError(f"{needs[name]} the {name.replace('_', ' ')}. {mend}")
 
 
 def types_of(model: PlantModel) -> tuple[str | None, ...]:
@@ -128,7 +299,9 @@ def assumptions(chillers: Iterable[Chiller]) -> tuple[str, ...]:
     for chiller in chillers:
         names.setdefault(chiller.assumed, []).append(chiller.name)
     return tuple(
-        f"{'Each of ' * (len(same) > 1)}{', '.join(same)}: {text}" for text, same in names.items() if text
+        f"Each of {', '.join(same)}: {text}" if same[1:] else f"{same[0]}: {text}"
+        for text, same in names.items()
+        if text
     )
 
 
@@ -136,8 +309,9 @@ def tons_per_unit(model: PlantModel) -> float:
     return model._kw_per_unit / KW_PER_RT
 
 
-def nameplate(model: PlantModel, field: str) -> Float[np.ndarray, " n"]:
-    return np.array([getattr(chiller, field) for chiller in model._chillers], float)
+def nameplate(model: PlantModel, name: str) -> Float[np.ndarray, " n"]:
+    values = [getattr(chiller, name) for chiller in model._chillers]
+    return library_of(*values).asarray(values, float)
 
 
 def usual_temperatures(model: PlantModel) -> tuple[float, float]:
@@ -146,6 +320,10 @@ def usual_temperatures(model: PlantModel) -> tuple[float, float]:
     rating = RATINGS[kinds.pop()] if len(kinds) == 1 else RATING
     shared = np.where(np.ptp(references, axis=0) <= 0.1, references[0], rating)
     return float(shared[0]), float(shared[1])
+
+
+def with_usual(model: PlantModel, conditions: Conditions) -> Conditions:
+    return Conditions(*usual_temperatures(model))._replace(**conditions.known)
 
 
 def temperatures_of(model: PlantModel, chilled_water: Any, condenser: Any) -> tuple[Values, Values]:
@@ -162,40 +340,38 @@ def temperatures_of(model: PlantModel, chilled_water: Any, condenser: Any) -> tu
     return water, air
 
 
-def exposed(
-    model: PlantModel, chilled_water: Any, condenser: Any, dry_bulb: Any = None, wet_bulb: Any = None
-) -> list[tuple[Chiller, tuple[Values, Values]]]:
-    """Each chiller, with the chilled water and the condenser temperature that it feels."""
-    own = {"water": condenser, "air": dry_bulb, "evaporation": wet_bulb}
-    seen = {
-        kind: temperatures_of(model, chilled_water, condenser if own[kind] is None else own[kind])
-        for kind in set(model.cooled_by)
-    }
+def exposed(model: PlantModel, conditions: Conditions) -> list[tuple[Chiller, tuple[Values, Values]]]:
+    """Each chiller, with the chilled water and the condenser temperature that it feels.
+
+    They are JAX arrays if anything in the model or the conditions is.
+    """
+    xp, seen = library_of(*jax.tree.leaves(model), *conditions), {}
+    for kind in set(model.cooled_by):
+        outdoor = conditions.known.get(OUTDOOR.get(kind, ""), conditions.condenser)
+        seen[kind] = tuple(map(xp.asarray, temperatures_of(model, conditions.chilled_water, outdoor)))
     return [(chiller, seen[chiller.cooled_by]) for chiller in model._chillers]
 
 
 def outdoor_needs(model: PlantModel, has_condenser: bool) -> list[str]:
     """Which of "dry_bulb" and "wet_bulb" it can use. With no water to cool, a condenser's is the air's."""
-    kinds = set(model.cooled_by)
-    if has_condenser and len(kinds) == 1 and model.condenser_loop is None:
+    kinds, needs = set(model.cooled_by), {name for each in model.components for name in each.needs}
+    if has_condenser and len(kinds) == 1 and not needs:
         return []
-    kinds |= {"evaporation"} if model.condenser_loop else set()
-    return [name for kind, name in OUTDOOR.items() if kind in kinds]
+    return [name for kind, name in OUTDOOR.items() if kind in kinds or name in needs]
 
 
-def under_set_point(model: PlantModel, set_point: float | str | Reset | None) -> PlantModel:
+def loop_of(model: PlantModel) -> CondenserLoop:
     assert model.condenser_loop is not None
-    return replace(model, condenser_loop=model.condenser_loop.under(set_point))
+    return model.condenser_loop
 
 
-def side_by_side(columns: list[Values]) -> Values:
-    xp = library_of(*columns)
-    return xp.stack(xp.broadcast_arrays(*(xp.asarray(column, float) for column in columns)), axis=-1)
+def with_set_point(model: PlantModel, set_point: float | str | Reset | None) -> PlantModel:
+    return replace(model, condenser_loop=loop_of(model).with_set_point(set_point))
 
 
-def plant_at(model: PlantModel, *temperatures: Any) -> Plant:
+def plant_at(model: PlantModel, conditions: Conditions) -> Plant:
     """`model.at`, for a part of a series, in which a chiller may happen to be unsound throughout."""
-    rows = [chiller.fields(*seen) for chiller, seen in exposed(model, *temperatures)]
+    rows = [chiller.fields(*seen) for chiller, seen in exposed(model, conditions)]
     return unchecked_plant({name: side_by_side([row[name] for row in rows]) for name in FIELDS}, model.names)
 
 
@@ -203,7 +379,7 @@ def model_of(plant: Plant, unit: str, kw_per_unit: float) -> PlantModel:
     """A plant of the shape `[n]` as a model."""
 
     def chiller(i: int, name: str) -> Chiller:
-        own: dict = {field: float(np.asarray(getattr(plant, field))[i]) for field in FIELDS}
+        own: dict = {each: float(np.asarray(getattr(plant, each))[i]) for each in FIELDS}
         terms = tuple(own.pop(term, 0.0) for term in TERMS)
         return CubicChiller(
             name=name, terms=terms, plr_optimum=best_ratio(terms, own["plr_min"], own["plr_max"]), **own
@@ -216,7 +392,7 @@ def model_of(plant: Plant, unit: str, kw_per_unit: float) -> PlantModel:
 
 def adjusted(model: PlantModel, auxiliary: float | np.ndarray | None, max_plr: float | None) -> PlantModel:
     """The model with other pump power, for all chillers or for each, and a cap on part-load ratios."""
-    chillers = list(chillers_of(model))
+    chillers = list(model.chillers)
     if auxiliary is not None:
         pumps = np.broadcast_to(auxiliary, len(chillers)).tolist()
         if not all(0 <= pump < np.inf for pump in pumps):

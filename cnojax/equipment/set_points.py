@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cnojax.equipment.chiller import Values
+from cnojax.equipment.pytrees import pytree
+from cnojax.plant import is_at_hand
 from cnojax.text import quoted
 
 OPTIMAL = "optimal"
@@ -14,6 +16,7 @@ NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?"
 TERM = re.compile(rf"([+-])(?:(?:({NUMBER})\*?)?(wb|load)|({NUMBER})°?([ckf]?))")
 
 
+@pytree("constant", "wet_bulb", "load")
 @dataclass(frozen=True)
 class Reset:
     """The set point `constant + wet_bulb · (wet bulb) + load · (load)`, in °C and the plant's unit."""
@@ -23,7 +26,7 @@ class Reset:
     load: float = 0.0
 
     def __post_init__(self) -> None:
-        if not all(map(math.isfinite, vars(self).values())):
+        if not all(map(math.isfinite, filter(is_at_hand, vars(self).values()))):
             raise ValueError(f"The condenser set point is {self}, but must be made of numbers.")
 
     def __call__(self, wet_bulb: Values, load: Values) -> Values:

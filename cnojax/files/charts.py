@@ -11,6 +11,7 @@ from cnojax.equipment.model import PlantModel, plant_at, tons_per_unit, usual_te
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
+from cnojax.series.conditions import Conditions
 from cnojax.staging.chart import Stage, StageTable
 from cnojax.staging.replay import StagingChart
 from cnojax.text import excerpt, listed, plain, quoted, squashed
@@ -208,7 +209,7 @@ def stage_ranges(
     model: PlantModel, band: tuple[float, float], running: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each stage's least and most load, at the band's temperature that is nearest to the usual one."""
-    plant = plant_at(model, None, np.clip(usual_temperatures(model)[1], *band))
+    plant = plant_at(model, Conditions(condenser=np.clip(usual_temperatures(model)[1], *band)))
     size = running @ plant.capacity
     return size * (running * plant.plr_min).max(1), size * np.where(running, plant.plr_max, 1e9).min(1)
 

@@ -116,7 +116,7 @@ def read_loads(
         free = [i for i in range(len(table.headers)) if i not in times + columns * is_total]
         others = SideColumns(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
         models = [model, *other_plants]
-        has_weather = weather is True or any(m.temperature_dependent or m.condenser_loop for m in models)
+        has_weather = weather is True or any(m.temperature_dependent or m.components for m in models)
         for name, value, header, read, is_wanted in (
             ("chilled_water", chilled_water, chilled_water_column, others.temperature, has_weather),
             ("condenser", condenser, condenser_column, others.temperature, has_weather),

@@ -17,7 +17,7 @@ from cnojax.equipment.chiller import (
     TERMS,
     CubicChiller,
 )
-from cnojax.equipment.model import PlantModel, chillers_of
+from cnojax.equipment.model import PlantModel
 from cnojax.files.plant_rows import LIMITS, MOST_PLR, RATIOS, REFERENCES, chiller_of, rated_chiller_of
 from cnojax.files.rating_columns import FULL, check_spelling, rating_of, read_ratings, read_types
 from cnojax.files.tables.headings import split_heading
@@ -135,7 +135,7 @@ def read_bootstrap(table: Table, column: int) -> list[tuple[tuple[float, ...], .
 
 def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
     """Write a fitted plant, or one from a table, as a .csv or .xlsx file that `read_plant` reads."""
-    chillers = [chiller for chiller in chillers_of(model) if isinstance(chiller, CubicChiller)]
+    chillers = [chiller for chiller in model.chillers if isinstance(chiller, CubicChiller)]
     if len(chillers) < len(model.names):
         raise ValueError("EnergyPlus chillers cannot be written as a table. Keep their own file.")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, adjusted, assumptions, chillers_of, model_of
+from cnojax.equipment.model import PlantModel, adjusted, assumptions, model_of
 from cnojax.files.energyplus.objects import is_energyplus, read_model
 from cnojax.files.energyplus.plant import Capacities, find_name, plant_of
 from cnojax.files.plant_table import read_plant_table
@@ -82,8 +82,8 @@ def open_plant(
         raise ValueError(
             f"{path} gives its own capacities. --capacity and --sizes are for EnergyPlus models."
         )
-    picked = dict.fromkeys(chillers_of(model)[find_name(path, model.names, wanted)] for wanted in chillers)
+    picked = dict.fromkeys(model.chillers[find_name(path, model.names, wanted)] for wanted in chillers)
     if len(picked) < len(chillers):
         raise ValueError(f"{path}: a chiller is named twice. For copies, give the file a count column.")
-    kept = tuple(picked) or chillers_of(model)
+    kept = tuple(picked) or model.chillers
     return dataclasses.replace(model, _chillers=kept, notes=(*model.notes, *assumptions(kept)))

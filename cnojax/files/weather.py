@@ -1,15 +1,16 @@
 """EnergyPlus weather files, matched to loads by calendar hour."""
 
+import builtins
 import csv
 import dataclasses
 import functools
 import importlib.util
 import os
 import re
-import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,6 @@ import pandas as pd
 from cnojax.equipment.model import OUTDOOR, PlantModel, outdoor_needs
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes
 from cnojax.series.loads import Loads
-from cnojax.series.steps import DAY, HOUR
 from cnojax.text import counted, excerpt
 from cnojax.units import is_plausible
 
@@ -97,12 +97,17 @@ def check_period(path: Path, period: list[str], records: pd.DataFrame) -> None:
 @functools.cache
 def psychrometrics() -> ModuleType:
     """A PsychroLib of our own, since its units are a global setting. Numba crashes it, and is hidden."""
-    from unittest import mock
+
+    def without_numba(name: str, *arguments: Any) -> ModuleType:
+        if name == "numba":
+            raise ImportError(name)
+        return __import__(name, *arguments)
 
     spec = importlib.util.find_spec("psychrolib")
     assert spec and spec.loader
-    with mock.patch.dict(sys.modules, numba=None):
-        spec.loader.exec_module(library := importlib.util.module_from_spec(spec))
+    library = importlib.util.module_from_spec(spec)
+    vars(library)["__builtins__"] = vars(builtins) | {"__import__": without_numba}
+    spec.loader.exec_module(library)
     library.SetUnitSystem(library.SI)
     return library
 
@@ -129,8 +134,7 @@ def hour_of_leap_year(month: np.ndarray, day: np.ndarray, hour: np.ndarray) -> n
 
 def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[str]) -> Loads:
     """The loads with the file's `wanted` temperatures: those of each row's hour, or the mean of its hours."""
-    # Times of day with no date are counted from the first day of 1970.
-    if loads.clock is None or np.nanmin(loads.clock) // DAY == 0:
+    if not loads.timeline.is_dated:
         raise ValueError(
             f"The loads have no calendar, so {path} cannot be matched to them. Give them a column of "
             "timestamps with dates, or give the weather as a column wet_bulb_c or dry_bulb_c."
@@ -145,20 +149,23 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
     if lacks_leap_day := not held[LEAP_DAY].any():
         year[LEAP_DAY], held[LEAP_DAY] = np.roll(year, 24, 0)[LEAP_DAY], np.roll(held, 24)[LEAP_DAY]
 
-    samples, dated = int(min(np.ceil(loads.hours.max()), MOST_SAMPLES)), np.isfinite(loads.clock)
+    samples, dated = int(min(np.ceil(loads.hours.max()), MOST_SAMPLES)), np.isfinite(np.asarray(loads.clock))
     found, on_leap_day = np.zeros((len(dated), len(wanted))), False
     for share in (np.arange(samples) + 0.5) / samples:
-        times = pd.to_datetime(np.nan_to_num(loads.clock) + HOUR * share * loads.hours, unit="s")
-        hour = hour_of_leap_year(*(np.asarray(part) for part in (times.month, times.day, times.hour)))
+        times = pd.Series(loads.timeline.dates("The weather", share))
+        hour = hour_of_leap_year(
+            *(np.asarray(part) for part in (times.dt.month, times.dt.day, times.dt.hour))
+        )
         if (absent := dated & ~held[hour]).any():
             raise ValueError(
                 f"{path} has no weather for {times[absent.argmax()]:%d %B at %H:00}, which row "
                 f"{loads.row_numbers[absent.argmax()]} of the loads needs."
             )
         found += year[hour] / samples
-        on_leap_day |= bool(((times.month == 2) & (times.day == 29)).any())
+        on_leap_day |= bool(((times.dt.month == 2) & (times.dt.day == 29)).any())
     notes = [f"The weather is that of {path}, by calendar hour, with no shift for daylight saving."]
-    notes += [f"{path} has no 29 February, so 28 February stands in."] * (lacks_leap_day and on_leap_day)
+    if lacks_leap_day and on_leap_day:
+        notes.append(f"{path} has no 29 February, so 28 February stands in.")
     if (missing := dated & np.isnan(found).any(1)).any():
         first = loads.row_numbers[missing.argmax()]
         notes.append(

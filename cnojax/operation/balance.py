@@ -1,19 +1,22 @@
-"""The condenser temperature at which a way of loading the chillers and the tower agree."""
+"""The temperatures at which a way of loading the chillers and the components agree."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.condenser import CondenserLoop
-from cnojax.equipment.model import PlantModel, exposed, usual_temperatures
-from cnojax.series.loads import Loads, Rows, at_condenser, rows_of
+from cnojax.equipment.component import Control, Temperatures
+from cnojax.equipment.model import Operation, PlantModel, controls_of, free_controls, tally, work_at
+from cnojax.operation.batches import in_slices, quietly
+from cnojax.operation.loading import duty_of, spans_of, steady_loads
+from cnojax.series.loads import Loads, Rows, at_temperatures, rows_of
 
 Shares = Float[np.ndarray, "rows n"]
-# Gives each chiller's load, from the model, rows at their condenser temperature, and any columns of theirs.
+# Gives each chiller's load, from the model, rows at their temperatures, and any columns of theirs.
 Loading = Callable[..., Shares]
 
 SETTLED = 1e-7  # K
@@ -21,104 +24,118 @@ FREE_STEPS, MOST_STEPS = 10, 40
 # Shares of the way from the coldest water to the warmest. The second tells whether warmer water pays at all.
 GRID = np.array([0, 1e-4, 0.06, 0.16, 0.3, 0.5, 0.75, 1])
 GOLDEN, GOLDEN_STEPS = (np.sqrt(5) - 1) / 2, 16
-PENALTY = 1e4  # kW, for a unit of cooling that is not delivered or a kelvin that the tower cannot hold
+PENALTY = 1e4  # kW, for a unit of cooling that is not delivered or a kelvin that cannot be held
 
 
-class Run(NamedTuple):
-    """A plant at work. `power` includes the tower's `fan`. Without a tower, the last two are None."""
+def follow(model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarray) -> Operation:
+    """What the plant draws if `loading(model, rows, *columns)` gives each chiller's load.
 
-    load: Shares
-    power: Rows
-    fan: Rows | None = None
-    condenser: Rows | None = None
+    The loading is asked at each temperature that is tried, since capacity changes with it.
+    """
+    controls = controls_in(model, loads)
+    whole = Balance(model, loads, loading, columns, {name: each.low for name, each in controls.items()})
+
+    def operate(rows: slice) -> Operation:
+        balance = whole.part(rows)
+        operation = balance.floated()
+        for name in free_controls(model):
+            balance = balance.holding(
+                name, balance.cheapest(name, operation.controls, controls[name].high[rows])
+            )
+            operation = balance.floated()
+        return operation
+
+    with np.errstate(invalid="ignore"):
+        return in_slices(len(loads.demand), operate, quietly)
 
 
-def loop_of(model: PlantModel) -> CondenserLoop:
-    assert model.condenser_loop is not None
-    return model.condenser_loop
+def as_given(model: PlantModel, loads: Loads, load: Shares) -> Shares:
+    return load.copy()
 
 
-def given_set_points(model: PlantModel, loads: Loads) -> Rows | float:
-    return usual_temperatures(model)[1] if loads.condenser is None else loads.condenser
+def as_shared(
+    model: PlantModel, loads: Loads, on: np.ndarray, may_cycle: np.ndarray, plr: Shares | None = None
+) -> Shares:
+    """The chillers that are `on`, near these ratios or else at one."""
+    load = steady_loads(spans_of(model, loads.temperatures, on), loads.demand, plr)
+    return load * duty_of(load, loads.demand, may_cycle)[:, None]
 
 
-def set_points(model: PlantModel, loads: Loads) -> Rows:
-    """Each row's, within its limits. For the optimum, the coldest that it could have."""
-    return loop_of(model).target(loads.wet_bulb, loads.demand, given_set_points(model, loads))
+def controls_in(model: PlantModel, loads: Loads) -> dict[str, Control]:
+    """With a value for each row."""
+    controls = controls_of(model, loads.demand, loads.temperatures)
+    return jax.tree.map(lambda values: values + np.zeros(len(loads.demand)), controls)
 
 
-def drawn(model: PlantModel, loads: Loads, load: Shares) -> tuple[Rows, Rows, Rows]:
-    """The power of the chillers and their pumps, and the heat and the water that they send to the tower."""
-    compressor, power = np.zeros_like(load), np.zeros(len(load))
-    for i, (chiller, seen) in enumerate(exposed(model, *loads.temperatures)):
-        rows = np.flatnonzero(load[:, i] > 0)
-        draw = chiller.draw(load[rows, i], *(value[rows] if value.ndim else value for value in seen))
-        compressor[rows, i] = draw.compressor
-        power[rows] += draw.compressor + draw.duty * chiller.fixed_power
-    return power, *loop_of(model).heat_and_flow(load, compressor, load > 0)
+def take(tree: Any, rows: Any) -> Any:
+    return jax.tree.map(lambda values: values[rows], tree)
+
+
+def put(tree: Any, rows: Any, part: Any) -> None:
+    for whole, values in zip(jax.tree.leaves(tree), jax.tree.leaves(part), strict=True):
+        whole[rows] = values
 
 
 @dataclasses.dataclass(frozen=True)
 class Balance:
-    """One `Loading` over some rows, with the model's tower."""
+    """One `Loading` over some rows, under a set point for each control."""
 
     model: PlantModel
     loads: Loads
     loading: Loading
     columns: tuple[np.ndarray, ...]
+    set_points: dict[str, Rows]
 
-    def run(self) -> Run:
-        floor = self.floated(set_points(self.model, self.loads))
-        return self.cheapest(np.asarray(floor.condenser)) if loop_of(self.model).is_optimal else floor
-
-    def trial(self, condenser: Rows, set_point: Rows) -> Run:
-        """The chillers on water at `condenser`. The result's is what the tower would send them back."""
-        part = at_condenser(self.loads, condenser)
-        load = self.loading(self.model, part, *self.columns)
-        power, heat, flow = drawn(self.model, part, load)
-        state = loop_of(self.model).tower.hold(heat, flow, part.wet_bulb, set_point)
-        return Run(load, power + state.fan_power, state.fan_power, state.outlet)
-
-    def floated(self, set_point: Rows) -> Run:
-        """By fixed-point iteration, which is quick because the heat barely changes with the temperature."""
-        condenser, rows = set_point.copy(), np.arange(len(set_point))
-        run = trial = self.trial(condenser, set_point)
-        for step in range(MOST_STEPS):
-            # A rule may flip between two sets of chillers. The warmer water is then taken.
-            rise = trial.condenser - condenser[rows]
-            moving = (abs(rise) if step < FREE_STEPS else rise) > SETTLED
-            if not moving.any():
-                break
-            rows = rows[moving]
-            condenser[rows] += rise[moving]
-            trial = self.part(rows).trial(condenser[rows], set_point[rows])
-            for whole, part in zip(jax.tree.leaves(run), trial, strict=True):
-                whole[rows] = part
-        return run._replace(condenser=condenser)
-
-    def part(self, rows: np.ndarray) -> "Balance":
+    def part(self, rows: np.ndarray | slice) -> "Balance":
         columns = tuple(np.asfortranarray(column[rows]) for column in self.columns)
-        return Balance(self.model, rows_of(self.loads, rows), self.loading, columns)
-
-    def cost(self, condenser: Rows) -> Rows:
-        """The power at this set point, with a penalty unless the load is met and the tower holds it."""
-        trial = self.trial(condenser, condenser)
-        fault = abs(trial.load.sum(1) - self.loads.demand) + np.maximum(
-            trial.condenser - condenser - SETTLED, 0
+        return Balance(
+            self.model, rows_of(self.loads, rows), self.loading, columns, take(self.set_points, rows)
         )
-        return np.nan_to_num(trial.power + PENALTY * fault, nan=np.inf)
 
-    def cheapest(self, coldest: Rows) -> Run:
-        """The best water from the coldest that the tower can make: a coarse grid, then golden sections."""
-        grid = coldest + GRID[:, None] * np.maximum(loop_of(self.model).limits[1] - coldest, 0)
-        costs = np.array([self.cost(condenser) for condenser in grid])
+    def holding(self, name: str, set_point: Rows) -> "Balance":
+        return dataclasses.replace(self, set_points=self.set_points | {name: set_point})
+
+    def trial(self, temperatures: Temperatures) -> Operation:
+        """The chillers at these temperatures. The result's are what the components would send them back."""
+        seen = at_temperatures(self.loads, temperatures)
+        work = work_at(self.model, self.loading(self.model, seen, *self.columns), seen.temperatures)
+        return tally(self.model, work, seen.temperatures, self.set_points)
+
+    def floated(self) -> Operation:
+        """By fixed-point iteration, which is quick because the heat barely changes with the temperature."""
+        temperatures, rows = jax.tree.map(np.copy, self.set_points), np.arange(len(self.loads.demand))
+        operation = trial = self.trial(temperatures)
+        for step in range(MOST_STEPS if temperatures else 0):
+            # A rule may flip between two sets of chillers. The warmer water is then taken.
+            rises = np.array([trial.controls[name] - values[rows] for name, values in temperatures.items()])
+            moving = ((abs(rises) if step < FREE_STEPS else rises) > SETTLED).any(0)
+            if not len(rows := rows[moving]):
+                break
+            put(temperatures, rows, take(trial.controls, moving))
+            put(operation, rows, trial := self.part(rows).trial(take(temperatures, rows)))
+        return operation._replace(controls=temperatures)
+
+    def cost(self, name: str, others: Temperatures, set_point: Rows) -> Rows:
+        """The power at this set point, with a penalty unless the load is met and the set point is held."""
+        trial = self.holding(name, set_point).trial({**others, name: set_point})
+        missed, floats = (
+            abs(trial.load.sum(1) - self.loads.demand),
+            trial.controls[name] - set_point - SETTLED,
+        )
+        return np.nan_to_num(trial.power + PENALTY * (missed + np.maximum(floats, 0)), nan=np.inf)
+
+    def cheapest(self, name: str, coldest: Temperatures, warmest: Rows) -> Rows:
+        """The best set point from the coldest that can be held: a coarse grid, then golden sections."""
+        grid = coldest[name] + GRID[:, None] * np.maximum(warmest - coldest[name], 0)
+        costs = np.array([self.cost(name, coldest, set_point) for set_point in grid])
         best = costs.argmin(0)
         chosen, rows = np.choose(best, grid), np.flatnonzero(best > 0)
         if len(rows):
             ends = (grid[np.clip(best[rows] + side, 0, len(GRID) - 1), rows] for side in (-1, 1))
-            inner, at_inner = golden_section(self.part(rows).cost, *ends)
+            cost = functools.partial(self.part(rows).cost, name, take(coldest, rows))
+            inner, at_inner = golden_section(cost, *ends)
             chosen[rows] = np.where(at_inner < costs[best[rows], rows], inner, chosen[rows])
-        return self.trial(chosen, chosen)._replace(condenser=chosen)
+        return chosen
 
 
 def golden_section(cost: Callable[[Rows], Rows], near: Rows, far: Rows) -> tuple[Rows, Rows]:

@@ -8,8 +8,7 @@ import jax
 import numpy as np
 
 from cnojax.dispatch import solve_batch
-from cnojax.equipment.chiller import CubicChiller
-from cnojax.equipment.model import PlantModel, chillers_of, outdoor_needs
+from cnojax.equipment.model import PlantModel, check_needs, chillers_demand
 from cnojax.series.loads import Loads, rows_of
 from cnojax.solution import Solution
 
@@ -53,7 +52,8 @@ def solve_exactly(*arguments: Any, **options: Any) -> Solution:
         return jax.tree.map(np.array, solve_batch(*arguments, **options))
 
 
-def check_series(model: PlantModel, loads: Loads) -> None:
+def for_chillers(model: PlantModel, loads: Loads) -> Loads:
+    """The loads, checked against the model, with the heat that its components add."""
     rows, chillers = len(loads.demand), len(model.names)
     if loads.unit != model.unit:
         raise ValueError(
@@ -64,33 +64,15 @@ def check_series(model: PlantModel, loads: Loads) -> None:
             f"{rows:,} rows of {chillers} chillers are more than the limit of {MAX_CHILLER_ROWS:,} "
             "part-load ratios. Split the loads."
         )
-    for name in outdoor_needs(model, has_condenser=True) if model.condenser_loop else ():
-        if getattr(loads, name) is None:
-            who = (
-                "A tower needs the wet bulb"
-                if name == "wet_bulb"
-                else "Air-cooled chillers need the dry bulb"
-            )
-            raise ValueError(
-                f"{who}. Give --weather FILE.epw, a column {name}_c, or --{name.replace('_', '-')}."
-            )
-    sample = sample_of(loads)
-    model.at(*sample.temperatures)
+    check_needs(model, loads.temperatures, "Give --weather FILE.epw, a column {name}_c, or --{flag}.")
+    model.at(*sample_of(loads).temperatures)
+    if loads._has_component_heat or not model.components:
+        return loads
+    demand = chillers_demand(model, loads.demand, loads.temperatures)
+    return dataclasses.replace(loads, demand=demand, _has_component_heat=True)
 
 
 def sample_of(loads: Loads) -> Loads:
     """Up to 2,000 rows that have a demand."""
     read = np.flatnonzero(np.isfinite(loads.demand))
     return rows_of(loads, read[:: max(1, -(-len(read) // 2000))])
-
-
-def repriced(model: PlantModel, loads: Loads, solution: Solution) -> Solution:
-    """A cubic leaves out false loading, and only approximates some models. Its `gap` stands."""
-    if all(isinstance(chiller, CubicChiller) for chiller in chillers_of(model)):
-        return solution
-    own = model.power(solution.load, *loads.temperatures)
-    own = np.where(solution.load > 0, own, solution.chiller_power)
-    # Whatever else is in the power, such as the caller's own term, stays.
-    power = solution.power + (own - solution.chiller_power).sum(-1)
-    bound = np.where(solution.ok, np.fmin(solution.lower_bound, power), solution.lower_bound)
-    return dataclasses.replace(solution, power=power, chiller_power=own, lower_bound=bound)

@@ -1,124 +1,210 @@
-"""Ways of running a plant, on equal terms with its optimum."""
+"""Scenarios for running a plant, on equal terms with its optimum."""
 
-import copy
+import dataclasses
 import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
 
+import jax
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, nameplate
-from cnojax.operation.balance import Run
-from cnojax.operation.batches import parts_of_rows
-from cnojax.operation.loading import follow, run_of, spans
-from cnojax.operation.refits import Refits
+from cnojax.equipment.model import Operation, PlantModel, nameplate
+from cnojax.equipment.storage import Storage
+from cnojax.notes import longest_first
+from cnojax.operation.balance import follow
+from cnojax.operation.batches import in_parts, parts_of_rows
+from cnojax.operation.loading import operation_of, spans_of
+from cnojax.operation.optimum import served
+from cnojax.operation.refits import refit_kwh
 from cnojax.operation.rules import Staging, fair_shares
-from cnojax.operation.usage import Meter, Usage
-from cnojax.series.loads import Loads, at_condenser, rows_of
+from cnojax.operation.usage import Ledger, Usage
+from cnojax.series.limits import Limits
+from cnojax.series.loads import Loads, Rows, at_temperatures, rows_of
 from cnojax.solution import Solution, Status
-from cnojax.text import hours_text
 
 NOTICED = 1e-5  # of a row's power
+SELDOM = 0.02  # of the loaded hours, in which a log may have a chiller off or on for a fault or a test
+DIFFERS = "does not deliver the same cooling, and counts as the optimum"
+GAINS_BY_CYCLING = "would gain by cycling a chiller, and is charged the best steady power"
+
+
+class Result(NamedTuple):
+    """What every strategy gives.
+
+    Attributes:
+        load, level: What the chillers deliver in each row, and any tank's level after it.
+        adjusted: The hours that were not taken as they came, by a clause that says why.
+        refit_kwh: With fitted curves, how much more each bootstrap fit would draw.
+        never_stops: Whether the same two or more chillers run at every load.
+        gap: How far a plan may be from the best one, relatively.
+    """
+
+    name: str
+    usage: Usage
+    load: Rows
+    adjusted: dict[str, float]
+    refit_kwh: np.ndarray | None
+    never_stops: bool = False
+    notes: tuple[str, ...] = ()
+    level: Any = None
+    unmet_cooling: float = 0.0
+    gap: float = np.inf
+
+
+class Strategy(Protocol):
+    """A way to run a plant: a rule, a chart, a log, the optimum or a schedule."""
+
+    def result(self, scenario: "Scenario", comparison: "Comparison") -> Result: ...
+
+
+class Scenario(NamedTuple):
+    """Its loads and their tariff are the comparison's. A tank's steps are hours."""
+
+    model: PlantModel
+    strategy: Strategy
+    tank: Storage | None = None
 
 
 class Comparison:
-    """Ways of running one plant, each set against its optimum.
+    """Runs scenarios on one series of loads, and sets each against the `best` of one model.
 
     Attributes:
         exact: The rows in which the optimum meets the demand with no cycling. Others count the same for all.
-        steady: The least that the plant draws with no chiller cycling, under the model's set point.
-        seen: The loads at the condenser temperatures of `steady`.
-        refits: If given, it prices each way of running again, for error bars.
     """
 
     def __init__(
         self,
         model: PlantModel,
         loads: Loads,
+        limits: Limits,
         best: Solution,
         demand_charge: float | None = None,
-        refits: Refits | None = None,
+        on_progress: Callable[[str, int], None] = lambda task, rows: None,
     ) -> None:
         if not best.ok.any():
             raise ValueError("No row has a dispatch. Check the loads, and the limits on which chillers run.")
-        self.model, self.loads, self.refits = model, loads, refits
-        self.meter = Meter(loads, np.asarray(best.ok), demand_charge)
-        self.best = self.steady = run_of(best)
+        self.model, self.loads, self.limits = model, loads, limits
+        self.demand_charge, self.on_progress = demand_charge, on_progress
+        self.ledger, self.best = Ledger(loads, np.asarray(best.ok), demand_charge), operation_of(best)
+        self.optima = {(model, limits.split): self.best}
         self.exact = np.isin(best.status, [Status.OPTIMAL, Status.FEASIBLE])
         self.running = np.asarray(best.on) * np.asarray(best.duty, np.float32)[:, None]
-        self.optimum = self.read(self.best, self.running)
-        self.hours_by_cause: dict[str, dict[str, float]] = {}
+        self.optimum = self.as_run("the optimum", self.best, self.running)
 
-    @property
-    def seen(self) -> Loads:
-        return at_condenser(self.loads, self.steady.condenser)
+    def run(self, model: PlantModel, strategy: Strategy, tank: Storage | None = None) -> Result:
+        return strategy.result(Scenario(model, strategy, tank), self)
 
-    def under(self, model: PlantModel, steady: Run) -> "Comparison":
-        """The same comparison, with its notes, for a plant that has another set point or fewer freedoms."""
-        other = copy.copy(self)
-        other.model, other.steady = model, steady
-        return other
-
-    def read(self, run: Run, running: np.ndarray) -> Usage:
-        usage = self.meter.read(run.power, running, run.fan)
-        if self.refits:
-            self.refits.price(usage, run, self.exact)
-        return usage
-
-    def usage_of(self, name: str, run: Run, is_logged: bool = False) -> Usage:
-        """`run` is changed in place, to equal terms. Only a log, which did happen, may gain by cycling."""
-        same = self.delivers(run)
-        self.take_optimum(run, ~same)
-        least = np.maximum(nameplate(self.model, "capacity") * nameplate(self.model, "plr_min"), 1e-9)
-        running = self.running.copy()
-        for these in parts_of_rows(np.flatnonzero(same)):
-            running[these] = np.minimum(run.load[these] / least, 1)
-        self.note(name, self.exact & ~same, "does not deliver the same cooling, and counts as the optimum")
-        if not is_logged:
-            self.charge_cycling(name, run, same)
-        self.note(
-            name,
-            run.power < self.best.power * (1 - NOTICED),
-            "draws less than the optimum: a load is outside a steady range or off its cubic"
-            + ", or the set point differs" * bool(self.model.condenser_loop),
-        )
-        return self.read(run, running)
-
-    def delivers(self, run: Run) -> np.ndarray:
-        demand = self.loads.demand
-        return self.exact & (abs(run.load.sum(1) - demand) <= 1e-6 * demand + 1e-9)
-
-    def take_optimum(self, run: Run, rows: np.ndarray) -> None:
-        for values, best in zip(run, self.best, strict=True):
-            if values is not None and best is not None:
-                np.copyto(values.T, best.T, where=rows)
-
-    def charge_cycling(self, name: str, run: Run, among: np.ndarray) -> None:
-        """Cycling has no loss in the curves, and the optimum may not cycle, so nobody gains by it."""
-        gains = among & self.delivers(self.steady) & (run.power < self.steady.power * (1 - NOTICED))
-        seen = at_condenser(self.loads, run.condenser)
-        for rows in parts_of_rows(np.flatnonzero(gains)):
-            size, plr_min, _ = spans(self.model, rows_of(seen, rows), run.load[rows] > 0)
-            gains[rows] = (run.load[rows] < size * plr_min * (1 - 1e-6)).any(1)
-        np.copyto(run.power, self.steady.power, where=gains)
-        self.note(name, gains, "would gain by cycling a chiller, and is charged the best steady power")
-
-    def rule_run(self, staging: Staging) -> Run:
-        return follow(self.model, self.loads, functools.partial(fair_shares, staging=staging))
-
-    def rule_usage(self, staging: Staging) -> Usage:
-        return self.usage_of(staging.rule, self.rule_run(staging))
-
-    def note(self, name: str, rows: np.ndarray, cause: str) -> None:
-        if rows.any():
-            self.hours_by_cause.setdefault(cause, {})[name] = float(self.loads.hours[rows].sum())
-
-    @property
-    def notes(self) -> list[str]:
-        """One for each cause, however many ways of running share it. The longest come first."""
-        notes = []
-        for cause, ways in sorted(self.hours_by_cause.items(), key=lambda item: -max(item[1].values())):
-            first, *others = sorted(ways, key=lambda way: -ways[way])
-            rest = ", ".join(f"{way} for {hours_text(ways[way])}" for way in others)
-            notes.append(
-                f"For {hours_text(ways[first])}, {first} {cause}." + f" Likewise {rest}." * bool(rest)
+    def optimum_of(self, model: PlantModel, split: str) -> Operation:
+        """Each is solved once."""
+        if (model, split) not in self.optima:
+            limits, task = self.limits._replace(split=split), "Loading" if split == "free" else "Best set"
+            self.optima[model, split] = in_parts(
+                self.loads,
+                lambda part: operation_of(served(model, part, limits)),
+                functools.partial(self.on_progress, task),
             )
-        return notes
+        return self.optima[model, split]
+
+    def as_run(self, name: str, operation: Operation, running: Any, adjusted: Mapping = {}) -> Result:
+        """`running` is the share of each row for which each chiller runs, and `adjusted` has rows by cause."""
+        components = {each.name: operation.end_uses[each.name] for each in self.model.components}
+        return Result(
+            name,
+            self.ledger.usage_of(operation.power, running, components),
+            operation.load.sum(1),
+            {cause: float(self.loads.hours[rows].sum()) for cause, rows in adjusted.items() if rows.any()},
+            refit_kwh(self.model, self.loads, operation, self.exact),
+        )
+
+    def on_equal_terms(
+        self, name: str, operation: Operation, steady: Operation | None, adjusted: Mapping = {}
+    ) -> Result:
+        """With the same cooling as the optimum, and no less power by cycling than the `steady` best draws.
+
+        Cycling has no loss in the curves, and the optimum may not cycle. A log, which did happen, has no
+        `steady`.
+        """
+        same, running = self.delivers(operation), self.running.copy()
+        never_stops = keeps_running(self.loads, operation.load > 0, same)
+        operation, adjusted = self.or_optimum(operation, same), {**adjusted, DIFFERS: self.exact & ~same}
+        least = np.maximum(nameplate(self.model, "capacity") * nameplate(self.model, "plr_min"), 1e-9)
+        for rows in parts_of_rows(np.flatnonzero(same)):
+            running[rows] = np.minimum(operation.load[rows] / least, 1)
+        if steady is not None:
+            is_less = same & self.delivers(steady) & (operation.power < steady.power * (1 - NOTICED))
+            gains = adjusted[GAINS_BY_CYCLING] = self.cycles(operation, is_less)
+            operation = operation._replace(power=np.where(gains, steady.power, operation.power))
+        cause = "draws less than the optimum: a load is outside a steady range or off its cubic"
+        cause += ", or the set point differs" if operation.controls else ""
+        adjusted[cause] = operation.power < self.best.power * (1 - NOTICED)
+        return self.as_run(name, operation, running, adjusted)._replace(never_stops=never_stops)
+
+    def delivers(self, operation: Operation) -> np.ndarray:
+        demand = self.loads.demand
+        return self.exact & (abs(operation.load.sum(1) - demand) <= 1e-6 * demand + 1e-9)
+
+    def or_optimum(self, operation: Operation, kept: np.ndarray) -> Operation:
+        """The operation in the rows that are `kept`, and the optimum in the others."""
+        return jax.tree.map(lambda own, best: np.where(kept, own.T, best.T).T, operation, self.best)
+
+    def cycles(self, operation: Operation, among: np.ndarray) -> np.ndarray:
+        seen, found = at_temperatures(self.loads, operation.controls), among.copy()
+        for rows in parts_of_rows(np.flatnonzero(among)):
+            capacity, plr_min, _ = spans_of(
+                self.model, rows_of(seen, rows).temperatures, operation.load[rows] > 0
+            )
+            found[rows] = (operation.load[rows] < capacity * plr_min * (1 - 1e-6)).any(1)
+        return found
+
+
+def keeps_running(loads: Loads, on: np.ndarray, among: np.ndarray) -> bool:
+    hours = np.where(among & (loads.demand > 0), loads.hours, 0)
+    idle = ~on if loads.available is None else ~on & loads.available
+    used = np.einsum("r,rn->n", hours, on) > SELDOM * hours.sum()
+    return bool(used.sum() > 1 and hours @ (idle & used).any(1) <= SELDOM * hours.sum())
+
+
+def adjustment_notes(results: Iterable[Result]) -> Iterator[str]:
+    """One for each cause, however many results share it. The longest come first."""
+    hours_by_cause: dict[str, dict[str, float]] = {}
+    for result in results:
+        for cause, hours in result.adjusted.items():
+            hours_by_cause.setdefault(cause, {})[result.name] = hours
+    for cause, hours_by_name in sorted(hours_by_cause.items(), key=lambda item: -max(item[1].values())):
+        name, hours, likewise = longest_first(hours_by_name)
+        yield f"For {hours}, {name} {cause}.{likewise}"
+
+
+def error_bar(before: Result, after: Result) -> tuple[float, float] | None:
+    """The 5th and 95th centiles of the saving. A meter, which no curve priced, reads the same in each fit."""
+    if after.refit_kwh is None:
+        return None
+    more = 0 if before.refit_kwh is None else before.refit_kwh
+    low, high = np.quantile(before.usage.kwh + more - after.usage.kwh - after.refit_kwh, [0.05, 0.95])
+    return float(low), float(high)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rule:
+    staging: Staging
+
+    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
+        operation = follow(
+            scenario.model, comparison.loads, functools.partial(fair_shares, staging=self.staging)
+        )
+        steady = comparison.optimum_of(scenario.model, comparison.limits.split)
+        return comparison.on_equal_terms(self.staging.rule, operation, steady)
+
+
+@dataclasses.dataclass(frozen=True)
+class Optimum:
+    """Each row's best dispatch under this split."""
+
+    name: str
+    split: str = "free"
+
+    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
+        operation = comparison.optimum_of(scenario.model, self.split)
+        if operation is comparison.best:
+            return comparison.optimum
+        return comparison.on_equal_terms(self.name, operation, comparison.optimum_of(scenario.model, "free"))

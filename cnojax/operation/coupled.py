@@ -1,99 +1,316 @@
-"""The optimum of a plant with a tower: a first choice of chillers, and then a contest."""
+"""The optimum of a plant whose components couple its chillers, in plain JAX, and its derivatives.
 
-import dataclasses
-from typing import Any
+A `scan` tries one candidate set at a time, so the chillers' solver is compiled once. The search is never
+differentiated. Every limit is an exact penalty in `cost`, so at the optimum the cost is equal just to either
+side of each temperature, whether in a valley or against a limit. That equation gives the derivatives.
+"""
+
+import functools
+import itertools
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.lax import stop_gradient
+from jaxtyping import Array
 
-from cnojax.dispatch import DEFAULT_SOLVER, check_choice
-from cnojax.equipment.model import PlantModel
-from cnojax.operation.balance import loop_of, set_points
-from cnojax.operation.candidates import Contest
-from cnojax.operation.given_sets import solve_chillers
-from cnojax.operation.whole_plant import solve_tower
-from cnojax.runtime.batching import as_counts, as_flags
-from cnojax.series.loads import Loads, at_condenser
-from cnojax.solution import Solution, Status
-from cnojax.solvers.settings import CNO, BranchAndBound
+from cnojax.dispatch import solve_batch
+from cnojax.equipment.component import Control, Temperatures, Work
+from cnojax.equipment.model import (
+    Operation,
+    PlantModel,
+    controls_of,
+    free_controls,
+    nameplate,
+    plant_at,
+    tally,
+    work_at,
+)
+from cnojax.operation.balance import PENALTY
+from cnojax.operation.candidates import FAR, FEW_SETS, NEAR, first_guess
+from cnojax.operation.given_sets import HEAT_PRICES
+from cnojax.operation.loading import (
+    TINY,
+    duty_of,
+    running_charges,
+    spans_of,
+    steady_loads,
+    total,
+    with_charges,
+)
+from cnojax.plant import Plant, curve_of
+from cnojax.problem import REACH
+from cnojax.series.conditions import Conditions
+from cnojax.series.limits import Limits
+from cnojax.solution import Solution, Stats, Status
 
-BRIEF_NETWORKS, BRIEF_ROUNDS = 4, 1
-USUAL_APPROACH = 4.0  # K, for a first guess
-
-
-def solve_with_tower(
-    model: PlantModel,
-    loads: Loads,
-    *,
-    split: str = "free",
-    infeasible: str = "flag",
-    solver: CNO | BranchAndBound = DEFAULT_SOLVER,
-    key: Any = None,
-    **limits: Any,
-) -> Solution:
-    """The least power with the fan, under the model's set point. It takes `solve_batch`'s options.
-
-    For the best set point the networks of `solve_system` choose first, if the solver has them and the
-    split is free. Their set then meets the same rivals as a fixed set point's would.
-    """
-    check_choice("infeasible", infeasible, ("flag", "serve"))
-    loop, limits = loop_of(model), limits_by_row(limits, len(loads.demand), len(model.names))
-    assert loads.wet_bulb is not None
-    guess = set_points(model, loads)
-    guess = np.maximum(guess, loads.wet_bulb + USUAL_APPROACH) if loop.is_optimal else guess
-    first = solve_chillers(model, at_condenser(loads, guess), split, **limits)
-    valid = first.ok & np.isfinite(guess)
-    loads, on = dataclasses.replace(loads, demand=np.where(valid, loads.demand, np.nan)), np.asarray(first.on)
-    if loop.is_optimal and split == "free" and isinstance(solver, CNO):
-        found = by_networks(model, loads, limits, solver=brief(solver), key=key)
-        on = np.where(found.ok[:, None], found.on, on)
-        guess = np.where(found.ok, found.controls["condenser"], guess)
-    contest = Contest(model, loads, split, limits, on, guess)
-    contest.settle(np.asarray(first.on))
-    if infeasible == "serve" and loop.is_optimal:
-        contest.allow_cycling()
-    status = np.where(first.ok, contest.best.status, first.status)
-    if infeasible == "flag":
-        status[np.isin(status, [Status.UNMET, Status.CYCLING])] = Status.INFEASIBLE
-    return flagged(contest.best, status)
+FLOATING_STEPS, HELD = 8, 1e-4  # of a fixed point; the K within which a temperature counts as held
+# A grid of so many set points is laid again between the best one's neighbours: to 0.02 K, and then to 1e-6 K.
+POINTS, ROUGH_ZOOMS, FINE_ZOOMS = 17, 3, 8
+POLISHES, POLISH_SLACK = 3, 0.01  # the last turns, each of which stands unless it costs this share more
+SIDE = 0.01  # K, to either side of a temperature
+AT_LIMIT, FLAT = 1e-5, 1e-6  # of a part-load ratio; of a curve's terms, for its least curvature
+STEADY, CYCLES, SHORT, NONE = range(4)  # how a dispatch serves its demand, best first
 
 
-def brief(solver: CNO) -> CNO:
-    """The contest mends a miss, as a proof would, so the search is short unless it is asked to be long."""
-    if not solver.certify or solver.patience is not None or solver.max_rounds is not None:
-        return solver
-    networks = solver.networks or BRIEF_NETWORKS
-    return dataclasses.replace(solver, networks=networks, max_rounds=BRIEF_ROUNDS, patience=0)
+class Cases(NamedTuple):
+    model: PlantModel
+    demand: Array
+    conditions: Conditions
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return jax.tree.map(lambda values: values + 0 * self.demand, controls_of(*self))
+
+    def at(self, temperatures: Temperatures) -> Conditions:
+        return self.conditions._replace(**temperatures)
 
 
-def by_networks(model: PlantModel, loads: Loads, limits: dict[str, np.ndarray], **options: Any) -> Solution:
-    # Limits on the count add constraints to the networks, so those that cannot bind are left out.
-    binds = (limits["min_on"] > 0).any() or (limits["max_on"] < len(model.names)).any()
-    options |= {name: values for name, values in limits.items() if binds or values.ndim == 2}
-    options |= {"chilled_water": loads.chilled_water, "dry_bulb": loads.dry_bulb}
-    with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, solve_tower(model, loads.demand, loads.wet_bulb, **options))
+class Dispatch(NamedTuple):
+    """`plr` is None where all chillers that are `on` have one ratio."""
+
+    on: Array
+    plr: Any
+    may_cycle: Array
+    temperatures: dict[str, Array]
 
 
-def limits_by_row(given: dict[str, Any], rows: int, chillers: int) -> dict[str, np.ndarray]:
-    usual = {"min_on": 0, "max_on": chillers, "available": True, "must_run": False}
-    given = {name: value for name, value in given.items() if value is not None}
-    if others := sorted(given.keys() - usual):
-        raise ValueError(
-            f"A plant with a tower takes no {others[0]}. For a term of your own, use solve_system."
+class Outcome(NamedTuple):
+    """`miss` is the cooling that is lacking or too much, beyond rounding."""
+
+    operation: Operation
+    work: Work
+    plr: Array
+    duty: Array
+    miss: Array
+    cost: Array
+
+
+def outcome_of(cases: Cases, dispatch: Dispatch, set_points: Temperatures | None = None) -> Outcome:
+    """By default each set point is the dispatch's temperature, within its limits."""
+    (model, demand, _), (on, plr, may_cycle, temperatures) = cases, dispatch
+    if set_points is None:
+        set_points = {name: jnp.clip(temperatures[name], c.low, c.high) for name, c in cases.controls.items()}
+    spans = spans_of(model, seen := cases.at(temperatures), on)
+    steady = steady_loads(spans, demand, plr)
+    duty = duty_of(steady, demand, may_cycle)
+    work = work_at(model, steady * duty[..., None], seen)
+    operation, rounding = tally(model, work, seen, set_points), REACH + 16 * jnp.finfo(demand.dtype).eps
+    miss = jax.nn.relu(abs(work.load.sum(-1) - demand) - rounding * demand)
+    floats = sum(jax.nn.relu(abs(operation.controls[name] - v) - HELD) for name, v in temperatures.items())
+    cost = operation.power + PENALTY * (miss + floats)
+    return Outcome(operation, work, steady / jnp.where(on, spans.capacity, 1), duty, miss, cost)
+
+
+def settled(cases: Cases, dispatch: Dispatch, zooms: Array) -> Dispatch:
+    """With each temperature where it floats to and then, if it is free, where it costs least."""
+    controls = cases.controls
+    set_points = {name: control.low for name, control in controls.items()}
+
+    def floated(_: Array, temperatures: dict) -> dict:
+        return outcome_of(cases, dispatch._replace(temperatures=temperatures), set_points).operation.controls
+
+    def zoomed(name: str, others: dict, _: Array, span: tuple) -> tuple:
+        low, _, high = span
+        grid, step = jnp.linspace(low, high, POINTS), (high - low) / (POINTS - 1)
+        costs = outcome_of(cases, dispatch._replace(temperatures=others | {name: grid})).cost
+        best = low + step * jnp.nan_to_num(costs, nan=jnp.inf).argmin(0)
+        return jnp.maximum(best - step, low), best, jnp.minimum(best + step, high)
+
+    temperatures = jax.lax.fori_loop(0, FLOATING_STEPS, floated, set_points)
+    for name in free_controls(cases.model):
+        span = temperatures[name], temperatures[name], jnp.maximum(controls[name].high, temperatures[name])
+        set_points[name] = jax.lax.fori_loop(0, zooms, functools.partial(zoomed, name, temperatures), span)[1]
+        if len(controls) > 1:
+            temperatures = jax.lax.fori_loop(0, FLOATING_STEPS, floated, dict(set_points))
+        temperatures = temperatures | {name: set_points[name]}
+    return dispatch._replace(temperatures=temperatures)
+
+
+class Candidate(NamedTuple):
+    """One step of the search. Its set is `on`, or the best so far, or else the chillers' own optimum."""
+
+    on: Any = False
+    is_given: Any = False
+    is_best: Any = False
+    is_far: Any = False
+    rise: Any = 0.0
+    charge: Any = 0.0
+    heat_price: Any = (0.0, 1.0)
+    is_polish: Any = False
+
+
+def candidates_for(model: PlantModel) -> Candidate:
+    """The same trials as for a series of loads, stacked. Every set of a small plant is one."""
+    chillers, each = len(model.chillers), [Candidate()]
+    if 2**chillers <= FEW_SETS:
+        each += [Candidate(on, True) for on in itertools.product((False, True), repeat=chillers) if any(on)]
+    else:
+        near = [Candidate(rise=rise, charge=charge) for rise, charge in NEAR]
+        far = [Candidate(is_far=True, rise=rise, charge=charge) for rise, charge in FAR]
+        each += [*near, *far, *near] if free_controls(model) else near
+    if len(set(model.cooled_by)) > 1:
+        each += [Candidate(is_best=True, heat_price=prices) for prices in HEAT_PRICES]
+    each += [Candidate(is_best=True, is_polish=True)] * POLISHES
+    each = [candidate._replace(on=np.broadcast_to(candidate.on, chillers)) for candidate in each]
+    return Candidate(*map(np.array, zip(*each, strict=True)))
+
+
+class Best(NamedTuple):
+    dispatch: Dispatch
+    service: Array
+    cost: Array
+    charges: Array
+    heat_price: Array
+
+
+def keeps(limits: Limits, on: Array) -> Array:
+    counted = (on.sum(-1) >= limits.min_on) & (on.sum(-1) <= limits.max_on)
+    return counted & jnp.where(on, limits.available, ~limits.must_run).all(-1)
+
+
+def search(cases: Cases, limits: Limits, serve: bool, **options: Any) -> tuple[Best, Array, Stats]:
+    """The best candidate; the status of the chillers' own first solve; and the work of all the solves."""
+    (model, demand, _), controls, free = cases, cases.controls, free_controls(cases.model)
+
+    def step(best: Best, candidate: Candidate) -> tuple[Best, tuple]:
+        seen = {name: values + candidate.rise for name, values in best.dispatch.temperatures.items()}
+        for name in free:
+            asked, low, high = controls[name]
+            tried = jnp.where(candidate.is_far, asked + candidate.rise, seen[name])
+            seen[name] = jnp.clip(tried, low, jnp.maximum(high, best.dispatch.temperatures[name]))
+        price = candidate.heat_price[0] + candidate.heat_price[1] * best.heat_price
+        plant = with_charges(
+            model, plant_at(model, cases.at(seen)), candidate.charge * best.charges, price[..., None]
         )
-    given = usual | given
-    counts = {name: np.broadcast_to(as_counts(name, given[name]), rows) for name in ("min_on", "max_on")}
-    flags = {name: as_flags(name, given[name], chillers) for name in ("available", "must_run")}
-    return counts | {name: np.broadcast_to(value, (rows, chillers)) for name, value in flags.items()}
+        on, is_held = (
+            jnp.where(candidate.is_best, best.dispatch.on, candidate.on),
+            candidate.is_given | candidate.is_best,
+        )
+        held = limits._replace(available=limits.available & (on | ~is_held), must_run=limits.must_run | on)
+        found = solve_batch(
+            plant, demand, **held._asdict(), infeasible="serve" if serve else "flag", **options
+        )
+        # A set that cannot meet the demand at these temperatures may do so at others.
+        on = jnp.where(found.ok[..., None], found.on, jnp.where(is_held, on, held.available))
+        allowed = keeps(limits, on) & (found.status != Status.INVALID)
+
+        plr, may_cycle = found.plr if limits.split == "free" else None, serve & (found.duty < 1)
+        zooms = jnp.where(candidate.is_polish, FINE_ZOOMS, ROUGH_ZOOMS)
+        dispatch = settled(cases, Dispatch(on, plr, may_cycle, seen), zooms)
+        outcome = outcome_of(cases, dispatch)
+        cost = outcome.cost + PENALTY * (1 - outcome.duty)
+        service = jnp.where(
+            outcome.miss > REACH * demand, SHORT, jnp.where(outcome.duty < 1 - REACH, CYCLES, STEADY)
+        )
+        service = jnp.where(allowed & jnp.isfinite(cost), service, NONE)
+        to_beat = best.cost * jnp.where(candidate.is_polish, 1 + POLISH_SLACK, 1)
+        wins = (service < best.service) | (service == best.service) & (service < NONE) & (cost < to_beat)
+        dispatch = dispatch._replace(plr=None if plr is None else outcome.plr)
+        new = Best(dispatch, service, cost, running_charges(model, outcome.operation.end_uses, on), price)
+        chosen = jax.tree.map(
+            lambda a, b: jnp.where(wins[..., None] if a.ndim > wins.ndim else wins, a, b), new, best
+        )
+        return chosen, (found.status, found.stats)
+
+    zero, zeros = jnp.zeros_like(demand), jnp.zeros((*demand.shape, len(model.chillers)), demand.dtype)
+    none = Dispatch(
+        zeros > 0, zeros if limits.split == "free" else None, zero > 0, first_guess(controls, free)
+    )
+    start = Best(none, jnp.full(demand.shape, NONE), zero + jnp.inf, zeros, zero)
+    best, (status, stats) = jax.lax.scan(step, start, candidates_for(model))
+    return best, status[0], jax.tree.map(lambda work: work.sum(0, work.dtype), stats)
 
 
-def flagged(solution: Solution, status: np.ndarray) -> Solution:
-    """With these statuses, and nothing in the rows that they leave without a dispatch."""
-    lost = np.isin(status, [Status.INFEASIBLE, Status.NOT_FOUND, Status.INVALID])
-    for values in (solution.on, solution.plr, solution.load, solution.chiller_power, solution.unmet):
-        values[lost] = 0
-    for values in (solution.power, solution.lower_bound, solution.gap, *solution.controls.values()):
-        values[lost] = np.nan
-    solution.duty[lost] = 1
-    return dataclasses.replace(solution, status=status, ok=~lost)
+def newton_ratios(
+    plant: Plant, demand: Array, plr: Array, at_min: Array, at_max: Array, free: Array
+) -> Array:
+    """One step to equal marginal power among the `free` chillers. The others follow their limits."""
+    plr, curve = jnp.where(at_min, plant.plr_min, jnp.where(at_max, plant.plr_max, plr)), curve_of(plant)
+    flat = FLAT * (jnp.abs(plant.quadratic) + jnp.abs(plant.linear)) + TINY
+    curvature = stop_gradient(jnp.where(abs(curve.curvature(plr)) > flat, curve.curvature(plr), flat))
+    give, marginal = free * plant.capacity**2 / curvature, curve.slope(plr) / plant.capacity
+    # Measured from the flattest chiller's, since its own difference would be lost in rounding.
+    marginal -= jnp.take_along_axis(marginal, abs(give).argmax(-1, keepdims=True), -1)
+    lack = demand[..., None] - total(plant.capacity * plr)
+    price = (lack + total(give * marginal)) / jnp.where(total(give) == 0, 1, total(give))
+    return plr + give * (price - marginal) / plant.capacity
+
+
+def followed(cases: Cases, found: Dispatch) -> tuple[Dispatch, Outcome]:
+    """The dispatch that was found, as a function of the cases with the optimum's first derivatives."""
+    fixed, names = stop_gradient(cases), list(found.temperatures)
+    if found.plr is not None:
+        plant = plant_at(fixed.model, fixed.at(found.temperatures))
+        at_min = found.on & (found.plr < plant.plr_min + AT_LIMIT)
+        at_max = found.on & (found.plr > plant.plr_max - AT_LIMIT)
+        active_set = at_min, at_max, found.on & ~at_min & ~at_max
+        idle_step = newton_ratios(plant, fixed.demand, found.plr, *active_set) - found.plr
+
+    def moved(cases: Cases, rises: Any) -> Dispatch:
+        temperatures = {name: found.temperatures[name] + rises[i] for i, name in enumerate(names)}
+        if found.plr is None:
+            return found._replace(temperatures=temperatures)
+        plant = plant_at(cases.model, cases.at(temperatures))
+        plr = newton_ratios(plant, cases.demand, found.plr, *active_set) - idle_step
+        return found._replace(plr=plr, temperatures=temperatures)
+
+    def imbalance(cases: Cases, rises: Array) -> Array:
+        """For each control, on a last axis: the cost just above its temperature, less that just below."""
+        sides = rises[:, None] + SIDE * np.c_[np.eye(len(names)), -np.eye(len(names))]
+        costs = outcome_of(cases, moved(cases, sides.reshape(*sides.shape, *[1] * cases.demand.ndim))).cost
+        return jnp.moveaxis(costs[: len(names)] - costs[len(names) :], 0, -1)
+
+    rises = jnp.zeros(len(names), cases.demand.dtype)
+    if names:
+        slopes = jax.jacfwd(functools.partial(imbalance, fixed))(rises) + TINY * np.eye(len(names))
+        change = (change := imbalance(cases, rises)) - stop_gradient(change)
+        inverse = 1 / slopes if len(names) == 1 else jnp.linalg.inv(slopes)
+        rises = -jnp.moveaxis((jnp.nan_to_num(inverse) * change[..., None, :]).sum(-1), -1, 0)
+    dispatch = moved(cases, rises)
+    return dispatch, outcome_of(cases, dispatch)
+
+
+@functools.partial(jax.jit, static_argnames=("split", "serve", "solver"))
+def solve_coupled_cases(
+    cases: Cases, valid: Array, limits: Limits, key: Any, split: str, serve: bool, solver: Any
+) -> Solution:
+    """Cases that are not `valid` must hold harmless values. `limits` has no split."""
+    cases = jax.tree.map(lambda values: jnp.asarray(values, float), cases)
+    limits = limits._replace(split=split)
+    best, first_status, stats = search(stop_gradient(cases), limits, serve, solver=solver, key=key)
+    ok = valid & (best.service <= (SHORT if serve else STEADY))
+    dispatch, (operation, work, plr, duty, _, _) = followed(cases, best.dispatch)
+    status = jnp.array([Status.FEASIBLE, Status.CYCLING, Status.UNMET, Status.NOT_FOUND], jnp.int32)
+    status = status[jnp.where(ok, best.service, NONE)]
+    valid &= ok | (first_status != Status.INVALID)
+    fewest, most = (
+        jnp.maximum(limits.min_on, limits.must_run.sum(-1)),
+        jnp.minimum(limits.max_on, limits.available.sum(-1)),
+    )
+    status = jnp.where(
+        (fewest > most) | (limits.must_run & ~limits.available).any(-1), Status.INFEASIBLE, status
+    )
+    idle, on = ok & (cases.demand == 0) & (operation.power == 0), dispatch.on & ok[..., None]
+
+    def known(values: Any) -> Any:
+        return jax.tree.map(lambda v: jnp.where(ok, v, jnp.nan), values)
+
+    return Solution(
+        power=known(operation.power),
+        on=on,
+        plr=jnp.where(on, plr, 0),
+        load=jnp.where(on, work.load, 0),
+        chiller_power=jnp.where(on, work.compressor + work.duty * nameplate(cases.model, "fixed_power"), 0),
+        marginal_power=known(0.0),
+        lower_bound=known(jnp.where(idle, 0.0, -jnp.inf)),
+        gap=known(jnp.where(idle, 0.0, jnp.inf)),
+        status=jnp.where(valid, jnp.where(idle, Status.OPTIMAL, status), Status.INVALID).astype(jnp.int32),
+        ok=ok,
+        unmet=jnp.where(ok & (best.service == SHORT), cases.demand - work.load.sum(-1), 0),
+        duty=jnp.where(ok, duty, 1),
+        stats=stats,
+        controls=known(dispatch.temperatures),
+        end_uses=known(operation.end_uses),
+    )

@@ -1,18 +1,16 @@
 """The units in which results are shown to people. Files, JSON and the library keep the plant's own."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cnojax.equipment.model import PlantModel
+from cnojax.notes import Note, Quantity
 from cnojax.text import quoted
-from cnojax.units import KW, KW_PER_RT, RT
+from cnojax.units import KW, KW_PER_RT, LITRES_A_SECOND, RT, find_unit, parse_unit
 
 SYSTEMS = {"ip": (RT, "°F"), "si": (KW, "°C")}
-CELSIUS = re.compile(r"(?<![\w.,])(?:(-?\d+\.?\d*)( to | and ))?(-?\d+\.?\d*) °C")
-RESET_FORMULA = re.compile(r"\*(wet-bulb|load)|wet-bulb[+-]\d")
 
 
 @dataclass(frozen=True)
@@ -70,15 +68,23 @@ class Units:
         value = self.efficiency(power, cooling)
         return f"{value:.3f} kW/ton" if self.in_tons else f"COP {value:.2f}"
 
-    def restate(self, note: str) -> str:
-        """A note with its temperatures in these units. One with a reset's formula stays in °C."""
+    def restate(self, note: Any) -> str:
+        """A note, or a part of one, with its quantities in these units."""
+        if isinstance(note, Note):
+            return note.template.format(*map(self.restate, note.parts))
+        return str(self.converted(note) if isinstance(note, Quantity) else note)
 
-        def converted(match: re.Match) -> str:
-            low, high = (v and f"{round(self.temperature(float(v)), 1):g}" for v in (match[1], match[3]))
-            return f"{low or ''}{match[2] or ''}{high} {self.temperature_unit}"
-
-        is_left = self.temperature_unit == "°C" or RESET_FORMULA.search(note)
-        return note if is_left else CELSIUS.sub(converted, note)
+    def converted(self, quantity: Quantity) -> Quantity:
+        value, unit, _ = quantity
+        if cooling := find_unit(unit):
+            shown = self.cooling_energy_unit if cooling.is_energy else self.cooling_unit
+            return quantity._replace(value=value * cooling.size / parse_unit(shown).size, unit=shown)
+        if self.temperature_unit == "°C":
+            return quantity
+        if unit == "L/s":
+            return Quantity(value / LITRES_A_SECOND["gpm"], "gpm", ",.0f")
+        degrees = self.temperature(value) if unit == "°C" else self.difference(value)
+        return Quantity(round(degrees, 1), self.temperature_unit)
 
 
 def units_for(model: PlantModel, system: str | None = None) -> Units:

@@ -1,75 +1,125 @@
-"""Pricing a given way of loading the chillers, with the tower if there is one."""
+"""How running chillers share a demand, and the whole plant's power for a dispatch. NumPy or JAX."""
 
+import dataclasses
+from typing import NamedTuple
+
+import jax
 import numpy as np
-from jaxtyping import Bool
 
-from cnojax.equipment.model import PlantModel, exposed
-from cnojax.operation.balance import Balance, Loading, Run, Shares
-from cnojax.operation.batches import Progress, in_slices, quietly
-from cnojax.series.loads import Loads, rows_of
+from cnojax.equipment.chiller import COEFFICIENTS, CubicChiller, Values
+from cnojax.equipment.component import Burden, Follows, Temperatures, Work
+from cnojax.equipment.model import Operation, PlantModel, exposed, nameplate, tally, work_at
+from cnojax.plant import FIELDS, Plant, library_of, unchecked_plant
+from cnojax.series.conditions import Conditions
 from cnojax.solution import Solution
 
-Running = Bool[np.ndarray, "rows n"]
+TINY = 1e-9  # of cooling, so that no chiller running divides by zero
 
 
-def follow(
-    model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarray, on_progress: Progress = quietly
-) -> Run:
-    """What the plant draws if `loading(model, rows, *columns)` gives each chiller's load.
+class Spans(NamedTuple):
+    """Each running chiller's capacity and its least and greatest ratio; zeros for the others."""
 
-    With a tower the loading is asked at many condenser temperatures, since capacity changes with them.
+    capacity: Values
+    plr_min: Values
+    plr_max: Values
+
+
+def spans_of(model: PlantModel, conditions: Conditions, on: Values) -> Spans:
+    each = [chiller.span(*seen) for chiller, seen in exposed(model, conditions)]
+    xp = library_of(on, *jax.tree.leaves(each))
+    # Chillers come first in memory, since NumPy is slow along a short last axis.
+    stacks = (xp.stack(xp.broadcast_arrays(on[..., 0], *column)[1:]) for column in zip(*each, strict=True))
+    return Spans(*(xp.where(on, xp.moveaxis(stack, 0, -1), 0) for stack in stacks))
+
+
+def steady_loads(spans: Spans, demand: Values, plr: Values | None) -> Values:
+    """The loads nearest to the demand: near ratios from another temperature or, with none, at one ratio."""
+    (capacity, plr_min, plr_max), demand, xp = spans, demand[..., None], library_of(*spans, demand)
+    if plr is None:
+        ratio = demand / xp.maximum(total(capacity), TINY)
+        most = xp.where(capacity > 0, plr_max, 1 / TINY).min(-1, keepdims=True)
+        return capacity * xp.minimum(xp.maximum(ratio, plr_min.max(-1, keepdims=True)), most)
+    least, most = capacity * plr_min, capacity * plr_max
+
+    def spread(load: Values, weights: Values) -> Values:
+        shares = weights / (total(weights) + TINY)
+        shares = shares if xp is np else jax.lax.stop_gradient(shares)
+        return xp.clip(load + (demand - total(load)) * shares, least, most)
+
+    # Chillers at a limit are the last to move.
+    load = xp.clip(capacity * plr, least, most)
+    load = spread(load, xp.minimum(load - least, most - load))
+    return spread(load, xp.where(total(load) < demand, most - load, load - least))
+
+
+def total(values: Values) -> Values:
+    return values.sum(-1, keepdims=True)
+
+
+def duty_of(load: Values, demand: Values, may_cycle: Values) -> Values:
+    """The share of the time for which these loads run, if they may cycle to meet the demand."""
+    xp = library_of(load, demand, may_cycle)
+    return xp.where(may_cycle, xp.minimum(demand / xp.maximum(load.sum(-1), TINY), 1), 1)
+
+
+def with_plant_power(
+    model: PlantModel, solution: Solution, conditions: Conditions, set_points: Temperatures
+) -> Solution:
+    """The chillers' solution with the components' power, and its end uses.
+
+    A cubic leaves out false loading and only approximates some models, so their own power takes its place.
     """
-
-    def run(these: slice) -> Run:
-        part, own = rows_of(loads, these), tuple(np.asfortranarray(column[these]) for column in columns)
-        if model.condenser_loop:
-            return Balance(model, part, loading, own).run()
-        load = loading(model, part, *own)
-        return Run(load, model.power(load, *part.temperatures).sum(1))
-
-    with np.errstate(invalid="ignore"):
-        return in_slices(len(loads.demand), run, on_progress)
-
-
-def run_of(solution: Solution) -> Run:
-    side = solution.controls or {}
-    return Run(
-        np.asarray(solution.load), np.asarray(solution.power), side.get("tower_kw"), side.get("condenser")
+    xp, fixed = library_of(solution.load), nameplate(model, "fixed_power")
+    duty = solution.on * solution.duty[..., None]
+    work = Work(solution.load, solution.chiller_power - duty * fixed, duty)
+    chiller_power = solution.chiller_power
+    if not all(isinstance(chiller, CubicChiller) for chiller in model.chillers):
+        own = work_at(model, solution.load, conditions)
+        work = Work(*(xp.where(solution.load > 0, *pair) for pair in zip(own, work, strict=True)))
+        chiller_power = work.compressor + work.duty * fixed
+    _, power, end_uses, _ = tally(model, work, conditions, set_points)
+    # Whatever else is in the solution's power, such as the caller's own term, stays.
+    power = solution.power + (power - solution.chiller_power.sum(-1))
+    shared = sum(end_uses[component.name] for component in model.components)
+    return dataclasses.replace(
+        solution,
+        power=power,
+        chiller_power=chiller_power,
+        lower_bound=xp.where(
+            solution.ok, xp.fmin(solution.lower_bound + shared, power), solution.lower_bound
+        ),
+        end_uses={name: xp.where(solution.ok, kw, np.nan) for name, kw in end_uses.items()},
+        controls={name: xp.where(solution.ok, getattr(conditions, name), np.nan) for name in set_points}
+        or None,
     )
 
 
-def as_given(model: PlantModel, loads: Loads, load: Shares) -> Shares:
-    return load.copy()
+def operation_of(solution: Solution) -> Operation:
+    controls = {
+        name: values for name, values in (solution.controls or {}).items() if name in Conditions._fields
+    }
+    return Operation(solution.load, solution.power, solution.end_uses, controls)
 
 
-def spans(model: PlantModel, loads: Loads, on: Running) -> tuple[Shares, Shares, Shares]:
-    """Each running chiller's capacity and its least and greatest ratio; zeros for the others."""
-    found = np.zeros((3, *on.T.shape))  # chillers first, since NumPy is slow along a short last axis
-    for i, (chiller, seen) in enumerate(exposed(model, *loads.temperatures)):
-        for whole, values in zip(found, chiller.span(*seen), strict=True):
-            np.copyto(whole[i], values, where=on[:, i])
-    return found[0].T, found[1].T, found[2].T
+def heat_burden(model: PlantModel) -> Burden:
+    """Of all the components that follow the chillers' loads."""
+    burdens = [each.burden for each in model.components if each.follows == Follows.LOADS]
+    return Burden(*map(sum, zip(Burden(*np.zeros((3, len(model.chillers)))), *burdens, strict=True)))
 
 
-def one_ratio(model: PlantModel, loads: Loads, on: Running, may_cycle: np.ndarray) -> Shares:
-    """The chillers that are `on`, at one part-load ratio."""
-    size, plr_min, plr_max = spans(model, loads, on)
-    least, most = plr_min.max(1), np.where(on, plr_max, 1e9).min(1)
-    plr = np.clip(loads.demand / np.maximum(size.sum(1), 1e-9), least * ~may_cycle, most)
-    return size * plr[:, None]
+def running_charges(model: PlantModel, end_uses: dict[str, Values], on: Values) -> Values:
+    """The components' power, as kW for running each chiller, by the burden of those that are `on`."""
+    charges = 0.0 * on
+    for component in model.components:
+        if component.follows > Follows.DEMAND:
+            burden = component.burden.running
+            charges += end_uses[component.name][..., None] * burden / (total(on * burden) + TINY)
+    return library_of(charges).nan_to_num(charges) * on.any(-1, keepdims=True)
 
 
-def near_ratios(model: PlantModel, loads: Loads, on: Running, may_cycle: np.ndarray, plr: Shares) -> Shares:
-    """Ratios from another temperature, moved to meet the demand. Those at a limit are the last to move."""
-    (size, plr_min, plr_max), demand = spans(model, loads, on), loads.demand[:, None]
-    least, most = size * plr_min, size * plr_max
-
-    def spread(load: Shares, weights: Shares) -> Shares:
-        lack = demand - load.sum(1, keepdims=True)
-        return np.clip(load + lack * (weights / (weights.sum(1, keepdims=True) + 1e-9)), least, most)
-
-    load = np.clip(size * plr, least, most)
-    load = spread(load, np.minimum(load - least, most - load))
-    load = spread(load, np.where(load.sum(1, keepdims=True) < demand, most - load, load - least))
-    duty = np.minimum(demand / np.maximum(load.sum(1, keepdims=True), 1e-9), 1)
-    return load * np.where(may_cycle[:, None], duty, 1)
+def with_charges(model: PlantModel, plant: Plant, running_charge: Values, heat_price: Values) -> Plant:
+    """The plant, with a charge in kW for running each chiller, and a price in kW on a unit of its heat."""
+    fields, (_, load, compressor) = {name: getattr(plant, name) for name in FIELDS}, heat_burden(model)
+    fields |= {name: fields[name] * (1 + heat_price * compressor) for name in COEFFICIENTS}
+    fields["linear"] = fields["linear"] + heat_price * load * plant.capacity
+    return unchecked_plant(fields | {"auxiliary": plant.auxiliary + running_charge}, plant.names)

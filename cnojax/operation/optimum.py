@@ -1,4 +1,4 @@
-"""The optimum of each row of a series, with the tower if there is one."""
+"""The optimum of each row of a series."""
 
 import dataclasses
 from typing import Any
@@ -7,56 +7,113 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, plant_at
-from cnojax.operation.batches import Progress, check_series, in_slices, quietly, repriced, solve_exactly
-from cnojax.operation.coupled import solve_with_tower
-from cnojax.runtime.batching import as_flags
-from cnojax.series.loads import Loads, limits_of, rows_of
+from cnojax.dispatch import DEFAULT_SOLVER, check_choice, check_solver, is_counted
+from cnojax.equipment.model import PlantModel, is_coupled, plant_at
+from cnojax.operation.balance import controls_in
+from cnojax.operation.batches import Progress, for_chillers, in_slices, quietly, solve_exactly
+from cnojax.operation.candidates import solve_coupled
+from cnojax.operation.given_sets import SetSolver
+from cnojax.operation.loading import with_plant_power
+from cnojax.series.limits import Limits
+from cnojax.series.loads import Loads, at_temperatures, limits_in, rows_of
 from cnojax.solution import Solution
+from cnojax.solvers.settings import BranchAndBound
 
 
 def solve_loads(
     model: PlantModel, loads: Loads, *, on_progress: Progress = quietly, **options: Any
 ) -> Solution:
-    """The optimum of each row at its temperatures and availability, with `solve_batch`'s other options.
+    """The optimum of each row at its temperatures and availability, in NumPy float64 arrays.
 
-    The result has NumPy float64 arrays, and its power is that of the chillers' own models. With a tower it
-    includes the fan, a dispatch is FEASIBLE, and `controls` has each row's "condenser" and "tower_kw".
+    The power is that of the chillers' own models. With a tower it includes the fan, a dispatch is FEASIBLE,
+    and `controls` has each row's "condenser" and "tower_kw". Sets are then compared by the exact solver,
+    so only the `gap` and `max_nodes` of a `solver` apply.
+
+    Args:
+        model: From `read_plant`, or a `Plant`.
+        loads: From `read_loads`, or a `Series` or a `DataFrame`.
+        on_progress: Called with the number of rows that are done.
+        **options: Those of `solve_batch`.
     """
-    check_series(model, loads)
+    loads = for_chillers(model, loads)
+    given = Limits(**{name: options.pop(name) for name in Limits._fields if name in options})
+    limits = limits_in(loads, given, len(model.chillers))
+    solve = solve_with_sets if is_coupled(model) else solve_with_proof
 
-    def solve_part(these: slice) -> Solution:
-        part, own = rows_of(loads, these), options_of_rows(options, loads, these)
-        if model.condenser_loop:
-            return solve_with_tower(model, part, **own)
-        return repriced(model, part, solve_exactly(plant_at(model, *part.temperatures), part.demand, **own))
+    def solve_part(rows: slice) -> Solution:
+        own = limits.of_rows(rows)
+        if "extra_power" in options and not is_counted(given.max_on, given.min_on):
+            own = own._replace(max_on=None, min_on=0)  # or the networks would carry them as constraints
+        return solve(model, rows_of(loads, rows), own, **options_of_rows(options, len(loads.demand), rows))
 
-    return dataclasses.replace(in_slices(len(loads.demand), solve_part, on_progress), _names=model.names)
+    return labelled(model, in_slices(len(loads.demand), solve_part, on_progress))
 
 
-def options_of_rows(options: dict[str, Any], loads: Loads, these: slice) -> dict[str, Any]:
-    """`solve_batch`'s options for some rows. Their own outages and duties hold beside the caller's."""
-    rows, options = len(loads.demand), dict(options)
-    for name, own_axes in (("max_on", 0), ("min_on", 0), ("available", 1), ("must_run", 1), ("key", 0)):
-        value: Any = options.get(name)
-        own_axes += name == "key" and getattr(value, "dtype", None) == np.uint32
-        if np.ndim(value) > own_axes and len(value) > 1:
-            if len(value) != rows:
-                raise ValueError(f"{name} has {len(value):,} rows, but the loads have {rows:,}.")
-            options[name] = value[these] if isinstance(value, jax.Array) else np.asarray(value)[these]
-    for name, flags in limits_of(loads).items():
-        given = as_flags(name, options.get(name, name == "available"), flags.shape[-1])
-        options[name] = flags[these] & given if name == "available" else flags[these] | given
+def served(model: PlantModel, loads: Loads, limits: Limits, on_progress: Progress = quietly) -> Solution:
+    """As studies and plans take the optimum: by the proof alone, with every demand served."""
+    options = {"infeasible": "serve", "solver": BranchAndBound(), **limits._asdict()}
+    return solve_loads(model, loads, on_progress=on_progress, **options)
+
+
+def solve_with_proof(model: PlantModel, loads: Loads, limits: Limits, **options: Any) -> Solution:
+    set_points = {name: control.low for name, control in controls_in(model, loads).items()}
+    seen = at_temperatures(loads, set_points)
+    found = solve_exactly(plant_at(model, seen.temperatures), seen.demand, **limits._asdict(), **options)
+    solution = with_plant_power(model, found, seen.temperatures, set_points)
+    if options.get("extra_power") is not None:
+        solution.end_uses["extra"] = found.power - found.chiller_power.sum(1)
+    if model.components:
+        solution.marginal_power[:] = np.nan  # the chillers' is not the plant's
+    return solution
+
+
+def solve_with_sets(
+    model: PlantModel,
+    loads: Loads,
+    limits: Limits,
+    infeasible: str = "flag",
+    solver: Any = DEFAULT_SOLVER,
+    key: Any = None,
+    **others: Any,
+) -> Solution:
+    check_choice("infeasible", infeasible, ("flag", "serve"))
+    check_solver(solver)
+    for name in (name for name, value in others.items() if value is not None):
+        raise ValueError(
+            f"A plant with a {model.components[0].name} takes no {name}. For a term of your own, use solve_system."
+        )
+    prover = BranchAndBound(gap=solver.gap, max_nodes=solver.max_nodes)
+    return solve_coupled(SetSolver(model, limits.split, prover), loads, limits, infeasible == "serve")
+
+
+def labelled(model: PlantModel, solution: Solution) -> Solution:
+    """For `to_frame`: with the chillers' names, and each component's power beside the controls."""
+    powers = {f"{each.name}_kw": solution.end_uses[each.name] for each in model.components}
+    return dataclasses.replace(
+        solution, _names=model.names, controls=(solution.controls or {}) | powers or None
+    )
+
+
+def options_of_rows(options: dict[str, Any], count: int, rows: slice) -> dict[str, Any]:
+    """Keys and extra arguments may have a value for each of `count` rows."""
+    options = dict(options)
+    key: Any = options.get("key")
+    if np.ndim(key) > (getattr(key, "dtype", None) == np.uint32) and len(key) > 1:
+        if len(key) != count:
+            raise ValueError(f"key has {len(key):,} rows, but the loads have {count:,}.")
+        options["key"] = as_array(key)[rows]
     if callable(extra_power := options.get("extra_power")):
         # What all rows share is closed over, or a vector as long as a part would be sliced.
-        hourly, shared = eqx.partition(options.get("extra_args"), lambda v: np.shape(v)[:1] == (rows,))
-        options["extra_args"] = jax.tree.map(
-            lambda v: (v if isinstance(v, jax.Array) else np.asarray(v))[these], hourly
-        )
+        hourly, shared = eqx.partition(options.get("extra_args"), lambda v: np.shape(v)[:1] == (count,))
+        options["extra_args"] = jax.tree.map(lambda values: as_array(values)[rows], hourly)
         options["extra_power"] = lambda plr, on, own: extra_power(
             plr, on, eqx.combine(own, jax.tree.map(as_operand, shared))
         )
     return options
+
+
+def as_array(values: Any) -> Any:
+    return values if isinstance(values, jax.Array) else np.asarray(values)
 
 
 def as_operand(leaf: Any) -> Any:

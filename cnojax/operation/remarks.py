@@ -1,45 +1,31 @@
-"""What a reader should know about a tower and its set point."""
+"""What a reader should know about a model's components, on some loads."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel
-from cnojax.equipment.set_points import LIMITS
-from cnojax.operation.balance import Run, drawn, given_set_points, loop_of, set_points
+from cnojax.equipment.model import Operation, PlantModel, with_usual, work_at
+from cnojax.notes import Note
+from cnojax.operation.balance import controls_in, take
 from cnojax.operation.batches import parts_of_rows
-from cnojax.series.loads import Loads, at_condenser, rows_of
-
-NOTICED = 0.01  # K
+from cnojax.series.loads import Loads, rows_of
 
 
-def tower_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
-    if (loop := model.condenser_loop) is None:
-        return
-    yield from loop.notes
-    yield f"The condenser set point is {loop.describe()}. The power includes the tower's fan."
-    asked = loop.asked(loads.wet_bulb, loads.demand, given_set_points(model, loads))
-    if not loop.is_optimal and (hours := loads.hours[abs(asked - set_points(model, loads)) > NOTICED].sum()):
-        yield f"For {hours:,.6g} h the set point is held at --condenser-min or --condenser-max."
+def component_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
+    for component in model.components:
+        yield from component.remarks(loads.demand, with_usual(model, loads.temperatures), loads.hours)
 
 
-def tower_cautions(model: PlantModel, loads: Loads, run: Run) -> Iterator[str]:
-    """The hours in which the tower is too small, cannot hold its set point, or is outside its correlation."""
-    loop, causes = loop_of(model), {}
-    assert run.condenser is not None
-    yield from loop.warnings
-    for rows in parts_of_rows(np.flatnonzero(run.load.sum(1) > 0)):
-        part, condenser = rows_of(loads, rows), run.condenser[rows]
-        _, heat, flow = drawn(model, at_condenser(part, condenser), run.load[rows])
-        floats, warmest = condenser > set_points(model, part) + NOTICED, loop.most or LIMITS[1]
-        found = {
-            f"is too small to keep the water within {warmest:g} °C, even at full air": floats
-            & (condenser > warmest + NOTICED),
-            "cannot hold the set point at full air, so the water floats above it": floats
-            & (not loop.is_optimal),
-        }
-        for what, where in loop.tower.untrusted(heat, flow, part.wet_bulb, condenser).items():
-            found[f"has its {what}, where its correlation is not trusted"] = where
-        for cause, where in found.items():
-            causes[cause] = causes.get(cause, 0) + part.hours @ where
-    yield from (f"For {hours:,.6g} h the tower {cause}." for cause, hours in causes.items() if hours)
+def component_cautions(model: PlantModel, loads: Loads, operation: Operation) -> Iterator[str]:
+    """Each component's doubts, and the hours for which each of its cautions holds while it or a chiller runs."""
+    for component in model.components:
+        yield from component.doubts(model.chillers)
+        runs, hours = (operation.load.sum(1) > 0) | (operation.end_uses[component.name] > 0), Counter()
+        for rows in parts_of_rows(np.flatnonzero(runs)):
+            part = rows_of(loads, rows)
+            seen = part.temperatures._replace(**take(operation.controls, rows))
+            work = work_at(model, operation.load[rows], seen)
+            for cause, where in component.cautions(work, seen, controls_in(model, part)).items():
+                hours[cause] += part.hours @ where
+        yield from (Note("For {} h {}.", f"{sum_:,.6g}", cause) for cause, sum_ in hours.items() if sum_)

@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel
+from cnojax.equipment.model import Operation, PlantModel, loop_of
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.balance import Run, loop_of
 from cnojax.series.loads import Loads
 
 REFITS, AT_LIMIT = 8, 0.01  # K
 RIDGE = 1e-3  # keeps the slope at 0 for a wet bulb or a load that does not vary
 
 
-def fit_reset(model: PlantModel, loads: Loads, best: Run) -> Reset:
+def fit_reset(model: PlantModel, loads: Loads, best: Operation) -> Reset:
     """Least squares on the optimum's temperatures, weighted by energy.
 
     A row whose optimum is at a limit counts only while the line is inside that limit, which clips it anyway.
     """
-    assert best.condenser is not None and loads.wet_bulb is not None
+    assert loads.wet_bulb is not None
     rows, (low, high) = best.power > 0, loop_of(model).limits
     if not rows.any():
         return Reset(low)
-    inputs, wanted = np.c_[loads.wet_bulb, loads.demand][rows], best.condenser[rows]
+    inputs, wanted = np.c_[loads.wet_bulb, loads.demand][rows], best.controls["condenser"][rows]
     energy = (best.power * loads.hours)[rows]
     middle, scale = inputs.mean(0), np.array([10, inputs[:, 1].max() or 1])
     design = np.c_[np.ones(len(wanted)), (inputs - middle) / scale]

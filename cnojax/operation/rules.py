@@ -8,15 +8,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.chiller import Values
-from cnojax.equipment.model import PlantModel, exposed, nameplate, plant_at, side_by_side
-from cnojax.operation.batches import Progress, check_series, in_parts, quietly
-from cnojax.operation.loading import follow
+from cnojax.equipment.chiller import Values, side_by_side
+from cnojax.equipment.model import PlantModel, exposed, nameplate, plant_at
+from cnojax.operation.balance import follow
+from cnojax.operation.batches import Progress, for_chillers, in_parts, quietly
+from cnojax.operation.optimum import labelled
 from cnojax.operation.staging_ratios import THRESHOLD, ratios_note, staging_ratios
-from cnojax.series.loads import Loads, at_condenser
+from cnojax.series.loads import Loads
 from cnojax.solution import Solution, Stats, Status
 
 Shares = Float[np.ndarray, "rows n"]
@@ -200,14 +202,19 @@ def solve_rule(
     """The dispatch and power that EnergyPlus would give, even past a curve's limit, in NumPy arrays.
 
     `plr` is a chiller's mean over the row, and `duty` the least share of the row that any runs for.
+
+    Args:
+        rule: "sequential", "energyplus-optimal", "uniform-load", "uniform-plr", "sequential-uniform-plr" or
+            "threshold".
+        order: The chillers that lead, by name. The rest follow as the plant lists them.
+        threshold: The share of the running capacity at which that rule starts the next chiller.
     """
     staging = Staging(rule, order, threshold, max_on, min_on)
-    check_series(model, loads)
 
     def dispatch(part: Loads) -> Solution:
-        load, _, fan, condenser = follow(model, part, energyplus_shares(staging))
-        temperatures = at_condenser(part, condenser).temperatures
-        plant = plant_at(model, *temperatures)
+        load, whole, end_uses, controls = follow(model, part, energyplus_shares(staging))
+        temperatures = part.temperatures._replace(**controls)
+        plant = plant_at(model, temperatures)
         ok, on = np.isfinite(part.demand) & (part.demand >= 0), load > 0
         power = np.where(on, model.power(load, *temperatures), 0)
         plr = np.where(on, load / plant.capacity, 0)
@@ -222,24 +229,22 @@ def solve_rule(
         )
         unknown, none = np.full(len(ok), np.nan), np.zeros(len(ok), np.int32)
         arrays: dict = {"on": on, "plr": plr, "load": load, "chiller_power": power, "ok": ok, "duty": duty}
-        arrays |= {"power": np.where(ok, power.sum(1), np.nan), "status": status, "unmet": unmet}
+        arrays |= {"status": status, "unmet": unmet}
+        known = {"power": whole, "end_uses": end_uses, "controls": controls}
+        arrays |= jax.tree.map(lambda values: np.where(ok, values, np.nan), known)
         arrays |= dict.fromkeys(("marginal_power", "lower_bound", "gap"), unknown)
-        if fan is not None:
-            arrays["power"] += fan
-            side: dict = {"condenser": condenser, "tower_kw": fan}
-            arrays["controls"] = {name: np.where(ok, values, np.nan) for name, values in side.items()}
         work: list = [none, none, none, none != 0]
         return Solution(**arrays, stats=Stats(*work))
 
-    return dataclasses.replace(in_parts(loads, dispatch, on_progress), _names=model.names)
+    return labelled(model, in_parts(for_chillers(model, loads), dispatch, on_progress))
 
 
 def energyplus_shares(staging: Staging) -> Callable[[PlantModel, Loads], Shares]:
     """A rule's loads, up to what each chiller can be made to carry."""
 
     def loading(model: PlantModel, loads: Loads) -> Shares:
-        plant = plant_at(model, *loads.temperatures)
-        most = side_by_side([chiller.most(*seen) for chiller, seen in exposed(model, *loads.temperatures)])
+        plant = plant_at(model, loads.temperatures)
+        most = side_by_side([chiller.most(*seen) for chiller, seen in exposed(model, loads.temperatures)])
         shares = staging.shares(model, loads, plant.capacity * plant.plr_min, most)
         valid = (np.isfinite(loads.demand) & (loads.demand >= 0))[:, None]
         return np.where(valid & (shares > SLACK * shares.sum(1, keepdims=True)), shares, 0)
@@ -249,7 +254,7 @@ def energyplus_shares(staging: Staging) -> Callable[[PlantModel, Loads], Shares]
 
 def fair_shares(model: PlantModel, loads: Loads, staging: Staging) -> Shares:
     """A rule's loads within the limits that the optimiser keeps, using all of the plant if need be."""
-    plant = plant_at(model, *loads.temperatures)
+    plant = plant_at(model, loads.temperatures)
     most = np.nan_to_num(plant.capacity * plant.plr_max) * (
         True if loads.available is None else loads.available
     )

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from cnojax.billing.account import Account, months_of
-from cnojax.series.loads import Loads, Rows, in_time_order, rows_of
+from cnojax.billing.account import Account
+from cnojax.series.loads import Loads, Rows, rows_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,8 @@ class Usage:
         cost: What the plant adds to the bill: for energy, and `demand_cost` for its peaks.
         hours, starts: For each chiller. Those that run in the first row have not started.
         power: For each row; NaN where it is invalid.
-        tower_kwh: The part of `kwh` that a tower's fan uses, if there is one.
+        component_kwh: The part of `kwh` that each component uses, by its end use.
+        tower_kwh: That of a tower's fan, if there is one.
     """
 
     kwh: float
@@ -33,29 +34,28 @@ class Usage:
     starts: list[int] | None
     power: Rows = field(repr=False)
     tower_kwh: float | None = None
+    component_kwh: dict[str, float] = field(default_factory=dict)
 
 
-class Meter:
+class Ledger:
     """Adds up the valid rows of one series of loads."""
 
     def __init__(self, loads: Loads, valid: Bool[np.ndarray, " rows"], demand_charge: float | None) -> None:
-        self.loads, self.valid, self.demand_charge = loads, valid, demand_charge
-        self.order = in_time_order(loads, valid)
+        self.loads, self.valid, self.order = loads, valid, loads.timeline.order(valid)
         # A row that is left out still takes its time, and the rest of the site still draws power in it.
         self.timed = np.ones_like(valid) if loads.clock is None else np.isfinite(loads.clock)
         timed = rows_of(loads, self.timed)
-        self.account, (month, names) = Account(timed, demand_charge), months_of(timed)
+        self.account, (month, names) = Account(timed, demand_charge), timed.timeline.months()
         used, self.month = np.unique(month[valid[self.timed]], return_inverse=True)
-        self.months = [names[place] for place in used]
+        self.months = [str(names[place]) for place in used]
 
-    def read(
-        self, power: Rows, running: Float[np.ndarray, "rows n"] | None, fan: Rows | None = None
-    ) -> Usage:
-        """`running` is the share of each row for which each chiller runs."""
+    def usage_of(self, power: Rows, running: Float[np.ndarray, "rows n"] | None, components: dict) -> Usage:
+        """`running` is the share of each row for which each chiller runs, and `components` has their kW."""
         loads, valid = self.loads, self.valid
         energy, peaks = (power * loads.hours)[valid], pd.Series(power[valid]).groupby(self.month).max()
         cost, demand_cost = self.account.added(np.where(valid, power, 0)[self.timed])
         on = None if running is None else running[self.order] > 0
+        component_kwh = {name: float((kw * loads.hours)[valid].sum()) for name, kw in components.items()}
         return Usage(
             kwh=float(energy.sum()),
             peak_kw=float(peaks.max()),
@@ -67,5 +67,6 @@ class Meter:
             hours=None if running is None else np.einsum("r,rn->n", loads.hours * valid, running).tolist(),
             starts=None if on is None else (on[1:] & ~on[:-1]).sum(0).tolist(),
             power=np.where(valid, power, np.nan),
-            tower_kwh=None if fan is None else float((fan * loads.hours)[valid].sum()),
+            tower_kwh=component_kwh.get("tower"),
+            component_kwh=component_kwh,
         )

@@ -1,26 +1,132 @@
-"""A plant with its tower as a system for `solve_system`, in plain JAX."""
+"""`solve_plant`: chillers, loads and set points together, in plain JAX."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from cnojax.cubic import Cubic
-from cnojax.dispatch import solve_system
-from cnojax.equipment.chiller import COEFFICIENTS, Values
-from cnojax.equipment.model import PlantModel, chillers_of, plant_at, side_by_side, temperatures_of
-from cnojax.plant import FIELDS, Plant, as_floats, library_of
+from cnojax.dispatch import DEFAULT_SOLVER, check_choice, check_solver, solve_batch
+from cnojax.equipment.model import (
+    PlantModel,
+    check_needs,
+    chillers_demand,
+    controls_of,
+    holding,
+    is_coupled,
+    plant_at,
+)
+from cnojax.operation.coupled import Cases, solve_coupled_cases
+from cnojax.operation.loading import with_plant_power
+from cnojax.plant import as_floats, library_of
+from cnojax.runtime.batching import as_counts, as_flags, line_up_options, merge, pad
+from cnojax.series.conditions import Conditions
+from cnojax.series.limits import Limits
 from cnojax.solution import Solution
-from cnojax.units import WARMEST
+from cnojax.solvers.settings import CNO, BranchAndBound
 
-# Within its curves' limits, these fields of an EIR or a fitted chiller are quartics in the condenser
-# temperature. As such, chillers of every kind are one small array expression, which the networks can afford.
-VARYING = ("capacity", *COEFFICIENTS)
-NODES = -np.cos(np.linspace(0, np.pi, 5))
-QUARTIC_THROUGH_NODES = np.linalg.inv(np.vander(NODES))
-MOST_FLOAT = 25.0  # K above the wet bulb, for the water under a set point that is given
+HARMLESS = 20.0  # °C, which stands in for a temperature that is NaN, so that no gradient is
+
+
+def solve_plant(
+    model: PlantModel,
+    demands: Any,
+    chilled_water: Any = None,
+    condenser: Any = None,
+    dry_bulb: Any = None,
+    wet_bulb: Any = None,
+    *,
+    max_on: Any = None,
+    min_on: Any = 0,
+    available: Any = True,
+    must_run: Any = False,
+    split: Literal["free", "proportional"] = "free",
+    solver: CNO | BranchAndBound | None = None,
+    infeasible: Literal["flag", "serve"] = "flag",
+    key: Any = None,
+) -> Solution:
+    """The whole plant's least power for each case: its chillers, their loads and any optimal set point.
+
+    It works under `jit`, `vmap`, `scan` and `grad`, by the demands, the temperatures and the model's floats.
+    With chillers alone it is `solve_batch`, with its proof. A tower couples them: sets are then compared in
+    the caller's precision, a dispatch is FEASIBLE, and a demand that none met is NOT_FOUND.
+
+    Args:
+        model: From `read_plant`, perhaps `with_tower`.
+        demands: In the model's unit. Their axes and the temperatures' line up from the left.
+        chilled_water, dry_bulb, wet_bulb: In °C.
+        condenser: The entering water. With a tower it is the set point, in place of the model's own.
+        max_on, min_on, available, must_run, split, infeasible, key: As for `solve_batch`.
+        solver: For the chillers. By default `CNO()`, or with a tower `BranchAndBound()`.
+
+    Returns:
+        A solution whose `end_uses` sum to its `power`, and whose `controls` has a tower's "condenser" in °C.
+    """
+    if not isinstance(model, PlantModel):
+        raise TypeError(
+            f"model must come from cnojax.read_plant, not {model!r:.60}. For a Plant, use solve_batch."
+        )
+    check_choice("split", split, ("free", "proportional"))
+    check_choice("infeasible", infeasible, ("flag", "serve"))
+    given = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
+    model, chillers = holding(model, given.known), len(model.chillers)
+    check_needs(model, given)
+    if solver is None:
+        solver = BranchAndBound() if is_coupled(model) else DEFAULT_SOLVER
+    check_solver(solver)
+    limits = Limits(
+        as_counts("max_on", chillers if max_on is None else max_on),
+        as_counts("min_on", min_on),
+        as_flags("available", available, chillers),
+        as_flags("must_run", must_run, chillers),
+        split,
+    )
+    demand, conditions, valid = lined_up(demands, given, limits, key)
+
+    def solve(demand: Any) -> Solution:
+        demand = chillers_demand(model, demand, conditions)
+        if is_coupled(model):
+            cases, serve = Cases(model, demand, conditions), infeasible == "serve"
+            return solve_coupled_cases(cases, valid, limits._replace(split=None), key, split, serve, solver)
+        set_points = {name: control.low for name, control in controls_of(model, demand, conditions).items()}
+        seen, demand = (
+            conditions._replace(**set_points),
+            library_of(demand, valid).where(valid, demand, jnp.nan),
+        )
+        options: dict = {"solver": solver, "infeasible": infeasible, "key": key, **limits._asdict()}
+        return with_plant_power(
+            model, solve_batch(plant_at(model, seen), demand, **options), seen, set_points
+        )
+
+    if not model.components:
+        return dataclasses.replace(solve(demand), _names=model.names)
+    solution, slopes = jax.jvp(solve, (demand := jnp.asarray(demand, float),), (jnp.ones_like(demand),))
+    marginal_power = jnp.where(solution.ok, slopes.power, jnp.nan)
+    return dataclasses.replace(solution, marginal_power=marginal_power, _names=model.names)
+
+
+def lined_up(demands: Any, given: Conditions, limits: Limits, key: Any) -> tuple[Any, Conditions, Any]:
+    """The demands and temperatures in the batch's shape, with harmless values where a case is not valid."""
+    arrays = {name: as_floats(name, values) for name, values in ({"demands": demands} | given.known).items()}
+    batch = (1,) * (rank := max(values.ndim for values in arrays.values()))
+    for name, values in arrays.items():
+        if (merged := merge(batch, pad(values.shape, rank))) is None:
+            raise ValueError(
+                f"{name} has the shape {list(values.shape)}, but the cases have {list(batch)}. Give one value, "
+                "or one for each case. Batch axes line up from the left."
+            )
+        batch = merged
+    batch, xp = (
+        line_up_options(batch, limits.available.shape[-1], *limits[:-1], key)[1],
+        library_of(*arrays.values()),
+    )
+    arrays = {
+        name: xp.broadcast_to(values.reshape(pad(values.shape, rank)), batch)
+        for name, values in arrays.items()
+    }
+    valid = xp.isfinite(sum(arrays.values())) & (arrays["demands"] >= 0)
+    demand = xp.where(valid, arrays.pop("demands"), 0)
+    return demand, Conditions(**{name: xp.where(valid, v, HARMLESS) for name, v in arrays.items()}), valid
 
 
 def solve_tower(
@@ -33,91 +139,20 @@ def solve_tower(
     condenser: Any = None,
     **options: Any,
 ) -> Solution:
-    """Chillers, loads and condenser temperature by `solve_system`, with the tower's fan in the power.
-
-    It works under `jit` and `grad`, for the demands, the temperatures and the tower's fields. `solve_loads`
-    is the one for a study: it also checks this search, and serves demands that cannot be met.
+    """`solve_plant` for a model with a tower. Its arguments broadcast as NumPy's do.
 
     Args:
         model: From `with_tower`, which sets the set point and its limits.
         demands, wet_bulb, chilled_water, dry_bulb: One value, or one for each case.
         condenser: The set point, if the model has none of its own.
-        options: `solve_system`'s `max_on`, `min_on`, `available`, `must_run`, `solver` and `key`.
-
-    Returns:
-        A solution whose `controls["condenser"]` is the water that enters the chillers, in °C.
+        **options: Those of `solve_plant`.
     """
     if (loop := model.condenser_loop) is None:
         raise ValueError('The model has no tower. Give it one with model.with_tower(condenser="optimal").')
-    demands, wet_bulb = as_floats("demands", demands), as_floats("wet_bulb", wet_bulb)
-    water, given = temperatures_of(model, chilled_water, condenser)
-    xp = library_of(demands, wet_bulb, water, given)
-    demands, wet_bulb, water, given = xp.broadcast_arrays(demands, wet_bulb, water, given)
-    # A case with no demand or no weather is INVALID, and must not spoil its bounds.
-    demands = xp.where(xp.isfinite(wet_bulb + given), demands, xp.nan)
-    wet_bulb, given = xp.nan_to_num(wet_bulb), xp.nan_to_num(given)
-    low = loop.target(wet_bulb, xp.nan_to_num(demands), given)
-    high = loop.limits[1] if loop.is_optimal else xp.minimum(wet_bulb + MOST_FLOAT, WARMEST["condenser"])
-    high = xp.maximum(low, high)
-    # As arrays of one type, the tower's fields are data, so another tower needs no new program.
-    tower, least_flow = (
-        jax.tree.map(lambda v: jnp.asarray(v, float), loop.tower),
-        loop.flow[loop.flow > 0].min(),
+    given = {"demands": demands} | Conditions(
+        chilled_water, None if loop.settles else condenser, dry_bulb, wet_bulb
+    ).known
+    arrays = [as_floats(name, values) for name, values in given.items()]
+    return solve_plant(
+        model, **dict(zip(given, library_of(*arrays).broadcast_arrays(*arrays), strict=True)), **options
     )
-
-    def heat_and_flow(plr: Any, on: Any, controls: dict, case: dict) -> tuple[Values, Values]:
-        fields = fields_at(case, controls["condenser"])
-        compressor = on * Cubic(*(fields[name] for name in Cubic._fields))(plr)
-        heat, flow = loop.heat_and_flow(on * plr * fields["capacity"], compressor, on)
-        # While it searches, a network may have every chiller nearly off.
-        return jnp.maximum(heat, 0), jnp.where(flow > 0, jnp.maximum(flow, least_flow), 0)
-
-    def fan(plr: Any, on: Any, controls: dict, case: dict) -> Values:
-        # Under a given set point, warmer water saves no fan, so it floats only as far as it must.
-        set_point = controls["condenser"] if loop.is_optimal else case["set_point"]
-        return tower.hold(*heat_and_flow(plr, on, controls, case), case["wet_bulb"], set_point).fan_power
-
-    def too_cold(plr: Any, on: Any, controls: dict, case: dict) -> Values:
-        heat, flow = heat_and_flow(plr, on, controls, case)
-        return jnp.where(flow > 0, tower.outlet(heat, flow, case["wet_bulb"]) - controls["condenser"], -1)
-
-    return solve_system(
-        lambda controls, case: Plant(**fields_at(case, controls["condenser"]), names=model.names),
-        demands,
-        controls={"condenser": (low, high)},
-        extra_power=fan,
-        constraints=too_cold,
-        args=quartics(model, low, high, water, dry_bulb, wet_bulb) | {"wet_bulb": wet_bulb, "set_point": low},
-        **options,
-    )
-
-
-def quartics(
-    model: PlantModel, low: Values, high: Values, water: Values, *outdoor: Values
-) -> dict[str, Values]:
-    """Each chiller's fields from `low` to `high`, or over the part of that range in which it changes."""
-    xp, columns = library_of(low, high, water, *outdoor), []
-    for chiller in chillers_of(model):
-        least, most = chiller.condenser_range(water)
-        first, last = (xp.clip(end, least, most) for end in (low, high))
-        middle, half = (first + last) / 2, xp.maximum((last - first) / 2, 1e-3)
-        alone = dataclasses.replace(model, _chillers=(chiller,))
-        nodes = middle + half * NODES.reshape(-1, *[1] * low.ndim)
-        plant = plant_at(alone, water, nodes, *outdoor)
-        at_nodes = {name: xp.broadcast_to(getattr(plant, name)[..., 0], nodes.shape) for name in FIELDS}
-        own = {name: values[len(NODES) // 2] for name, values in at_nodes.items()}
-        own |= {name: xp.einsum("pk,k...->...p", QUARTIC_THROUGH_NODES, at_nodes[name]) for name in VARYING}
-        columns.append(own | {"middle": middle, "half": half})
-    return {name: side_by_side([own[name] for own in columns]) for name in columns[0]}
-
-
-def fields_at(case: dict[str, Values], condenser: Values) -> dict[str, Values]:
-    # The margin keeps the whole slope at a bound of the control, where `clip` would give half of it.
-    place = jnp.clip((condenser - case["middle"]) / case["half"], -1 - 1e-6, 1 + 1e-6)
-    fields = {name: case[name] for name in FIELDS}
-    for name in VARYING:
-        value, *terms = case[name]
-        for term in terms:
-            value = value * place + term
-        fields[name] = value
-    return fields

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from cnojax.notes import Note
+from cnojax.operation.display import Units
 from cnojax.operation.rules import USUAL_RULE
 from cnojax.report.view import MEANINGS, Table, View, percent, starts_of, whole
+from cnojax.staging.replay import StagingChart
 from cnojax.staging.sequence import band_text, lead_lag_order, threshold_text
 from cnojax.studies.results import OPTIMUM, Saving, saving_of
 from cnojax.text import counted, hours_text
@@ -23,12 +26,12 @@ def actions(view: View) -> Iterator[str]:
         yield "Keep today's operation: the staging chart would save no energy."
     else:
         stages, (lead, *_) = max(len(table.stages) for table in chart.tables), lead_lag_order(chart)
-        bands = f" in each of {len(chart.tables)} condenser bands" * (len(chart.tables) > 1)
+        bands = f" in each of {len(chart.tables)} condenser bands" if len(chart.tables) > 1 else ""
         yield f"Program the staging chart: {counted(stages, 'stage')}{bands}, with {lead} in the lead."
         if chart.reset:
             yield "Reset the condenser water's set point by the wet bulb and the load."
         elif (loop := study.model.condenser_loop) and study.measures and "set-point" in study.measures.steps:
-            yield view.units.restate(f"Change the condenser water's set point to {loop.describe()}.")
+            yield view.units.restate(Note("Change the condenser water's set point to {}.", loop.describe()))
 
 
 def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = None) -> str:
@@ -52,7 +55,7 @@ def change(before: str, after: str, goes: str, stays: str) -> str:
 def headline(view: View) -> Iterator[str]:
     study, found, today = view.study, view.study.headline, view.today
     plan = "the hourly optimum" if found.plan == OPTIMUM else "the staging chart"
-    plan += " with its reset" * bool(study.chart and study.chart.reset)
+    plan += " with its reset" if study.chart and study.chart.reset else ""
     peak = change(whole(today.peak_kw), whole(view.plan.peak_kw), "goes", "stays")
     starts = change(starts_of(today), starts_of(view.plan), "go", "stay")
     yield (
@@ -90,7 +93,7 @@ def tiles(view: View) -> dict[str, str]:
     found = view.study.headline
     saving = found.saving
     figures = {"kWh saved": whole(saving.kwh)}
-    ceiling = f"; the ceiling is {percent(found.ceiling.percent, 100)}" * (found.plan != OPTIMUM)
+    ceiling = f"; the ceiling is {percent(found.ceiling.percent, 100)}" if found.plan != OPTIMUM else ""
     figures[f"of the energy{ceiling}"] = percent(saving.percent, 100)
     if saving.cost is not None:
         figures["saved"] = view.money(saving.cost)
@@ -101,7 +104,10 @@ def tiles(view: View) -> dict[str, str]:
 
 
 def chart_tables(view: View) -> Iterator[Table]:
-    units, chart = view.units, view.study.chart
+    return stage_tables(view.study.chart, view.units)
+
+
+def stage_tables(chart: StagingChart | None, units: Units) -> Iterator[Table]:
     headers = ["Stage", f"Down below ({units.cooling_unit})", f"Up above ({units.cooling_unit})", "Chillers"]
     for table in chart.tables if chart else ():
         rows = [

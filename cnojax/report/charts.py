@@ -1,21 +1,21 @@
 """A study's charts, as Plotly figures. Rows are binned, so a page does not grow with its loads."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cnojax.equipment.findings import profile
-from cnojax.equipment.model import tons_per_unit
-from cnojax.operation.balance import loop_of
+from cnojax.equipment.model import loop_of, tons_per_unit
 from cnojax.operation.usage import Usage
 from cnojax.report.evidence import in_middling_weather
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, label, numbers, short
 from cnojax.report.tables import energy_split, measure_ways
 from cnojax.report.view import View
-from cnojax.series.loads import in_time_order
 
 LOAD_BINS, TIME_BINS, MOST_POINTS = 24, 730, 2000
+END_USES = BEST, PLAN, TODAY, "#3f9b6d", "#8e5ba6", "#c4553f"
 WORST_KW_PER_TON = 5  # where a curve is cut off, since it soars towards no load
 
 
@@ -119,7 +119,7 @@ class TimeBins:
 
     def __init__(self, view: View, most: int = TIME_BINS) -> None:
         loads = view.study.loads
-        self.order = in_time_order(loads, np.isfinite(view.study.optimum.power))
+        self.order = loads.timeline.order(np.isfinite(view.study.optimum.power))
         self.starts = np.unique(np.linspace(0, len(self.order), most, endpoint=False).astype(int))
         firsts = self.order[self.starts]
         if loads.clock is None:
@@ -199,7 +199,7 @@ def split_of_energy(view: View) -> Figure:
     bars = [
         {"type": "bar", "name": part, "x": list(splits), "y": numbers([kwh[part] for kwh in splits.values()])}
         | {"marker": {"color": colour}}
-        for part, colour in zip(splits["Today"], (BEST, PLAN, TODAY), strict=True)
+        for part, colour in zip(splits["Today"], itertools.cycle(END_USES))
     ]
     drawing = figure(bars, "After each measure", "kWh")
     drawing["layout"]["barmode"] = "stack"

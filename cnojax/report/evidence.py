@@ -11,7 +11,7 @@ from cnojax.equipment.storage import describe
 from cnojax.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT
 from cnojax.operation.batches import sample_of
 from cnojax.report.view import Table, View, percent, whole
-from cnojax.series.loads import at_condenser
+from cnojax.series.loads import at_temperatures
 from cnojax.studies.results import Study
 from cnojax.text import counted, hours_text
 from cnojax.units import describe_hours
@@ -43,7 +43,7 @@ def spread(values: np.ndarray, text: Callable[[float], str]) -> str:
 def load_facts(view: View) -> Iterator[tuple[str, str]]:
     study, loads, units = view.study, view.study.loads, view.units
     used = np.isfinite(study.optimum.power)
-    period = f"{counted(study.totals.rows, 'row')} of {describe_hours(float(np.median(loads.hours)))}"
+    period = f"{counted(study.totals.rows, 'row')} of {describe_hours(loads.timeline.step)}"
     if loads.clock is not None:
         first, last = (np.datetime64(int(end(loads.clock[used])), "s") for end in (np.min, np.max))
         period = f"{first.astype('datetime64[D]')} to {last.astype('datetime64[D]')}, in {period}"
@@ -64,7 +64,7 @@ def rate_facts(view: View) -> Iterator[tuple[str, str]]:
     if study.demand_charge is not None:
         yield "Demand charge", f"{view.money(study.demand_charge, ',.6g')} for each kW of each month's peak"
     if study.tank:
-        yield "Tank", describe(study.tank.storage, study.model.unit)
+        yield "Tank", view.units.restate(describe(study.tank.storage, study.model.unit))
     if study.optimum.cost is None:
         yield "Rates", "None given, so no money is counted"
     if loads.co2 is not None:
@@ -100,8 +100,10 @@ def inputs_table(view: View) -> Iterator[Table]:
 
 def in_middling_weather(study: Study) -> Iterator[tuple[Chiller, tuple[float, ...]]]:
     """Each chiller, with the median of the temperatures that it feels under the optimum."""
-    sample = sample_of(at_condenser(study.loads, study.measures.condenser if study.measures else None))
-    for chiller, seen in exposed(study.model, *sample.temperatures):
+    sample = sample_of(
+        at_temperatures(study.loads, {"condenser": study.measures.condenser} if study.measures else {})
+    )
+    for chiller, seen in exposed(study.model, sample.temperatures):
         yield chiller, tuple(float(np.median(values)) for values in seen)
 
 

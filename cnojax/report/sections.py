@@ -61,7 +61,13 @@ def notes(view: View) -> Iterator[Items]:
 
 SECTIONS: dict[str, tuple[Part, ...]] = {
     "What to program": (advice.chart_tables, tables.reset_tables, sequence),
-    "Savings": (tables.steps_table, tables.measures_table, tables.baselines_table, saving_drawings),
+    "Savings": (
+        tables.steps_table,
+        tables.measures_table,
+        tables.end_uses_table,
+        tables.baselines_table,
+        saving_drawings,
+    ),
     "The tank": (tank.tank_table, tank_drawings),
     "The plants side by side": (tables.plants_tables,),
     "Warnings": (warnings,),

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, nameplate, tons_per_unit
+from cnojax.equipment.model import PlantModel, loop_of, nameplate, tons_per_unit
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.balance import loop_of
-from cnojax.operation.display import Units, units_for
+from cnojax.operation.display import Units
 from cnojax.operation.reset import reset_table
 from cnojax.operation.usage import Usage
 from cnojax.report.advice import ordinary_staging
@@ -51,7 +50,9 @@ def with_column(table: Table, header: str, cells: list[str]) -> Table:
 
 
 def baseline_title(study: Study, name: str) -> str:
-    return name + " (never stops a chiller)" * (name in study.never_stop) + " (metered)" * (name == "logged")
+    if name in study.never_stop:
+        return f"{name} (never stops a chiller)"
+    return f"{name} (metered)" if name == "logged" else name
 
 
 def steps_table(view: View) -> Iterator[Table]:
@@ -126,8 +127,15 @@ def plants_tables(view: View) -> Iterator[Table]:
 def energy_split(study: Study, usage: Usage) -> dict[str, float]:
     """In kWh. An air-cooled chiller's own fans count with the chiller."""
     pumps = float(np.dot(usage.hours, nameplate(study.model, "auxiliary"))) if usage.hours else 0.0
-    fans = usage.tower_kwh or 0.0
-    return {"Chillers": usage.kwh - pumps - fans, "Tower fans": fans, "Pumps": pumps}
+    components = {each.title: usage.component_kwh[each.name] for each in study.model.components}
+    return {"Chillers": usage.kwh - pumps - sum(components.values()), **components, "Pumps": pumps}
+
+
+def end_uses_table(view: View) -> Iterator[Table]:
+    if view.study.model.components:
+        splits = {way: energy_split(view.study, usage) for way, usage in view.leading_ways.items()}
+        rows = [[way, *map(whole, split.values())] for way, split in splits.items()]
+        yield Table("Energy by end use, in kWh", ["Step", *splits["Today"]], rows)
 
 
 def measure_ways(view: View) -> dict[str, Usage]:
@@ -141,13 +149,16 @@ def measures_table(view: View) -> Iterator[Table]:
     ways, before = {}, None
     for name, usage in measure_ways(view).items():
         ways[name], before = (usage, before and saving_of(before, usage, view.today.kwh)), usage
-    remark = view.units.restate(
+    remark = (
         "Each adds to the one above. Staging is the best set at one part-load ratio, and loading frees the "
-        f"ratios, both with a set point of {measures.today}."
+        f"ratios, both with a set point of {view.units.restate(measures.today)}."
     )
     remark += "" if measures.reset else " --condenser optimal shows what the best set point would save."
     table = ways_table(view, "What each measure saves", "Measure", ways, remark)
-    yield with_column(table, "Fans (kWh)", [whole(usage.tower_kwh) for usage, _ in ways.values()])
+    for each in view.study.model.components:
+        cells = [whole(usage.component_kwh[each.name]) for usage, _ in ways.values()]
+        table = with_column(table, f"{each.title} (kWh)", cells)
+    yield table
 
 
 def reset_tables(view: View) -> Iterator[Table]:
@@ -160,8 +171,7 @@ def reset_tables(view: View) -> Iterator[Table]:
         yield table._replace(remark=f"{table.remark}{kept}.")
 
 
-def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units | None = None) -> Table:
-    units = units or units_for(model)
+def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units) -> Table:
     wet_bulbs, demands, table = reset_table(model, loads, reset)
     degrees, (low, high) = units.temperature_unit, map(units.temperature, loop_of(model).limits)
     constant = units.temperature(reset.constant) - reset.wet_bulb * units.temperature(0)
@@ -177,5 +187,5 @@ def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units
             [f"{units.temperature(wet):g}", *(f"{value:.1f}" for value in units.temperature(row))]
             for wet, row in zip(wet_bulbs, table, strict=True)
         ],
-        remark + f" --condenser takes it as {reset}." * (line != reset),
+        remark if line == reset else f"{remark} --condenser takes it as {reset}.",
     )

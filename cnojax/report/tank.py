@@ -7,7 +7,7 @@ import numpy as np
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, numbers
 from cnojax.report.tables import ways_table, with_column
 from cnojax.report.view import Table, View, whole
-from cnojax.series.loads import time_order
+from cnojax.series.loads import rows_of
 from cnojax.studies.results import saving_of
 from cnojax.studies.tank import TankStudy
 
@@ -36,8 +36,8 @@ def tank_table(view: View) -> Iterator[Table]:
 
 def peak_week(view: View, tank: TankStudy) -> dict[str, Figure]:
     """The seven days about the greatest power with no tank."""
-    loads, units, order = view.study.loads, view.units, time_order(view.study.loads)
-    elapsed = loads.hours[order].cumsum() - loads.hours[order]
+    loads, units, order = view.study.loads, view.units, view.study.loads.timeline.order()
+    elapsed = rows_of(loads, order).timeline.elapsed
     peak = elapsed[np.nanargmax(view.study.optimum.power[order])]
     start = max(min(24 * (peak // 24 - 3), elapsed[-1] - HOURS_IN_A_WEEK), 0)
     week = np.flatnonzero((elapsed >= start) & (elapsed < start + HOURS_IN_A_WEEK))
@@ -56,7 +56,7 @@ def peak_week(view: View, tank: TankStudy) -> dict[str, Figure]:
             }
             for (name, values), colour in zip(series.items(), colours, strict=True)
         ]
-        return figure(traces, "Hour" * (loads.clock is None), y)
+        return figure(traces, "Hour" if loads.clock is None else "", y)
 
     runs = {RULE: tank.rule, PLANNED: tank.plan}
     power = {"No tank": view.study.optimum.power} | {name: run.usage.power for name, run in runs.items()}

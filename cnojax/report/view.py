@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from cnojax.notes import Note
 from cnojax.operation.display import Units
 from cnojax.operation.usage import Usage
 from cnojax.studies.results import OPTIMUM, Study
@@ -77,7 +78,10 @@ class View:
         """The study's own, and then those that only another plant has."""
         own = self.study.warnings
         theirs = (
-            f"{name}: {t}" for name, other in self.plants.items() for t in other.warnings if t not in own
+            Note("{}: {}", name, t)
+            for name, other in self.plants.items()
+            for t in other.warnings
+            if t not in own
         )
         return [self.units.restate(text) for text in (*own, *theirs)]
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cnojax.operation.batches import ROWS_AT_ONCE, solve_exactly
+from cnojax.operation.batches import parts_of_rows, solve_exactly
 from cnojax.plant import FIELDS, Plant, as_floats, unchecked_plant
 from cnojax.runtime.batching import as_counts, as_flags
+from cnojax.series.limits import Limits, shaped
 from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
@@ -106,13 +107,10 @@ class Horizon:
 
     def in_batches(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray, keep: Callable) -> Any:
         """What `keep` takes from the chillers' own solution."""
-        parts = []
-        for rows in np.array_split(np.arange(len(steps)), -(-len(steps) // ROWS_AT_ONCE)):
-            names = ("min_on", "max_on", "available", "must_run")
-            limits: dict[str, Any] = {name: getattr(self, name)[steps[rows]] for name in names}
-            if on is not None:
-                limits = {"available": on[rows], "must_run": on[rows]}
-            options = {"split": self.split, "infeasible": "serve", "solver": BranchAndBound(), **limits}
+        parts, every = [], Limits(*(getattr(self, name) for name in Limits._fields))
+        for rows in parts_of_rows(np.arange(len(steps))):
+            limits = every.of_rows(steps[rows]) if on is None else every.running(on[rows])
+            options = {"infeasible": "serve", "solver": BranchAndBound(), **limits._asdict()}
             parts.append(keep(solve_exactly(self.plant_in(steps[rows]), loads[rows], **options)))
         return jax.tree.map(lambda *values: np.concatenate(values), *parts)
 
@@ -169,9 +167,7 @@ class Horizon:
         return within(~self.available, self.min_up), within(self.must_run, self.min_down)
 
 
-def horizon_of(
-    plant: Plant, demands: Any, split: str, initial_steps: Any, max_on: Any, **given: Any
-) -> Horizon:
+def horizon_of(plant: Plant, demands: Any, limits: Limits, initial_steps: Any, **given: Any) -> Horizon:
     if not isinstance(plant, Plant):
         raise TypeError(
             f"plant must be a Plant, not {plant!r:.60}. For a plant file, pass read_plant(path).at()."
@@ -186,14 +182,6 @@ def horizon_of(
         raise ValueError(
             f"A schedule has at most {MAX_STEPS:,} steps, and this has {len(demand):,}. Split it."
         )
-
-    def shaped(name: str, values: Any, *shape: int) -> np.ndarray:
-        try:
-            return np.broadcast_to(np.asarray(values), shape)
-        except ValueError:
-            raise ValueError(
-                f"{name} has the shape {list(np.shape(values))}. Give one value, or {list(shape)}."
-            ) from None
 
     def amount(name: str, values: Any, size: int) -> np.ndarray:
         values = shaped(name, values, size).astype(float)
@@ -211,25 +199,18 @@ def horizon_of(
         values = np.minimum(np.asarray(as_counts(name, values)), 10 * MAX_STEPS)
         return amount(name, values, chillers).astype(int)
 
-    def flags(name: str, *shape: int) -> np.ndarray:
-        return shaped(name, as_flags(name, given[name], chillers), *shape)
-
     up, down = (np.maximum(steps(name, given[name]), 1) for name in ("min_up", "min_down"))
-    on = flags("initially_on", chillers)
+    on = shaped("initially_on", as_flags("initially_on", given["initially_on"], chillers), chillers)
     lasted = np.maximum(up, down) if initial_steps is None else steps("initial_steps", initial_steps)
     whole = jax.tree.map(lambda values: np.broadcast_to(np.asarray(values, float), plant.shape), plant)
     return Horizon(
         plant=jax.tree.map(lambda values: values[0], whole) if plant.shape[:-1] == (1,) else whole,
         demand=demand,
         price=amount("price", as_floats("price", given["price"]), len(demand)),
-        min_on=shaped("min_on", as_counts("min_on", given["min_on"]), len(demand)),
-        max_on=shaped("max_on", as_counts("max_on", chillers if max_on is None else max_on), len(demand)),
-        available=flags("available", len(demand), chillers),
-        must_run=flags("must_run", len(demand), chillers),
         min_up=up,
         min_down=down,
         start_cost=amount("start_cost", as_floats("start_cost", given["start_cost"]), chillers),
         initially_on=on,
         locked=np.maximum(np.where(on, up, down) - lasted, 0),
-        split=split,
+        **limits.by_row(len(demand), chillers)._asdict(),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from cnojax.operation.batches import ROWS_AT_ONCE
 from cnojax.operation.sets import Groups, count_sets, identical
+from cnojax.scheduling.beam import Timers
 from cnojax.scheduling.commitment import commit
 from cnojax.scheduling.costs import Costs, fine_for, hourly_floors
 from cnojax.scheduling.horizon import Horizon, ScheduleError
@@ -133,10 +134,8 @@ def parts_of(groups: Groups, most_sets: int) -> list[Groups]:
 
 def held_back(horizon: Horizon, wanted: np.ndarray) -> np.ndarray:
     """Each chiller does what is wanted as soon as its minimum times let it."""
-    on, wait, (no_start, no_stop) = horizon.initially_on, horizon.locked, horizon.bans()
-    rows = np.empty_like(wanted)
+    on, wait, timers, rows = horizon.initially_on, horizon.locked, Timers(horizon), np.empty_like(wanted)
     for step, want in enumerate(wanted):
-        switch = (want != on) & (wait == 0) & ~np.where(on, no_stop[step], no_start[step])
-        rows[step] = on = on ^ switch
-        wait = np.where(switch, np.where(on, horizon.min_up, horizon.min_down) - 1, np.maximum(wait - 1, 0))
+        rows[step] = np.where(timers.held(on, wait, step), on, want)
+        on, wait = rows[step], timers.after(on, wait, rows[step])
     return rows

@@ -4,20 +4,23 @@ Without minimum times, a dynamic programme over the sets is exact. That is the l
 beam search over states that also hold each chiller's timer. A beam that drops no state is exact too.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from cnojax.scheduling.beam import Beam, Retries, Timers, beam_search, best_trail, first_of_each
 from cnojax.scheduling.costs import Costs
 from cnojax.scheduling.horizon import ScheduleError
 
-NARROW, WIDE = 24, 4096
-FORESIGHT = 100  # steps
+NARROW, WIDE = 24, 4096  # states of a beam
+TRIED = 4  # moves for each state that a beam keeps, since many lead to the same state
+FORESIGHT = 100  # steps over which a state's timers are weighed
 CELLS_FOR_A_PASS = 2 * 10**7  # states times sets times steps; a short horizon can afford a wide beam
-CELLS_FOR_RETRIES = 10**9
-SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST = 6, 50_000
-SETTLED = 1e-4
+CELLS_IN_A_STEP, CELLS_FOR_RETRIES = 2**20, 10**9
+SOLVED_AT_FIRST, CELLS_SOLVED_AT_FIRST = 6, 50_000  # each step's cheapest sets; or so many in all, if more
+SETTLED = 1e-4  # a path stands once solving its cells raises its cost by less than this share
 
 
 class NoBetterPath(Exception):
@@ -30,17 +33,6 @@ class Path(NamedTuple):
     on: np.ndarray
     sets: np.ndarray
     bound: float
-
-
-class Beam(NamedTuple):
-    """States after a step, best first. `wait` is how many more steps a chiller must stay as it is."""
-
-    on: np.ndarray
-    wait: np.ndarray
-    cost: np.ndarray
-    parent: np.ndarray
-    outlook: float
-    dropped: float
 
 
 def cost_to_go(costs: Costs) -> np.ndarray:
@@ -76,30 +68,28 @@ def regrets(costs: Costs) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Search:
-    def __init__(self, costs: Costs, widest: int = WIDE) -> None:
-        self.to_beat = np.inf  # the beam drops any state that cannot end under this
-        self.costs, horizon, self.widest = costs, costs.horizon, widest
-        self.chillers = np.concatenate(costs.groups)
-        sizes = np.array([len(group) for group in costs.groups])
-        group = np.repeat(np.arange(len(sizes)), sizes)
-        self.stride = np.append(np.cumprod(sizes[:0:-1] + 1)[::-1], 1)[group]
-        self.same = 1.0 * (group[:, None] == group)
-        self.earlier = np.triu(self.same, 1)
-        self.up, self.down = horizon.min_up[self.chillers] - 1, horizon.min_down[self.chillers] - 1
-        self.no_start, self.no_stop = (ban[:, self.chillers] for ban in horizon.bans())
-        members = costs.sets[:, self.chillers]
-        self.counts = members @ self.same
-        # From each set to each other: what the starts cost, and whether it keeps all that ran.
-        self.switching = (~members * horizon.start_cost[self.chillers]) @ members.T
-        self.covers = (1.0 * members) @ ~members.T == 0
-        self.within = np.ascontiguousarray(self.covers.T)
-        self.regrets = regrets(costs)
-        self.salt = np.random.default_rng(0).integers(1, 2**62, (2, len(sizes)))[:, group]
+    """Paths through the sets of a table. A set's number is `on @ stride`, so identical chillers count alike.
 
-    def first_beam(self) -> Beam:
-        horizon = self.costs.horizon
-        on, wait = horizon.initially_on[None, self.chillers], horizon.locked[None, self.chillers]
-        return Beam(on, wait, np.zeros(1), np.zeros(1, int), np.inf, np.inf)
+    Attributes:
+        to_beat: The beam drops any state that cannot end under this cost.
+        same, earlier: For each pair of chillers, whether they are identical, and the first comes first.
+        counts: For each set and chiller, how many of that chiller's kind run.
+        switching, covers, within: From each set to each other, what the starts cost, whether it keeps all
+            that ran, and whether it starts none.
+    """
+
+    def __init__(self, costs: Costs, widest: int = WIDE) -> None:
+        self.costs, self.widest, self.to_beat = costs, widest, np.inf
+        self.chillers, sizes = np.concatenate(costs.groups), np.array([len(group) for group in costs.groups])
+        self.timers, self.regrets = Timers(costs.horizon, self.chillers), regrets(costs)
+        group, members = np.repeat(np.arange(len(sizes)), sizes), costs.sets[:, self.chillers]
+        self.stride = np.append(np.cumprod(sizes[:0:-1] + 1)[::-1], 1)[group]
+        self.same = (group[:, None] == group).astype(float)
+        self.earlier, self.counts = np.triu(self.same, 1), members @ self.same
+        self.switching = (~members * costs.horizon.start_cost[self.chillers]) @ members.T
+        self.covers = members.astype(float) @ ~members.T == 0
+        self.within = np.ascontiguousarray(self.covers.T)
+        self.salt = np.random.default_rng(0).integers(1, 2**62, (2, len(sizes)))[:, group]
 
     def burden(self, on: np.ndarray, wait: np.ndarray, step: int) -> np.ndarray:
         """Roughly what each state's timers will cost in the coming steps. It only ranks states."""
@@ -116,88 +106,81 @@ class Search:
             )
         return burden
 
-    def advance(self, beam: Beam, step: int, value: np.ndarray, width: int) -> Beam | None:
-        on, waiting = beam.on, beam.wait > 0
-        stay_on, stay_off = on & (waiting | self.no_stop[step]), ~on & (waiting | self.no_start[step])
-        switching = self.switching[on @ self.stride]
-        reachable = self.covers[stay_on @ self.stride] & self.within[~stay_off @ self.stride]
-        outlook = (switching + value + beam.cost[:, None]).ravel()
-        best, dropped = np.flatnonzero(reachable.ravel() & (outlook < self.to_beat)), np.inf
-        if is_crowded := len(best) > 4 * width + 1:
-            best = best[np.argpartition(outlook[best], 4 * width)[: 4 * width + 1]]
-        best = best[np.argsort(outlook[best])]
-        if is_crowded:
-            dropped = outlook[best[-1]]
-        if not len(best):
+    def advance(self, to_go: np.ndarray, beam: Beam, step: int, width: int) -> Beam | None:
+        held = self.timers.held(beam.on, beam.wait, step)
+        reachable = self.covers[(beam.on & held) @ self.stride] & self.within[(beam.on | ~held) @ self.stride]
+        switching = self.switching[beam.on @ self.stride]
+        outlook = (switching + to_go[step] + beam.cost[:, None]).ravel()
+        moves = np.flatnonzero(reachable.ravel() & (outlook < self.to_beat))
+        if not len(moves):
+            if self.to_beat < np.inf:
+                raise NoBetterPath
             return None
-        parent, chosen = np.divmod(best, len(value))
-        may_start, may_stop = ~on & ~stay_off, on & ~stay_on
-        on, can_start, can_stop = on[parent], may_start[parent], may_stop[parent]
-        more = self.counts[chosen] - (beam.on @ self.same)[parent]
-        starts = can_start & ((may_start @ self.earlier)[parent] < more)
-        stops = can_stop & ((may_stop @ self.earlier.T)[parent] < -more)
-        wait = np.where(starts, self.up, np.where(stops, self.down, np.maximum(beam.wait[parent] - 1, 0)))
-        on = on ^ starts ^ stops
-        # States that differ only in which of two identical chillers is which get one hash.
-        mixed = (2 * wait + on + 1) * self.salt[0]
-        kept = np.sort(np.unique(((mixed ^ (mixed >> 29)) * self.salt[1]).sum(1), return_index=True)[1])
+        if is_crowded := len(moves) > TRIED * width + 1:
+            moves = moves[np.argpartition(outlook[moves], TRIED * width)[: TRIED * width + 1]]
+        moves = moves[np.argsort(outlook[moves])]
+        outlook, (parent, chosen) = outlook[moves], np.divmod(moves, to_go.shape[1])
+        on = self.switched(beam.on, ~held, parent, chosen)
+        wait = self.timers.after(beam.on[parent], beam.wait[parent], on)
+        kept, dropped = first_of_each(self.codes(on, wait)), outlook[-1] if is_crowded else np.inf
         if len(kept) > width:
-            promise = outlook[best[kept]] + self.burden(on[kept], wait[kept], step)
-            kept = kept[np.argsort(promise, kind="stable")]
-            dropped, kept = min(dropped, outlook[best[kept[width:]]].min()), kept[:width]
+            kept = kept[np.argsort(outlook[kept] + self.burden(on[kept], wait[kept], step), kind="stable")]
+            dropped, kept = min(dropped, outlook[kept[width:]].min()), kept[:width]
         parent, chosen = parent[kept], chosen[kept]
         cost = beam.cost[parent] + switching[parent, chosen] + self.costs.table[step, chosen]
-        return Beam(on[kept], wait[kept], cost, parent, outlook[best[kept]].min(), dropped)
+        return Beam(on[kept], wait[kept], cost, parent, (), outlook[kept].min(), dropped)
+
+    def switched(
+        self, on: np.ndarray, free: np.ndarray, parent: np.ndarray, chosen: np.ndarray
+    ) -> np.ndarray:
+        """Each `parent` state in its `chosen` set. Of identical chillers the first starts, and the last stops."""
+        may_start, may_stop, more = ~on & free, on & free, self.counts[chosen] - (on @ self.same)[parent]
+        starts = may_start[parent] & ((may_start @ self.earlier)[parent] < more)
+        stops = may_stop[parent] & ((may_stop @ self.earlier.T)[parent] < -more)
+        return on[parent] ^ starts ^ stops
+
+    def codes(self, on: np.ndarray, wait: np.ndarray) -> np.ndarray:
+        """A hash, which is one for states that differ only in which of two identical chillers is which."""
+        mixed = (2 * wait + on + 1) * self.salt[0]
+        return ((mixed ^ (mixed >> 29)) * self.salt[1]).sum(1)
 
     def cheapest(self) -> Path:
-        value = cost_to_go(self.costs)
-        steps, sets = value.shape
-        width = np.full(steps, np.clip(CELLS_FOR_A_PASS // value.size, NARROW, self.widest))
-        wide, memory = min(self.widest, 2**20 // sets), 2 * int(self.up.max() + self.down.max()) + 2
-        beams, retries = [self.first_beam()], CELLS_FOR_RETRIES
-        while (step := len(beams) - 1) < steps:
-            beam = self.advance(beams[-1], step, value[step], width[step])
-            since = max(step - memory, 0)
-            if beam is None and self.to_beat < np.inf:
-                raise NoBetterPath
-            in_trouble = beam is None or beam.outlook > beams[-1].outlook + self.costs.fine / 2
-            # A dead end or a fine may only mean that the beam dropped the states that could get through.
-            if in_trouble and width[step] < wide and (retries > 0 or beam is None):
-                width[since : step + 1] = np.maximum(width[since : step + 1], min(12 * width[step], wide))
-                retries -= int(width[since : step + 1].sum()) * sets
-                del beams[since + 1 :]
-            elif beam is None:
-                raise self.dead_end(beams)
-            else:
-                beams.append(beam)
-        on, state = np.zeros((steps, self.costs.sets.shape[1]), bool), int(beams[-1].cost.argmin())
-        for step in reversed(range(steps)):
-            on[step, self.chillers], state = beams[step + 1].on[state], beams[step + 1].parent[state]
+        to_go, timers = cost_to_go(self.costs), self.timers
+        steps, sets = to_go.shape
+        widths = np.full(steps, np.clip(CELLS_FOR_A_PASS // to_go.size, NARROW, self.widest))
+        two_cycles = 2 * int(timers.up.max() + timers.down.max() - 1)
+        retries = Retries(
+            min(self.widest, CELLS_IN_A_STEP // sets), two_cycles, self.costs.fine, CELLS_FOR_RETRIES // sets
+        )
+        beams = beam_search(timers.first, functools.partial(self.advance, to_go), widths, retries)
+        if len(beams) <= steps:
+            raise self.dead_end(beams)
+        on = np.zeros((steps, self.costs.sets.shape[1]), bool)
+        (on[:, self.chillers],) = best_trail(beams)
         bound = min(beams[-1].cost.min(), *(beam.dropped for beam in beams))
         return Path(on, on[:, self.chillers] @ self.stride, float(bound))
 
     def dead_end(self, beams: list[Beam]) -> ScheduleError:
-        step, last, names = (
-            len(beams) - 1,
-            beams[-1],
-            np.array(self.costs.horizon.plant.labels)[self.chillers],
+        horizon, step, on, waits = self.costs.horizon, len(beams) - 1, beams[-1].on[0], beams[-1].wait[0] > 0
+        names, available = (
+            np.array(horizon.plant.labels)[self.chillers],
+            horizon.available[step, self.chillers],
         )
-        held = {"on": last.on[0] & (last.wait[0] > 0), "off": ~last.on[0] & (last.wait[0] > 0)}
-        held["off, as an outage would cut a run short"] = (
-            ~last.on[0] & self.no_start[step] & self.costs.horizon.available[step, self.chillers]
-        )
-        held["on, as it is about to have to run"] = last.on[0] & self.no_stop[step]
-        reasons = "; ".join(
+        held = {
+            "on": on & waits,
+            "off": ~on & waits,
+            "off, as an outage would cut a run short": ~on & self.timers.no_start[step] & available,
+            "on, as it is about to have to run": on & self.timers.no_stop[step],
+        }
+        reasons = [
             f"{', '.join(names[mask])} must stay {state}" for state, mask in held.items() if mask.any()
-        )
-        searched = (
-            "no schedule" if all(beam.dropped == np.inf for beam in beams) else "no schedule that was found"
-        )
+        ]
+        found = "" if all(beam.dropped == np.inf for beam in beams) else " that was found"
         return ScheduleError(
             step,
-            f"{searched} keeps the minimum up and down times and the limits there, and meets its demand of "
-            f"{self.costs.horizon.demand[step]:g}. On the cheapest way to it, "
-            f"{reasons or 'no set is allowed'}.",
+            f"no schedule{found} keeps the minimum up and down times and the limits there, and meets its "
+            f"demand of {horizon.demand[step]:g}. On the cheapest way to it, "
+            f"{'; '.join(reasons) or 'no set is allowed'}.",
         )
 
     def relaxed_bound(self) -> float:

@@ -19,7 +19,9 @@ def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
     """The schedule, and the dispatch of each of its steps."""
     steps = np.arange(len(horizon.demand))
     hourly = horizon.solve(steps)
-    passes = [Status.OPTIMAL, Status.FEASIBLE, *([Status.UNMET, Status.CYCLING, Status.INVALID] * serve)]
+    passes = [Status.OPTIMAL, Status.FEASIBLE]
+    if serve:
+        passes += [Status.UNMET, Status.CYCLING, Status.INVALID]
     if len(failing := np.flatnonzero(~np.isin(hourly.status, passes))):
         if failing[0]:
             plan(horizon.first(failing[0]), serve)

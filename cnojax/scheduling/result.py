@@ -41,7 +41,7 @@ class Schedule:
 
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> pd.DataFrame:
         """A row for each step, as `Solution.to_frame` gives, with `load` and `level` if a tank is used."""
-        columns = "power", "status", "unmet", "duty", *(("load", "level") * bool(self.level.any()))
+        columns = "power", "status", "unmet", "duty", *(("load", "level") if self.level.any() else ())
         return dispatch_frame({name: getattr(self, name) for name in columns}, self.plr, index, names)
 
 

@@ -5,13 +5,14 @@ from typing import Any, Literal
 import numpy as np
 
 from cnojax.dispatch import check_choice
-from cnojax.equipment.storage import NO_STORAGE, Storage
+from cnojax.equipment.storage import NO_STORAGE, Storage, check_plannable
 from cnojax.plant import Plant, as_floats
 from cnojax.scheduling.charges import Charges
 from cnojax.scheduling.horizon import Horizon, horizon_of
 from cnojax.scheduling.plan import plan
 from cnojax.scheduling.result import Schedule, schedule_of
 from cnojax.scheduling.shifting.plan import plan_shifting
+from cnojax.series.limits import Limits
 from cnojax.solution import Solution
 
 
@@ -50,25 +51,11 @@ def schedule(
     Raises:
         ValueError: The horizon cannot be met. The message names the first step that fails, and why.
     """
-    check_choice("split", split, ("free", "proportional"))
     check_choice("infeasible", infeasible, ("flag", "serve"))
-    horizon = horizon_of(
-        plant,
-        demands,
-        split,
-        initial_steps,
-        max_on,
-        min_on=min_on,
-        min_up=min_up,
-        min_down=min_down,
-        start_cost=start_cost,
-        price=price,
-        initially_on=initially_on,
-        available=available,
-        must_run=must_run,
-    )
-    if not isinstance(storage, Storage | None):
-        raise TypeError(f"storage must be a cnojax.Storage, not {storage!r:.60}.")
+    check_plannable(storage)
+    timing = {"min_up": min_up, "min_down": min_down, "start_cost": start_cost, "initially_on": initially_on}
+    limits = Limits(max_on, min_on, available, must_run, split)
+    horizon = horizon_of(plant, demands, limits, initial_steps, price=price, **timing)
     if (rate := as_floats("demand_charge", demand_charge)).shape or not 0 <= rate < np.inf:
         raise ValueError(f"demand_charge is {demand_charge!r:.60}, but must be one number, not negative.")
     charges = Charges.on_the_peak(float(rate), len(horizon.demand))

@@ -1,4 +1,4 @@
-"""A schedule for a file of loads, in hours and kWh."""
+"""A schedule for a series of loads. Hours and money become steps here, and nowhere else."""
 
 import dataclasses
 import math
@@ -6,39 +6,57 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from cnojax.billing.account import Account
 from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.equipment.storage import Storage
-from cnojax.operation.batches import check_series, repriced
-from cnojax.operation.given_sets import solve_sets
-from cnojax.operation.optimum import solve_loads
-from cnojax.scheduling.charges import Charges
+from cnojax.operation.balance import take
+from cnojax.operation.batches import for_chillers
+from cnojax.operation.given_sets import SetSolver
+from cnojax.operation.loading import operation_of, with_plant_power
+from cnojax.operation.optimum import served
+from cnojax.scheduling.charges import Charges, at_the_margin
 from cnojax.scheduling.horizon import MAX_STEPS, Coupling, ScheduleError, horizon_of
 from cnojax.scheduling.result import Schedule
 from cnojax.scheduling.schedule import plan_with
-from cnojax.series.loads import Loads, at_condenser, limits_of, rows_of, time_order
+from cnojax.series.limits import Limits
+from cnojax.series.loads import Loads, limits_in, rows_of
 from cnojax.series.steps import HOUR
 from cnojax.solution import Solution, Status
-from cnojax.solvers.settings import BranchAndBound
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Minimum times in hours, and what a start costs in kWh."""
+    """Minimum times in hours, what a start costs in kWh, and who has run for how long before the first row."""
 
     min_up: float = 0.0
     min_down: float = 0.0
     start_kwh: float = 0.0
+    initially_on: Any = False
+    initial_hours: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value in zip(
-            ("minimum up time", "minimum down time", "start cost"), vars(self).values(), strict=True
-        ):
+        amounts = {
+            "minimum up time": self.min_up,
+            "minimum down time": self.min_down,
+            "start cost": self.start_kwh,
+        }
+        for name, value in amounts.items():
             if not 0 <= value < math.inf:
                 raise ValueError(f"The {name} is {value:g}, but must be a number, not negative.")
+
+    def in_steps(self, step: float, mean_price: float) -> dict[str, Any]:
+        """As `schedule` takes them, for steps of so many hours."""
+        return {
+            "min_up": math.ceil(self.min_up / step - 1e-9),
+            "min_down": math.ceil(self.min_down / step - 1e-9),
+            "start_cost": self.start_kwh * mean_price,
+            "initially_on": self.initially_on,
+            "initial_steps": None
+            if self.initial_hours is None
+            else math.floor(self.initial_hours / step + 1e-9),
+        }
 
 
 def schedule_notes(loads: Loads) -> Iterator[str]:
@@ -62,16 +80,13 @@ def schedule_loads(
     model: PlantModel,
     loads: Loads,
     timing: Timing,
+    limits: Limits,
     *,
     serve: bool,
-    split: str = "free",
-    initially_on: Any = False,
-    initial_hours: float | None = None,
     tank: Storage | None = None,
     demand_charge: float | None = None,
     peak_so_far: float = 0,
     with_peaks: bool = True,
-    **counts: Any,
 ) -> tuple[Schedule, Solution]:
     """Least money if the loads have prices, else least energy. The dispatches are in the loads' own order.
 
@@ -79,27 +94,21 @@ def schedule_loads(
         tank: In the plant's unit and in hours.
         with_peaks: Whether the plan weighs demand charges.
     """
-    check_series(model, loads)
     if len(loads.demand) > MAX_STEPS:
         raise ValueError(
             f"A schedule has at most {MAX_STEPS:,} rows, and there are {len(loads.demand):,}. Split them."
         )
-    order = time_order(loads)
-    rows, step = rows_of(loads, order), float(np.median(loads.hours))
-    price, charges = prices_of(model, rows, demand_charge, peak_so_far, split)
-    coupling = tower_coupling(model, rows, split, counts, tank) if model.condenser_loop else None
-    seen = at_condenser(rows, coupling and coupling.hourly.controls["condenser"])
+    order, step = loads.timeline.order(), loads.timeline.step
+    rows = rows_of(for_chillers(model, loads), order)
+    price, charges = prices_of(model, rows, limits.split, demand_charge, peak_so_far)
+    coupling = coupling_of(model, rows, limits, tank) if model.components else None
+    seen = rows.temperatures._replace(**operation_of(coupling.hourly).controls if coupling else {})
     horizon = horizon_of(
-        plant_at(model, *seen.temperatures),
+        plant_at(model, seen),
         rows.demand,
-        split,
-        initial_steps=None if initial_hours is None else math.floor(initial_hours / step + 1e-9),
-        min_up=math.ceil(timing.min_up / step - 1e-9),
-        min_down=math.ceil(timing.min_down / step - 1e-9),
-        start_cost=timing.start_kwh * np.average(price, weights=rows.hours),
+        limits_in(rows, limits, len(model.chillers)),
         price=price * rows.hours,
-        initially_on=initially_on,
-        **{"max_on": None, "min_on": 0, "available": True, "must_run": False} | limits_of(rows) | counts,
+        **timing.in_steps(step, float(np.average(price, weights=rows.hours))),
     )
     charges = charges if with_peaks else Charges.on_the_peak(0, len(order))
     try:
@@ -111,23 +120,22 @@ def schedule_loads(
         when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
         cause = error.cause.replace("Serving it", "--infeasible serve")
         raise ValueError(f"The schedule fails at row {rows.row_numbers[error.step]}{when}: {cause}") from None
-    solution = dataclasses.replace(solution, on=schedule.on)
     if coupling:
         solution = dataclasses.replace(
             solution, lower_bound=np.where(solution.power > 0, -np.inf, solution.power)
         )
     else:
-        solution = repriced(model, rows, solution)
+        solution = with_plant_power(model, solution, seen, {})
     as_given = np.argsort(order)
     schedule = dataclasses.replace(
         schedule, level=schedule.level[as_given] * step, load=schedule.load[as_given]
     )
-    return schedule, jax.tree.map(lambda values: values[as_given], solution)
+    return schedule, take(dataclasses.replace(solution, on=schedule.on), as_given)
 
 
 def in_steps(tank: Storage, loads: Loads) -> Storage:
     """A tank in hours as one in rows, which must be equally long and follow each other."""
-    step = float(np.median(loads.hours))
+    step = loads.timeline.step
     is_odd = abs(loads.hours - step) > 1e-3 * step
     if loads.clock is not None:
         # A clock that changes for daylight saving leaves no time out.
@@ -142,33 +150,27 @@ def in_steps(tank: Storage, loads: Loads) -> Storage:
 
 
 def prices_of(
-    model: PlantModel, loads: Loads, demand_charge: float | None, peak_so_far: float, split: str
+    model: PlantModel, loads: Loads, split: str, demand_charge: float | None, peak_so_far: float = 0
 ) -> tuple[np.ndarray, Charges]:
-    if loads.clock is not None:
-        # A row with no time is INVALID and costs nothing, so any time will do.
-        loads = dataclasses.replace(loads, clock=np.nan_to_num(loads.clock, nan=np.nanmax(loads.clock)))
-    account, usual = Account(loads, demand_charge), np.zeros(len(loads.demand))
+    usual = np.zeros(len(loads.demand))
     if loads.tariff is not None and not loads.tariff._is_linear:
-        hourly = solve_loads(model, loads, split=split, infeasible="serve", solver=BranchAndBound())
-        usual = np.nan_to_num(hourly.power)
-    price, charges = account.at_the_margin(usual, peak_so_far)
+        usual = np.nan_to_num(served(model, loads, Limits(split=split)).power)
+    price, charges = at_the_margin(Account(loads, demand_charge, peak_so_far), usual)
     if len(charges.rate) and not price.any():
         raise ValueError("With a demand charge, a schedule needs the price of energy too. Give --price.")
     return price, charges
 
 
-def tower_coupling(
-    model: PlantModel, loads: Loads, split: str, counts: dict[str, Any], tank: Storage | None
-) -> Coupling:
+def coupling_of(model: PlantModel, loads: Loads, limits: Limits, tank: Storage | None) -> Coupling:
     """With a tank, the water is that of a charging plant, so that the plan does not count on colder."""
     charging = 0 if tank is None else np.minimum(tank.charge_rate, tank.capacity / loads.hours)
     busiest = dataclasses.replace(loads, demand=loads.demand + np.where(loads.demand < 0, 0, charging))
-    hourly = solve_loads(model, busiest, split=split, infeasible="serve", solver=BranchAndBound(), **counts)
-    condenser = hourly.controls["condenser"]
+    hourly, solver = served(model, busiest, limits), SetSolver(model, limits.split)
+    hourly = dataclasses.replace(hourly, controls=operation_of(hourly).controls)
 
     def solve(steps: np.ndarray, on: np.ndarray, demand: np.ndarray) -> Solution:
         cycles = hourly.status[steps] == Status.CYCLING
         rows = dataclasses.replace(rows_of(loads, steps), demand=np.where(hourly.ok[steps], demand, np.nan))
-        return solve_sets(model, rows, on, split, condenser[steps], may_cycle=cycles)
+        return solver.solve(rows, on, take(hourly.controls, steps), may_cycle=cycles)
 
     return Coupling(hourly, solve)

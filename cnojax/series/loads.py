@@ -1,7 +1,7 @@
 """A series of loads, with whatever else is known of each row."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from cnojax.billing.tariff import Tariff
-from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.series.conditions import Conditions
+from cnojax.series.limits import Limits
+from cnojax.series.timeline import Rows, Timeline
 from cnojax.units import header_suffix
-
-Rows = Float[np.ndarray, " rows"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Loads:
         logged_load, logged_power: What each chiller really delivered, and what the plant really drew, in kW.
         logged_chiller_power: What each chiller really drew, in kW.
         other_kw: The rest of the site's power, behind the same meter.
-        tariff, demand_window: What prices the rows, and the hours over which a flat demand charge averages.
+        tariff, demand_window: The `Tariff` of the rows, and the hours that a flat demand charge averages.
     """
 
     demand: Rows
@@ -56,13 +55,18 @@ class Loads:
     wet_bulb: Rows | None = None
     logged_chiller_power: Float[np.ndarray, "rows n"] | None = None
     other_kw: Rows | None = None
-    tariff: Tariff | None = None
+    tariff: Any = None
     demand_window: float | None = None
+    _has_component_heat: bool = field(default=False, repr=False)
 
     @property
-    def temperatures(self) -> tuple[Rows | None, ...]:
+    def temperatures(self) -> Conditions:
         """As `PlantModel.at` takes them."""
-        return self.chilled_water, self.condenser, self.dry_bulb, self.wet_bulb
+        return Conditions(self.chilled_water, self.condenser, self.dry_bulb, self.wet_bulb)
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.clock, self.hours)
 
     @property
     def index(self) -> pd.Index:
@@ -75,15 +79,8 @@ class Loads:
 
     def to_frame(self) -> pd.DataFrame:
         """The load and the hours of each row, with its temperatures and rates."""
-        others = {
-            "chilled_water_c": self.chilled_water,
-            "condenser_c": self.condenser,
-            "dry_bulb_c": self.dry_bulb,
-            "wet_bulb_c": self.wet_bulb,
-            "price": self.price,
-            "co2": self.co2,
-            "other_kw": self.other_kw,
-        }
+        others = {f"{name}_c": values for name, values in self.temperatures.known.items()}
+        others |= {"price": self.price, "co2": self.co2, "other_kw": self.other_kw}
         columns = load_columns(self) | others | {"timestamp": None}
         return pd.DataFrame(
             {name: values for name, values in columns.items() if values is not None}, self.index
@@ -102,52 +99,23 @@ def rows_of(loads: Loads, rows: Any) -> Loads:
     return dataclasses.replace(loads, timestamps=None, _index=None, **arrays)
 
 
-def at_condenser(loads: Loads, condenser: Rows | None) -> Loads:
-    """The loads as the chillers see them, where a tower has settled the condenser temperature."""
-    if condenser is None:
-        return loads
-    return dataclasses.replace(
-        loads, condenser=condenser, demand=np.where(np.isnan(condenser), np.nan, loads.demand)
-    )
+def at_temperatures(loads: Loads, temperatures: Mapping[str, Any]) -> Loads:
+    """The loads as the chillers see them, where components have settled these temperatures."""
+    demand = loads.demand
+    for values in temperatures.values():
+        demand = np.where(np.isnan(values), np.nan, demand)
+    return dataclasses.replace(loads, demand=demand, **temperatures)
 
 
-def time_order(loads: Loads) -> Int[np.ndarray, " rows"]:
-    """The rows from earliest to latest. A clock that only steps back for daylight saving is in order."""
-    if loads.clock is None or not (np.diff(loads.clock) < -3600).any() and not is_falling(loads.clock):
-        return np.arange(len(loads.demand))
-    return np.argsort(loads.clock, kind="stable")
+def limits_in(loads: Loads, limits: Limits, chillers: int) -> Limits:
+    """These limits for each row, with the rows' own outages and duties."""
+    limits = limits.by_row(len(loads.demand), chillers)
+    if loads.available is not None:
+        limits = limits._replace(available=limits.available & loads.available)
+    if loads.must_run is not None:
+        limits = limits._replace(must_run=limits.must_run | loads.must_run)
+    return limits
 
 
-def in_time_order(loads: Loads, wanted: Bool[np.ndarray, " rows"]) -> Int[np.ndarray, " some"]:
-    order = time_order(loads)
-    return order[wanted[order]]
-
-
-def is_falling(clock: Rows) -> bool:
-    return bool((np.diff(clock) < 0).sum() > 0.25 * len(clock))
-
-
-def limits_of(loads: Loads) -> dict[str, Any]:
-    """The rows' own constraints, as `solve_batch` takes them."""
-    return {name: value for name in ("available", "must_run") if (value := getattr(loads, name)) is not None}
-
-
-def loads_for(loads: Loads, model: PlantModel, other: PlantModel) -> Loads:
-    """Loads that were read for `model`, for another plant. Chillers of the same name keep their columns."""
-
-    def by_name(flags: np.ndarray | None, default: bool) -> np.ndarray | None:
-        if flags is None:
-            return None
-        columns = dict(zip(model.names, flags.T, strict=True))
-        return np.stack([columns.get(name, np.full(len(flags), default)) for name in other.names], axis=1)
-
-    return dataclasses.replace(
-        loads,
-        demand=loads.demand * tons_per_unit(model) / tons_per_unit(other),
-        unit=other.unit,
-        available=by_name(loads.available, True),
-        must_run=by_name(loads.must_run, False),
-        logged_load=None,
-        logged_power=None,
-        logged_chiller_power=None,
-    )
+def without_log(loads: Loads) -> Loads:
+    return dataclasses.replace(loads, logged_load=None, logged_power=None, logged_chiller_power=None)

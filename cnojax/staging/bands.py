@@ -10,8 +10,10 @@ from jaxtyping import Bool
 
 from cnojax.equipment.model import PlantModel, plant_at, temperatures_of, usual_temperatures
 from cnojax.plant import Plant
+from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads
 
+BAND_WIDTH = 6  # K, where there are no loads
 WEATHER_GROUPS = 12  # of a band's rows, by their load
 
 
@@ -34,14 +36,14 @@ class Band(NamedTuple):
 def condenser_bands(
     model: PlantModel, loads: Loads | None, count: int, chilled_water: float | None, condenser: float | None
 ) -> tuple[list[Band], Band]:
-    """Bands with equal shares of the running hours, or with no loads 6 K wide; and the whole of them."""
+    """Bands with equal shares of the running hours, or with no loads equally wide; and the whole of them."""
     if loads is not None:
         seen = temperatures_of(model, loads.chilled_water, loads.condenser)
         water, air = (np.broadcast_to(values, len(loads.demand)) for values in seen)
         runs, outdoor = loads.demand > 0, loads.temperatures[2:]
     else:
-        span = 6 * count * (condenser is None)
-        middle = usual_temperatures(model)[1] + 3 - span / 2 if condenser is None else condenser
+        span = BAND_WIDTH * count if condenser is None else 0
+        middle = usual_temperatures(model)[1] + (BAND_WIDTH - span) / 2 if condenser is None else condenser
         water, air = temperatures_of(model, chilled_water, middle + np.linspace(-span, span, 61) / 2)
         runs, outdoor = np.ones(len(air), bool), ()
 
@@ -54,12 +56,10 @@ def condenser_bands(
         model.at(*(None if values is None else values[0] for values in weather))
 
         def plant_for(demands: np.ndarray) -> Plant:
-            return plant_at(
-                model,
-                *(None if v is None else usual_at(demands, v, loads, rows) for v in (water, air, *outdoor)),
-            )
+            usual = (None if v is None else usual_at(demands, v, loads, rows) for v in (water, air, *outdoor))
+            return plant_at(model, Conditions(*usual))
 
-        return Band((low, high), plant_at(model, *weather), plant_for, inside)
+        return Band((low, high), plant_at(model, Conditions(*weather)), plant_for, inside)
 
     cuts = np.unique(np.round(np.quantile(air[runs], np.linspace(0, 1, count + 1)[1:-1]) * 2) / 2)
     edges = [-math.inf]

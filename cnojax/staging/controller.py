@@ -4,7 +4,7 @@ import numpy as np
 
 from cnojax.equipment.model import PlantModel, plant_at, temperatures_of
 from cnojax.operation.batches import parts_of_rows
-from cnojax.series.loads import Loads, in_time_order, rows_of
+from cnojax.series.loads import Loads, rows_of
 from cnojax.staging.chart import StageTable
 
 
@@ -15,7 +15,7 @@ def replay_stages(
     air = np.broadcast_to(temperatures_of(model, loads.chilled_water, loads.condenser)[1], len(loads.demand))
     band = np.searchsorted([table.condenser[0] for table in tables[1:]], np.nan_to_num(air), side="right")
     found, stages, at = np.zeros(len(band), int), tables[0].stages, 0
-    order = in_time_order(loads, loads.demand >= 0)
+    order = loads.timeline.order(loads.demand >= 0)
     for row, demand, table in zip(
         order.tolist(), loads.demand[order].tolist(), band[order].tolist(), strict=True
     ):
@@ -47,7 +47,7 @@ def replay_chart(
                 on = (on | (False if part.must_run is None else part.must_run)) & (
                     True if part.available is None else part.available
                 )
-                plant = plant_at(model, *part.temperatures)
+                plant = plant_at(model, part.temperatures)
                 sizes = np.broadcast_to(plant.capacity * on, (len(rows), len(model.names)))
                 plr = (part.demand / np.maximum(sizes.sum(1), 1e-9))[:, None]
                 fits = (sizes.sum(1) > 0) & ((plr <= plant.plr_max * (1 + 1e-9)) | ~on).all(1)

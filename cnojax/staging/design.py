@@ -6,23 +6,20 @@ import functools
 import numpy as np
 
 from cnojax.equipment.model import PlantModel
+from cnojax.operation.balance import as_shared
 from cnojax.operation.batches import parts_of_rows
-from cnojax.operation.loading import one_ratio
 from cnojax.operation.rules import USUAL_RULE, Staging, fair_shares
-from cnojax.series.loads import Loads, in_time_order, rows_of
+from cnojax.series.loads import Loads, rows_of
 from cnojax.staging.bands import condenser_bands
 from cnojax.staging.chart import (
     CONDENSER_BANDS,
     START_ALLOWANCE,
     ChartSettings,
-    Stage,
     StageTable,
 )
 from cnojax.staging.controller import replay_chart
 from cnojax.staging.designer import WORTH_PROGRAMMING, Designer
 from cnojax.staging.programme import Step
-
-__all__ = ["ChartSettings", "Stage", "StageTable", "check_staged", "design_chart"]
 
 Tables = tuple[StageTable, ...]
 
@@ -43,7 +40,7 @@ def design_chart(
     """A table for each condenser band. The temperatures, in °C, are for when there are no loads."""
     if loads is not None:
         check_staged(loads)
-        loads = rows_of(loads, in_time_order(loads, np.isfinite(loads.demand) & (loads.demand >= 0)))
+        loads = rows_of(loads, loads.timeline.order(np.isfinite(loads.demand) & (loads.demand >= 0)))
     count = settings.condenser_bands or CONDENSER_BANDS
     bands, whole = condenser_bands(model, loads, count, chilled_water, condenser)
     if not settings.is_recommended:
@@ -84,7 +81,7 @@ class Trial:
     def kwh(self, tables: Tables) -> float:
         on = self.running(tables)
         return sum(
-            self.priced(part, one_ratio(self.model, part, on[rows], np.ones(len(rows), bool)))
+            self.priced(part, as_shared(self.model, part, on[rows], np.ones(len(rows), bool)))
             for rows, part in self.parts
         )
 

@@ -5,24 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.model import PlantModel, under_set_point
+from cnojax.equipment.model import PlantModel, free_controls, with_set_point
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.comparison import Comparison
-from cnojax.operation.loading import follow, one_ratio, run_of
-from cnojax.operation.optimum import solve_loads
-from cnojax.operation.remarks import tower_cautions
+from cnojax.operation.balance import as_shared, follow
+from cnojax.operation.batches import for_chillers
+from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, adjustment_notes
+from cnojax.operation.loading import operation_of
+from cnojax.operation.optimum import served
+from cnojax.operation.remarks import component_cautions
 from cnojax.operation.reset import fit_reset
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.operation.usage import Usage
-from cnojax.series.loads import Loads
-from cnojax.solvers.settings import BranchAndBound
-from cnojax.staging.chart import (
-    START_ALLOWANCE,
-    ChartSettings,
-    StageTable,
-    only_adds,
-    starting_order,
-)
+from cnojax.series.limits import Limits
+from cnojax.series.loads import Loads, at_temperatures
+from cnojax.staging.chart import START_ALLOWANCE, ChartSettings, StageTable, only_adds, starting_order
 from cnojax.staging.controller import replay_chart
 from cnojax.staging.design import check_staged, design_chart
 from cnojax.units import header_suffix
@@ -46,7 +42,13 @@ class Replay:
 
 @dataclass(frozen=True)
 class StagingChart:
-    """With a tower whose set point is optimal, `reset` is the line to program, and the replay follows it."""
+    """Which chillers run in each band of load, from `stage` or `read_chart`.
+
+    Attributes:
+        tables: One for each band of condenser temperatures, with loads in `unit`.
+        replay: The chart on the loads that it was designed for, if there were any.
+        reset: With a tower whose set point is optimal, the line to program. The replay follows it.
+    """
 
     unit: str
     tables: tuple[StageTable, ...]
@@ -111,33 +113,41 @@ def stage(
         tables = design_chart(model, None, settings, chilled_water, condenser)
         return StagingChart(model.unit, tables, None, model.names)
     check_staged(loads)
-    limits: dict = {"max_on": max_on, "min_on": min_on, "infeasible": "serve", "solver": BranchAndBound()}
-    best_sets, reset = solve_loads(model, loads, split="proportional", **limits), None
-    if model.condenser_loop and model.condenser_loop.is_optimal:
-        model = under_set_point(model, reset := fit_reset(model, loads, run_of(best_sets)))
-        best_sets = solve_loads(model, loads, split="proportional", **limits)
-    comparison = Comparison(model, loads, best_sets)
-    tables = design_chart(model, comparison.seen, settings)
-    today, best = comparison.rule_usage(rule), comparison.optimum
-    chart = chart_usage(comparison, tables, comparison.best.load)
+    loads, limits, reset = for_chillers(model, loads), Limits(max_on, min_on, split="proportional"), None
+    best_sets = served(model, loads, limits)
+    if "condenser" in free_controls(model):
+        model = with_set_point(model, reset := fit_reset(model, loads, operation_of(best_sets)))
+        best_sets = served(model, loads, limits)
+    comparison = Comparison(model, loads, limits, best_sets)
+    tables = design_for(comparison, model, settings)
+    results = comparison.run(model, Rule(rule)), comparison.run(model, Chart(tables))
+    today, chart, best = (result.usage for result in (*results, comparison.optimum))
     possible = today.kwh - best.kwh
     kept = (today.kwh - chart.kwh) / possible if possible > 1e-6 * today.kwh else None
-    notes = [f"The chart and the rule are replayed under the reset {reset}."] * (reset is not None)
-    notes += comparison.notes
+    notes = [f"The chart and the rule are replayed under the reset {reset}."] if reset else []
+    notes += adjustment_notes(results)
     if settings.is_recommended and not only_adds(tables):
         notes.append(best_order_note(comparison, settings, chart))
     replay = Replay(baseline, today, chart, best, kept, tuple(notes))
-    warnings = list(tower_cautions(model, loads, comparison.best)) if model.condenser_loop else []
+    warnings = list(component_cautions(model, loads, comparison.best))
     if settings.is_recommended and start_cost is None:
-        usual = today if baseline == USUAL_RULE else comparison.rule_usage(replace(rule, rule=USUAL_RULE))
-        warnings += start_warnings(chart, usual)
+        usual = Rule(replace(rule, rule=USUAL_RULE))
+        warnings += start_warnings(
+            chart, today if baseline == USUAL_RULE else comparison.run(model, usual).usage
+        )
     return StagingChart(model.unit, tables, replay, model.names, reset, tuple(warnings))
+
+
+def design_for(comparison: Comparison, model: PlantModel, settings: ChartSettings) -> tuple[StageTable, ...]:
+    """A chart for the temperatures that each row's best set would have."""
+    best_sets = comparison.optimum_of(model, "proportional")
+    return design_chart(model, at_temperatures(comparison.loads, best_sets.controls), settings)
 
 
 def best_order_note(comparison: Comparison, settings: ChartSettings, chart: Usage) -> str:
     """For a controller that takes a lead and lag order, and cannot swap one chiller for another."""
-    tables = design_chart(comparison.model, comparison.seen, replace(settings, add_only=True))
-    usage = chart_usage(comparison, tables, comparison.best.load)
+    tables = design_for(comparison, comparison.model, replace(settings, add_only=True))
+    usage = comparison.run(comparison.model, Chart(tables)).usage
     change = usage.kwh / chart.kwh - 1
     return (
         "This chart stops some chillers as it starts others. For a controller that can only add them, the "
@@ -158,11 +168,18 @@ def start_warnings(chart: Usage, usual: Usage) -> list[str]:
     ]
 
 
-def chart_usage(comparison: Comparison, tables: tuple[StageTable, ...], best_sets: np.ndarray) -> Usage:
-    """With a tower, the controller picks its table by the water that the best set would have."""
-    on, stuck = replay_chart(comparison.model, comparison.seen, tables, best_sets > 0)
-    run = follow(comparison.model, comparison.loads, one_ratio, on, np.ones(len(on), bool))
-    comparison.note(
-        "the staging chart", stuck & comparison.exact, "has no stage for the load, and counts as the best set"
-    )
-    return comparison.usage_of("the staging chart", run)
+@dataclass(frozen=True)
+class Chart:
+    """The strategy of a controller. It picks its table by the water that the best set would have."""
+
+    tables: tuple[StageTable, ...]
+
+    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
+        model, loads = scenario.model, comparison.loads
+        best_sets = comparison.optimum_of(model, "proportional")
+        on, stuck = replay_chart(
+            model, at_temperatures(loads, best_sets.controls), self.tables, best_sets.load > 0
+        )
+        operation = follow(model, loads, as_shared, on, np.ones(len(on), bool))
+        adjusted = {"has no stage for the load, and counts as the best set": stuck & comparison.exact}
+        return comparison.on_equal_terms("the staging chart", operation, best_sets, adjusted)

@@ -37,7 +37,7 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
         bands = "; ".join(band_text(table, units) for table in chart.tables)
         steps.append(
             f"The entering condenser temperature chooses the table: {bands}. "
-            + "Where thresholds differ, they are given in that order. " * share_stages
+            + ("Where thresholds differ, they are given in that order. " if share_stages else "")
             + "When the table changes, keep the running chillers if it has a stage for them."
         )
     if share_stages:

@@ -2,23 +2,18 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from cnojax.equipment.model import PlantModel, nameplate
-from cnojax.operation.balance import Run
-from cnojax.operation.comparison import Comparison
-from cnojax.operation.loading import as_given, follow
+from cnojax.operation.balance import as_given, follow
+from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, Strategy
 from cnojax.operation.rules import RULES, USUAL_RULE, Staging
-from cnojax.operation.usage import Usage
 from cnojax.series.loads import Loads
-from cnojax.staging.replay import StagingChart
-from cnojax.studies.ladder import replayed
-from cnojax.studies.optima import Optima
+from cnojax.staging.replay import Chart, StagingChart
 
 LOGGED, LOGGED_LOADS, CHART = "logged", "logged-loads", "chart"
-SELDOM = 0.02  # of the loaded hours, in which a log may have a chiller off or on for a fault or a test
+SHARED_OUT = 0.1  # meters never add up exactly, so chillers' loads this near to the plant's are scaled to it
 
 
 def baseline_names(
@@ -45,85 +40,64 @@ def baseline_names(
     return list(dict.fromkeys(names))
 
 
-@dataclass
-class Baselines:
-    """`today` is the comparison under the baselines' condenser set point.
+def run_baselines(
+    comparison: Comparison,
+    today: PlantModel,
+    names: Sequence[str],
+    staging: Staging,
+    chart: StagingChart | None,
+) -> dict[str, Result]:
+    """If the first never stops a chiller, ordinary staging is added."""
+    strategies: dict[str, Strategy] = {rule: Rule(dataclasses.replace(staging, rule=rule)) for rule in RULES}
+    strategies |= {
+        LOGGED_LOADS: LoggedLoads(),
+        LOGGED: Metered(),
+        CHART: Chart(chart.tables if chart else ()),
+    }
 
-    Attributes:
-        never_stop: Those that keep the same two or more chillers running at every load.
-    """
+    def run(name: str) -> Result:
+        result = comparison.run(today, strategies[name])
+        comparison.on_progress(name, len(comparison.loads.demand))
+        return result._replace(never_stops=result.never_stops and name != CHART)
 
-    today: Comparison
-    optima: Optima
-    staging: Staging
-    chart: StagingChart | None
-    usages: dict[str, Usage] = field(default_factory=dict)
-    never_stop: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    results = {name: run(name) for name in names}
+    if results[names[0]].never_stops and USUAL_RULE not in names:
+        results[USUAL_RULE] = run(USUAL_RULE)
+    return results
 
-    def add_all(self, names: Sequence[str]) -> None:
-        for name in names:
-            self.add(name)
-        if names[0] in self.never_stop and USUAL_RULE not in names:
-            self.add(USUAL_RULE)
 
-    def add(self, name: str) -> None:
-        today = self.today
-        if name == LOGGED:
-            self.usages[name] = self.metered()
-        elif name == CHART:
-            assert self.chart is not None
-            self.usages[name] = replayed(today, self.optima, today.model, self.chart.tables)
-        else:
-            is_logged = name == LOGGED_LOADS
-            run = (
-                self.logged_run()
-                if is_logged
-                else today.rule_run(dataclasses.replace(self.staging, rule=name))
-            )
-            self.never_stop += [name] * never_stops(today.loads, run, today.delivers(run))
-            self.usages[name] = today.usage_of(name, run, is_logged)
-        self.optima.on_progress(name, len(today.loads.demand))
-
-    def logged_run(self) -> Run:
-        loads = self.today.loads
+class LoggedLoads:
+    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
+        loads = comparison.loads
         assert (shares := loads.logged_load) is not None
-        # Meters never add up exactly, so a small difference is shared out.
-        scale = loads.demand / np.maximum(shares.sum(1), 1e-300)
-        shares = np.where(abs(scale - 1)[:, None] <= 0.1, shares * scale[:, None], shares)
-        self.notes.append(
-            f"{LOGGED_LOADS} is the logged load of each chiller, priced by the same curves as the optimum."
+        scale = (loads.demand / np.maximum(shares.sum(1), 1e-300))[:, None]
+        operation = follow(
+            scenario.model, loads, as_given, np.where(abs(scale - 1) <= SHARED_OUT, shares * scale, shares)
         )
-        return follow(self.today.model, loads, as_given, shares)
+        note = f"{LOGGED_LOADS} is the logged load of each chiller, priced by the same curves as the optimum."
+        return comparison.on_equal_terms(LOGGED_LOADS, operation, None)._replace(notes=(note,))
 
-    def metered(self) -> Usage:
-        today, best = self.today, self.today.best
-        shares, metered = today.loads.logged_load, today.loads.logged_power
-        assert metered is not None
-        running = None if shares is None else np.where(np.isnan(shares), today.running, shares > 0)
-        pumps = nameplate(today.model, "auxiliary")
-        known = today.exact & (metered >= 0)
-        power = np.where(known, metered + (0 if running is None else running @ pumps), best.power)
-        fan = None
-        if today.model.condenser_loop:
-            loaded = best.load if shares is None else np.where(np.isnan(shares), best.load, shares)
-            today.take_optimum(run := follow(today.model, today.loads, as_given, loaded), ~known)
-            fan = np.asarray(run.fan)
-            power += np.where(known, fan, 0)
-            self.notes.append(
-                f"The meters of {LOGGED} are taken to be the chillers', so the tower's fan is added."
-            )
-        today.note(LOGGED, today.exact & ~known, "has no reading, and counts as the optimum")
-        added = ", with the plant's pump power added" if running is not None and pumps.any() else ""
-        self.notes.append(
-            f"{LOGGED} is metered{added}. A saving against it includes any error in the curves, so the "
+
+class Metered:
+    """The meters are taken to be the chillers' own, so the model's pumps and components are added."""
+
+    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
+        model, loads, best = scenario.model, comparison.loads, comparison.best
+        assert (metered := loads.logged_power) is not None
+        shares, running, pumps = best.load, None, 0
+        if (logged := loads.logged_load) is not None:
+            shares = np.where(np.isnan(logged), best.load, logged)
+            running = np.where(np.isnan(logged), comparison.running, logged > 0)
+            pumps = running @ nameplate(model, "auxiliary")
+        operation, known = follow(model, loads, as_given, shares), comparison.exact & (metered >= 0)
+        power = metered + pumps + sum(operation.end_uses[each.name] for each in model.components)
+        operation = comparison.or_optimum(operation._replace(power=power), known)
+        added = ["pump power"] if np.any(pumps) else []
+        added += [each.title.lower() for each in model.components]
+        with_added = f", with the plant's {' and '.join(added)} added" if added else ""
+        note = (
+            f"{LOGGED} is metered{with_added}. A saving against it includes any error in the curves, so the "
             "headline never uses it."
         )
-        return today.meter.read(power, running, fan)
-
-
-def never_stops(loads: Loads, run: Run, among: np.ndarray) -> bool:
-    hours, on = np.where(among & (loads.demand > 0), loads.hours, 0), run.load > 0
-    idle = ~on if loads.available is None else ~on & loads.available
-    used = np.einsum("r,rn->n", hours, on) > SELDOM * hours.sum()
-    return bool(used.sum() > 1 and hours @ (idle & used).any(1) <= SELDOM * hours.sum())
+        unread = {"has no reading, and counts as the optimum": comparison.exact & ~known}
+        return comparison.as_run(LOGGED, operation, running, unread)._replace(notes=(note,), refit_kwh=None)

@@ -15,8 +15,8 @@ from cnojax.fitting.calibration import (
     describe_spells,
     suspect_spells,
 )
-from cnojax.operation.loading import as_given, follow
-from cnojax.series.loads import Loads, Rows, at_condenser
+from cnojax.operation.balance import as_given, follow
+from cnojax.series.loads import Loads, Rows, at_temperatures
 
 WHOLE_PLANT = "The plant"
 IDLE = 0.01  # of its capacity, below which a chiller's logged load is a sensor's noise
@@ -47,10 +47,10 @@ def check_meters(model: PlantModel, loads: Loads) -> dict[str, MeterCheck]:
     if loads.logged_load is None or loads.logged_power is None:
         return {}
     load, seen = loads.logged_load, loads
-    if model.condenser_loop and loads.condenser is None:
-        seen = at_condenser(loads, follow(model, loads, as_given, np.nan_to_num(load)).condenser)
+    if model.components and loads.condenser is None:
+        seen = at_temperatures(loads, follow(model, loads, as_given, np.nan_to_num(load)).controls)
     modelled = np.empty(load.shape)
-    for i, (chiller, temperatures) in enumerate(exposed(model, *seen.temperatures)):
+    for i, (chiller, temperatures) in enumerate(exposed(model, seen.temperatures)):
         compressor, duty = chiller.draw(load[:, i], *temperatures)
         modelled[:, i] = compressor + duty * (chiller.fixed_power - chiller.auxiliary)
     running = load > IDLE * nameplate(model, "capacity")

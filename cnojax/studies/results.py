@@ -15,7 +15,7 @@ from cnojax.series.loads import Loads
 from cnojax.staging.replay import StagingChart
 from cnojax.studies.ladder import STAGING_CHART
 from cnojax.studies.meters import MeterCheck
-from cnojax.studies.set_points import Measures
+from cnojax.studies.set_points import SetPointStudy
 from cnojax.studies.tank import TankStudy
 from cnojax.units import header_suffix
 
@@ -96,7 +96,7 @@ class Study:
     notes: list[str]
     warnings: list[str]
     load: Shares = field(repr=False)
-    measures: Measures | None = None
+    measures: SetPointStudy | None = None
     chart: StagingChart | None = None
     calibration: dict[str, MeterCheck] = field(default_factory=dict)
     never_stop: tuple[str, ...] = ()

@@ -1,37 +1,40 @@
 """`study`: the hourly optimum, and plans that a plant can follow, against how it is run today."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Generator, Iterator, Sequence
 
 import numpy as np
 
-from cnojax.billing.account import money_notes, with_tariff
+from cnojax.billing.account import money_notes, with_rates
 from cnojax.billing.tariff import Tariff
 from cnojax.diagnostics.cautions import input_notes, run_cautions
 from cnojax.equipment.chiller import CubicChiller
-from cnojax.equipment.model import PlantModel, chillers_of, nameplate
+from cnojax.equipment.model import PlantModel, is_coupled, nameplate, tons_per_unit
 from cnojax.equipment.set_points import Reset
-from cnojax.equipment.storage import Storage
+from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
-from cnojax.operation.comparison import Comparison
-from cnojax.operation.refits import Refits
+from cnojax.operation.batches import for_chillers
+from cnojax.operation.comparison import Comparison, Optimum, Result, adjustment_notes, error_bar
+from cnojax.operation.optimum import served
 from cnojax.operation.rules import USUAL_RULE, Staging, threshold_note
 from cnojax.operation.totals import Totals, add_up
 from cnojax.scheduling.timed import Timing
-from cnojax.series.loads import Loads
+from cnojax.series.limits import Limits
+from cnojax.series.loads import Loads, without_log
 from cnojax.solution import Solution
 from cnojax.staging.chart import ChartSettings
 from cnojax.staging.replay import StagingChart, start_warnings
-from cnojax.studies.baselines import CHART, Baselines, baseline_names
-from cnojax.studies.ladder import STAGING_CHART, Ladder
+from cnojax.studies.baselines import CHART, baseline_names, run_baselines
+from cnojax.studies.ladder import STAGING_CHART, Planned, chart_to_program
 from cnojax.studies.meters import check_meters, meter_warnings
-from cnojax.studies.optima import Optima
 from cnojax.studies.results import Study
-from cnojax.studies.set_points import Measures, measure, run_today
-from cnojax.studies.tank import study_tank, tank_notes
+from cnojax.studies.set_points import run_today, set_point_notes, study_set_point
+from cnojax.studies.tank import PlainRule, TankStudy
 
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
-MONTH_NOTE = "With no timestamps, a month is 730 hours."
+MONTH_NOTE = "With no dates, a month is 730 hours."
 OPTIMUM_NOTE = "The optimum sets each chiller's load freely in every row, and pays nothing for a start."
 EQUAL_TERMS_NOTE = (
     "Both sides deliver the same cooling, and no chiller is loaded past its curves' limits. A row that no "
@@ -90,10 +93,8 @@ def study(
         storage: A tank, whose steps are hours.
         on_progress: Called with a task's name and the rows that it has done.
     """
-    loads = with_rates(loads, price=price, co2=co2, demand_charge=demand_charge)
-    loads = with_tariff(loads, tariff, demand_window, price, demand_charge)
-    if not isinstance(storage, Storage | None):
-        raise TypeError(f"storage must be a cnojax.Storage, not {storage!r:.60}.")
+    loads = with_rates(loads, tariff, demand_window, price, demand_charge, co2)
+    check_plannable(storage)
     names = baseline_names(model, loads, [baselines] if isinstance(baselines, str) else baselines, chart)
     staging = Staging(USUAL_RULE, order, threshold, max_on, min_on)
     settings = ChartSettings(
@@ -102,72 +103,103 @@ def study(
     timing, today = Timing(min_up, min_down, start_cost), run_today(model, loads, baseline_condenser)
     rule_notes = list(describe_rules(model, staging, names))
 
-    optima, refits = Optima(loads, {"max_on": max_on, "min_on": min_on}, on_progress), Refits(model, loads)
-    best = optima.solution("Optimum", model)
-    comparison, totals = Comparison(model, loads, best, demand_charge, refits), add_up(best, loads.hours)
-    warnings = [*plant_warnings(model, loads, best, totals), *run_cautions(model, loads, comparison.best)]
+    limits, seen = Limits(max_on, min_on), for_chillers(model, loads)
+    best = served(model, seen, limits, functools.partial(on_progress, "Optimum"))
+    comparison, totals = (
+        Comparison(model, seen, limits, best, demand_charge, on_progress),
+        add_up(best, loads.hours),
+    )
+    warnings = [*plant_warnings(model, loads, best, totals), *run_cautions(model, seen, comparison.best)]
     del best  # on a long series, most of the memory
 
-    as_today = comparison if today is model else comparison.under(today, optima.run("Loading", today))
-    found = Baselines(as_today, optima, staging, chart)
-    found.add_all(names)
-    first = found.usages[names[0]]
-    measures = measure(comparison, as_today, optima, first) if model.condenser_loop else None
+    todays = run_baselines(comparison, today, names, staging, chart)
+    first = todays[names[0]]
+    measures, steps = study_set_point(comparison, today, first.usage) if model.condenser_loop else (None, [])
 
-    ladder = Ladder(comparison, optima, measures.reset if measures else None)
-    proposed = None if names[0] == CHART else chart
+    ladder, lacking, programmed, proposed = {}, [], None, None if names[0] == CHART else chart
     if plans or proposed:
-        ladder.add_chart(proposed, settings)
+        with noting_failure("There is no staging chart.", lacking):
+            reset = measures.reset if measures else None
+            programmed, ladder[STAGING_CHART] = chart_to_program(comparison, proposed, settings, reset)
     if plans:
-        ladder.add_best_sets()
-        ladder.add_schedule(timing)
+        ladder["proportional"] = comparison.run(model, Optimum("the best proportional set", "proportional"))
+        with noting_failure("There is no schedule.", lacking):
+            ladder["schedule"] = comparison.run(model, Planned(timing))
 
-    tank = None if storage is None else study_tank(comparison, storage, timing, demand_charge, optima.counts)
+    tank, tank_notes = None, []
+    if storage is not None:
+        rule, plan = (comparison.run(model, strategy, storage) for strategy in (PlainRule(), Planned(timing)))
+        tank, tank_notes = (
+            TankStudy(storage, rule, plan, plan.gap),
+            [describe(storage, model.unit), *plan.notes, *rule.notes],
+        )
 
-    meters, planned = check_meters(today, loads), ladder.plans.get(STAGING_CHART)
-    usual = found.usages.get(USUAL_RULE)
-    if planned and usual and not proposed and settings.is_recommended and not start_cost:
-        warnings += start_warnings(planned, usual)
-    bars = {name: refits.error_bar(usage, comparison.optimum) for name, usage in found.usages.items()}
+    meters, charted, usual = check_meters(today, loads), ladder.get(STAGING_CHART), todays.get(USUAL_RULE)
+    if charted and usual and not proposed and settings.is_recommended and not start_cost:
+        warnings += start_warnings(charted.usage, usual.usage)
     note_groups = {
-        "The plant and the loads": input_notes(model, loads) + [MONTH_NOTE] * (loads.clock is None),
+        "The plant and the loads": input_notes(model, loads)
+        + ([] if loads.timeline.is_dated else [MONTH_NOTE]),
         "Money": money_notes(loads, demand_charge),
-        "The baselines": [*set_point_notes(measures), *found.notes, *rule_notes],
-        "The plans": [*ladder.notes, *reset_notes(measures), OPTIMUM_NOTE],
-        "The tank": list(tank_notes(tank, model.unit)),
-        "Equal terms": [*comparison.notes, EQUAL_TERMS_NOTE],
+        "The baselines": [*notes_of(todays), *rule_notes],
+        "The set point": list(set_point_notes(measures)),
+        "The plans": [*lacking, *notes_of(ladder), OPTIMUM_NOTE],
+        "The tank": tank_notes,
+        "Equal terms": [*adjustment_notes([*todays.values(), *steps, *ladder.values()]), EQUAL_TERMS_NOTE],
     }
     return Study(
         model=model,
         loads=loads,
-        months=comparison.meter.months,
-        optimum=comparison.optimum,
-        baselines=found.usages,
-        plans=ladder.plans,
+        months=comparison.ledger.months,
+        optimum=comparison.optimum.usage,
+        baselines={name: result.usage for name, result in todays.items()},
+        plans={name: result.usage for name, result in ladder.items()},
         totals=totals,
-        error_bars={name: bar for name, bar in bars.items() if bar},
+        error_bars={
+            name: bar for name, result in todays.items() if (bar := error_bar(result, comparison.optimum))
+        },
         notes=[note for group in note_groups.values() for note in group],
         warnings=[*meter_warnings(meters), *(chart.warnings if chart else ()), *warnings],
         load=comparison.best.load,
         measures=measures,
-        chart=ladder.chart,
+        chart=programmed,
         calibration=meters,
-        never_stop=tuple(found.never_stop),
+        never_stop=tuple(name for name, result in todays.items() if result.never_stops),
         note_groups=note_groups,
         staging=staging,
         demand_charge=demand_charge,
         tank=tank,
-        _chart_error_bar=refits.error_bar(first, planned) if planned else None,
+        _chart_error_bar=error_bar(first, charted) if charted else None,
     )
 
 
-def with_rates(loads: Loads, **rates: float | None) -> Loads:
-    for name, rate in rates.items():
-        if rate is not None and not 0 <= rate < np.inf:
-            raise ValueError(f"The {name.replace('_', ' ')} is {rate:g}, but must be a number, not negative.")
-        if rate is not None and hasattr(loads, name):
-            loads = dataclasses.replace(loads, **{name: np.full(len(loads.demand), float(rate))})
-    return loads
+@contextlib.contextmanager
+def noting_failure(lead: str, notes: list[str]) -> Generator[None]:
+    """A plan that cannot be made leaves the rest of the study standing."""
+    try:
+        yield
+    except ValueError as error:
+        notes.append(f"{lead} {error}")
+
+
+def notes_of(results: dict[str, Result]) -> list[str]:
+    return [note for result in results.values() for note in result.notes]
+
+
+def loads_for(loads: Loads, model: PlantModel, other: PlantModel) -> Loads:
+    """Loads that were read for `model`, for another plant. Chillers of the same name keep their columns."""
+
+    def by_name(flags: np.ndarray | None, default: bool) -> np.ndarray | None:
+        if flags is None:
+            return None
+        columns = dict(zip(model.names, flags.T, strict=True))
+        return np.stack([columns.get(name, np.full(len(flags), default)) for name in other.names], axis=1)
+
+    demand = loads.demand * tons_per_unit(model) / tons_per_unit(other)
+    available, must_run = by_name(loads.available, True), by_name(loads.must_run, False)
+    return dataclasses.replace(
+        without_log(loads), demand=demand, unit=other.unit, available=available, must_run=must_run
+    )
 
 
 def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) -> Iterator[str]:
@@ -175,16 +207,6 @@ def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) ->
     yield f"The rules start chillers in the order {lead}, by their nameplates."
     if "threshold" in names:
         yield threshold_note(model, staging)
-
-
-def set_point_notes(measures: Measures | None) -> Iterator[str]:
-    if measures and "set-point" in measures.steps:
-        yield f"The baselines' set point is {measures.today}. --baseline-condenser gives another."
-
-
-def reset_notes(measures: Measures | None) -> Iterator[str]:
-    if measures and measures.reset:
-        yield "The reset was fitted to these same loads. A staging chart is replayed under it."
 
 
 def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Totals) -> Iterator[str]:
@@ -200,10 +222,10 @@ def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Tota
         "NOT_FOUND": "have no dispatch within the solver's budget, and are left out",
         "FEASIBLE": "have a dispatch that is not proven best",
     }.items():
-        if (count := totals.statuses.get(status)) and not (status == "FEASIBLE" and model.condenser_loop):
+        if (count := totals.statuses.get(status)) and not (status == "FEASIBLE" and is_coupled(model)):
             yield f"{status}: {count:,} of {totals.rows:,} rows {meaning}."
     cooling = np.where(best.ok, loads.hours, 0) @ best.load
-    for chiller, share in zip(chillers_of(model), cooling / max(cooling.sum(), 1e-300), strict=True):
+    for chiller, share in zip(model.chillers, cooling / max(cooling.sum(), 1e-300), strict=True):
         logged = chiller.logged_hours if isinstance(chiller, CubicChiller) else None
         if logged is not None and logged < BARELY_LOGGED_HOURS and share > LEANS:
             yield (

@@ -1,20 +1,20 @@
 """With a tower: what staging, loading and the condenser set point each save, and a reset to program."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cnojax.equipment.model import PlantModel, under_set_point, usual_temperatures
+from cnojax.equipment.model import PlantModel, loop_of, usual_temperatures, with_set_point
 from cnojax.equipment.set_points import OPTIMAL, Reset, as_set_point
-from cnojax.operation.balance import loop_of
-from cnojax.operation.comparison import Comparison
+from cnojax.notes import Note
+from cnojax.operation.comparison import Comparison, Optimum, Result
 from cnojax.operation.reset import fit_reset
 from cnojax.operation.usage import Usage
 from cnojax.series.loads import Loads, Rows
-from cnojax.studies.optima import Optima
 
 
 @dataclass(frozen=True, eq=False)
-class Measures:
-    """The plant after each measure in turn, from the first baseline to the optimum.
+class SetPointStudy:
+    """A plant with a tower after each measure in turn, from the first baseline to the optimum.
 
     Attributes:
         today: The set point of the baselines, and of the first two measures, in words.
@@ -35,6 +35,9 @@ class Measures:
     condenser: Rows = field(repr=False)
 
 
+Measures = SetPointStudy  # its public name
+
+
 def run_today(model: PlantModel, loads: Loads, set_point: float | str | Reset | None) -> PlantModel:
     """The plant under the baselines' set point: the one given, the loads', its own, or else its rating's."""
     if (loop := model.condenser_loop) is None:
@@ -48,31 +51,40 @@ def run_today(model: PlantModel, loads: Loads, set_point: float | str | Reset | 
         raise ValueError(
             "The baselines' condenser set point is how the plant runs today, so it is not optimal."
         )
-    return model if set_point == loop.set_point else under_set_point(model, set_point)
+    return model if set_point == loop.set_point else with_set_point(model, set_point)
 
 
-def measure(comparison: Comparison, today: Comparison, optima: Optima, baseline: Usage) -> Measures:
-    """`today` is the comparison under the baselines' set point."""
-    model, loads = comparison.model, comparison.loads
-    assert comparison.best.condenser is not None
-    steps = {
-        "staging": today.usage_of("the best staging", optima.run("Staging", today.model, "proportional"))
+def study_set_point(
+    comparison: Comparison, today: PlantModel, baseline: Usage
+) -> tuple[SetPointStudy, list[Result]]:
+    """`today` is the model under the baselines' set point."""
+    model, best = comparison.model, comparison.best
+    results = {
+        "staging": comparison.run(today, Optimum("the best staging", "proportional")),
+        "loading": comparison.run(today, Optimum("the best loading")),
     }
-    if today is comparison:
-        steps["loading"] = comparison.optimum
-    else:
-        steps |= {
-            "loading": today.usage_of("the best loading", today.steady),
-            "set-point": comparison.optimum,
-        }
-    before = [baseline, *steps.values()]
-    savings = {name: usage.kwh - steps[name].kwh for name, usage in zip(steps, before, strict=False)}
+    if today is not model:
+        results["set-point"] = comparison.optimum
+    steps = {name: result.usage for name, result in results.items()}
+    savings = {
+        name: usage.kwh - steps[name].kwh
+        for name, usage in zip(steps, [baseline, *steps.values()], strict=False)
+    }
     reset = with_reset = kept = None
     if loop_of(model).is_optimal:
-        reset = fit_reset(model, loads, comparison.best)
-        with_reset = comparison.usage_of("the reset", optima.run("Reset", under_set_point(model, reset)))
+        reset = fit_reset(model, comparison.loads, best)
+        results["reset"] = comparison.run(with_set_point(model, reset), Optimum("the reset"))
+        with_reset = results["reset"].usage
         if (possible := savings["set-point"]) > 1e-6 * with_reset.kwh:
             kept = (steps["loading"].kwh - with_reset.kwh) / possible
-    return Measures(
-        loop_of(today.model).describe(), steps, savings, reset, with_reset, kept, comparison.best.condenser
+    found = SetPointStudy(
+        loop_of(today).describe(), steps, savings, reset, with_reset, kept, best.controls["condenser"]
     )
+    return found, list(results.values())
+
+
+def set_point_notes(found: SetPointStudy | None) -> Iterator[str]:
+    if found and "set-point" in found.steps:
+        yield Note("The baselines' set point is {}. --baseline-condenser gives another.", found.today)
+    if found and found.reset:
+        yield "The reset was fitted to these same loads. A staging chart is replayed under it."

@@ -1,8 +1,12 @@
 """A plant with its tower, against enumeration of its sets, loads and set points."""
 
+import pickle
 from pathlib import Path
 
+import equinox as eqx
 import jax
+import jax.flatten_util
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +86,7 @@ def test_each_kind_of_set_point_gives_the_least_power_that_it_can(model, best, f
         assert floats.any() and (solution.controls["tower_kw"][floats] == 30).all()
 
 
-def test_the_command_line_searches_with_the_networks_and_writes_the_tower(model, best, cli):
+def test_the_command_line_finds_the_best_set_point_and_writes_the_tower(model, best, cli):
     status, found, said = cli(f"solve plant.csv loads.csv --condenser optimal {FLAGS} -o out.csv --json")
     rows = pd.read_csv("out.csv")
     assert status == 0 and found["statuses"] == {"FEASIBLE": 24} and "--max-nodes" not in said
@@ -92,18 +96,100 @@ def test_the_command_line_searches_with_the_networks_and_writes_the_tower(model,
     assert found["tower_kwh"] == pytest.approx(rows["tower_kw"].sum())
 
 
-def test_gradients_pass_through_the_best_set_point(model, best, x64):
-    options = {"solver": cnojax.CNO(networks=4, max_rounds=1), "available": np.ones((24, 2), bool)}
-
-    def power(x):
-        plant = model.with_tower(cnojax.Tower(flow=80.0, fan_power=x[0]), condenser="optimal")
+@pytest.mark.parametrize("set_point", ["optimal", "wet-bulb+4"])
+def test_solve_plant_finds_the_optimum_and_its_derivatives(model, best, set_point, x64):
+    @jax.jit
+    def solve(x):
+        fan, flow, warmer, curve, more = x
+        plant = eqx.tree_at(lambda m: m.chillers[0].terms[2], model, curve)
+        plant = plant.with_tower(cnojax.Tower(flow=flow, fan_power=fan), condenser=set_point)
         demands, wet_bulb = ROWS.to_numpy().T
-        return cnojax.solve_tower(plant, demands, wet_bulb + x[1], **options).power
+        found = cnojax.solve_plant(plant, demands + more, wet_bulb=wet_bulb + warmer)
+        return jnp.stack([found.power, found.end_uses["tower"], found.controls["condenser"]]), found
 
-    x = np.array([30.0, 0.0])
-    assert_matches(np.asarray(power(x)), best)
-    expected = [(power(x + move) - power(x - move)).sum() / 2e-3 for move in 1e-3 * np.eye(2)]
-    np.testing.assert_allclose(jax.grad(lambda x: power(x).sum())(x), expected, rtol=1e-3)
+    x = np.array([30.0, 80.0, 0.0, 70.0, 0.0])
+    found = jax.tree.map(np.asarray, solve(x)[1])
+    least = best if set_point == "optimal" else enumerated(lambda wet: max(wet + 4, 15.6)).min(1)
+    assert_matches(np.asarray(found.power), least)
+    np.testing.assert_allclose(sum(found.end_uses.values()), found.power)
+    np.testing.assert_allclose(
+        found.power, total(found.load, ROWS["wet_bulb_c"].values, found.controls["condenser"])
+    )
+    x[2] = 0.05  # one row's reset is exactly at its limit, which is a corner
+    slopes, found = jax.jit(jax.jacfwd(solve, has_aux=True))(x)
+    expected = np.stack([(solve(x + move)[0] - solve(x - move)[0]) / 2e-2 for move in 1e-2 * np.eye(5)], -1)
+    np.testing.assert_allclose(slopes[0], expected[0], rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(slopes[1:], expected[1:], rtol=1e-2, atol=2e-3)
+    np.testing.assert_allclose(found.marginal_power, expected[0, :, -1], rtol=1e-3)
+
+
+def test_a_bad_case_of_solve_plant_spoils_no_gradient_of_the_model(model):
+    plant = model.with_tower(TOWER, condenser="optimal")
+    demands, wet_bulb = np.array([[0, 75, 1700, np.nan, 500, 900], [20, 20, 20, 20, np.nan, 20]])
+
+    def energy(plant):
+        found = cnojax.solve_tower(plant, demands, wet_bulb, infeasible="serve")
+        return jnp.sum(found.power, where=found.ok), found
+
+    slopes, found = jax.jit(jax.grad(energy, has_aux=True))(plant)
+    assert list(found.to_frame()["status"]) == [
+        "OPTIMAL",
+        "CYCLING",
+        "UNMET",
+        "INVALID",
+        "INVALID",
+        "FEASIBLE",
+    ]
+    assert (found.duty[1], found.unmet[2]) == pytest.approx((0.5, 100), rel=1e-4)
+    assert found.power[-1] == pytest.approx(
+        min(least(900, 20, np.linspace(15.6, 35, 2000), on) for on in SETS), 1e-4
+    )
+    assert np.isfinite(jax.flatten_util.ravel_pytree(slopes)[0]).all()
+    # A pump's power counts for as long as its chiller runs.
+    pumps = [chiller.auxiliary for chiller in slopes.chillers]
+    np.testing.assert_allclose(pumps, found.duty @ found.on, rtol=1e-3)
+
+
+def test_evaluate_is_the_physics_at_any_loads(model, x64):
+    loads, wet_bulb = np.array([[800.0, 0], [500, 400], [1000, 600]]), np.array([10, 18, 26.0])
+    plant = model.with_tower(TOWER, condenser="optimal")
+    for evaluate in (cnojax.PlantModel.evaluate, jax.jit(cnojax.PlantModel.evaluate)):
+        found = evaluate(plant, loads, condenser=22.0, wet_bulb=wet_bulb)
+        np.testing.assert_allclose(found.power, total(loads, wet_bulb, 22.0), rtol=1e-7)
+        assert sorted(found.end_uses) == ["auxiliary", "chillers", "tower"]
+        assert found.end_uses["auxiliary"].tolist() == [12, 21, 21] and found.controls["condenser"][2] > 26
+    slope = jax.grad(
+        lambda warmer: plant.evaluate(loads, condenser=22, wet_bulb=wet_bulb + warmer).power.sum()
+    )
+    expected = (total(loads, wet_bulb + 1e-4, 22.0) - total(loads, wet_bulb - 1e-4, 22.0)).sum() / 2e-4
+    assert slope(0.0) == pytest.approx(expected, rel=1e-5)
+    with pytest.raises(ValueError, match="Give condenser"):
+        plant.evaluate(loads, wet_bulb=wet_bulb)
+    with pytest.raises(ValueError, match="A tower needs the wet bulb"):
+        plant.evaluate(loads, condenser=22)
+
+
+def test_solve_plant_with_no_tower_keeps_the_proof(model):
+    # At its reference, B alone at 0.5 draws 7.5 + 30 + 25, and its pump 9.
+    found = cnojax.solve_plant(model, [300, np.nan], available=[False, True])
+    assert found.status.tolist() == [cnojax.Status.OPTIMAL, cnojax.Status.INVALID]
+    assert {name: kw[0] for name, kw in found.end_uses.items()} == pytest.approx(
+        {"chillers": 62.5, "auxiliary": 9}
+    )
+    # A kelvin of lift adds 0.3 + 1.5 · 0.5.
+    slope = jax.grad(
+        lambda water: cnojax.solve_plant(model, 300, condenser=water, available=[False, True]).power
+    )
+    assert slope(29.0) == pytest.approx(1.05)
+
+
+def test_notes_are_shown_in_the_units_that_are_asked_for(model, cli):
+    said = cli(f"schedule plant.csv loads.csv --condenser 25 {FLAGS} --storage 3516.853 --units ip")[2]
+    assert (
+        "cools 1,268 gpm by 10.1 °F" in said and "set point is 77 °F" in said and "holds 1,000 ton-h" in said
+    )
+    note = model.with_tower(TOWER).condenser_loop.notes[-1]
+    assert pickle.loads(pickle.dumps(note)).parts == note.parts
 
 
 def test_rows_that_cannot_be_met_are_flagged_or_served(model):

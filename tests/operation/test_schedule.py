@@ -128,9 +128,16 @@ def test_a_plant_of_too_many_sets_is_scheduled_part_by_part(monkeypatch):
     assert_keeps_minimum_times(found.on, **options)
 
 
-def test_twelve_different_chillers_cost_no_more_than_they_did_and_have_a_close_bound():
-    found = different_chillers(12)
-    # Release 31f3ca1 found 118,857.37, and its bound was 2.7 % lower.
+def test_twelve_different_chillers_get_a_valid_schedule_with_a_close_bound():
+    case = different_chillers(12)
+    found, plant = cnojax.schedule(**case), case["plant"]
+    assert_keeps_minimum_times(found.on, **case)
+    np.testing.assert_allclose(found.plr @ plant.capacity, case["demands"], rtol=1e-9)
+    assert ((found.plr >= 0.3 * found.on) & (found.plr <= found.on)).all()
+    power = np.polyval([plant.cubic, plant.quadratic, plant.linear, plant.constant], found.plr) * found.on
+    starts = (np.diff(found.on.astype(int), axis=0, prepend=0) > 0).sum()
+    assert found.cost == pytest.approx(power.sum() + 50 * starts, rel=1e-9)
+    # Release 31f3ca1 found a schedule of 118,857.37, so no true bound is above that.
     assert 0.995 * found.cost < found.lower_bound < found.cost <= 118_857.37
 
 

@@ -9,7 +9,8 @@ from support import FAULTS, FIELD, needs_shared, plant_t_file, read_rows, stanfo
 
 import cnojax
 from cnojax.staging.candidates import Grid
-from cnojax.staging.design import ChartSettings, design_chart
+from cnojax.staging.chart import ChartSettings
+from cnojax.staging.design import design_chart
 from cnojax.staging.profile import UNSEEN, even_profile, profile_of
 
 
@@ -158,9 +159,18 @@ def test_the_sequence_says_what_starts_and_stops_in_the_units_asked_for(cli):
     assert f"above {up:.4g} RT, start L, then stop S. Below {down:.4g} RT, go back to stage 1." in text
 
 
-@pytest.mark.parametrize("flag", ["--max-load 10%", "--max-load 90", "--start-cost=-1", "--stages 0"])
-def test_a_setting_out_of_range_is_refused(flag, cli):
-    assert cli(f"stage four {flag}")[0] == 2
+@pytest.mark.parametrize(
+    ("flag", "cause"),
+    [
+        ("--max-load 10%", "The most load on a stage is 0.1"),
+        ("--max-load 90", '--max-load is "90". Write a share like 0.9 or 90%'),
+        ("--start-cost=-1", "The start cost is -1"),
+        ("--stages 0", "from 1 to 50 stages"),
+    ],
+)
+def test_a_setting_out_of_range_is_refused_with_its_cause(flag, cause, cli):
+    status, out, err = cli(f"stage four {flag} --out chart.csv")
+    assert (status, out) == (2, "") and cause in err and not Path("chart.csv").exists()
 
 
 def test_a_study_shows_each_step(cli):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,6 +77,33 @@ def test_a_demand_charge_with_no_tank_can_pay_for_a_start(start_cost, running):
 def test_an_impossible_tank_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         Storage(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("level", "flow", "expected"),
+    [
+        (500, 50, (500, 50)),
+        (500, 900, (750, 300)),
+        (1000, 900, (1000, 100)),
+        (100, -900, (0, -90)),
+        (1000, -900, (700, -200)),
+    ],
+)
+def test_a_step_is_cut_to_the_rates_and_the_room(level, flow, expected):
+    tank = Storage(1000, 300, 200, loss=0.1)
+    assert tank.step(level, flow) == pytest.approx(expected)
+    assert jax.jit(Storage.step)(tank, level, flow) == pytest.approx(expected, abs=1e-4)
+
+
+def test_gradients_reach_a_tanks_fields_and_a_plan_refuses_to_lose_them():
+    def last_level(capacity, rate):
+        return jax.lax.scan(Storage(capacity, rate, rate).step, 0.0, np.full(4, 500.0))[0]
+
+    # It is full after four steps at 300, and holds 4 · 200 after four at 200.
+    assert jax.grad(last_level, (0, 1))(1000.0, 300.0) == (1, 0)
+    assert jax.grad(last_level, (0, 1))(1000.0, 200.0) == (0, 4)
+    with pytest.raises(TypeError, match="not traced"):
+        jax.grad(lambda size: cnojax.schedule(PLANT, [500], storage=Storage(size, 9, 9)).cost)(10.0)
 
 
 def forecast(step="h", **columns):

@@ -2,6 +2,7 @@
 
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,7 +52,7 @@ def steady(*kw, start="2018-01-01"):
         ("seasonal", [2_799_313.97, 509_159.71, 273_195.01]),
     ],
 )
-def test_bills_equal_pysams_to_the_cent(name, expected):
+def test_bills_equal_pysams_to_the_cent(name, expected, x64):
     cooling = np.array(
         [float(row["CW_GJ"]) for row in read_rows(FIELD / "stanford" / "load_data.csv")[:8760]]
     )
@@ -61,6 +62,52 @@ def test_bills_equal_pysams_to_the_cent(name, expected):
     assert [bill.energy, bill.monthly_demand, bill.time_of_use_demand] == pytest.approx(expected, abs=0.005)
     assert (bill.demand, bill.total) == pytest.approx((sum(expected[1:]), sum(expected)), abs=0.02)
     assert "a fixed charge" in tariff.notes[-1]
+
+    meter, kw = tariff.on(power.index), power.to_numpy()
+    bills = jax.jit(jax.vmap(type(meter).bill, (None, 0)))(meter, np.stack([kw, 0 * kw]))
+    np.testing.assert_allclose(
+        [bills.energy, bills.demand], [[expected[0], 0], [sum(expected[1:]), 0]], atol=0.02
+    )
+
+
+@pytest.mark.parametrize("smoothing", [0, 25])
+def test_a_bills_gradient_is_that_of_finite_differences(tariff, smoothing, x64):
+    tiers = [{"rate": 0.2, "max": 100, "unit": "kWh/kW"}, {"rate": 0.1}]
+    rate = energy(tiers, [{"rate": 0.3}], weekdays=AFTERNOONS) | monthly(
+        {"rate": 20, "max": 300}, {"rate": 10}
+    )
+    meter = tariff(rate | {"lookbackpercent": 0.8}).on(steady(1, 1).index)
+    rng = np.random.default_rng(0)
+    kw = steady(1000, 500).to_numpy() * rng.uniform(0.2, 1, len(meter.prices))
+    slope = jax.jit(jax.grad(lambda kw, smoothing: meter.bill(kw, smoothing).total))(kw, smoothing)
+    moves = 1e-4 * np.vstack([rng.normal(size=(5, len(kw))), kw == kw.max()])
+    expected = (meter.bill(kw + moves, smoothing).total - meter.bill(kw - moves, smoothing).total) / 2
+    np.testing.assert_allclose(moves @ slope, expected, rtol=1e-5)
+    assert sorted(set(meter.prices)) == [0.2, 0.3]
+
+
+def test_smoothing_shares_a_peak_among_the_rows_near_it(tariff):
+    meter = tariff(monthly({"rate": 10})).on(pd.date_range("2018", periods=3, freq="h"))
+    # Two rows tie at 500 kW, so the soft peak is 500 + 5 · log 2.
+    cost, slope = jax.value_and_grad(lambda kw: meter.bill(kw, smoothing=5).total)(
+        np.array([500.0, 100, 500])
+    )
+    assert [cost, *slope] == pytest.approx([5000 + 50 * np.log(2), 5, 0, 5], abs=1e-3)
+    with pytest.raises(ValueError, match="the meter's 3 rows"):
+        meter.bill([1, 2])
+
+
+@pytest.mark.parametrize(
+    ("peaks", "demand"),
+    [(None, 2 * 1950), (120, 1950 + 13 * 30), ({"monthly": 150}, 1950 + 450), ({1: 50}, 3900 - 150)],
+)
+def test_peaks_that_are_paid_for_are_not_billed_again(tariff, peaks, demand):
+    periods = {"demandratestructure": [[{"rate": 0}], [{"rate": 3}]], "demandweekdayschedule": AFTERNOONS}
+    rate = tariff(monthly({"rate": 10}, demandweekendschedule=ALWAYS, **periods))
+    power = steady(150, 150)
+    assert rate.on(power.index, peaks).bill(power).demand == pytest.approx(demand)
+    with pytest.raises(ValueError, match="peaks names 2"):
+        rate.on(power.index, {2: 1})
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import cnojax
-from cnojax.equipment.model import chillers_of
 from cnojax.operation.rules import Staging, threshold_note
 
 VARIABLE = "variable-speed centrifugal"
@@ -14,7 +13,7 @@ VARIABLE = "variable-speed centrifugal"
 
 def plant_of(*types):
     model = cnojax.read_plant("eight")
-    chillers = (dataclasses.replace(c, type=kind) for c, kind in zip(chillers_of(model), types, strict=False))
+    chillers = (dataclasses.replace(c, type=kind) for c, kind in zip(model.chillers, types, strict=False))
     return dataclasses.replace(model, _chillers=tuple(chillers))
 
 

@@ -16,9 +16,13 @@ from cnojax.runtime import cache, programs
 from cnojax.runtime.kernel import Kernel
 
 
+def scaled(kernel, x):
+    return kernel.solver.gap * x
+
+
 @pytest.fixture
 def build(tmp_path, monkeypatch):
-    """Runs a doubling as a new process would run the solver, and gives how many programs were compiled."""
+    """Runs a product with the gap as a new process would run the solver, and gives how many programs were compiled."""
     compiled, compile_program = [], programs.compile_program
 
     def counting(function, name, block):
@@ -27,7 +31,7 @@ def build(tmp_path, monkeypatch):
 
     def build(solver=None):
         kernel = Kernel(solver or cnojax.CNO(), False, False, np.dtype(float))
-        assert programs.Programs().run(lambda kernel, x: 2 * x, kernel, np.float32(4)) == 8
+        assert programs.Programs().run(scaled, kernel, np.float32(4)) == np.float32(4 * kernel.solver.gap)
         return len(compiled)
 
     monkeypatch.setattr(programs, "compile_program", counting)

@@ -21,7 +21,7 @@ from support import (
 )
 
 import cnojax
-from benchmarks.audit import claims, enumeration
+from benchmarks.audit import claims, enumeration, tree_search
 from benchmarks.audit.cases import awkward_case
 from benchmarks.h100 import accelerator_back_end
 from cnojax import CNO, BranchAndBound, Status
@@ -69,7 +69,6 @@ def assert_honest(solution, optimum):
     np.testing.assert_allclose(solution.power[claimed], optimum[claimed], rtol=1.1e-6)
 
 
-@needs_shared
 def test_the_papers_cases_are_proven(solve):
     cases = paper_cases()
     np.testing.assert_allclose(proven_power(cases, solve), [c["best_kw"] for c in cases], atol=0.01)
@@ -187,7 +186,7 @@ def test_a_tiny_budget_or_stack_gives_an_honest_status(solver):
     assert (solution.gap[solution.status == Status.FEASIBLE] > 1e-6).all()
 
 
-def test_near_copies_are_proven_and_agree_with_scip(oracle, solve):
+def test_near_copies_are_proven_and_agree_with_other_searches(oracle, solve):
     rng, twenty = np.random.default_rng(5), cnojax.example_plant("twenty")
     cases = []
     for _ in range(60):
@@ -199,6 +198,14 @@ def test_near_copies_are_proven_and_agree_with_scip(oracle, solve):
         cases.append(case | {"demand": rng.uniform(0.1, 0.95) * case["capacity"].sum()})
     solution = solve(cases)
     assert (solution.status == Status.OPTIMAL).all()
+    assert not broken_constraints(cases, solution)
+    searched = [tree_search.least_power_found(enumeration.unpack(case), 400) for case in cases[:12]]
+    found, is_complete = np.array(searched).T
+    assert np.isfinite(found).all() and is_complete.sum() >= 4
+    assert (solution.power[:12] <= found * (1 + 1e-6)).all() and (
+        solution.lower_bound[:12] <= found * (1 + 1e-9)
+    ).all()
+    assert (solution.power[:12] >= found * (1 - 2e-6))[is_complete > 0].all()
     for i in np.argsort(-solution.stats.nodes)[:3]:
         assert solution.power[i] <= oracle.scip(cases[i], seconds=0.7)["power"] * (1 + 1e-6)
 

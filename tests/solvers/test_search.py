@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from support import ROOT, broken_constraints, case_of, needs_shared, paper_cases, read_rows, solve_cases
+from support import ROOT, broken_constraints, case_of, paper_cases, read_rows, solve_cases
 
 import cnojax
 from cnojax import CNO, Status
@@ -15,7 +15,6 @@ def keys_for(cases, keys):
     return jax.vmap(jax.random.key)(np.repeat(np.arange(keys), len(cases)))
 
 
-@needs_shared
 def test_every_paper_case_is_found_with_every_key():
     cases = paper_cases()
     solution = solve_cases(cases * 20, solver=SEARCH, key=keys_for(cases, 20))
@@ -51,7 +50,6 @@ def test_further_rounds_of_the_default_leave_less_for_the_proof_to_mend():
     assert (default.mended == once.mended)[~further].all()
 
 
-@needs_shared
 def test_algorithm_1_as_published_reaches_the_best_in_90_percent_of_runs():
     cases = [case for case in paper_cases() if len(case["capacity"]) <= 8]
     solver = CNO.paper(networks=40, patience=10)

@@ -98,7 +98,7 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         }
         with contextlib.suppress(ValueError):  # only a tower needs it, and then assumes what is not given
             flow = 1000 * item.number("reference_condenser_fluid_flow_rate") * size / (own or size)
-            rest["condenser_flow"] = max(flow, 0)
+            rest["condenser_flow"] = flow if flow > 0 else None
         entering, inputs = item.number("reference_entering_condenser_fluid_temperature", 29.4), (1,)
     else:
         leaving, heat = item.number("reference_leaving_condenser_water_temperature", 35), 1 + rejected / cop

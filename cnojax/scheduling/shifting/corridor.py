@@ -53,7 +53,7 @@ def corridor_of(horizon: Horizon, tank: Storage, serve: bool) -> Corridor:
         high[step + 1] = min(max(kept * high[step] + spare[step], reserve[step + 1]), tank.capacity)
     met = np.minimum(demand, most + np.maximum(kept * high[:-1] - high[1:], 0))
     if not serve and len(failing := np.flatnonzero(met < demand * (1 - REACH))):
-        step, both = int(failing[0]), " and the tank" * (tank.capacity > 0)
+        step, both = int(failing[0]), " and the tank" if tank.capacity else ""
         cause = (
             f"its demand of {demand[step]:g} is more than the {met[step]:g} that the plant{both} can deliver."
         )

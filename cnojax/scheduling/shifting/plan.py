@@ -82,9 +82,8 @@ def with_tank(
     level, now = np.empty(len(demand)), tank.initial
     unmet = demand - met
     for step, inflow in enumerate(solution.load.sum(1) - met):
-        now = (1 - tank.loss) * now + inflow
-        unmet[step] -= min(now, 0)
-        level[step] = now = min(max(now, 0), tank.capacity)
+        now, taken = tank.step(now, inflow)
+        level[step], unmet[step] = now, unmet[step] + max(taken - inflow, 0)
     is_short = unmet > REACH * demand + 1e-8 * (demand.max() + tank.capacity)
     status = np.where(solution.status == Status.UNMET, Status.FEASIBLE, solution.status)
     status = np.where(is_short, Status.UNMET, status).astype(np.int32)

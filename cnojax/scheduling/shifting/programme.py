@@ -49,7 +49,7 @@ def solve_programme(
 
     loads, count = matrix(np.ones(len(step)), step, steps), len(charges.rate)
     powers = matrix(curves.slopes[step, piece] * load_unit / power_unit, step, steps)
-    means = matrix(charges.share, charges.window, len(charges.other))[charges.charged]
+    means = matrix(charges.windows.share, charges.windows.of_row, len(charges.other))[charges.charged]
     drains = sparse.eye_array(steps, k=-1) * corridor.kept - sparse.eye_array(steps)
     lack = corridor.demand - curves.load - corridor.kept * corridor.low[0] * (np.arange(steps) == 0)
     peaks = -matrix(np.ones(len(charges.charge)), charges.charge, count).T

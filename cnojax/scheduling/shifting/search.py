@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cnojax.problem import REACH
+from cnojax.scheduling.beam import Beam, Timers, beam_search, best_trail, first_of_each
 from cnojax.scheduling.horizon import Horizon
 from cnojax.scheduling.shifting.corridor import Corridor
 from cnojax.scheduling.shifting.table import Table
 
 LEVELS = 33
 FINE = 20  # times the dearest cooling, for cooling that a set cannot deliver steadily
+# Cycling still delivers the cooling, so it is the lesser fault: for each unit of it, and for each step.
+CYCLING_SHARE, SHORT_FINES = 0.3, 3
+SETS_TRIED, LOADS_TRIED = 2, 6  # for each state that a beam keeps
 BARRED = 1e30
 
 
@@ -54,7 +58,8 @@ class Search:
         self, horizon: Horizon, corridor: Corridor, table: Table, ceiling: np.ndarray, rate: np.ndarray
     ) -> None:
         self.horizon, self.corridor, self.table = horizon, corridor, table
-        self.ceiling, self.rate = ceiling, rate
+        self.ceiling, self.rate, self.timers = ceiling, rate, Timers(horizon)
+        self.salt = np.random.default_rng(0).integers(1, 2**62, len(horizon.min_up))
         self.scale = corridor.most.max() or 1
         dearest = (horizon.price + rate).max() * table.power.max() + horizon.start_cost.sum()
         self.fine = FINE * (dearest or 1) / self.scale
@@ -84,8 +89,9 @@ class Search:
         steady = np.minimum(np.maximum(wanted, low), high)
         power, miss = interpolated(table.power[step], sets, low, high, steady), wanted - steady
         cost = self.horizon.price[step] * power + self.rate[step] * np.maximum(power - self.ceiling[step], 0)
-        # Cycling still delivers the cooling, so it is the lesser fault.
-        return Moves(cost + self.fine * np.maximum(miss, -0.3 * miss), wanted, miss, drained + wanted)
+        return Moves(
+            cost + self.fine * np.maximum(miss, -CYCLING_SHARE * miss), wanted, miss, drained + wanted
+        )
 
     def value_at(self, values: np.ndarray, boundary: int, sets: np.ndarray, level: np.ndarray) -> np.ndarray:
         return interpolated(values, sets, self.corridor.low[boundary], self.corridor.high[boundary], level)
@@ -116,52 +122,41 @@ class Search:
         """The least cost with no minimum times."""
         return float((self.switching(self.horizon.initially_on, 0) + self.from_start[0, :, 0]).min())
 
+    def advance(self, beam: Beam, step: int, width: int) -> Beam | None:
+        """The best sets from each state, and then their best loads. Details start with the level."""
+        on, level, members = beam.on, beam.details[0], self.table.on[step]
+        held, every = self.timers.held(on, beam.wait, step), np.arange(len(members))
+        clashes = (1.0 * (held & on)) @ ~members.T + (1.0 * (held & ~on)) @ members.T
+        allowed = self.table.allowed[step] & (clashes == 0)
+        spent = np.where(allowed, beam.cost[:, None] + self.switching(on, step), np.inf)
+        outlook = spent + self.value_at(self.from_start[step], step, every, level[:, None])
+        parent, sets = np.divmod(cheapest(outlook, SETS_TRIED * width), len(every))
+
+        moves = self.moves(step, sets, level[parent])
+        faulty = abs(moves.miss) > REACH * moves.load + 1e-12 * self.scale
+        fines = faulty * np.where(moves.miss > 0, SHORT_FINES, 1) * self.fine * self.scale
+        paid = spent[parent, sets][:, None] + moves.cost + fines
+        paid[moves.miss > self.corridor.demand[step] + REACH * self.scale] = np.inf
+        outlook = paid + self.value_at(self.from_end[step], step + 1, sets[:, None], moves.level)
+        pair, move = np.divmod(cheapest(outlook, LOADS_TRIED * width), outlook.shape[1])
+        if not len(pair):
+            return None
+        # Of states with the same timers and about the same level, the most promising is enough.
+        wait = self.timers.after(on[parent], beam.wait[parent], now := members[sets])
+        near = (moves.level[pair, move] * (self.levels / (self.corridor.high.max() or 1))).astype(int)
+        kept = first_of_each(((2 * wait + now) @ self.salt)[pair] + near)[:width]
+        pair, taken = pair[kept], (pair[kept], move[kept])
+        details = moves.level[taken], moves.load[taken], (moves.miss * faulty)[taken]
+        return Beam(now[pair], wait[pair], paid[taken], parent[pair], details)
+
     def route(self, width: int) -> Route | int:
         """The best route of a beam of that many states, or else the step at which it found no way on."""
-        horizon, table, (no_start, no_stop) = self.horizon, self.table, self.horizon.bans()
-        on, wait = horizon.initially_on[None], horizon.locked[None]
-        level, cost, trail = self.corridor.low[:1], np.zeros(1), []
-        every, salt = np.arange(table.on.shape[1]), np.random.default_rng(0).integers(1, 2**62, on.shape[1])
-        for step, members in enumerate(table.on):
-            held = np.where(on, no_stop[step], no_start[step]) | (wait > 0)
-            clashes = (1.0 * (held & on)) @ ~members.T + (1.0 * (held & ~on)) @ members.T
-            spent = np.where(
-                table.allowed[step] & (clashes == 0), cost[:, None] + self.switching(on, step), np.inf
-            )
-            outlook = spent + self.value_at(self.from_start[step], step, every, level[:, None])
-            parent, sets = np.divmod(cheapest(outlook, 2 * width), len(every))
-
-            moves = self.moves(step, sets, level[parent])
-            faulty = abs(moves.miss) > REACH * moves.load + 1e-12 * self.scale
-            paid = (
-                spent[parent, sets][:, None]
-                + moves.cost
-                + faulty * np.where(moves.miss > 0, 3, 1) * self.fine * self.scale
-            )
-            paid[moves.miss > self.corridor.demand[step] + REACH * self.scale] = np.inf
-            outlook = paid + self.value_at(self.from_end[step], step + 1, sets[:, None], moves.level)
-            pair, move = np.divmod(cheapest(outlook, 6 * width), outlook.shape[1])
-            if not len(pair):
-                return step
-            # Of states with the same timers and about the same level, the most promising is enough.
-            now = members[sets]
-            timers = np.where(now, horizon.min_up, horizon.min_down)
-            timers = np.maximum(np.where(now != on[parent], timers, wait[parent]) - 1, 0)
-            near = (moves.level[pair, move] * (self.levels / (self.corridor.high.max() or 1))).astype(int)
-            kept = np.sort(np.unique(((2 * timers + now) @ salt)[pair] + near, return_index=True)[1])[:width]
-            pair, taken = pair[kept], (pair[kept], move[kept])
-            on, wait, level, cost = now[pair], timers[pair], moves.level[taken], paid[taken]
-            trail.append((parent[pair], sets[pair], moves.load[taken], (moves.miss * faulty)[taken]))
-
-        state, rows = cost.argmin(), []
-        for parent, *chosen in reversed(trail):
-            rows.append([values[state] for values in chosen])
-            state = parent[state]
-        sets, load, miss = np.array(rows[::-1]).T
+        first, steps = self.timers.first._replace(details=(self.corridor.low[:1],)), len(self.table.on)
+        if len(beams := beam_search(first, self.advance, np.full(steps, width))) <= steps:
+            return len(beams) - 1
+        on, _, load, miss = best_trail(beams)
         short = np.maximum(miss, 0)
-        return Route(
-            table.on[np.arange(len(sets)), sets.astype(int)], load - short, short, int((miss != 0).sum())
-        )
+        return Route(on, load - short, short, int((miss != 0).sum()))
 
 
 def cheapest(values: np.ndarray, most: int) -> np.ndarray:
