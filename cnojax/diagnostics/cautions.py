@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from cnojax.equipment.chiller import Values, side_by_side
+from cnojax.equipment.chiller import Values
 from cnojax.equipment.findings import cubic_error, findings
 from cnojax.equipment.model import (
     OUTDOOR,
     Operation,
     PlantModel,
     exposed,
+    for_each_chiller,
     nameplate,
     outdoor_needs,
     plant_at,
@@ -91,8 +92,8 @@ def weather_cautions(model: PlantModel, loads: Loads, load: Values) -> Iterator[
     causes, weak = {}, WEAK * nameplate(model, "capacity")
     for rows in parts_of_rows(np.arange(len(load))) if model.temperature_dependent else ():
         part, running = rows_of(loads, rows), load[rows] > 0
-        plant, each = plant_at(model, part.temperatures), exposed(model, part.temperatures)
-        clamped = side_by_side([c.clamped(load[rows, i], *seen) for i, (c, seen) in enumerate(each)]) > 0
+        plant, seen = plant_at(model, part.temperatures), part.temperatures
+        clamped = for_each_chiller(model, seen, lambda chiller, *own: chiller.clamped(*own), load[rows]) > 0
         with np.errstate(all="ignore"):
             negative = faults(plant, np)["power"] & np.isfinite(part.demand)[:, None]
         found = {

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +92,10 @@ class Chiller(abc.ABC):
     def clamped(self, load: Values, chilled_water: Values, condenser: Values) -> Values:
         """Where a temperature is beyond its curves' limits, so that the limit stands in for it."""
 
+    def unlabelled(self) -> "Chiller":
+        """Without what its power does not depend on."""
+        return replace(self, name="", type=None, ratings=None, assumed="")
+
     def most(self, chilled_water: Values, condenser: Values) -> Values:
         """The load that it can be made to carry, even past the limit of a curve."""
         return self.capacity * self.plr_max
@@ -137,7 +141,7 @@ def terms_at(*inputs: np.ndarray) -> np.ndarray:
     )
 
 
-@pytree(*NAMEPLATE, "terms")
+@pytree(*NAMEPLATE, "terms", "limits")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CubicChiller(Chiller):
     """A cubic in the part-load ratio, whose coefficients may follow the chilled water and the lift.
@@ -181,6 +185,9 @@ class CubicChiller(Chiller):
         water, air, lift = self.limits
         return beyond(chilled_water, water) | beyond(condenser, air) | beyond(condenser - chilled_water, lift)
 
+    def unlabelled(self) -> Chiller:
+        return replace(super().unlabelled(), logged_hours=None, bootstrap=())
+
 
 def cubic_of(fields: dict[str, Values]) -> Cubic:
     return Cubic(*(fields[name] for name in Cubic._fields))
@@ -193,6 +200,6 @@ def best_ratio(terms: tuple[float, ...], plr_min: float, plr_max: float) -> floa
 
 
 def side_by_side(columns: Sequence[Values]) -> Values:
-    """A value for each chiller, on a last axis."""
+    """A value for each chiller, on a last axis. It is the first in memory, where NumPy reduces faster."""
     xp = library_of(*columns)
-    return xp.stack(xp.broadcast_arrays(*(xp.asarray(column, float) for column in columns)), axis=-1)
+    return xp.moveaxis(xp.stack(xp.broadcast_arrays(*(xp.asarray(each, float) for each in columns))), 0, -1)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -30,7 +30,7 @@ USUAL_LIFT = 35 - 6.67  # EnergyPlus's, where the reference has none
 SETTLING_STEPS, DAMPING = 40, 0.8
 
 
-@pytree("coefficients")
+@pytree("coefficients", "limits")
 @dataclass(frozen=True)
 class Curve:
     """A polynomial whose inputs, and then whose output, are clamped.
@@ -45,7 +45,7 @@ class Curve:
     output: Range = UNLIMITED
 
     def __call__(self, *inputs: Values) -> Values:
-        xp = library_of(*inputs, *self.coefficients)
+        xp = library_of(*inputs)
         inputs = tuple(xp.clip(value, *limits) for value, limits in zip(inputs, self.limits, strict=True))
         terms = (
             math.prod(
@@ -120,7 +120,7 @@ class EIRChiller(Chiller):
     @property
     def trusted(self) -> Range:
         low, high = self.curve_range
-        xp = library_of(self.plr_min, self.plr_unload, self.plr_max)
+        xp = library_of(self.plr_min, self.plr_unload, self.plr_max, low, high)
         return xp.maximum(xp.maximum(self.plr_min, self.plr_unload), low), xp.minimum(self.plr_max, high)
 
     @functools.cached_property
@@ -128,7 +128,7 @@ class EIRChiller(Chiller):
         """Whether power is exactly a cubic in load over the trusted range."""
         if self.water_rate is not None:
             return False
-        if library_of(*self.eirfplr.coefficients, self.plr_min, self.plr_unload, self.plr_max) is not np:
+        if library_of(*self.eirfplr.coefficients, *self.trusted) is not np:
             return self.eirfplr.output == UNLIMITED
         unclamped = np.polyval(self.eirfplr.coefficients[::-1], np.linspace(*self.trusted, 200))
         return not beyond(unclamped, self.eirfplr.output).any()
@@ -204,6 +204,10 @@ class EIRChiller(Chiller):
     def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
         state = self.at_load(load, chilled_water, condenser)
         return Draw(library_of(state.power).maximum(state.power, 0), cycling_ratio(state.plr, self.plr_min))
+
+    def unlabelled(self) -> Chiller:
+        is_by_lift, chiller = len(self.eirfplr.limits) == 3, super().unlabelled()
+        return chiller if is_by_lift else replace(chiller, reference=None, leaving_reference=math.nan)
 
     def most(self, chilled_water: Values, condenser: Values) -> Values:
         return self.plr_max * self.at_ratio(self.plr_max, chilled_water, condenser).available

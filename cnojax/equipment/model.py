@@ -1,10 +1,11 @@
 """A plant's chillers and components, before any temperatures are chosen."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -215,8 +216,9 @@ def work_at(model: PlantModel, load: Values, conditions: Conditions) -> Work:
     each = exposed(model, conditions)
     shapes = {values.shape for _, seen in each for values in seen}
     if library_of(load, each[0][1][0]) is not np or load.ndim != 2 or not shapes <= {(), load.shape[:1]}:
-        draws = [chiller.draw(load[..., i], *seen) for i, (chiller, seen) in enumerate(each)]
-        return Work(load, *map(side_by_side, zip(*draws, strict=True)))
+        return Work(
+            load, *for_each_chiller(model, conditions, lambda chiller, *own: chiller.draw(*own), load)
+        )
     # On the host, only the rows in which a chiller runs are worked out.
     compressor, duty = np.zeros_like(load), np.zeros_like(load)
     for i, (chiller, seen) in enumerate(each):
@@ -352,6 +354,31 @@ def exposed(model: PlantModel, conditions: Conditions) -> list[tuple[Chiller, tu
     return [(chiller, seen[chiller.cooled_by]) for chiller in model._chillers]
 
 
+def for_each_chiller(model: PlantModel, conditions: Conditions, function: Callable, *columns: Values) -> Any:
+    """`function(chiller, *its columns, *its temperatures)`, with a last axis of chillers on each result."""
+    each = exposed(model, conditions)
+    if library_of(*jax.tree.leaves(model.chillers)) is np:
+        found = [
+            function(chiller, *(v[..., i] for v in columns), *seen) for i, (chiller, seen) in enumerate(each)
+        ]
+        return jax.tree.map(lambda *values: side_by_side(values), *found)
+    # Traced chillers of one form are mapped over, so that a program does not grow with the plant.
+    chillers, forms = [chiller.unlabelled() for chiller in model.chillers], {}
+    for i, chiller in enumerate(chillers):
+        forms.setdefault(jax.tree.structure(chiller), []).append(i)
+    found, order = [], np.argsort(np.concatenate(list(forms.values())))
+    for members in forms.values():
+        stacked = jax.tree.map(lambda *values: jnp.stack(values), *(chillers[i] for i in members))
+        own = (stacked, *(values[..., np.array(members)] if len(forms) > 1 else values for values in columns))
+        found.append(jax.vmap(function, (*[-1] * len(own), None, None), -1)(*own, *each[members[0]][1]))
+
+    def joined(*parts: Values) -> Values:
+        batch = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        return jnp.concatenate([jnp.broadcast_to(v, (*batch, v.shape[-1])) for v in parts], -1)[..., order]
+
+    return jax.tree.map(joined, *found) if len(found) > 1 else found[0]
+
+
 def outdoor_needs(model: PlantModel, has_condenser: bool) -> list[str]:
     """Which of "dry_bulb" and "wet_bulb" it can use. With no water to cool, a condenser's is the air's."""
     kinds, needs = set(model.cooled_by), {name for each in model.components for name in each.needs}
@@ -371,8 +398,8 @@ def with_set_point(model: PlantModel, set_point: float | str | Reset | None) -> 
 
 def plant_at(model: PlantModel, conditions: Conditions) -> Plant:
     """`model.at`, for a part of a series, in which a chiller may happen to be unsound throughout."""
-    rows = [chiller.fields(*seen) for chiller, seen in exposed(model, conditions)]
-    return unchecked_plant({name: side_by_side([row[name] for row in rows]) for name in FIELDS}, model.names)
+    fields = for_each_chiller(model, conditions, lambda chiller, *seen: chiller.fields(*seen))
+    return unchecked_plant(fields, model.names)
 
 
 def model_of(plant: Plant, unit: str, kw_per_unit: float) -> PlantModel:

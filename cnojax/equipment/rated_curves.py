@@ -180,7 +180,7 @@ def credible_lift(terms: Terms, plr_range: Range, design: float, stated: Range, 
 def describe_typical(kind: str, is_guess: bool, stated: int) -> str:
     """`stated` is how many figures the maker gave."""
     basis, (median, worst) = list(ERRORS.items())[0 if stated == 1 else 1 if stated < len(SHARES) else 2]
-    guess = ", which is a guess, since no type is given" * is_guess
+    guess = ", which is a guess, since no type is given" if is_guess else ""
     return (
         f"How power follows load and lift apart is that of a typical {kind} chiller{guess}. Library chillers "
         f"that are rebuilt from {basis} miss a year's energy by {median} % in the median and {worst} % at "

@@ -31,6 +31,9 @@ class Storage(eqx.Module):
     loss: Any = 0
     initial: Any = 0
 
+    # Equinox's bound methods are hashed by their fields, so `scan` would refuse the `step` of a traced tank.
+    __getattribute__ = object.__getattribute__
+
     def __post_init__(self) -> None:
         known = {name: given for name, given in vars(self).items() if is_at_hand(given)}
         for name, given in known.items():

@@ -85,7 +85,8 @@ def find_columns(table: Table) -> dict[str, int]:
         elif role != "on" and columns.setdefault(role, i) != i:
             raise table.error(None, f"has both {table.listed([columns[role], i])}. Keep one.")
     missing = [role for role in ("stage_down", "stage_up") if role not in columns]
-    missing += ["chillers"] * ("chillers" not in roles and "on" not in roles)
+    if "chillers" not in roles and "on" not in roles:
+        missing.append("chillers")
     if missing:
         raise table.error(
             None,

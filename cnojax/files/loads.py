@@ -15,6 +15,7 @@ from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
 from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
 from cnojax.files.weather import outdoor_wanted, with_outdoor_air, with_weather
+from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads
 from cnojax.text import excerpt, quoted
 from cnojax.units import KW_PER_RT, Unit, parse_unit
@@ -105,42 +106,45 @@ def read_loads(
     timeline = read_row_times(table, times, any(unit.is_energy for unit in units.values()))
     kw = {column: read_rate(table, column, unit, timeline, True) for column, unit in units.items()}
     demand = np.sum([checked_loads(table, i, kw[i], len(kw) > 1) for i in columns], axis=0) / wanted.size
-    demand[timeline.clock is not None and np.isnan(timeline.clock)] = np.nan
+    if timeline.clock is not None:
+        demand[np.isnan(timeline.clock)] = np.nan
 
     found: dict = {"clock": timeline.clock}
-    epw, outdoor = None if isinstance(weather, bool) else weather, list(OUTDOOR.values())
+    epw = None if isinstance(weather, bool) else weather
+    models, outdoor = [model, *other_plants] if model else [], list(OUTDOOR.values())
     if model:
         if not (load_unit or table.headings[columns[0]].unit):
             check_scale(table, columns[0], demand, model)
+        # The chillers' own loads are read again as their log, even where they also made up the total.
         is_total = len(columns) == 1 and not variable_of(table.headers[columns[0]])
-        free = [i for i in range(len(table.headers)) if i not in times + columns * is_total]
-        others = SideColumns(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
-        models = [model, *other_plants]
-        has_weather = weather is True or any(m.temperature_dependent or m.components for m in models)
-        for name, value, header, read, is_wanted in (
-            ("chilled_water", chilled_water, chilled_water_column, others.temperature, has_weather),
-            ("condenser", condenser, condenser_column, others.temperature, has_weather),
-            ("price", price, price_column, others.rate, rates),
-            ("co2", co2, co2_column, others.rate, rates),
-        ):
-            if is_wanted:
-                found[name] = read(name, header) if value is None else np.full(len(demand), float(value))
+        free = [i for i in range(len(table.headers)) if i not in (times + columns if is_total else times)]
+        side = SideColumns(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
+        if weather is True or any(each.temperature_dependent or each.components for each in models):
+            found["chilled_water"] = side.temperature("chilled_water", chilled_water_column, chilled_water)
+            found["condenser"] = side.temperature("condenser", condenser_column, condenser)
+        if rates:
+            found |= {
+                "price": side.rate("price", price_column, price),
+                "co2": side.rate("co2", co2_column, co2),
+            }
         if weather is not True:
-            outdoor = outdoor_wanted(models, found.get("condenser") is not None)
-        typed = {"wet_bulb": wet_bulb, "dry_bulb": dry_bulb}
-        found |= {name: np.full(len(demand), float(v)) for name, v in typed.items() if v is not None}
-        outdoor = [name for name in outdoor if name not in found]
-        found |= others.weather(
+            outdoor = outdoor_wanted(models, has_condenser=found.get("condenser") is not None)
+        typed = Conditions(wet_bulb=wet_bulb, dry_bulb=dry_bulb).known
+        found |= {name: side.in_every_row(value) for name, value in typed.items()}
+        outdoor = [name for name in outdoor if name not in typed]
+        found |= side.weather(
             [] if epw else outdoor, {"wet_bulb": wet_bulb_column, "dry_bulb": dry_bulb_column}
         )
-        found |= others.flags() | ({"other_kw": others.other_power()} | others.log(wanted) if rates else {})
-        demand[others.spoilt] = np.nan
+        found |= side.flags()
+        if rates:
+            found |= {"other_kw": side.other_power()} | side.log(wanted)
+        demand[side.spoilt] = np.nan
     if isinstance(path, pd.DataFrame) and path.index.name != "row":
         found["_index"] = path.index
     rows, notes = table.frame.index.to_numpy(), tuple(dict.fromkeys(table.notes))
     loads = Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)
     loads = with_weather(loads, epw, outdoor) if epw else loads
-    return with_outdoor_air(loads, [model, *other_plants]) if model else loads
+    return with_outdoor_air(loads, models)
 
 
 def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:
@@ -168,7 +172,9 @@ def find_load_columns(table: Table, times: list[int], model: PlantModel | None) 
         named = sorted({*named, *(i for i in sure if not any(map(str.isdigit, possible[i].name)))})
     worded = [i for i, heading in possible.items() if heading.words & LOAD_WORDS or i in in_tons]
     lone = [i for i, h in possible.items() if i in chilled or (len(others) == 1 and not h.other_unit)]
-    column = table.choose(None, named or worded or lone * (len(possible) == 1), "the load", "--load-column")
+    column = table.choose(
+        None, named or worded or (lone if len(possible) == 1 else []), "the load", "--load-column"
+    )
     if column is None:
         cause = f"has no load column such as load_rt or load_kw. It has {table.listed()}"
         raise table.error(None, f"{cause}. Name the cooling load with --load-column.")

@@ -96,7 +96,7 @@ def auxiliaries_of(table: Table) -> dict[int, Point]:
             before = heading.name[: word.start()].split("_")
             owner = "".join(w for w in before if w not in CIRCUITS)
             # Even in one chiller's file, a tower is the plant's.
-            found[i] = Point("auxiliary", owner or "tower" * word[1].startswith(("tower", "ct")))
+            found[i] = Point("auxiliary", owner or ("tower" if word[1].startswith(("tower", "ct")) else ""))
     return found
 
 
@@ -111,5 +111,7 @@ def with_point_named(table: Table) -> Table:
     names = table.frame.attrs.get("title", "").rpartition("/")[2].rpartition(":")[2], Path(table.source).stem
     name = next((name for name in names if point_of(name)), "")
     values = [heading.name in ("value", "present_value", "reading") for heading in table.headings]
-    headers = [f"{name * values[i]} {header}".strip() for i, header in enumerate(table.headers)]
+    headers = [
+        f"{name} {header}".strip() if values[i] else header.strip() for i, header in enumerate(table.headers)
+    ]
     return dataclasses.replace(table, frame=table.frame.set_axis(headers, axis=1))

@@ -70,8 +70,13 @@ class SideColumns:
     def of_plant(self, role: str) -> list[int]:
         return [i for i, point in self.points.items() if point == Point(role, "")]
 
-    def temperature(self, role: str, header: str | None) -> np.ndarray | None:
-        """The plant's own column, or else the mean of its chillers'."""
+    def in_every_row(self, value: float) -> np.ndarray:
+        return np.full(len(self.table.frame), float(value))
+
+    def temperature(self, role: str, header: str | None, given: float | None) -> np.ndarray | None:
+        """The one that is given, or the plant's own column, or else the mean of its chillers'."""
+        if given is not None:
+            return self.in_every_row(given)
         table, flag = self.table, f"--{role.replace('_', '-')}-column"
         if (column := table.choose(header, self.of_plant(role), "that temperature", flag)) is not None:
             return self.needed(column, read_temperatures(table, column, role), "a temperature")
@@ -111,8 +116,10 @@ class SideColumns:
             )
         return found
 
-    def rate(self, name: str, header: str | None) -> np.ndarray | None:
+    def rate(self, name: str, header: str | None, given: float | None) -> np.ndarray | None:
         """Money or kg for a kWh. Words in the header, such as MWh or g, scale it."""
+        if given is not None:
+            return self.in_every_row(given)
         table, found = self.table, []
         for i in self.free:
             words = set(words_of(table.headers[i]))
@@ -128,7 +135,7 @@ class SideColumns:
             raise table.error(
                 column, f"would be over {MOST_CO2} kg for a kWh. Name its unit, such as g/kWh, or give --co2."
             )
-        table.note(column, f"is the {name} of a kWh{f', times {factor:.4g}' * (factor != 1)}.")
+        table.note(column, f"is the {name} of a kWh{'' if factor == 1 else f', times {factor:.4g}'}.")
         return self.needed(column, values, "a number")
 
     def other_power(self) -> np.ndarray | None:

@@ -131,7 +131,8 @@ def describe_spells(name: str, spells: Sequence[Spell]) -> str:
     def clause(own: list[Spell], side: str) -> str:
         largest = set(sorted(own, key=lambda s: -abs(s.measured - s.modelled))[:SPELLS_NAMED])
         when = [s.first if s.first == s.last else f"{s.first} to {s.last}" for s in own if s in largest]
-        when += [f"and {len(own) - len(largest):,} more spells"] * (len(own) > len(largest))
+        if len(own) > len(largest):
+            when.append(f"and {len(own) - len(largest):,} more spells")
         share = sum(s.measured for s in own) / sum(s.modelled for s in own) - 1
         rows = counted(sum(s.rows for s in own), "row")
         return f"{100 * abs(share):.0f} % {side} than its curve in {rows} ({', '.join(when)})"

@@ -194,7 +194,11 @@ def from_log(
         suspect_spells=spells,
     )
     doubts = [describe_spells(log.name, spells)] if spells else []
-    return chiller, found, doubts + [describe_miss(log.name, agreement)] * (not agreement.within_limits)
+    return (
+        chiller,
+        found,
+        doubts if agreement.within_limits else [*doubts, describe_miss(log.name, agreement)],
+    )
 
 
 def describe_miss(name: str, agreement: Calibration) -> str:
@@ -228,4 +232,4 @@ def from_sheet(
         f"{sheet.name}: its curve misses {(miss > TOLERANCE).sum()} of its {len(miss)} points by over 1 %, "
         f"and the worst by {100 * miss.max():.1f} %, at {100 * worst / chiller.capacity:.0f} % load."
     )
-    return chiller, found, [doubt] * bool(miss.max() > TOLERANCE)
+    return chiller, found, [doubt] if miss.max() > TOLERANCE else []

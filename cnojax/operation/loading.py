@@ -8,7 +8,7 @@ import numpy as np
 
 from cnojax.equipment.chiller import COEFFICIENTS, CubicChiller, Values
 from cnojax.equipment.component import Burden, Follows, Temperatures, Work
-from cnojax.equipment.model import Operation, PlantModel, exposed, nameplate, tally, work_at
+from cnojax.equipment.model import Operation, PlantModel, for_each_chiller, nameplate, tally, work_at
 from cnojax.plant import FIELDS, Plant, library_of, unchecked_plant
 from cnojax.series.conditions import Conditions
 from cnojax.solution import Solution
@@ -25,11 +25,8 @@ class Spans(NamedTuple):
 
 
 def spans_of(model: PlantModel, conditions: Conditions, on: Values) -> Spans:
-    each = [chiller.span(*seen) for chiller, seen in exposed(model, conditions)]
-    xp = library_of(on, *jax.tree.leaves(each))
-    # Chillers come first in memory, since NumPy is slow along a short last axis.
-    stacks = (xp.stack(xp.broadcast_arrays(on[..., 0], *column)[1:]) for column in zip(*each, strict=True))
-    return Spans(*(xp.where(on, xp.moveaxis(stack, 0, -1), 0) for stack in stacks))
+    spans = for_each_chiller(model, conditions, lambda chiller, *seen: chiller.span(*seen))
+    return Spans(*(library_of(on, values).where(on, values, 0) for values in spans))
 
 
 def steady_loads(spans: Spans, demand: Values, plr: Values | None) -> Values:

@@ -12,8 +12,8 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.chiller import Values, side_by_side
-from cnojax.equipment.model import PlantModel, exposed, nameplate, plant_at
+from cnojax.equipment.chiller import Values
+from cnojax.equipment.model import PlantModel, for_each_chiller, nameplate, plant_at
 from cnojax.operation.balance import follow
 from cnojax.operation.batches import Progress, for_chillers, in_parts, quietly
 from cnojax.operation.optimum import labelled
@@ -244,7 +244,7 @@ def energyplus_shares(staging: Staging) -> Callable[[PlantModel, Loads], Shares]
 
     def loading(model: PlantModel, loads: Loads) -> Shares:
         plant = plant_at(model, loads.temperatures)
-        most = side_by_side([chiller.most(*seen) for chiller, seen in exposed(model, loads.temperatures)])
+        most = for_each_chiller(model, loads.temperatures, lambda chiller, *seen: chiller.most(*seen))
         shares = staging.shares(model, loads, plant.capacity * plant.plr_min, most)
         valid = (np.isfinite(loads.demand) & (loads.demand >= 0))[:, None]
         return np.where(valid & (shares > SLACK * shares.sum(1, keepdims=True)), shares, 0)

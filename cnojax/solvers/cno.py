@@ -20,12 +20,17 @@ from cnojax.solvers.settings import CNO, networks_of
 # The multipliers of y(1 − y) start between these, log-uniformly and differently in each network. Small
 # ones let y travel, and large ones keep the starting pattern.
 LOOSE, FIRM = 0.02, 0.5
-SEEDED_COUNTS = 4
-SHUFFLE = 0.1  # of a typical price
+SEEDED_COUNTS = 4  # networks that start at the dual response, each with another number running
+SHUFFLE, TWIN_SHUFFLE = 0.1, 0.01  # of a typical price, for each model; of that, for each chiller
 CLOSE_CALL = 0.03  # of a typical power
 LEAPS, MOST_LEAPS = 4, 0.7  # how many concave chillers a shake sends to an end, and at most what share
 FAR, FAR_BEFORE_PROOF = 0.005, 0.01  # above the first bound, relatively
 ROUNDS_BEFORE_PROOF = 3
+LEAP = 0.1  # a change of part-load ratio that counts as a shake, so that a trim leaves the chiller be
+# A trim's estimate, in scaled units: the least curvature of a chiller, how much a
+# slope away from the price stiffens it, the least give of a set, and the weight of a broken limit.
+LEAST_CURVATURE, STIFFENING, LEAST_GIVE, BROKEN_WEIGHT = 0.1, 10, 0.005, 10
+AT_LIMIT = 1e-3  # of a part-load ratio, since a network only ever approaches a limit
 UNTRIMMED = 0.25  # share of the starts that stay as the swarm left them
 
 
@@ -33,13 +38,13 @@ class Seed(eqx.Module):
     """The dual response of a case: each chiller's best ratio and merit rank, how many run, and the price.
 
     Attributes:
-        doubt: Each chiller's share of the random switching: more where a switch costs the bound little.
+        switch_priority: Each chiller's share of the random switching: more where a switch costs the bound little.
     """
 
     plr: PerChiller
     place: Places
     cost: PerChiller
-    doubt: PerChiller
+    switch_priority: PerChiller
     running: Counts
     price: PerCase
 
@@ -62,11 +67,16 @@ def no_seed(case: Case) -> Seed:
 def seed_of(case: Case, relaxed: Relaxation) -> Seed:
     region = whole_region(case)
     penalty = jnp.clip(flip_costs(region, relaxed), 0, 4 * CLOSE_CALL)
-    doubt = jnp.where(region.may, 1 / (penalty + CLOSE_CALL), 0)
-    all_doubt, running = over_chillers(Sum(doubt), Count(relaxed.ample.on))
+    switch_priority = jnp.where(region.may, 1 / (penalty + CLOSE_CALL), 0)
+    all_priority, running = over_chillers(Sum(switch_priority), Count(relaxed.ample.on))
     place = region.merit_order(relaxed.cost)[0].astype(jnp.int32)
     return Seed(
-        relaxed.plr, place, relaxed.cost, doubt / jnp.maximum(all_doubt, 1e-9), running, relaxed.price
+        relaxed.plr,
+        place,
+        relaxed.cost,
+        switch_priority / jnp.maximum(all_priority, 1e-9),
+        running,
+        relaxed.price,
     )
 
 
@@ -83,14 +93,14 @@ def trim(case: SeededCase, z: PerChiller, on: Mask, held: Mask, switches: int) -
     plr = jnp.where(is_bent(case), z, case.seed.plr)
     cost = reduced_cost(case, case.seed.price, plr)
     tilt = abs(case.power.slope(plr) - case.seed.price * case.capacity)
-    give = case.capacity**2 / (jnp.maximum(case.power.curvature(plr), 0.1) + 10 * tilt)
+    give = case.capacity**2 / (jnp.maximum(case.power.curvature(plr), LEAST_CURVATURE) + STIFFENING * tilt)
     parts = (cost, give, *(case.capacity * x for x in (plr, case.plr_min, case.plr_max)), jnp.ones_like(plr))
     parts = fusion_barrier(parts)
 
     def estimate(cost: Array, give: Array, supply: Array, low: Array, high: Array, running: Array) -> Array:
         broken = jnp.maximum(jnp.maximum(low - case.demand, case.demand - high), 0)
         broken += jnp.maximum(jnp.maximum(running - case.max_on, case.min_on - running), 0)
-        return cost + (case.demand - supply) ** 2 / (2 * give + 0.01) + 10 * broken
+        return cost + (case.demand - supply) ** 2 / (2 * give + 2 * LEAST_GIVE) + BROKEN_WEIGHT * broken
 
     def switch_one(on: Mask) -> Mask:
         sums = over_chillers(*(Sum(part, on) for part in parts))
@@ -102,6 +112,16 @@ def trim(case: SeededCase, z: PerChiller, on: Mask, held: Mask, switches: int) -
         return on ^ (row_index(on) == best)
 
     return iterate(switch_one, on, switches)
+
+
+def second_draw(draw: Array) -> Array:
+    """Another uniform number, from the bits of one after its first eight. A new key would cost far more."""
+    return 2**8 * draw % 1
+
+
+def binary_multipliers(network_draw: PerCase, chiller_draws: PerChiller) -> PerChiller:
+    """Where the multipliers of y(1 − y) start: a network's firmness, varied by half for each chiller."""
+    return LOOSE * (FIRM / LOOSE) ** network_draw / BINARY_WEIGHT * (0.5 + chiller_draws)
 
 
 class ChillerGuide(Guide):
@@ -118,7 +138,9 @@ class ChillerGuide(Guide):
         running = seed.running + jnp.where(turn % 2, -(turn + 1) // 2, turn // 2)
         # Identical chillers move in the order together, since the optimum often leaves out a whole model.
         load = problems.capacity * seed.plr
-        order = seed.cost / problems.capacity + SHUFFLE * (pick(noise[0], problems.group) + 0.01 * noise[1])
+        order = seed.cost / problems.capacity + SHUFFLE * (
+            pick(noise[0], problems.group) + TWIN_SHUFFLE * noise[1]
+        )
         order = jnp.where(problems.must_run, -jnp.inf, order)
         order, offered = fusion_barrier((order, load * problems.available))
         before = over_pairs(lambda theirs, turn: Sum(theirs, turn < order), offered, order)
@@ -128,23 +150,23 @@ class ChillerGuide(Guide):
         return seed.plr, y.astype(seed.plr.dtype)
 
     def launch(self, problems: SeededCase, states: NetworkState, noise: Point, first: Array) -> NetworkState:
-        z, y = select(first, states.x, self.shake(problems, states.x, noise)) if self.flips else states.x
+        """After the first round, shake the swarm's point. Then trim it, and start the multipliers."""
+        before, (z_draws, y_draws) = states.x, map(second_draw, noise)
+        z, y = select(first, before, self.shake(problems, before, noise)) if self.flips else before
         if self.trims:
-            shaken = ((y > 0.5) != (states.x[1] > 0.5)) | ((y > 0.5) & (abs(z - states.x[0]) > 0.1))
-            on = trim(problems, z, y > 0.5, shaken | (256 * noise[0][-1] % 1 < UNTRIMMED), self.trims)
-            y = jnp.where(on == (y > 0.5), y, on.astype(y.dtype))
-        # The middle digits of a draw are as good as another draw.
-        firmness = LOOSE * (FIRM / LOOSE) ** (256 * noise[0][0] % 1)
-        nu = -problems.seed.price / problems.weight, firmness / BINARY_WEIGHT * (0.5 + 256 * noise[1] % 1)
+            on = y > 0.5
+            shaken = (on != (before[1] > 0.5)) | (on & (abs(z - before[0]) > LEAP))
+            trimmed = trim(problems, z, on, held=shaken | (z_draws[-1] < UNTRIMMED), switches=self.trims)
+            y = jnp.where(trimmed == on, y, trimmed.astype(y.dtype))
+        nu = -problems.seed.price / problems.weight, binary_multipliers(z_draws[0], y_draws)
         return NetworkState((z, y), states.lam, nu)
 
     def finish(self, problems: SeededCase, x: Point) -> tuple[Point, PerCase]:
         """Round y, then solve for equal marginal power: far fewer Euler steps then suffice."""
         z, y = x
         on = whole_region(problems).choose(jnp.where(y > 0, 0.5 - y, 0.5))
-        # The network only ever approaches a limit.
-        z = jnp.where(z > problems.plr_min + 1e-3, z, problems.plr_min)
-        z = jnp.where(z < problems.plr_max - 1e-3, z, problems.plr_max)
+        z = jnp.where(z > problems.plr_min + AT_LIMIT, z, problems.plr_min)
+        z = jnp.where(z < problems.plr_max - AT_LIMIT, z, problems.plr_max)
         dispatch = checked(
             problems, fusion_barrier(polish(problems, balance(problems, on, z), self.newton_steps))
         )
@@ -153,7 +175,7 @@ class ChillerGuide(Guide):
     def shake(self, problems: SeededCase, x: Point, noise: Point) -> Point:
         """Switch a few chillers, and send a few to an end of their range, across any concave stretch."""
         (z, y), (lower, upper) = x, problems.box()
-        chance = jnp.minimum(self.flips * problems.seed.doubt, 0.5)
+        chance = jnp.minimum(self.flips * problems.seed.switch_priority, 0.5)
         bent = is_bent(problems)
         leap = jnp.minimum(LEAPS / over_chillers(Sum(bent.astype(z.dtype)))[0], MOST_LEAPS)
         z = jnp.where(bent & (noise[0] < leap), jnp.where(noise[0] < leap / 2, lower[0], upper[0]), z)

@@ -27,6 +27,8 @@ from cnojax.solvers.region import whole_region
 from cnojax.solvers.scaling import Posed, scale
 from cnojax.solvers.settings import CNO, FINEST_GAP, BranchAndBound, depth_of
 
+POLISH_STEPS, STEPS_FOR_A_CHILLER = 30, 3  # at most; each chiller may meet a limit and leave it again
+
 
 class Pipeline(eqx.Module):
     """A solver, with all else that shapes its program.
@@ -62,13 +64,13 @@ class Pipeline(eqx.Module):
         return fill_tiles(finish, count, size, lanes, axis=0)
 
     def answer(self, posed: Posed, valid: Flags) -> Answer:
+        """Bound, search and prove. `serve` repeats that for the nearest load, marked `at_least`."""
         keys = jax.random.wrap_key_data(posed.key.T, impl="threefry2x32")
 
         def optimise(cases: Case, wanted: Flags, start: Dispatch) -> Answer:
             # The search for the nearest load is always exact.
-            prover = self.prover(
-                cases, jnp.where(cases.at_least[0], LOAD_GAP, self.gap) if self.serves else self.gap
-            )
+            gap = jnp.where(cases.at_least[0], LOAD_GAP, self.gap) if self.serves else self.gap
+            prover = self.prover(cases, gap)
             root, seeds, trees = self.bound(cases, wanted, start, prover)
             searched = self.search(cases, wanted & ~cases.at_least, keys, root, seeds)
             return self.prove(cases, wanted & (self.proves | cases.at_least), searched, prover, trees)
@@ -88,14 +90,8 @@ class Pipeline(eqx.Module):
     def prover(self, cases: Case, gap: ArrayLike) -> Prover:
         branches = (self.proves or self.serves) and not self.proportional
         depth = depth_of(self.solver, len(cases.group)) if branches else 0
-        return Prover(
-            gap,
-            self.solver.max_nodes,
-            depth,
-            self.tiling.nodes,
-            self.ranks and self.proves,
-            self.proves and depth > 0,
-        )
+        ranks, rough_roots = self.ranks and self.proves, self.proves and depth > 0
+        return Prover(gap, self.solver.max_nodes, depth, self.tiling.nodes, ranks, rough_roots)
 
     def bound(
         self, cases: Case, wanted: Flags, start: Dispatch, prover: Prover
@@ -116,20 +112,18 @@ class Pipeline(eqx.Module):
 
     def search(self, cases: Case, wanted: Flags, keys: PRNGKeyArray, root: Proof, seeds: cno.Seed) -> Answer:
         """Algorithm 1, on every case that its first bound leaves open."""
-        best, zero = root.best, jnp.zeros_like(cases.min_on)
-        stats = Stats(rounds=zero, steps=zero, nodes=zero, mended=zero != 0)
+        best, zero, never = root.best, jnp.zeros_like(cases.min_on), jnp.zeros_like(cases.min_on, bool)
+        stats = Stats(rounds=zero, steps=zero, nodes=zero, mended=never)
         if isinstance(self.solver, CNO):
             wanted &= whole_region(cases).consistent() & is_open(best, root.bound, self.gap)
             engine = cno.collaboration_for(self.solver, self.tiling.networks)
-            found, outcome = cno.search(
-                engine, cases, seeds, keys, wanted, root.bound / (1 - MARGIN * self.gap)
-            )
-            best, stats = (
-                better(best, found),
-                dataclasses.replace(stats, rounds=outcome.rounds, steps=outcome.steps),
-            )
+            good_enough = root.bound / (1 - MARGIN * self.gap)
+            found, outcome = cno.search(engine, cases, seeds, keys, wanted, good_enough)
+            best = better(best, found)
             best = fusion_barrier(Dispatch(best.plr, best.to_beat))
-        return Answer(best, root.bound, stats, zero + Status.OPTIMAL, cases.demand, zero != 0)
+            stats = dataclasses.replace(stats, rounds=outcome.rounds, steps=outcome.steps)
+        served = jnp.full_like(zero, Status.OPTIMAL)
+        return Answer(best, root.bound, stats, served, load=cases.demand, needs_ranks=never)
 
     def prove(self, cases: Case, wanted: Flags, known: Answer, prover: Prover, trees: Trees) -> Answer:
         """The exact search goes on from the roots, closes the gap and mends what the networks missed."""
@@ -142,19 +136,16 @@ class Pipeline(eqx.Module):
             top = trees.top if self.proves else jnp.where(wanted.any(), trees.top, 0)
             trees = dataclasses.replace(trees, best=known.best, top=top)
             grown, needs_ranks = prover.prove(cases, wanted, trees)
-            # The first bound is part of the search, if there is one.
-            counted = wanted & (
-                isinstance(self.solver, BranchAndBound) | is_open(known.best, known.bound, prover.gap)
+            # After a search, a case that its first bound closes has cost the proof no node.
+            needed_proof = isinstance(self.solver, BranchAndBound) | is_open(
+                known.best, known.bound, prover.gap
             )
-            proof = Proof(
-                grown.best, jnp.where(wanted, grown.bound, known.bound), jnp.where(counted, grown.nodes, 0)
-            )
-        mended = (
-            (known.stats.rounds > 0)
-            & proof.best.found
-            & (proof.best.power < known.best.power * (1 - self.gap))
+            nodes = jnp.where(wanted & needed_proof, grown.nodes, 0)
+            proof = Proof(grown.best, jnp.where(wanted, grown.bound, known.bound), nodes)
+        is_better = proof.best.found & (proof.best.power < known.best.power * (1 - self.gap))
+        stats = dataclasses.replace(
+            known.stats, nodes=proof.nodes, mended=(known.stats.rounds > 0) & is_better
         )
-        stats = dataclasses.replace(known.stats, nodes=proof.nodes, mended=mended)
         return dataclasses.replace(
             known, best=proof.best, bound=proof.bound, stats=stats, needs_ranks=needs_ranks
         )
@@ -162,7 +153,7 @@ class Pipeline(eqx.Module):
     def finish(self, posed: Posed, answer: Answer) -> tuple[Solution, ActiveSet, Flags]:
         """For a tile: Newton's method to convergence, the order among identical chillers, and the units."""
         case = at_load(posed.case, answer.served, answer.load) if self.serves else posed.case
-        plr = polish(case, answer.best, 30 + 3 * len(case.group), exact=True)
+        plr = polish(case, answer.best, POLISH_STEPS + STEPS_FOR_A_CHILLER * len(case.group), exact=True)
         best = checked(case, in_falling_order(case.group, plr))
         active_set, price = active_set_of(case, best.plr, answer.served)
         best = Dispatch(best.plr, jnp.where(answer.best.found, best.power, jnp.inf))

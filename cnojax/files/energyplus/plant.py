@@ -82,16 +82,15 @@ def equipment_lists(model: Model, loop: Item | None, names: list[str], notes: li
         ranges = []
         for low, high, name in (scheme.fields[i : i + 3] for i in range(0, len(scheme.values) - 2, 3)):
             kw = scheme.number(low, 0) / 1000, scheme.number(high, math.inf) / 1000
-            ranges += [EquipmentList(*kw, lists.get(scheme.text(name).casefold(), ()))] * bool(
-                scheme.text(name)
-            )
+            if scheme.text(name):
+                ranges.append(EquipmentList(*kw, lists.get(scheme.text(name).casefold(), ())))
         return ranges, True
     if schemes or len(lists) > 1:
         found = listed([f"{item.kind} {item.name}" for item in schemes]) or "several equipment lists"
         notes.append(f"The operation by {found} is not modelled. Rules follow the longest equipment list.")
     order = dict.fromkeys(name for each in sorted(lists.values(), key=len, reverse=True) for name in each)
     by_rule = not any(item.kind.lower().endswith((":componentsetpoint", ":uncontrolled")) for item in schemes)
-    return [EquipmentList(0, math.inf, tuple(order))] * bool(order and by_rule), by_rule
+    return [EquipmentList(0, math.inf, tuple(order))] if order and by_rule else [], by_rule
 
 
 def is_library(model: Model) -> bool:

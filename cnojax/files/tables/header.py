@@ -154,7 +154,7 @@ def rows_to_skip(source: str, body: pd.DataFrame, header: pd.Series, notes: list
     if skipped:
         top, more = (
             min(skipped),
-            f", and {counted(len(skipped) - 1, 'more row')} like it" * (len(skipped) > 1),
+            f", and {counted(len(skipped) - 1, 'more row')} like it" if len(skipped) > 1 else "",
         )
         notes.append(f"{source}: skipped row {top}, {excerpt(skipped[top])}, as a summary or a remark{more}.")
     return [*copies, *skipped]

@@ -47,4 +47,4 @@ def split_heading(header: str) -> Heading:
     if len(inner) == 1 and "h" not in words and "per" not in words:
         return Heading("_".join(word for word in words if (word,) not in UNITS), inner[0])
     others = [aside.strip() for aside in asides if words_of(aside)] + [unit.symbol for unit in inner]
-    return Heading("_".join(words), None, others[0] if others else "%" * ("%" in words))
+    return Heading("_".join(words), None, others[0] if others else "%" if "%" in words else "")

@@ -37,7 +37,7 @@ def read_rate(table: Table, column: int, unit: Unit, timeline: RowTimes, is_cool
     if is_cooling and table.options.negate:
         values = np.maximum(-values, 0)  # the other sign is heating
     elif is_cooling and len(negative) > 1 and -negative.sum() > np.nansum(abs(values)) / 2:
-        unit_too = ", and its unit with --load-unit" * (table.headings[column].unit is None)
+        unit_too = ", and its unit with --load-unit" if table.headings[column].unit is None else ""
         raise table.error(column, f"is mostly negative. If that means cooling, give --negate{unit_too}.")
     way = -1 if timeline.clock is not None and np.nansum(np.sign(np.diff(timeline.clock))) < 0 else 1
     if is_running_total(table, column, unit, readings := pd.Series(values).dropna()[::way]):

@@ -36,17 +36,18 @@ def find_time_columns(table: Table) -> list[int]:
     top, names = table.rows(slice(24)), [heading.name for heading in table.headings]
     columns = enumerate(top.frame.to_numpy().T)
     worded = [i for i, cells in columns if pd.to_numeric(cells, errors="coerce").dtype.kind == "f"]
-    dated, timed, varied = [], [], []
+    dated, timed = [], []
     for i, text in ((i, top.text(i)) for i in worded[:50]):
         if text.str.contains(TIME_LIKE).any() and not text.str.fullmatch(NUMBER_LIKE).all():
             dates, clocks = split_timestamps(text)
             days = [days_of(date_words(dates[:3]), order) for order in ("dmy", "mdy")]
-            dated += [i] * bool(np.isfinite(days).any() or ((dates != "") & (clocks != "")).mean() > 0.5)
-            timed += [i] * bool((clocks != "").any())
-            varied += [i] * (text.nunique() > 1)
+            if np.isfinite(days).any() or ((dates != "") & (clocks != "")).mean() > 0.5:
+                dated.append(i)
+            if (clocks != "").any():
+                timed.append(i)
     named = [i for i, name in enumerate(names) if name in TIME_NAMES]
     dated, clocks = [i for i in dated if i in named] or dated, [i for i in timed if i not in dated]
-    if whole := [i for i in dated if i in timed and i in varied]:
+    if whole := [i for i in dated if i in timed and top.text(i).nunique() > 1]:
         return whole[:1]
     hours = [i for i, name in enumerate(names) if name.split("_")[0] in ("hour", "h", "hr", "he")]
     if dated and dated[0] not in timed:

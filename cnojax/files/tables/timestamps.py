@@ -119,7 +119,8 @@ def read_dates(
     # No country writes the month first with points.
     is_dotted = re.search(r"(?m)^\d\d?\.\d\d?\.(\d{4})?$", sample)
     orders = [order] if order else ["dmy"] if is_dotted else ["dmy", "mdy"]
-    orders += ["ymd"] * bool(not order and re.search(r"(?m)^\d\d-\d\d-\d\d$", sample))
+    if not order and re.search(r"(?m)^\d\d-\d\d-\d\d$", sample):
+        orders.append("ymd")
     days = {name: days_of(words + f" {LEAP_YEAR}" if lacks_year else words, name) for name in orders}
     readable = np.any([~np.isnan(values) for values in days.values()], axis=0)
     if not (fitting := [name for name in orders if not np.isnan(days[name][readable]).any()]):

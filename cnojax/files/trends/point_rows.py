@@ -80,7 +80,8 @@ def pivoted(table: Table, readings: pd.DataFrame) -> Table:
         # A point that is logged on a change keeps its value. One that is polled has gaps.
         is_polled = len(gaps) and np.isclose(gaps, usual, rtol=0.1).mean() >= 0.5
         lasts = (max(round(usual / step), 1) - 0.5) * step if is_polled else None
-        held += [header] * (not is_polled)
+        if not is_polled:
+            held.append(header)
         latest = own.drop_duplicates("slot", keep="last").set_index("slot")["value"].astype(object)
         columns[header] = latest.reindex(slots, method="ffill", tolerance=lasts, fill_value="").to_numpy()
     table.note(

@@ -90,7 +90,7 @@ def solve(
     engine = collaboration_for(solver, tiling.networks, counted)
     # A case that is far above its target persists, and one with a NaN for a target does not.
     outcome = engine.minimise_batch(systems, keys, wanted, jnp.where(discrete, -jnp.inf, jnp.nan))
-    levels, y, luck = outcome.x
+    levels, y, draw = outcome.x
     if known is not None:
         levels, y = select(outcome.value < BROKEN, (levels, y), levels_of(systems, known.plr, levels))
 
@@ -98,7 +98,7 @@ def solve(
         return polish(*tile, engine.patience, counted)
 
     blank = Polished(first_guess(systems, levels), y, levels < 0)
-    tiles = systems, Neurons(levels, y, luck)
+    tiles = systems, Neurons(levels, y, draw)
     local, y, free = map_tiles(polish_tile, wanted, tiles, blank, tiling.nodes)
     ok = wanted & (local.merit < BROKEN)
     status = jnp.where(ok, Status.FEASIBLE, jnp.where(valid & sound, Status.NOT_FOUND, Status.INVALID))

@@ -1,4 +1,4 @@
-"""After the search: fine deals and long descents from each case's best point, and its active set."""
+"""After the search: fine re-commitments and long descents from each case's best point, and its active set."""
 
 import functools
 from typing import NamedTuple
@@ -24,13 +24,13 @@ from cnojax.solvers.system.descent import (
     linearise,
 )
 from cnojax.solvers.system.problem import Levels, Neurons, System
-from cnojax.solvers.system.recommitment import FINE, redeal
+from cnojax.solvers.system.recommitment import FINE, recommit
 
 POLISH_STEPS = 40
-LOAD_STRIDE = 0.03  # a longer one would leap the knots of a table, and lose what a fine deal found
+LOAD_STRIDE = 0.03  # a longer one would leap the knots of a table, and lose what a fine re-commitment found
 STATIONARY = 1e-4  # a level inside its range with a greater pull than this sits on a kink
 KINKED = 100  # a curvature that a descent reaches only on a kink
-DEALS = 4  # at most, for each round of patience
+RECOMMITMENTS = 4  # at most, for each round of patience
 GAIN = 1e-6  # of a chiller's power
 
 
@@ -43,7 +43,7 @@ class Polished(NamedTuple):
 
 
 def polish(systems: System, found: Neurons, patience: int, counted: bool) -> Polished:
-    """A case ends with the first deal that gains nothing. One with kinks has `patience` more.
+    """A case ends with the first re-commitment that gains nothing. One with kinks has `patience` more.
 
     With no patience, it only descends.
     """
@@ -54,23 +54,23 @@ def polish(systems: System, found: Neurons, patience: int, counted: bool) -> Pol
 
     def is_open(turn: Array, best: Local, idle: Array) -> Flags:
         kinked = (best.curvature[: systems.load_levels] > KINKED).any(0)
-        return (idle <= patience * kinked) & (turn < DEALS * patience + 1)
+        return (idle <= patience * kinked) & (turn < RECOMMITMENTS * patience + 1)
 
     def one_turn(carry: tuple) -> tuple:
         turn, best, y, idle = carry
-        luck = (found.luck + GOLDEN_SHARE * turn) % 1
-        start, dealt = best, y
+        draw = (found.draw + GOLDEN_SHARE * turn) % 1
+        start, new_y = best, y
         if patience:
-            deal = functools.partial(redeal, systems, y, best, luck, FINE, counted)
-            start, dealt = jax.lax.cond(turn == 0, lambda: (best, y), deal)
-        levels, dealt = in_order(systems, start.levels, dealt)
-        local = descend(systems, dealt, start._replace(levels=levels), POLISH_STEPS, longest)
+            again = functools.partial(recommit, systems, y, best, draw, FINE, counted)
+            start, new_y = jax.lax.cond(turn == 0, lambda: (best, y), again)
+        levels, new_y = in_order(systems, start.levels, new_y)
+        local = descend(systems, new_y, start._replace(levels=levels), POLISH_STEPS, longest)
         going = is_open(turn, best, idle)
         idle = jnp.where(going & (local.merit < best.merit - GAIN), 0, idle + 1)
         better = (turn == 0) | (going & (local.merit < best.merit - 1e-9))
-        return turn + 1, *select(better, (local, dealt), (best, y)), jnp.where(going, idle, patience + 1)
+        return turn + 1, *select(better, (local, new_y), (best, y)), jnp.where(going, idle, patience + 1)
 
-    start = jnp.int32(0), first_guess(systems, found.levels), found.y, jnp.zeros(len(found.luck), jnp.int32)
+    start = jnp.int32(0), first_guess(systems, found.levels), found.y, jnp.zeros(len(found.draw), jnp.int32)
     _, local, y, _ = jax.lax.while_loop(lambda c: is_open(c[0], c[1], c[3]).any(), one_turn, start)
     free, multipliers = free_levels(
         systems, over_lanes(linearise)(systems, local.levels, y), local.multipliers

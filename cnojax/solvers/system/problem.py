@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PyTree
 from cnojax.neurodynamics import Problem
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.neurodynamics.newton import finite
-from cnojax.neurodynamics.noise import draw, scramble
+from cnojax.neurodynamics.noise import scramble
 from cnojax.plant import Plant, faults
 from cnojax.problem import BINARY_WEIGHT, REACH, Counts, Mask, PerCase, PerChiller
 from cnojax.solvers.feasibility import BALANCE
@@ -38,11 +38,11 @@ class Model(NamedTuple):
 
 
 class Neurons(NamedTuple):
-    """The x of (4). Nothing depends on `luck`, which carries a round's random number to its finish."""
+    """The x of (4). Nothing depends on `draw`, which carries a round's random number to its finish."""
 
     levels: Levels
     y: PerChiller
-    luck: PerCase
+    draw: PerCase
 
 
 class Scales(NamedTuple):
@@ -163,7 +163,7 @@ class System(Problem):
         # Without 1/y, a chiller that is nearly off never finds its best load, and so never comes on.
         share = jnp.ones(1) if self.proportional else jnp.maximum(x.y, 0.05)
         share = jnp.concatenate([share, jnp.ones_like(self.lower)])
-        return Neurons(1 / ((1 + self.scales.curvature) * share), jnp.full_like(x.y, 0.5), x.luck)
+        return Neurons(1 / ((1 + self.scales.curvature) * share), jnp.full_like(x.y, 0.5), x.draw)
 
     def finite_values(self, x: Neurons) -> tuple[PerCase, PerCase, PerConstraint]:
         """A network crosses places where the caller's functions are not defined, and must come out again."""
@@ -179,9 +179,9 @@ def between(low: Array, high: Array, level: Array) -> Array:
     return jnp.where(level < 0.5, low + level * (high - low), high - (1 - level) * (high - low))
 
 
-def uniform_from(luck: PerCase, count: int) -> Float[Array, "count lanes"]:
+def uniform_from(draw: PerCase, count: int) -> Float[Array, "count lanes"]:
     """More random numbers from one."""
-    stream, like = scramble((luck * 2**24).astype(jnp.uint32)), jnp.zeros(count, luck.dtype)
+    stream, like = scramble((draw * 2**24).astype(jnp.uint32)), jnp.zeros(count, draw.dtype)
     return jax.vmap(lambda stream: draw(stream, jnp.int32(0), like).start, 0, -1)(stream)
 
 

@@ -1,4 +1,4 @@
-"""Dealing the demand out again, which leaps the switches and the concave stretches that stop a descent.
+"""Re-commitment by a knapsack, which leaps the switches and the concave stretches that stop a descent.
 
 Each chiller is tried alone at a few other loads, and off, in the whole Lagrangian. A dynamic programme
 over the change in supply then combines the cheapest of those moves. It is exact only for a sum over
@@ -26,14 +26,24 @@ from cnojax.solvers.system.problem import Operation, System, between, uniform_fr
 REACH, COUNTS = 1.6, 5
 BARRED = 1e9
 STAY, OFF, RUN = 0, 1, 2
-FORCED, NOISE = 0.6, 0.03  # the share of coarse deals that force a switch; the most noise, of a power
+# These vary one coarse re-commitment from the next. Costs are in typical powers.
+FORCED = 0.6  # the share that start by forcing one switch
+NOISE, NOISE_WAVES, NOISE_PHASES = (
+    0.03,
+    40,
+    1e3,
+)  # the most on a switch's cost; radians for a capacity; in all
+UNPENALISED, MOST_PENALTY = 0.3, 3  # the share that ignore a broken constraint; the others' greatest weight
+REPAIR_PENALTY = 10  # on a broken constraint, where the start itself breaks one
+LEAST_CURVATURE, SHARED_SLACK = 0.1, 100  # of a chiller; how much more a set gives if all share one ratio
+MISCOUNT = 1e6  # for each chiller too many or too few
 
 
 PerOption = Float[Array, "options n lanes"]
 
 
 class Grain(NamedTuple):
-    """How finely a deal is made.
+    """How finely a re-commitment is made.
 
     Attributes:
         loads: Tried between the two ends of each chiller's range.
@@ -56,8 +66,8 @@ class Options(NamedTuple):
     y: PerOption
 
 
-class Offers(NamedTuple):
-    """Options with their scaled loads, and what each would add to the Lagrangian."""
+class PricedOptions(NamedTuple):
+    """With their scaled loads, and what each would add to the Lagrangian."""
 
     level: PerOption
     y: PerOption
@@ -65,60 +75,74 @@ class Offers(NamedTuple):
     cost: PerOption
 
 
-def redeal(
-    system: System, y: PerChiller, local: Local, luck: PerCase, grain: Grain, counted: bool
+def recommit(
+    system: System, y: PerChiller, local: Local, draw: PerCase, grain: Grain, counted: bool
 ) -> tuple[Local, PerChiller]:
     """A new start for a descent. With `counted`, it keeps the limits on the number running."""
-    dice, size = uniform_from(luck, 2 * len(y) + 4), system.load_levels
-    dither, doubt, (strictness, suppleness, daring, whim) = dice[: len(y)], dice[len(y) : -4], dice[-4:]
+    draws, size = uniform_from(draw, 2 * len(y) + 4), system.load_levels
+    dither, switch_priority = draws[: len(y)], draws[len(y) : -4]
+    penalty_weight, slack_weight, force_switch, cost_noise = draws[-4:]
     feasible, fresh = local.merit < BROKEN, first_guess(system, local.levels)
     local = local._replace(multipliers=jnp.where(feasible, local.multipliers, fresh.multipliers))
-    # A trade of two chillers can pay where neither switch does alone, so some deals start from one switch.
-    doubt = jnp.where(system.available & ~system.must_run, doubt + 1, 0)
-    forced = feasible & (daring < FORCED * grain.explores) & (doubt > 0) & (doubt == doubt.max(0))
+
+    # A trade of two chillers can pay where neither switch does alone, so some start from one switch.
+    forced = (
+        feasible & (force_switch < (FORCED if grain.explores else 0)) & first_free(system, switch_priority)
+    )
     y = jnp.where(forced, 1 - y, y)
     operation = over_lanes(System.operation)(system, local.levels, y)
-    # Other chillers may make good what one alone breaks, so some deals ignore it.
-    penalty = jnp.where(feasible, jnp.where(strictness > 0.3, 3 * strictness**2, 0), 10)
 
-    def offers_of(options: Options) -> Offers:
-        return survey(system, operation, y, options, local.multipliers, penalty)
-
+    # Other chillers may make good what one alone breaks, so some ignore it.
+    penalty = jnp.where(penalty_weight > UNPENALISED, MOST_PENALTY * penalty_weight**2, 0)
+    penalty = jnp.where(feasible, penalty, REPAIR_PENALTY)
+    price = functools.partial(priced, system, operation, y, local.multipliers, penalty)
     level = jnp.broadcast_to(local.levels[:size], y.shape)
-    offers = offers_of(options_of(level, y, dither, 0 if system.proportional else grain.loads))
+    options = price(options_of(level, y, dither, 0 if system.proportional else grain.loads))
     if grain.explores and not system.proportional:
-        favourite = Options(lowest_between(offers.level[RUN:], offers.cost[RUN:])[None], offers.y[-1:])
-        offers = jax.tree.map(lambda *both: jnp.concatenate(both), offers, offers_of(favourite))
-    allowed = jnp.where(offers.y > 0, system.available, ~system.must_run) & (abs(offers.cost) < BARRED)
-    switch, capacity = offers.y - y, operation.plant.capacity / system.scales.load
+        favourite = Options(lowest_between(options.level[RUN:], options.cost[RUN:])[None], options.y[-1:])
+        options = jax.tree.map(lambda *both: jnp.concatenate(both), options, price(favourite))
+
+    switch, capacity = options.y - y, operation.plant.capacity / system.scales.load
+    allowed = jnp.where(options.y > 0, system.available, ~system.must_run) & (abs(options.cost) < BARRED)
     allowed &= ~forced | (switch == 0)
-    cost = jnp.where(allowed, offers.cost - jnp.where(allowed[STAY], offers.cost[STAY], 0), BARRED)
+    cost = jnp.where(allowed, options.cost - jnp.where(allowed[STAY], options.cost[STAY], 0), BARRED)
     if grain.explores:
-        # The noise goes by capacity, or it would only trade a chiller for its twin.
-        cost += NOISE * whim**2 * jnp.cos(40 * dither[-1] * capacity + 1e3 * dither[0]) * switch
+        # The noise is a random wave along the capacities, or it would only trade a chiller for its twin.
+        wave = jnp.cos(NOISE_WAVES * dither[-1] * capacity + NOISE_PHASES * dither[0])
+        cost += NOISE * cost_noise**2 * wave * switch
 
     # Chillers inside their range make up a small lack between them, at a cost of lack² / (2 give).
     span = capacity * (operation.plant.plr_max - operation.plant.plr_min)
     inside = (y > 0) & (system.proportional | ((level > 0) & (level < 1)))
-    give = jnp.sum(span**2 / jnp.maximum(local.curvature[:size], 0.1), axis=0, where=inside)
-    give *= 100 * suppleness**4 if system.proportional else grain.explores * suppleness**2
-    chosen = dealt(system, offers._replace(cost=cost), allowed, give, grain.bins, COUNTS if counted else 1)
-    level, y = (jnp.where(row_index(v) == chosen, v, 0).sum(0) for v in (offers.level, offers.y))
+    give = jnp.sum(span**2 / jnp.maximum(local.curvature[:size], LEAST_CURVATURE), axis=0, where=inside)
+    give *= SHARED_SLACK * slack_weight**4 if system.proportional else grain.explores * slack_weight**2
+    chosen = knapsack(
+        system, options._replace(cost=cost), allowed, give, grain.bins, COUNTS if counted else 1
+    )
+    level, y = (jnp.where(row_index(v) == chosen, v, 0).sum(0) for v in (options.level, options.y))
     levels = jnp.concatenate([level[:size], local.levels[size:]])
     return local._replace(levels=levels, curvature=fresh.curvature), y
 
 
-def dealt(system: System, offers: Offers, allowed: Array, give: PerCase, bins: int, counts: int) -> Places:
-    """Each chiller's option in the cheapest deal that comes near the demand."""
-    width = jnp.max(offers.load, (0, 1), where=allowed, initial=1e-9) / bins
-    supply = offers.load[STAY].sum(0) + centred(2 * round(REACH * bins) + 1)[:, None] * width
-    running = offers.y[STAY].sum(0) + centred(counts)[:, None]
+def first_free(system: System, priority: PerChiller) -> Array:
+    """The chiller of the highest priority among those that may switch."""
+    priority = jnp.where(system.available & ~system.must_run, priority + 1, 0)
+    return (priority > 0) & (priority == priority.max(0))
+
+
+def knapsack(
+    system: System, options: PricedOptions, allowed: Array, give: PerCase, bins: int, counts: int
+) -> Places:
+    """Each chiller's option in the cheapest combination that comes near the demand."""
+    width = jnp.max(options.load, (0, 1), where=allowed, initial=1e-9) / bins
+    supply = options.load[STAY].sum(0) + centred(2 * round(REACH * bins) + 1)[:, None] * width
+    running = options.y[STAY].sum(0) + centred(counts)[:, None]
     miscount = jnp.maximum(jnp.maximum(running - system.max_on, system.min_on - running), 0)
     ending = (system.demand / system.scales.load - supply) ** 2 / (2 * (give + width**2))
-    shift = jnp.round((offers.load - offers.load[STAY]) / width).astype(jnp.int32)
-    switch = (offers.y - offers.y[STAY]).astype(jnp.int32) * (counts > 1)
+    shift = jnp.round((options.load - options.load[STAY]) / width).astype(jnp.int32)
+    switch = (options.y - options.y[STAY]).astype(jnp.int32) * (counts > 1)
     programme = jax.vmap(functools.partial(cheapest_moves, longest=bins + 1), -1, -1)
-    return programme(*fusion_barrier((offers.cost, switch, shift, ending + 1e6 * miscount[:, None])))
+    return programme(*fusion_barrier((options.cost, switch, shift, ending + MISCOUNT * miscount[:, None])))
 
 
 def options_of(level: PerChiller, y: PerChiller, dither: PerChiller, loads: int) -> Options:
@@ -135,9 +159,9 @@ def lowest_between(level: PerOption, cost: PerOption) -> PerChiller:
     return jnp.where(cost[1:-1] == cost[1:-1].min(0), vertex, 0).max(0)
 
 
-def survey(
-    system: System, now: Operation, y: PerChiller, options: Options, multipliers: Rows, penalty: PerCase
-) -> Offers:
+def priced(
+    system: System, now: Operation, y: PerChiller, multipliers: Rows, penalty: PerCase, options: Options
+) -> PricedOptions:
     """The Lagrangian, with a penalty on G, as one chiller at a time takes each option and the rest stay."""
     plr = fusion_barrier(between(*system.limits(now.plant, y), options.level))
 
@@ -157,7 +181,7 @@ def survey(
         jnp.where(options.y > 0, v, 0) for v in (now.plant.capacity * plr, now.plant.power_at(plr))
     )
     load /= system.scales.load
-    return Offers(*options, load, shared + drawn / system.scales.power + multipliers[0] * load)
+    return PricedOptions(*options, load, shared + drawn / system.scales.power + multipliers[0] * load)
 
 
 def centred(size: int) -> Int[Array, " size"]:

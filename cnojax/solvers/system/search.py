@@ -11,12 +11,12 @@ from cnojax.backends.aggregates import Sum, order_keys
 from cnojax.backends.lanes import over_lanes, select
 from cnojax.neurodynamics import Collaboration, Guide, NetworkState
 from cnojax.neurodynamics.newton import finite
-from cnojax.problem import BINARY_WEIGHT, Counts, Flags, PerCase, PerChiller
+from cnojax.problem import Counts, Flags, PerCase, PerChiller
 from cnojax.solvers import cno
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import descend, first_guess
 from cnojax.solvers.system.problem import Levels, Neurons, Scales, System, is_unsound, uniform_from
-from cnojax.solvers.system.recommitment import COARSE, redeal
+from cnojax.solvers.system.recommitment import COARSE, recommit
 
 PROBES = 8
 NETWORKS, PATIENCE, EULER_STEPS, MAX_ROUNDS = 4, 3, 8, 60
@@ -51,12 +51,12 @@ def measured(system: System) -> tuple[System, Flags, Flags]:
     """
     size, chillers = len(system.scales.curvature), len(system.available)
 
-    def probe(luck: Array) -> tuple:
-        dice = jnp.broadcast_to(
-            uniform_from(luck[None], size + chillers), (size + chillers, len(system.demand))
+    def probe(draw: Array) -> tuple:
+        draws = jnp.broadcast_to(
+            uniform_from(draw[None], size + chillers), (size + chillers, len(system.demand))
         )
-        levels = dice[:size]
-        y = committed(system, levels, dice[size:])
+        levels = draws[:size]
+        y = committed(system, levels, draws[size:])
         return over_lanes(slopes_at)(system, levels, y)
 
     probes = jax.lax.map(probe, (jnp.arange(PROBES) + 0.5) / PROBES)
@@ -109,27 +109,26 @@ class SystemGuide(Guide):
         leaps = is_control & (noise.levels < CONTROL_LEAPS * (self.flips > 0))
         y = jnp.where(~first & (noise.y < min(self.flips / len(y), 0.5)), 1 - y, y)
         y = jnp.clip(y, problems.must_run, problems.available)
-        x = Neurons(jnp.where(leaps, noise.levels / CONTROL_LEAPS, levels), y, noise.luck)
-        # The middle digits of a draw are as good as another draw.
-        firmness = cno.LOOSE * (cno.FIRM / cno.LOOSE) ** (256 * noise.luck % 1)
-        nu = -problems.scales.price / problems.weight, firmness / BINARY_WEIGHT * (0.5 + 256 * noise.y % 1)
+        x = Neurons(jnp.where(leaps, noise.levels / CONTROL_LEAPS, levels), y, noise.draw)
+        firmness = cno.binary_multipliers(cno.second_draw(noise.draw), cno.second_draw(noise.y))
+        nu = -problems.scales.price / problems.weight, firmness
         return NetworkState(x, states.lam, nu)
 
     def finish(self, problems: System, x: Neurons) -> tuple[Neurons, PerCase]:
-        """Round y and descend; deal the demand out again and descend; keep the better."""
+        """Round y and descend; commit the chillers again and descend; keep the better."""
 
         def turn(number: Array, carry: tuple) -> tuple:
             local, y, best = carry
             local = descend(problems, y, local, DESCENT_STEPS)
             best = select(
-                (number == 0) | (local.merit < best[1]), (Neurons(local.levels, y, x.luck), local.merit), best
+                (number == 0) | (local.merit < best[1]), (Neurons(local.levels, y, x.draw), local.merit), best
             )
-            deal = jax.lax.cond(
+            start = jax.lax.cond(
                 number == 0,
-                lambda: redeal(problems, y, local, x.luck, COARSE, self.counted),
+                lambda: recommit(problems, y, local, x.draw, COARSE, self.counted),
                 lambda: (local, y),
             )
-            return *deal, best
+            return *start, best
 
         local = first_guess(problems, x.levels)
         return jax.lax.fori_loop(0, 2, turn, (local, committed(problems, x.levels, x.y), (x, local.merit)))[
