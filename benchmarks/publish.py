@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 from benchmarks.harness import ROOT
-from benchmarks.tables import TABLES
+from benchmarks.tables import TABLES, machines
 
-PAGES = "benchmarks.md", "paper.md", "systems.md"
-WITH_OWN_TABLES = "systems", "engine", "towers", "storage"
+PAGES = "benchmarks.md", "paper.md", "systems.md", "staging.md", "ratings.md"
+WITH_OWN_TABLES = "systems", "engine", "towers", "storage", "charts", "ratings"
 PRINTED = {"gpu", "release"}
 SLOT = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
 
@@ -22,6 +22,8 @@ def publish(results: Path, pages: Path, fresh: list[str]) -> None:
     for name in () if "gpu" in fresh else WITH_OWN_TABLES:
         module = importlib.import_module(f"benchmarks.experiments.{name}")
         tables |= {make.__name__: (name, make) for make in module.TABLES}
+
+    tables["machine"] = "race", lambda _: machines(data)
 
     def fill(slot: re.Match) -> str:
         if slot[1] not in tables:

@@ -34,11 +34,17 @@ def scip_seconds(rows: Result, kind: str = "seconds") -> float:
     return min(row[kind] for name, row in rows.items() if name.startswith("SCIP"))
 
 
-def machine(result: Result) -> str:
-    return (
+def machines(results: dict[str, Result]) -> str:
+    """The race's machine, and the experiments that ran on another."""
+    own = results["race"]["machine"]
+    text = (
         "Measured on a virtual machine with {cores} cores of an {processor}, with Python {python}, JAX {jax} "
         "and PySCIPOpt {pyscipopt}, on the {loads} loads."
-    ).format(**result["machine"], loads=result["loads"])
+    ).format(**own, loads=results["race"]["loads"])
+    for processor in sorted({each["machine"]["processor"] for each in results.values()} - {own["processor"]}):
+        names = sorted(name for name, each in results.items() if each["machine"]["processor"] == processor)
+        text += f" These experiments ran on an {processor}: {', '.join(f'`{name}`' for name in names)}."
+    return text
 
 
 def race(result: Result) -> str:
@@ -364,7 +370,7 @@ def plans(result: Result) -> str:
 TABLES: dict[str, tuple[str, Callable[[Result], str]]] = {
     make.__name__: (experiment, make)
     for experiment, makers in {
-        "race": (machine, race, workloads),
+        "race": (race, workloads),
         "scaling": (cases, chillers),
         "paper": (paper, loadings),
         "parts": (parts, swarm),

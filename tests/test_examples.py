@@ -1,5 +1,6 @@
 """The examples in docs, run small."""
 
+import re
 import runpy
 from types import SimpleNamespace
 
@@ -46,3 +47,12 @@ def test_a_forecast_trained_on_its_decisions_costs_less_than_least_squares(tmp_p
     assert decisions.cost(lines[-1], *unseen) < 0.97 * decisions.cost(lines[0], *unseen)
     assert not jax.grad(decisions.cost)(lines[0], *unseen).any()
     decisions.draw(lines[[0, -1]], unseen, tmp_path / "decisions.png")
+
+
+def test_the_page_on_the_whole_plant_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "plant-model.md").read_text(), re.S):
+        exec(block, names)
+    # A larger tower and a larger tank both lower the bill.
+    assert max(names["slopes"]) < 0 and names["by_model"].chillers[0].terms[2] == pytest.approx(0.64)

@@ -1,10 +1,8 @@
 """The chillers of EnergyPlus's library, rebuilt from their own ratings: the error in a year's energy.
 
-It times nothing: `python -m benchmarks.experiments.ratings FOLDER`, for a folder that holds
-energyplus/Chillers.idf, energyplus/AirCooledChiller.idf and trends/simulated_year.csv.
+It times nothing, and needs the library and a simulated year from the field data.
 """
 
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.experiments.towers import FIELD
 from benchmarks.tables import Result, table
 from cnojax.equipment.chiller import RATINGS, Ratings
 from cnojax.equipment.eir import EIRChiller
@@ -32,21 +31,18 @@ def library(path: Path, left_out: Counter) -> Iterator[EIRChiller]:
             left_out["unsound curves"] += 1
 
 
-def own_ratings(chiller: EIRChiller) -> tuple[float, np.ndarray, bool]:
-    """Its capacity and four kW/ton at AHRI's conditions, and whether its curves cover the first three."""
+def own_ratings(chiller: EIRChiller) -> tuple[float, np.ndarray]:
+    """Its capacity and four kW/ton at AHRI's conditions."""
     water, design = RATINGS[chiller.cooled_by]
     seen = np.full(4, water), rated_condenser(SHARES, design, chiller.cooled_by)
     capacity = float(np.prod(chiller.span(water, design)[::2]))
     load = np.minimum(SHARES * capacity, chiller.most(*seen))
-    # Limits are rounded to a degree or so, and one that nearly reaches a point has covered it.
-    inside = seen[1] + (-1, 0, 1, 1)
-    covered = not chiller.clamped(load, seen[0], inside)[:3].any()
-    return capacity, chiller.draw(load, *seen).compressor / load * KW_PER_RT, covered
+    return capacity, chiller.draw(load, *seen).compressor / load * KW_PER_RT
 
 
 def errors_of(chiller: EIRChiller, year: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
     """For each kind of rating: the error in energy, and the worst miss of a stated rating."""
-    capacity, points, _ = own_ratings(chiller)
+    capacity, points = own_ratings(chiller)
     seen = year["chw_leaving_c"].to_numpy(), year["cond_entering_c"].to_numpy()
     load = np.minimum(capacity * (year["load_kw"] / year["load_kw"].max()).to_numpy(), chiller.most(*seen))
     true = chiller.draw(load, *seen).compressor.sum()
@@ -70,23 +66,20 @@ def errors_of(chiller: EIRChiller, year: pd.DataFrame) -> Iterator[tuple[str, fl
         yield name, abs(rebuilt.draw(load, *seen).compressor.sum() / true - 1), miss
 
 
-def run(folder: str) -> dict[str, Any]:
-    year, left_out, found = (
-        pd.read_csv(Path(folder, "trends", "simulated_year.csv")),
-        Counter(),
-        defaultdict(list),
-    )
+def run() -> dict[str, Any]:
+    if not FIELD.exists():
+        return {"rows": []}
+    year, left_out, found = pd.read_csv(FIELD / "trends" / "simulated_year.csv"), Counter(), defaultdict(list)
     for file in ("Chillers.idf", "AirCooledChiller.idf"):
-        for chiller in library(Path(folder, "energyplus", file), left_out):
-            _, points, covered = own_ratings(chiller)
+        for chiller in library(FIELD / "energyplus" / file, left_out):
+            _, points = own_ratings(chiller)
             if points.min() <= 0:
                 left_out["no power at a rating point"] += 1
                 continue
             for name, *errors in errors_of(chiller, year):
-                for group in (file, f"{file}, curves cover the ratings")[: 1 + covered]:
-                    found[group, name].append(errors)
+                found[file, name].append(errors)
     rows = []
-    for (group, name), errors in sorted(found.items(), key=lambda item: item[0][0].swapcase()):
+    for (group, name), errors in sorted(found.items(), key=lambda item: item[0][0], reverse=True):
         energy, miss = np.array(errors).T
         counts = {
             "chillers": len(energy),
@@ -105,10 +98,10 @@ def energy_errors(result: Result) -> str:
         + [f"{100 * error:.1f} %" for error in row["errors"]]
         for row in result["rows"]
     )
-    return table("Library|Given|Chillers|Refused|Miss a rating by 1 %|Median|90th centile|Worst", lines)
+    return table(
+        "Library|Given|Chillers|Refused|Miss a rating by 1 %|Median error in energy|90th centile|Worst",
+        lines,
+    )
 
 
 TABLES = (energy_errors,)
-
-if __name__ == "__main__":
-    print(energy_errors(measured := run(sys.argv[1])), measured["left_out"], sep="\n")

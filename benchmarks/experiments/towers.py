@@ -4,12 +4,13 @@ import functools
 import warnings
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 import cnojax
 from benchmarks import tables, workloads
-from benchmarks.harness import ROOT, in_fresh_process, share_all_programs, side_by_side
+from benchmarks.harness import ROOT, in_fresh_process, once, share_all_programs, side_by_side
 from cnojax.equipment.model import adjusted, nameplate
 
 FIELD = ROOT.parent / "shared" / "data" / "field"
@@ -56,6 +57,16 @@ def loads_of(model: cnojax.PlantModel, year: pd.DataFrame, weather: Any, every: 
     return cnojax.read_loads(year[::every], model, weather=weather, step="1h")
 
 
+def seconds_to_compile(model: cnojax.PlantModel, loads: cnojax.Loads) -> float:
+    def energy(wet_bulbs: Any) -> Any:
+        def hour(case: tuple) -> Any:
+            return cnojax.solve_plant(model, case[0], wet_bulb=case[1]).power
+
+        return jax.lax.map(hour, (loads.demand[:24], wet_bulbs)).sum()
+
+    return once(lambda: jax.jit(jax.grad(energy)).lower(np.asarray(loads.wet_bulb)[:24]).compile())[0]
+
+
 def timed(size: str, every: int, repeats: int) -> dict[str, Any]:
     share_all_programs()
     model, year = small_plant() if size == "small" else twenty_chillers()
@@ -65,10 +76,10 @@ def timed(size: str, every: int, repeats: int) -> dict[str, Any]:
     solve = functools.partial(cnojax.solve_loads, model, loads, infeasible="serve")
     works = {
         "default": solve,
-        "exact": lambda: solve(solver=cnojax.BranchAndBound()),
+        "traced": lambda: cnojax.solve_plant(model, loads.demand, *loads.temperatures, infeasible="serve"),
         "batch": lambda: cnojax.solve_batch(plants, loads.demand, infeasible="serve"),
     }
-    found = side_by_side(works, repeats)
+    found = side_by_side(works, repeats) | {"compiling": {"seconds": seconds_to_compile(model, loads)}}
     return {"chillers": len(model.names), "hours": len(loads.demand)} | {
         f"{name}_seconds": row["seconds"] for name, row in found.items()
     }
@@ -100,15 +111,14 @@ def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
 def towers(data: dict[str, Any]) -> str:
     times = (
         [row["chillers"]]
-        + [tables.duration(row[f"{name}_seconds"]) for name in ("default", "exact", "batch")]
-        + [tables.rounded(row["default_seconds"] / row["batch_seconds"])]
+        + [tables.duration(row[f"{name}_seconds"]) for name in ("default", "traced", "batch", "compiling")]
         for row in data["times"]
     )
     saved = (
         [name, tables.percent(row["saving"]), f"`{row['reset']}`", tables.percent(row["kept"])]
         for name, row in data["climates"].items()
     )
-    first = "Chillers|Best set point|With `BranchAndBound()`|`solve_batch`, no tower|Ratio"
+    first = "Chillers|`solve_loads`|`solve_plant`|`solve_batch`, no tower|Compiling `grad` of a `scan`"
     second = f"Weather|Saving over {TODAY} °C|Reset|Share kept"
     return f"{tables.table(first, times)}\n\n{tables.table(second, saved)}"
 

@@ -67,7 +67,7 @@ class DemandCharges(NamedTuple):
     window: Int[np.ndarray, " pairs"]
 
     def peaks(self, means: Values, floors: Values, smoothing: Values = 0) -> Values:
-        """With `smoothing` s, the maximum of each charge's windows and floor becomes s · log Σ exp(kW / s)."""
+        """With `smoothing` s, the greatest of a charge's windows and floor is s · log Σ exp(kW / s)."""
         means = library_of(means, self.window).take(means, self.window, axis=-1)
         peaks = reduced_by("maximum", floors, self.charge, means)
         if is_at_hand(smoothing) and not smoothing:

@@ -37,7 +37,7 @@ class ChillerCheck:
 
 @dataclass(frozen=True)
 class Reach:
-    """The demands that can be met: up to `greatest`, but for the `gaps`, of which the first starts at 0."""
+    """The demands that a plant can meet steadily: all up to `greatest`, except the ranges in `gaps`."""
 
     greatest: float
     gaps: tuple[Span, ...]
@@ -48,7 +48,7 @@ class Check:
     """What `check` finds, with loads in `unit`.
 
     Attributes:
-        reach, reach_without_largest: The demands that the plant can meet, with and without its `largest` chiller.
+        reach, reach_without_largest: The demands that can be met, with and without the `largest` chiller.
         notes: What was assumed.
     """
 

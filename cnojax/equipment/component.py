@@ -22,7 +22,7 @@ class Follows(enum.IntEnum):
 
 
 class Work(NamedTuple):
-    """Each chiller's mean cooling and compressor power, and the share of the time that it runs: `[..., n]`."""
+    """Each chiller's mean cooling and compressor power, and its share of time running: `[..., n]`."""
 
     load: Values
     compressor: Values
@@ -48,7 +48,7 @@ class Response(NamedTuple):
 
 
 class Burden(NamedTuple):
-    """What each chiller asks of a component: for running, for a unit of load and for a kW. It guides a search."""
+    """To guide a search: what each chiller asks of a component by running, for its load and for a kW."""
 
     running: Values = 1.0
     load: Values = 0.0

@@ -107,10 +107,12 @@ class PlantModel:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The chillers', in order."""
         return tuple(chiller.name for chiller in self._chillers)
 
     @property
     def temperature_dependent(self) -> bool:
+        """Whether any chiller's curve changes with the temperatures."""
         return any(chiller.reference is not None for chiller in self._chillers)
 
     feels_weather = temperature_dependent
@@ -207,7 +209,7 @@ class PlantModel:
 def checked_load(model: PlantModel, load: Any) -> Values:
     if (load := as_floats("load", load)).shape[-1:] != (len(model.chillers),):
         raise ValueError(
-            f"load has the shape {list(load.shape)}, but its last axis must be the {len(model.chillers)} chillers."
+            f"load has the shape {list(load.shape)}, but there are {len(model.chillers)} chillers."
         )
     return load
 

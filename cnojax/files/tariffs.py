@@ -101,7 +101,9 @@ class Reader:
                 return number
         except (TypeError, ValueError, OverflowError):
             pass
-        raise self.error(key, f"has {excerpt(value)}, which is not a number{' of at least 0' if least == 0 else ''}")
+        raise self.error(
+            key, f"has {excerpt(value)}, which is not a number{' of at least 0' if least == 0 else ''}"
+        )
 
     def array(self, key: str, *shape: int) -> np.ndarray:
         if key not in self.rate:

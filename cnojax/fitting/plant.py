@@ -71,7 +71,10 @@ class ChillerFit:
 
 @dataclass(frozen=True)
 class Fit:
-    """`notes` say what was assumed or left out, and `warnings` where a curve and its data disagree."""
+    """What `fit` gives: the plant's `model`, and how the fit of each of its `chillers` went.
+
+    `notes` say what was assumed or left out, and `warnings` where a curve and its data disagree.
+    """
 
     model: PlantModel
     chillers: tuple[ChillerFit, ...]

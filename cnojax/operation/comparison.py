@@ -106,7 +106,7 @@ class Comparison:
         return self.optima[model, split]
 
     def as_run(self, name: str, operation: Operation, running: Any, adjusted: Mapping = {}) -> Result:
-        """`running` is the share of each row for which each chiller runs, and `adjusted` has rows by cause."""
+        """`running` is the share of each row for which each chiller runs. `adjusted` has rows by cause."""
         components = {each.name: operation.end_uses[each.name] for each in self.model.components}
         return Result(
             name,

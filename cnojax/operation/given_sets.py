@@ -1,8 +1,8 @@
 """The best loads and temperatures for given sets of chillers.
 
-At one temperature, the loads of least compressor power also ask least of a tower. So the exact solver sets the
-loads, the balance sets the temperatures, and the two take turns. Only where some chillers bypass a component
-do the loads change its heat, and then that heat gets a price.
+At one temperature, the loads of least compressor power also ask least of a tower. So the exact solver sets
+the loads, the balance sets the temperatures, and the two take turns. Only where some chillers bypass a
+component do the loads change its heat, and then that heat gets a price.
 """
 
 import dataclasses
@@ -113,7 +113,7 @@ class SetSolver:
         return solution, temperatures
 
     def finished(self, loads: Loads, solution: Solution, temperatures: Temperatures) -> Solution:
-        """The components couple the chillers, so their bound and their multiplier do not hold for the whole."""
+        """The components couple the chillers, so their bound and multiplier do not hold for the whole."""
         set_points = {name: control.low for name, control in controls_in(self.model, loads).items()}
         set_points |= {name: temperatures[name] for name in free_controls(self.model)}
         solution = with_plant_power(

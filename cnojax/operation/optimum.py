@@ -80,7 +80,7 @@ def solve_with_sets(
     check_solver(solver)
     for name in (name for name, value in others.items() if value is not None):
         raise ValueError(
-            f"A plant with a {model.components[0].name} takes no {name}. For a term of your own, use solve_system."
+            f"A plant with a {model.components[0].name} takes no {name}. For your own, use solve_system."
         )
     prover = BranchAndBound(gap=solver.gap, max_nodes=solver.max_nodes)
     return solve_coupled(SetSolver(model, limits.split, prover), loads, limits, infeasible == "serve")

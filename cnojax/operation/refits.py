@@ -10,7 +10,7 @@ from cnojax.series.loads import Loads, at_temperatures, rows_of
 
 
 def refit_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.ndarray) -> np.ndarray | None:
-    """How many more kWh each bootstrap fit of the curves would draw in these rows; None if none was fitted."""
+    """How many more kWh each bootstrap fit of the curves would draw in these rows, if any was fitted."""
     extras = []
     for i, chiller in enumerate(model.chillers):
         if isinstance(chiller, CubicChiller) and chiller.bootstrap:

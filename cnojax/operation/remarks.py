@@ -18,7 +18,7 @@ def component_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
 
 
 def component_cautions(model: PlantModel, loads: Loads, operation: Operation) -> Iterator[str]:
-    """Each component's doubts, and the hours for which each of its cautions holds while it or a chiller runs."""
+    """Each component's doubts, and the hours for which a caution holds while it or a chiller runs."""
     for component in model.components:
         yield from component.doubts(model.chillers)
         runs, hours = (operation.load.sum(1) > 0) | (operation.end_uses[component.name] > 0), Counter()

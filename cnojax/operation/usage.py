@@ -12,7 +12,9 @@ from cnojax.series.loads import Loads, Rows, rows_of
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """Money and carbon are None where no rate was given; hours and starts, where a log does not show them.
+    """One way of running a plant, added up over its loads.
+
+    Money and carbon are None where no rate was given. Hours and starts are None where a log lacks them.
 
     Attributes:
         monthly_kwh, monthly_peak_kw: In the order of `Study.months`.

@@ -112,8 +112,8 @@ def lined_up(demands: Any, given: Conditions, limits: Limits, key: Any) -> tuple
     for name, values in arrays.items():
         if (merged := merge(batch, pad(values.shape, rank))) is None:
             raise ValueError(
-                f"{name} has the shape {list(values.shape)}, but the cases have {list(batch)}. Give one value, "
-                "or one for each case. Batch axes line up from the left."
+                f"{name} has the shape {list(values.shape)}, but the cases have {list(batch)}. Give one "
+                "value, or one for each case. Batch axes line up from the left."
             )
         batch = merged
     batch, xp = (

@@ -1,6 +1,6 @@
 """A beam search through time, whose states keep each chiller's minimum up and down times.
 
-A schedule with no tank moves between sets, and one with a tank between sets and levels. Each has its `advance`.
+A schedule with no tank moves between sets, and one with a tank between sets and levels.
 """
 
 from collections.abc import Callable
@@ -54,7 +54,7 @@ class Timers:
 
 
 class Retries(NamedTuple):
-    """At a dead end or a `fine`, the last `steps` are tried again up to the `widest`, within so many `states`."""
+    """At a dead end or a `fine`, the last `steps` are tried wider, within a budget of `states`."""
 
     widest: int = 0
     steps: int = 0

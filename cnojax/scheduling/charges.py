@@ -49,7 +49,7 @@ class Charges(NamedTuple):
 
 
 def at_the_margin(account: Account, power: np.ndarray) -> tuple[np.ndarray, Charges]:
-    """The bill as a plan sees it: linear about this power, with no negative price. Unpriced, a kWh costs 1."""
+    """The bill as a plan sees it: linear about this power, and never negative. Unpriced, a kWh costs 1."""
     windows, charges = account.meter.windows, account.meter.charges
     price, rates, floors = account.meter.at_the_margin(account.other + power)
     costs, pairs = rates > 0, rates[charges.charge] > 0

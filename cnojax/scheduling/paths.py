@@ -133,7 +133,7 @@ class Search:
     def switched(
         self, on: np.ndarray, free: np.ndarray, parent: np.ndarray, chosen: np.ndarray
     ) -> np.ndarray:
-        """Each `parent` state in its `chosen` set. Of identical chillers the first starts, and the last stops."""
+        """Each `parent` state in its `chosen` set. Of twins, the first starts and the last stops."""
         may_start, may_stop, more = ~on & free, on & free, self.counts[chosen] - (on @ self.same)[parent]
         starts = may_start[parent] & ((may_start @ self.earlier)[parent] < more)
         stops = may_stop[parent] & ((may_stop @ self.earlier.T)[parent] < -more)

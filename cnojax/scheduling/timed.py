@@ -28,7 +28,7 @@ from cnojax.solution import Solution, Status
 
 @dataclass(frozen=True)
 class Timing:
-    """Minimum times in hours, what a start costs in kWh, and who has run for how long before the first row."""
+    """Minimum times in hours, what a start costs in kWh, and who ran for how long before the first row."""
 
     min_up: float = 0.0
     min_down: float = 0.0

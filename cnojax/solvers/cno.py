@@ -38,7 +38,7 @@ class Seed(eqx.Module):
     """The dual response of a case: each chiller's best ratio and merit rank, how many run, and the price.
 
     Attributes:
-        switch_priority: Each chiller's share of the random switching: more where a switch costs the bound little.
+        switch_priority: Each chiller's share of the random switching: more where that costs the bound little.
     """
 
     plr: PerChiller

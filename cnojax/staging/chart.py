@@ -14,8 +14,9 @@ HEADROOM = (
 
 @dataclass(frozen=True)
 class Stage:
-    """The next stage takes over when the load rises above `up`, and the one before below `down`.
+    """One row of a staging chart: the `chillers` that run between two loads.
 
+    The next stage takes over when the load rises above `up`, and the one before when it falls below `down`.
     Below `least`, its chillers are under their minimum load, and cycle.
     """
 

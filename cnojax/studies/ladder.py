@@ -49,8 +49,8 @@ class Planned:
         within = within if math.isfinite(schedule.gap) else ""
         if tank is not None:
             note = (
-                "The tank's plan assumes perfect foresight of every load and price, so a real controller saves "
-                f"less. It keeps the schedule's minimum times{within}."
+                "The tank's plan assumes perfect foresight of every load and price, so a real controller "
+                f"saves less. It keeps the schedule's minimum times{within}."
             )
             result = with_tank(comparison, "the tank's plan", solution, schedule.level)
             return result._replace(notes=(note,), gap=schedule.gap)
@@ -58,9 +58,9 @@ class Planned:
         operation = comparison.or_optimum(operation_of(solution), comparison.exact & ~short)
         adjusted = {"cannot meet the load within its minimum times, and counts as the optimum": short}
         note = (
-            f"The schedule runs a chiller for {timing.min_up:g} h at least, rests it for {timing.min_down:g} h, "
-            f"and weighs a start as {timing.start_kwh:g} kWh, which its energy does not include. It knows the "
-            f"loads in advance{within}."
+            f"The schedule runs a chiller for {timing.min_up:g} h at least, rests it for "
+            f"{timing.min_down:g} h, and weighs a start as {timing.start_kwh:g} kWh, which its energy does "
+            f"not include. It knows the loads in advance{within}."
         )
         result = comparison.as_run("the schedule", operation, solution.on * solution.duty[:, None], adjusted)
         return result._replace(notes=(note, *schedule_notes(loads)), gap=schedule.gap)

@@ -1,15 +1,17 @@
 """Plants from makers' ratings, lists and matrices, against the figures that the makers state."""
 
+import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import FAULTS, FIELD, needs_shared
+from support import FAULTS, FIELD, ROOT, needs_shared
 
 import cnojax
 from cnojax.equipment.model import types_of
+from cnojax.equipment.rated_curves import ERRORS
 
 STUDY = FAULTS / "study"
 SHARES, WEIGHTS = np.array([1, 0.75, 0.5, 0.25]), np.array([0.01, 0.42, 0.45, 0.12])
@@ -185,3 +187,12 @@ def test_library_chillers_have_the_type_that_their_library_lists():
     wanted = [f"ElectricEIRChiller {maker} {name}" for maker, name in zip(makers, names, strict=True)]
     model = cnojax.read_plant(FIELD / "energyplus" / "Chillers.idf", chillers=wanted)
     assert types_of(model) == ("centrifugal", "variable-speed centrifugal", "screw", None)
+
+
+def test_the_errors_that_notes_quote_are_the_benchmarks():
+    rows = json.loads((ROOT / "benchmarks" / "results" / "ratings.json").read_text())["rows"]
+    errors = {row["given"]: row["errors"] for row in rows if row["group"] == "Chillers.idf"}
+    measured = [
+        errors[given][::2] for given in ("Full load and type", "IPLV and type", "Four points and type")
+    ]
+    assert np.round(100 * np.array(measured)).tolist() == list(map(list, ERRORS.values()))

@@ -6,7 +6,7 @@ from cnojax.equipment.component import Component, Follows, Response
 
 
 class Booster(Component):
-    """It draws `standby` kW at all times and `each` for a running chiller, and warms the water by `warmth`."""
+    """It draws `standby` kW at all times and `each` for a running chiller, and adds `warmth` to the load."""
 
     name: ClassVar[str] = "booster"
     title: ClassVar[str] = "Booster pump"

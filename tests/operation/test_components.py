@@ -12,7 +12,7 @@ import cnojax
 from cnojax.cli import inputs
 from cnojax.equipment.model import with_component
 
-# With its heat the chillers make 800 and 1600. At 800, two would draw 136 and one 148, but each costs 20 more.
+# With its heat the chillers make 800 and 1600. At 800, two draw 136 and one 148, but each costs 20 more.
 POWER, BOOSTER = [5, 148 + 25, 296 + 45], [5, 25, 45]
 
 

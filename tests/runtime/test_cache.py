@@ -22,7 +22,7 @@ def scaled(kernel, x):
 
 @pytest.fixture
 def build(tmp_path, monkeypatch):
-    """Runs a product with the gap as a new process would run the solver, and gives how many programs were compiled."""
+    """Runs `scaled` as a new process would run the solver, and gives how many programs were compiled."""
     compiled, compile_program = [], programs.compile_program
 
     def counting(function, name, block):
