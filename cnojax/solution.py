@@ -82,7 +82,7 @@ class Solution(eqx.Module):
     duty: Float[Array, "*batch"]
     stats: Stats
     controls: Any = None
-    _names: tuple[str, ...] | None = eqx.field(static=True, default=None, repr=False)
+    _names: Any = eqx.field(static=True, default=None, repr=False)
     end_uses: Any = None
 
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> "pd.DataFrame":

@@ -49,6 +49,7 @@ FLOATING_STEPS, HELD = 8, 1e-4  # of a fixed point; the K within which a tempera
 # A grid of so many set points is laid again between the best one's neighbours: to 0.02 K, and then to 1e-6 K.
 POINTS, ROUGH_ZOOMS, FINE_ZOOMS = 17, 3, 8
 POLISHES, POLISH_SLACK = 3, 0.01  # the last turns, each of which stands unless it costs this share more
+FLOATING_PENALTY = 1e8  # kW for a K that is not held; it must outweigh any cooling that the K would gain
 SIDE = 0.01  # K, to either side of a temperature
 AT_LIMIT, FLAT = 1e-5, 1e-6  # of a part-load ratio; of a curve's terms, for its least curvature
 STEADY, CYCLES, SHORT, NONE = range(4)  # how a dispatch serves its demand, best first
@@ -99,7 +100,7 @@ def outcome_of(cases: Cases, dispatch: Dispatch, set_points: Temperatures | None
     operation, rounding = tally(model, work, seen, set_points), REACH + 16 * jnp.finfo(demand.dtype).eps
     miss = jax.nn.relu(abs(work.load.sum(-1) - demand) - rounding * demand)
     floats = sum(jax.nn.relu(abs(operation.controls[name] - v) - HELD) for name, v in temperatures.items())
-    cost = operation.power + PENALTY * (miss + floats)
+    cost = operation.power + PENALTY * miss + FLOATING_PENALTY * floats
     return Outcome(operation, work, steady / jnp.where(on, spans.capacity, 1), duty, miss, cost)
 
 

@@ -150,6 +150,22 @@ def test_a_bad_case_of_solve_plant_spoils_no_gradient_of_the_model(model):
     np.testing.assert_allclose(pumps, found.duty @ found.on, rtol=1e-3)
 
 
+def test_the_gradient_follows_floating_water_where_the_demand_is_not_met(cli, x64):
+    Path(
+        "one.idf"
+    ).write_text("""Chiller:Electric:EIR, A, 1e6, 5, 7, 30, .04, .05, cap, eir, part, .3, 1, 1, .3;
+        Curve:Biquadratic, Cap, -0.25, 0, 0, 0.1, -0.002, 0, 4, 10, 15, 35;
+        Curve:Biquadratic, EIR, 0.1, 0, 0, 0.03, 0, 0, 4, 10, 15, 35;
+        Curve:Quadratic, Part, 0, 1, 0, 0, 1;""")
+    plant = cnojax.read_plant("one.idf").with_tower(TOWER, condenser=16)
+    solve = jax.jit(
+        jax.value_and_grad(
+            lambda wet: cnojax.solve_plant(plant, 2000, wet_bulb=wet, infeasible="serve").power
+        )
+    )
+    assert solve(24.0)[1] == pytest.approx((solve(24.001)[0] - solve(23.999)[0]) / 0.002, rel=1e-4)
+
+
 def test_evaluate_is_the_physics_at_any_loads(model, x64):
     loads, wet_bulb = np.array([[800.0, 0], [500, 400], [1000, 600]]), np.array([10, 18, 26.0])
     plant = model.with_tower(TOWER, condenser="optimal")

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PyTree
 from cnojax.neurodynamics import Problem
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.neurodynamics.newton import finite
-from cnojax.neurodynamics.noise import scramble
+from cnojax.neurodynamics.noise import draw, scramble
 from cnojax.plant import Plant, faults
 from cnojax.problem import BINARY_WEIGHT, REACH, Counts, Mask, PerCase, PerChiller
 from cnojax.solvers.feasibility import BALANCE
@@ -179,9 +179,9 @@ def between(low: Array, high: Array, level: Array) -> Array:
     return jnp.where(level < 0.5, low + level * (high - low), high - (1 - level) * (high - low))
 
 
-def uniform_from(draw: PerCase, count: int) -> Float[Array, "count lanes"]:
+def uniform_from(seed: PerCase, count: int) -> Float[Array, "count lanes"]:
     """More random numbers from one."""
-    stream, like = scramble((draw * 2**24).astype(jnp.uint32)), jnp.zeros(count, draw.dtype)
+    stream, like = scramble((seed * 2**24).astype(jnp.uint32)), jnp.zeros(count, seed.dtype)
     return jax.vmap(lambda stream: draw(stream, jnp.int32(0), like).start, 0, -1)(stream)
 
 
