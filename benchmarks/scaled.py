@@ -15,4 +15,5 @@ from cnojax.solvers.scaling import Units, scale
 def scaled_cases(plant: cnojax.Plant, demands: Any, max_on: Any = None) -> tuple[Case, Units]:
     inputs, (cases,) = line_up(plant, demands, max_on, 0, True, False, None)
     lanes = jax.tree.map(lambda v: in_lanes(jnp.asarray(v), (cases,), None), inputs)
-    return scale(lanes, False)[:2]
+    posed = scale(lanes, False)
+    return posed.case, posed.units
