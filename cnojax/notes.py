@@ -1,6 +1,6 @@
 """Sentences that keep their quantities, so that they can be shown in other units."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 from cnojax.text import hours_text
@@ -41,3 +41,9 @@ def longest_first(hours_by_name: Mapping[str, float]) -> tuple[str, str, str]:
     first, *others = sorted(hours_by_name, key=lambda name: -hours_by_name[name])
     rest = ", ".join(f"{name} for {hours_text(hours_by_name[name])}" for name in others)
     return first, hours_text(hours_by_name[first]), f" Likewise {rest}." if rest else ""
+
+
+def idle_flags(names: Iterable[str], cause: str) -> list[str]:
+    """A note on flags, by their keywords, that were given and do nothing; none if there are none."""
+    flags = [f"--{name.replace('_', '-')}" for name in names]
+    return [f"{', '.join(flags)} {'are' if flags[1:] else 'is'} not used, since {cause}."] if flags else []

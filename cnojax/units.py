@@ -1,5 +1,6 @@
 """Units of cooling, flow, temperature, price and time, and how people spell them."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -8,6 +9,8 @@ from typing import Any, NamedTuple
 from cnojax.text import quoted
 
 KW_PER_RT = 3.516853
+KW_PER_HP = 0.7457
+GPM = 0.0630902  # L/s
 
 
 class Unit(NamedTuple):
@@ -18,43 +21,61 @@ class Unit(NamedTuple):
     is_energy: bool = False
 
 
-BTU = KW_PER_RT / 12_000
 KW = Unit("kW", 1)
 RT = Unit("RT", KW_PER_RT)
 
-SPELLINGS = {
-    RT: "rt, tr, usrt, ton, tons, tonnage, tons of refrigeration, refrigeration tons",
-    Unit("W", 1e-3): "w, watt, watts",
-    KW: "kw, kwth, kwt, kwr, kwc, kilowatt, kilowatts",
-    Unit("MW", 1e3): "mw, mwth, megawatt, megawatts",
-    Unit("Btu/h", BTU): "btuh, btu h",
-    Unit("MBH", 1e3 * BTU): "mbh, kbtuh, kbtu h",
-    Unit("MMBtu/h", 1e6 * BTU): "mmbh, mmbtuh, mmbtu h",
-    Unit("MJ/h", 1 / 3.6): "mj h",
-    Unit("GJ/h", 1e3 / 3.6): "gj h",
-    Unit("ton-h", KW_PER_RT, True): "rth, trh, tonh, tonhr, tonhrs, rt h, tr h, ton h, tons h",
-    Unit("Wh", 1e-3, True): "wh",
-    Unit("kWh", 1, True): "kwh, kwhth, kw h",
-    Unit("MWh", 1e3, True): "mwh, mw h",
-    Unit("J", 1 / 3.6e6, True): "j",
-    Unit("kJ", 1 / 3600, True): "kj",
-    Unit("MJ", 1 / 3.6, True): "mj",
-    Unit("GJ", 1e3 / 3.6, True): "gj",
-    Unit("Btu", BTU, True): "btu",
-    Unit("kBtu", 1e3 * BTU, True): "kbtu",
-    Unit("MMBtu", 1e6 * BTU, True): "mmbtu",
+# Pint sizes every unit and checks its dimension. Ours are only the trade's: a ton is 12,000 Btu/h, and the
+# Japanese one 3,320 kcal/h.
+DEFINITIONS = f"RT = {KW_PER_RT} kW", "trade_btu = RT * hour / 12000", "JRT = 3320 kcal_it / hour"
+TRADE = {
+    r"tons? of refrigeration|(us )?refrigeration tons?|us (rt|tons?)": "rt",
+    r"japanese (rt|tons?)": "jrt",
+    r"mbh": "kbtu / h",
+    r"mmbh": "mmbtu / h",
+    r"gpm": "gal / min",
+    r"lps": "l / s",
+    r"lpm": "l / min",
+    r"(kw|mw|kwh|mwh)(th|t|r|c)": r"\1",
 }
-UNITS = {tuple(name.split()): unit for unit, names in SPELLINGS.items() for name in names.split(", ")}
-SYMBOLS = ", ".join(unit.symbol for unit in SPELLINGS)
+# Pint knows words such as "point", "a" and "in" too, so only these are looked for in a header. Each has its
+# symbol, and its name for Pint.
+PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "giga": "G"}
+ROOTS = {"w|watts?": ("W", "W"), "j|joules?": ("J", "J"), "cal|calories?": ("cal", "cal_it")}
+HEATS = {
+    f"{prefix}({root})": (letter + symbol, letter + name)
+    for prefix, letter in PREFIXES.items()
+    for root, (symbol, name) in ROOTS.items()
+} | {
+    "rt|tr|usrt|tons?|tonnage": ("RT", "RT"),
+    "k(rt|tons?)": ("kRT", "kRT"),
+    "jrt": ("JRT", "JRT"),
+    "btus?": ("Btu", "trade_btu"),
+    "kbtus?": ("kBtu", "ktrade_btu"),
+    "mmbtus?": ("MMBtu", "Mtrade_btu"),
+    "therms": ("therms", "(100 ktrade_btu)"),
+}
+TIMES = {
+    "s|secs?|seconds?": "s",
+    "mins?|minutes?": "min",
+    "h|hrs?|hours?": "h",
+    "days?": "day",
+    "weeks?": "week",
+}
+WATERS = {"gal|gallons?": "gal", "l|lit(er|re)s?": "L", "m3": "m**3", "kg": "L"}
+SYMBOLS = {"kBtu/h": "MBH", "RT-h": "ton-h", "W-h": "Wh", "kW-h": "kWh", "MW-h": "MWh", "GW-h": "GWh"}
+HEAT, TIME, WATER = ("|".join(words) for words in (HEATS, TIMES, WATERS))
+# What a heat may be shared among, which makes it no load.
+SHARED_BY = rf"{TIME}|{HEAT}|{WATER}|m2|ft2|ft3|sq ?(m|ft)|sf|lbs?|months?|years?|yr"
+# A heat and all that belongs to it, understood or not; or a flow.
+EXPRESSION = (
+    rf"(?:(?:{HEAT})(?: (?:/|per) \w+| (?!(?:{HEAT}|l)\b)(?:{SHARED_BY})\b|(?<=w) (?:tons?|rt|tr)\b)*"
+    rf"|(?:{WATER})(?: /| per)? (?:{TIME}))"
+)
 
-LITRES_A_SECOND = {"gpm": 0.0630902, "gal min": 0.0630902, "l min": 1 / 60, "m3 h": 1 / 3.6, "m3 s": 1000}
-LITRES_A_SECOND |= dict.fromkeys(("l s", "l sec", "lps", "kg s"), 1)
 SCALES = {f"{prefix}{scale.lower()}": scale for scale in "CFK" for prefix in ("", "deg", "deg ", "degrees ")}
 SCALES |= {"celsius": "C", "fahrenheit": "F", "kelvin": "K"}
-# Units that are none of cooling. An MBtu is a thousand Btu to some engineers and a million to others.
-OTHER_UNITS = "% pct percent hp kva kvar amps hz rpm psi psig psid kpa cfm ppm gw kcal mbtu mbtuh"
-QUANTITIES: dict[str, str] = dict.fromkeys((*OTHER_UNITS.split(), "kcal h", "mbtu h", "kj h"), "other")
-QUANTITIES |= dict.fromkeys(LITRES_A_SECOND, "flow") | dict.fromkeys(SCALES, "temperature")
+# An MBtu is a thousand Btu to some engineers and a million to others, and a boiler's hp is 13 of a motor's.
+OTHER_UNITS = r"%|pct|percent|b?hp|kva|kvar|amps|hz|rpm|psi[gd]?|kpa|cfm|ppm|mbtu(?:h|(?: /| per)? h\w*)?"
 
 # Beyond these, in °C, a value is surely on another scale.
 COLDEST, WARMEST = -45, {"chilled_water": 25, "return": 32, "condenser": 56, "dry_bulb": 56, "wet_bulb": 35}
@@ -78,8 +99,79 @@ def spelt(unit: str) -> str:
     return " ".join(words_of(unit))
 
 
+def terms_of(text: str) -> str:
+    """Words and strokes with spaces between, and the trade's short forms written out: "kbtu / h" for MBH."""
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower()
+    text = re.sub(rf"[ .·⋅*_]({TIME})\^?[-−]1\b", r"/\1", text.replace("⁄", "/").replace("∕", "/"))
+    text = re.sub(r"\b(m|ft)\^(?=[23])", r"\1", re.sub(r"[ .·⋅*_](m|ft)\^?[-−]([23])\b", r"/\1\2", text))
+    text = " ".join(re.findall(r"[^\W_]+|[%/]", text))
+    for spelling, usual in TRADE.items():
+        text = re.sub(rf"\b(?:{spelling})\b", usual, text)
+    return re.sub(rf"\b(?P<heat>{HEAT})(?:h|hrs?|hours?)\b", r"\g<heat> h", text)
+
+
+@functools.cache
+def registry() -> Any:
+    import pint
+
+    units = pint.UnitRegistry()
+    for definition in DEFINITIONS:
+        units.define(definition)
+    return units
+
+
+def size_in(expression: str, unit: str) -> float | None:
+    """None if their dimensions differ."""
+    quantity = registry().parse_expression(expression)
+    return float(f"{quantity.m_as(unit):.14g}") if quantity.is_compatible_with(unit) else None
+
+
+def meaning_of(word: str, words: dict[str, Any]) -> Any:
+    return next((meaning for pattern, meaning in words.items() if re.fullmatch(pattern, word)), None)
+
+
+@functools.lru_cache(4096)
+def find_unit(text: str) -> Unit | None:
+    """A rate of heat or an energy, provided that the whole text is one."""
+    first, *rest = terms_of(text).replace(" per ", " / ").replace("/ ", "/").split() or [""]
+    if not (heat := meaning_of(first, HEATS)) or len(rest) > 2:
+        return None
+    (symbol, expression), known = heat, {KW.symbol: KW, RT.symbol: RT}
+    if not rest and symbol in known:
+        return known[symbol]  # without the time that Pint takes to start
+    for term in rest:
+        if not (time := meaning_of("day" if term == "/d" else term.removeprefix("/"), TIMES)):
+            return None
+        # With no stroke, as in ton_h and btu_s, hours multiply a rate and any time divides an energy.
+        multiplies = term[0] != "/" and time == "h" and size_in(expression, "kW")
+        symbol, expression = (
+            f"{symbol}{'-' if multiplies else '/'}{time}",
+            f"{expression} {'*' if multiplies else '/'} {time}",
+        )
+        symbol = SYMBOLS.get(symbol, symbol)
+    rate, energy = size_in(expression, "kW"), size_in(expression, "kWh")
+    return Unit(symbol, rate) if rate else Unit(symbol, energy, True) if energy else None
+
+
+def litres_a_second_in(text: str) -> float | None:
+    """Of a flow. A kilogram of water is a litre."""
+    amount, *rest = terms_of(text).replace(" per ", " ").replace(" / ", " ").split() or [""]
+    water, time = meaning_of(amount, WATERS), meaning_of(" ".join(rest), TIMES)
+    return size_in(f"{water} / {time}", "L/s") if water and time else None
+
+
+@functools.lru_cache(4096)
+def quantity_of(text: str) -> str:
+    """ "heat", "flow", "temperature" or "other"; empty if the text is no unit."""
+    if scale_in(text):
+        return "temperature"
+    if not re.fullmatch(f"{EXPRESSION}|{OTHER_UNITS}", terms_of(text)):
+        return ""
+    return "heat" if find_unit(text) else "flow" if litres_a_second_in(text) else "other"
+
+
 def is_unit(text: str) -> bool:
-    return words_of(text) in UNITS or spelt(text) in QUANTITIES
+    return bool(quantity_of(text))
 
 
 def header_suffix(symbol: str) -> str:
@@ -87,14 +179,12 @@ def header_suffix(symbol: str) -> str:
     return "_".join(words_of(symbol))
 
 
-def find_unit(text: str) -> Unit | None:
-    return UNITS.get(words_of(text))
-
-
 def parse_unit(text: str) -> Unit:
     unit = find_unit(text)
     if unit is None:
-        raise ValueError(f"{quoted(text)} is not a unit of cooling. Choose from {SYMBOLS}.")
+        raise ValueError(
+            f"{quoted(text)} is not a unit of cooling, such as RT, kW, MBH, kcal/h, ton-h or GJ."
+        )
     return unit
 
 

@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 FIELD = SHARED / "data" / "field"
 FAULTS = ROOT / "tests" / "data" / "faults"
+READERS = FAULTS / "readers"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared")
 
 # Each chiller draws 100 x² + 80 x + 20.

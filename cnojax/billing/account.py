@@ -1,10 +1,12 @@
 """What a plant adds to its site's bill, under a tariff or under a price and a flat demand charge."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from cnojax.billing.tariff import Tariff, flat_rate, meter_of
+from cnojax.series.alignment import aligned
 from cnojax.series.loads import Loads, Rows
 from cnojax.units import describe_hours
 
@@ -13,16 +15,24 @@ def with_rates(
     loads: Loads,
     tariff: Tariff | None,
     window: float | None,
-    price: float | None,
+    price: Any,
     demand_charge: float | None,
-    co2: float | None = None,
+    co2: Any = None,
 ) -> Loads:
     """The loads with the rates that were given, if those agree."""
     for name, rate in {"price": price, "co2": co2, "demand charge": demand_charge}.items():
-        if rate is not None and not 0 <= rate < np.inf:
-            raise ValueError(f"The {name} is {rate:g}, but must be a number, not negative.")
-        if rate is not None and hasattr(loads, name):
-            loads = dataclasses.replace(loads, **{name: np.full(len(loads.demand), float(rate))})
+        if rate is None:
+            continue
+        values = np.asarray(aligned(name, rate, loads.index) if np.ndim(rate) else rate, float)
+        if values.shape not in ((), loads.demand.shape if hasattr(loads, name) else ()):
+            raise ValueError(
+                f"The {name} has {values.size:,} values, and the loads {len(loads.demand):,} rows."
+            )
+        # One row's price may be negative, as in a column.
+        if (wrong := ~np.isfinite(values) | ((values < 0) & (not values.ndim))).any():
+            raise ValueError(f"The {name} is {values[wrong][0]:g}, but must be a number, not negative.")
+        if hasattr(loads, name):
+            loads = dataclasses.replace(loads, **{name: values + np.zeros(len(loads.demand))})
     if not isinstance(tariff, Tariff | None):
         raise TypeError(f"tariff must come from cnojax.read_tariff, not {tariff!r:.60}.")
     for what, flag, value in (

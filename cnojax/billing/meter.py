@@ -109,7 +109,7 @@ class Meter(eqx.Module):
     month: Int[np.ndarray, " T"]
     period: Int[np.ndarray, " T"]
     spot_price: Float[np.ndarray, " T"]
-    # An energy tier ends at so many kWh in the month or so many for each kW of demand, whichever is less.
+    # An energy tier ends at so many kWh in the month or so many for each kW billed, whichever is less.
     energy: Blocks
     kwh_per_kw: Float[np.ndarray, "months periods tiers-1"]
     windows: Windows
@@ -178,14 +178,19 @@ class Meter(eqx.Module):
 
     def energy_blocks(self, peak: Values) -> Blocks:
         xp = library_of(peak)
-        by_demand = xp.nan_to_num(self.kwh_per_kw, posinf=0) * peak[..., None, None]
+        billed = peak if self.ratchet is None else xp.maximum(peak, self.ratcheted(peak))
+        by_demand = xp.nan_to_num(self.kwh_per_kw, posinf=0) * billed[..., None, None]
         tops = xp.minimum(self.energy.tops, xp.where(xp.isinf(self.kwh_per_kw), np.inf, by_demand))
         return Blocks(self.energy.rates, xp.maximum.accumulate(tops, axis=-1) if tops.size else tops)
 
+    def ratcheted(self, peak: Values) -> Values:
+        """The least demand that each month is billed for. Months before the first count as none."""
+        return (self.ratchet * peak[..., None, :]).max(-1)
+
     def floors(self, peak: Values) -> Values:
-        """The least peak that each charge is on. Months before the first count as none."""
+        """The least peak that each charge is on."""
         charges = self.charges
         if self.ratchet is None:
             return charges.paid
-        ratcheted = (self.ratchet * peak[..., None, :]).max(-1)[..., charges.month]
+        ratcheted = self.ratcheted(peak)[..., charges.month]
         return library_of(ratcheted).maximum(charges.paid, ratcheted * charges.is_monthly)

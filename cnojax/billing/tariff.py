@@ -16,20 +16,33 @@ from cnojax.series.timeline import Timeline, timeline_of
 YEAR = 12  # months
 
 
-class Tiers(NamedTuple):
-    """One period's rates, each up to its top, which may be for each day or each kW of the month's peak."""
+class Limit(NamedTuple):
+    """So much in a month, or for each of its days."""
 
-    rates: tuple[float, ...]
-    tops: tuple[float, ...]
-    daily: tuple[bool, ...]
-    per_kw: tuple[bool, ...]
+    amount: float = np.inf
+    is_daily: bool = False
+
+
+class Tier(NamedTuple):
+    """A rate that holds up to its `top`, or so many kWh `per_kw` of the billed demand, whichever is less."""
+
+    rate: float
+    top: Limit = Limit()
+    per_kw: Limit = Limit()
+
+
+Tiers = tuple[Tier, ...]
 
 
 class Periods(NamedTuple):
-    """`schedule` has the period of each hour of each month, on weekdays and then on weekends."""
+    """`schedule` has the period of each hour of each month, on weekdays and then on weekends.
+
+    A demand charge that `is_daily` is paid for each day of its month.
+    """
 
     tiers: tuple[Tiers, ...]
     schedule: Int[np.ndarray, "2 12 24"]
+    is_daily: bool = False
 
     def at(self, timeline: Timeline) -> Int[np.ndarray, " rows"]:
         if len(self.tiers) == 1:
@@ -39,7 +52,7 @@ class Periods(NamedTuple):
 
 
 def flat_rate(rate: float) -> Periods:
-    return Periods((Tiers((rate,), (np.inf,), (False,), (False,)),), np.zeros((2, YEAR, 24), int))
+    return Periods(((Tier(rate),),), np.zeros((2, YEAR, 24), int))
 
 
 class Ratchet(NamedTuple):
@@ -67,7 +80,7 @@ class Tariff:
         """Whether every kWh and kW has a price of its own, whatever the rest of the bill."""
         structures = filter(None, (self._energy, self._monthly, self._time_of_use))
         return not self._ratchets and all(
-            len(set(each.rates)) == 1 for part in structures for each in part.tiers
+            len({tier.rate for tier in each}) == 1 for part in structures for each in part.tiers
         )
 
     def on(self, index: pd.DatetimeIndex, peaks: Any = None) -> Meter:
@@ -102,19 +115,20 @@ def meter_of(tariff: Tariff, timeline: Timeline, peaks: Any = None, spot_price: 
             f"The rates of {tariff.name} change by the hour, but the rows last {timeline.step:g} h."
         )
     (month, months), energy = timeline.months(), tariff._energy or flat_rate(0)
-    blocks, windows = blocks_of(energy.tiers), windows_of(timeline, tariff._window_hours, month)
-    daily, per_kw = (padded([getattr(t, name)[:-1] for t in energy.tiers], 0) for name in ("daily", "per_kw"))
+    windows = windows_of(timeline, tariff._window_hours, month)
     days = np.array([getattr(each, "days_in_month", 1) for each in months])
-    tops = blocks.tops * np.where(daily, days[:, None, None], 1)
+    tops, kwh_per_kw = (
+        np.array([limits_of(energy.tiers, name, count) for count in days]) for name in ("top", "per_kw")
+    )
     return Meter(
         hours=timeline.hours,
         month=month,
         period=energy.at(timeline),
         spot_price=np.zeros(len(month)) if spot_price is None else spot_price,
-        energy=Blocks(blocks.rates, np.where(per_kw, np.inf, tops)),
-        kwh_per_kw=np.where(per_kw, tops, np.inf),
+        energy=Blocks(blocks_of(energy.tiers).rates, tops),
+        kwh_per_kw=kwh_per_kw,
         windows=windows,
-        charges=demand_charges(tariff, timeline, windows, peaks),
+        charges=demand_charges(tariff, timeline, windows, days, peaks),
         ratchet=ratchet_shares(tariff._ratchets, months) if tariff._ratchets else None,
         nets_exports=spot_price is not None,
     )
@@ -125,13 +139,21 @@ def padded(rows: Sequence[Sequence[float]], filler: float) -> np.ndarray:
     return np.array([[*row, *[filler] * (width - len(row))] for row in rows], float)
 
 
+def limits_of(periods: Sequence[Tiers], name: str, days: int = 1) -> np.ndarray:
+    """Where each tier but a period's last ends, in a month of so many days."""
+    limits = ([getattr(tier, name) for tier in tiers[:-1]] for tiers in periods)
+    return padded(
+        [[amount * (days if is_daily else 1) for amount, is_daily in own] for own in limits], np.inf
+    )
+
+
 def blocks_of(periods: Sequence[Tiers]) -> Blocks:
-    return Blocks(padded([t.rates for t in periods], 0), padded([t.tops[:-1] for t in periods], np.inf))
+    return Blocks(padded([[tier.rate for tier in tiers] for tiers in periods], 0), limits_of(periods, "top"))
 
 
 def windows_of(timeline: Timeline, length: float | None, month: np.ndarray) -> Windows:
     """Fixed windows of the clock, of so many hours. A row that is as long is its own."""
-    (clock, hours), of_row = timeline, np.arange(len(month))
+    (clock, hours, _), of_row = timeline, np.arange(len(month))
     if length and clock is not None:
         slot = np.where(hours < length * (1 - 1e-9), (clock + 1e-3) // (HOUR * length), -0.5 - of_row)
         of_row = pd.factorize(slot, use_na_sentinel=False)[0]
@@ -139,7 +161,9 @@ def windows_of(timeline: Timeline, length: float | None, month: np.ndarray) -> W
     return Windows(of_row, hours / np.bincount(of_row, hours)[of_row], month[first_row])
 
 
-def demand_charges(tariff: Tariff, timeline: Timeline, windows: Windows, peaks: Any) -> DemandCharges:
+def demand_charges(
+    tariff: Tariff, timeline: Timeline, windows: Windows, days: np.ndarray, peaks: Any
+) -> DemandCharges:
     """One for each month and period that has a window."""
     first_row, found = np.unique(windows.of_row, return_index=True)[1], []
     for periods, is_monthly in ((tariff._monthly or flat_rate(0), True), (tariff._time_of_use, False)):
@@ -148,10 +172,16 @@ def demand_charges(tariff: Tariff, timeline: Timeline, windows: Windows, peaks: 
                 pd.Series(first_row).groupby([windows.month, periods.at(timeline)[first_row]]).indices
             )
             found += [
-                ("monthly" if is_monthly else period, periods.tiers[period], month, own)
+                (
+                    "monthly" if is_monthly else period,
+                    periods.tiers[period],
+                    month,
+                    own,
+                    days[month] if periods.is_daily else 1,
+                )
                 for (month, period), own in groups.items()
             ]
-    names, tiers, months, members = zip(*found, strict=True)
+    names, tiers, months, members, times = zip(*found, strict=True)
     known = ["monthly", *range(len(tariff._time_of_use.tiers) if tariff._time_of_use else 0)]
     given = peaks if isinstance(peaks, Mapping) else dict.fromkeys(known, 0 if peaks is None else peaks)
     if unknown := [name for name in given if name not in known]:
@@ -161,8 +191,14 @@ def demand_charges(tariff: Tariff, timeline: Timeline, windows: Windows, peaks: 
         raise ValueError(f"peaks is {peaks!r:.60}, but each must be one number of kW, not negative.")
     charge = np.repeat(np.arange(len(members)), list(map(len, members)))
     is_monthly = np.array([name == "monthly" for name in names])
+    rates, tops = blocks_of(tiers)
     return DemandCharges(
-        blocks_of(tiers), np.array(months), is_monthly, paid, charge, np.concatenate(members)
+        Blocks(rates * np.array(times)[:, None], tops),
+        np.array(months),
+        is_monthly,
+        paid,
+        charge,
+        np.concatenate(members),
     )
 
 

@@ -33,6 +33,7 @@ def fit(
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     stamps: Literal["start", "end"] | None = None,
     year: int | None = None,
+    timezone: str | None = None,
     negate: bool = False,
     cumulative: Cumulative = None,
     decimal: Literal["point", "comma"] | None = None,
@@ -62,6 +63,7 @@ def fit(
         date_order: Settles a date such as 01/02/2024.
         stamps: Whether a timestamp starts its row or ends it.
         year: The first year, for timestamps that name none.
+        timezone: The site's zone, such as America/Phoenix, for timestamps that are in UTC.
         negate: Cooling is negative in the files.
         cumulative: Whether energies are running totals.
         decimal: The decimal mark, which settles a number such as 1,234.
@@ -97,6 +99,7 @@ def fit(
         date_order=date_order,
         stamps=stamps,
         year=year,
+        timezone=timezone,
         negate=negate,
         cumulative=cumulative,
         decimal=decimal,
@@ -113,7 +116,7 @@ def fit(
         notes += loads.notes
     if out is not None:
         write_plant(out, fitted.model)
-    tell_all(notes, fitted.warnings)
+    tell_all(notes, fitted.warnings, units_for(fitted.model, units).restate)
     if json:
         chillers = [dataclasses.asdict(chiller) for chiller in fitted.chillers]
         print_json({"unit": logs.unit, "chillers": chillers, "notes": notes, "warnings": fitted.warnings})

@@ -14,11 +14,21 @@ from cnojax.cli.towers import with_tower
 from cnojax.equipment.model import PlantModel, adjusted, nameplate
 from cnojax.equipment.set_points import needs_tower
 from cnojax.files.loads import read_loads
+from cnojax.files.model_temperatures import with_model_temperatures
 from cnojax.files.plants import open_plant
 from cnojax.files.tables.table import Options
-from cnojax.files.weather import with_outdoor_air, with_weather
+from cnojax.files.weather import with_weather
+from cnojax.notes import idle_flags
 from cnojax.series.loads import Loads, without_log
 from cnojax.units import parse_unit
+
+FOR_TYPED_DEMANDS = ("load_unit", "step", "decimal", "temperature_unit", "plant_sheet")
+
+
+def flags_given(options: Any, but: Sequence[str] = ()) -> list[str]:
+    """The fields of a group of flags that are not at their defaults."""
+    fields = dataclasses.fields(options)
+    return [f.name for f in fields if getattr(options, f.name) != f.default and f.name not in but]
 
 
 def capacities(options: PlantOptions) -> float | dict[str, float] | None:
@@ -43,7 +53,7 @@ def open_model(
             * parse_unit(model.unit).size
         )
     elif options.auxiliary:
-        pumps = kilowatts(options.auxiliary, "--auxiliary")
+        pumps = kilowatts(options.auxiliary, "--auxiliary", of_motor=True)
     model = adjusted(model, pumps, options.max_plr)
     model = with_tower(model, tower, options.condenser, files.temperature_unit)
     if not (model.temperature_dependent or model.components) and (options.chilled_water or options.condenser):
@@ -99,9 +109,11 @@ def open_demands(
 ) -> Loads:
     loads = typed_loads(words, model.unit, files)
     loads = with_weather(loads, tower.weather, ()) if tower.weather else loads
+    idle = idle_flags(flags_given(files, but=FOR_TYPED_DEMANDS), "there is no file of loads")
+    loads = dataclasses.replace(loads, notes=(*loads.notes, *idle))
     typed = temperatures(options, files) | outdoor(tower, files)
     given: dict = {k: np.full(len(loads.demand), v) for k, v in typed.items() if v is not None}
-    return with_outdoor_air(dataclasses.replace(loads, **given), [model])
+    return with_model_temperatures(dataclasses.replace(loads, **given), [model])
 
 
 def counts(limits: LimitOptions, model: PlantModel) -> dict:

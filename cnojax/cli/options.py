@@ -36,6 +36,8 @@ class FileOptions:
     """Whether a timestamp starts its row or ends it."""
     year: int | None = None
     """The first year, for timestamps that name none."""
+    timezone: str | None = None
+    """The site's zone, such as America/Phoenix, for timestamps that are in UTC."""
     negate: bool = False
     """Cooling is negative in the file."""
     cumulative: Cumulative = None
@@ -100,7 +102,7 @@ class TowerOptions:
     tower_flow: str | None = None
     """Its design water flow, in L/s, or such as 2700gpm."""
     tower_fan: str | None = None
-    """Its fan's power at full air, in kW."""
+    """Its fan's power at full air, in kW, or such as 100hp."""
     tower_count: int | None = None
     """How many towers of that flow and fan run in parallel."""
     tower_wet_bulb: str | None = None

@@ -5,23 +5,26 @@ import numpy as np
 from cnojax.files.tables.cells import read_number
 from cnojax.text import quoted
 from cnojax.units import (
-    LITRES_A_SECOND,
+    KW_PER_HP,
+    Unit,
     find_unit,
     is_plausible,
+    litres_a_second_in,
     parse_hours,
     parse_scale,
     parse_unit,
     scale_in,
-    spelt,
     to_celsius,
 )
 
 
-def kilowatts(text: str, flag: str) -> float:
+def kilowatts(text: str, flag: str, of_motor: bool = False) -> float:
     reading = read_number(text)
-    unit = find_unit(reading.suffix or "kW")
+    is_hp = of_motor and reading.suffix.lower() in ("hp", "bhp")
+    unit = Unit("hp", KW_PER_HP) if is_hp else find_unit(reading.suffix or "kW")
     if np.isnan(reading.value()) or unit is None or unit.is_energy or (reading.is_ambiguous and "," in text):
-        raise ValueError(f"{flag} is {quoted(text)}. Write it like 1500kW or 400RT, with no comma.")
+        example = "75kW or 100hp" if of_motor else "1500kW or 400RT"
+        raise ValueError(f"{flag} is {quoted(text)}. Write it like {example}, with no comma.")
     return reading.value() * unit.size
 
 
@@ -69,7 +72,7 @@ def kelvins(text: str, flag: str, unit: str | None) -> float:
 def litres_a_second(text: str, flag: str) -> float:
     unit = text.lstrip("+-0123456789., ")
     number = text.removesuffix(unit)
-    reading, size = read_number(number.strip()), LITRES_A_SECOND.get(spelt(unit or "L/s"))
+    reading, size = read_number(number.strip()), litres_a_second_in(unit or "L/s")
     if size is None or not reading.value() > 0 or (reading.is_ambiguous and "," in text):
         raise ValueError(
             f"{flag} is {quoted(text)}. Write it like 170L/s, 2700gpm or 610m3/h, with no comma."

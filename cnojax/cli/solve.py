@@ -48,6 +48,7 @@ def solve(
     from cnojax.diagnostics.cautions import input_notes, run_cautions
     from cnojax.equipment.model import is_coupled
     from cnojax.files.tables.writing import check_output
+    from cnojax.notes import idle_flags
     from cnojax.operation.batches import for_chillers
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import operation_of
@@ -73,6 +74,8 @@ def solve(
             len(loads.demand),
         )
     notes = input_notes(model, seen := for_chillers(model, loads))
+    if solving.solver == "search":
+        notes += idle_flags(inputs.flags_given(solving, but=["solver"]), "--solver search proves nothing")
     if solving.solver == "search" and is_coupled(model):
         notes.append("--solver search is not used: this plant's sets are compared by the exact solver.")
 
@@ -89,6 +92,8 @@ def solve(
             notes.append(f"This is the rule {rule}, by nameplate limits. It is not the optimum.")
             if rule == "threshold":
                 notes.append(threshold_note(model, Staging(rule, order, threshold)))
+            elif threshold is not None:
+                notes += idle_flags(["threshold"], f"the rule is {rule}")
     warnings = run_cautions(model, seen, operation_of(solution))
     shown_in = units_for(model, units)
     tell_all(notes, warnings, shown_in.restate)

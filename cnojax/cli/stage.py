@@ -52,6 +52,7 @@ def stage(
     from cnojax.cli.study_view import print_titled, reset_document, usage_document
     from cnojax.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
     from cnojax.files.tables.writing import check_output, write_table
+    from cnojax.notes import idle_flags
     from cnojax.operation.display import units_for
     from cnojax.report.advice import stage_tables
     from cnojax.report.tables import reset_to_program
@@ -90,6 +91,8 @@ def stage(
         notes = input_notes(model, series)
     else:
         notes = [*model.notes, *assumed_temperatures(model, {"condenser", *Conditions(**weather).known})]
+        idle = inputs.flags_given(files, but=("decimal", "temperature_unit", "plant_sheet"))
+        notes += idle_flags(idle, "there is no file of loads")
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
     shown = units_for(model, None if json else units)
     notes += cycling_notes(found, shown)

@@ -71,6 +71,7 @@ def study(
     from cnojax.cli.towers import parse_set_point
     from cnojax.files.charts import read_chart
     from cnojax.files.tables.writing import check_output, check_writable, write_table
+    from cnojax.notes import idle_flags
     from cnojax.operation.display import units_for
     from cnojax.operation.rules import RULES, USUAL_RULE
     from cnojax.report.page import write_report
@@ -150,7 +151,8 @@ def study(
         title = title or f"{names['Plant']} with {names['Loads']}"
         write_report(report, found, title=title, plants=plants, units=units, currency=currency, sources=names)
     view = View(found, units_for(model, units), currency, plants)
-    tell_all((note for group in view.note_groups.values() for note in group), view.warnings)
+    idle = idle_flags(["title"] if title and report is None else [], "there is no --report")
+    tell_all([*idle, *(note for group in view.note_groups.values() for note in group)], view.warnings)
     if json:
         print_json(study_view.document(found, plants) | {"currency": currency})
     else:

@@ -5,11 +5,16 @@ import math
 from cnojax.cli.options import TowerOptions
 from cnojax.cli.quantities import kelvins, kilowatts, litres_a_second, parse_temperature
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.set_points import needs_tower
+from cnojax.equipment.set_points import Reset, as_set_point, needs_tower
+from cnojax.units import parse_scale
 
 
-def parse_set_point(text: str | None, unit: str | None, flag: str = "--condenser") -> float | str | None:
-    return text if text is None or needs_tower(text) else parse_temperature(text, "condenser", unit, flag)
+def parse_set_point(
+    text: str | None, unit: str | None, flag: str = "--condenser"
+) -> float | str | Reset | None:
+    if text is None or needs_tower(text):
+        return text and as_set_point(text, parse_scale(unit or "C"))
+    return parse_temperature(text, "condenser", unit, flag)
 
 
 def with_tower(
@@ -18,7 +23,7 @@ def with_tower(
     """The model as it is, unless a flag asks for a tower."""
     readers = {
         "flow": litres_a_second,
-        "fan": kilowatts,
+        "fan": lambda text, flag: kilowatts(text, flag, of_motor=True),
         "wet_bulb": lambda text, flag: parse_temperature(text, "wet_bulb", unit, flag),
         "approach": lambda text, flag: kelvins(text, flag, unit),
         "range": lambda text, flag: kelvins(text, flag, unit),

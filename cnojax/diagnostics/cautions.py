@@ -44,7 +44,7 @@ def input_notes(model: PlantModel, loads: Loads) -> list[str]:
 
 
 def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
-    needs = outdoor_needs(model, has_condenser=False)
+    needs = [*outdoor_needs(model, has_condenser=False), *(each.follows for _, each in model._managers)]
     for name in OUTDOOR.values():
         if getattr(loads, name) is not None and name not in needs:
             user = "--tower or evaporative" if name == "wet_bulb" else "air-cooled"

@@ -18,6 +18,7 @@ UNLIMITED = (-np.inf, np.inf)
 RATING = (6.67, 29.44)  # AHRI 550/590: leaving chilled water, and entering condenser water
 # The same by what cools the condenser: water, air by its dry bulb, or evaporation by the wet bulb.
 RATINGS = {"water": RATING, "air": (6.67, 35.0), "evaporation": (6.67, 23.89)}
+CUSTOMARY, METRIC = "AHRI 550/590", "AHRI 551/591"
 TYPES = ("centrifugal", "variable-speed centrifugal", "screw", "scroll", "reciprocating")
 NAMEPLATE = ("capacity", "plr_min", "plr_max", "plr_optimum", "auxiliary", "condenser_flow", "rejected")
 
@@ -50,6 +51,7 @@ class Chiller(abc.ABC):
         condenser_flow: In L/s while it runs, if that is known.
         rejected: The share of the compressor's power that reaches the condenser.
         type: Its compressor, one of `TYPES`, if that is known.
+        ratings, standard: What its maker states, and at which standard's temperatures.
         assumed: What its curve rests on, where that is not the user's own: sentences that follow its name.
     """
 
@@ -65,6 +67,7 @@ class Chiller(abc.ABC):
     rejected: float = 1.0
     type: str | None = None
     ratings: Ratings | None = None
+    standard: str = CUSTOMARY
     assumed: str = ""
 
     @abc.abstractmethod
@@ -94,7 +97,7 @@ class Chiller(abc.ABC):
 
     def unlabelled(self) -> "Chiller":
         """Without what its power does not depend on."""
-        return replace(self, name="", type=None, ratings=None, assumed="")
+        return replace(self, name="", type=None, ratings=None, standard=CUSTOMARY, assumed="")
 
     def most(self, chilled_water: Values, condenser: Values) -> Values:
         """The load that it can be made to carry, even past the limit of a curve."""

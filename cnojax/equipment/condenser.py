@@ -16,10 +16,10 @@ from cnojax.notes import Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
 from cnojax.text import listed
-from cnojax.units import KW_PER_RT, LITRES_A_SECOND, WARMEST
+from cnojax.units import GPM, KW_PER_RT, WARMEST
 
 NOTICED = 0.01  # K
-USUAL_FLOW = 3 * LITRES_A_SECOND["gpm"] / KW_PER_RT  # L/s for a kW of cooling: AHRI 550/590's 3 gpm a ton
+USUAL_FLOW = 3 * GPM / KW_PER_RT  # L/s for a kW of cooling: AHRI 550/590's 3 gpm a ton
 USUAL_FAN = 0.0105  # kW for a kW rejected, as EnergyPlus autosizes it
 SMALL, HOPELESS = 0.7, 0.1  # the tower's design heat, as a share of the chillers' at full load
 
@@ -140,7 +140,7 @@ class CondenserLoop(Component):
         return *self.assumed, summary
 
     def describe(self) -> str:
-        """The set point. A reset stays in °C and the plant's unit, as `--condenser` takes it."""
+        """The set point, in words."""
         low, high = self.limits
         if self.is_optimal:
             return Note("each row's best, from {} to {}", celsius(low), celsius(high))
@@ -148,7 +148,7 @@ class CondenserLoop(Component):
             return "the loads' own condenser temperature"
         if self.is_typed:
             return Note("{}", celsius(np.clip(self.reset.constant, low, high)))
-        return f"{self.reset}, from {low:g} to {high:g} °C"
+        return Note("{}, from {} to {}", self.reset.describe(), celsius(low), celsius(high))
 
     def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.notes

@@ -23,7 +23,7 @@ from cnojax.equipment.component import Component, Control, Follows, Temperatures
 from cnojax.equipment.condenser import CondenserLoop, TowerDesign, loop_for
 from cnojax.equipment.eir import fixed_point
 from cnojax.equipment.pytrees import pytree
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.set_points import Manager, Reset
 from cnojax.equipment.tower import Tower
 from cnojax.plant import FIELDS, Plant, as_floats, check_sound, is_at_hand, library_of, unchecked_plant
 from cnojax.series.conditions import Conditions
@@ -82,6 +82,7 @@ class PlantModel:
     condenser_loop: CondenserLoop | None = None
     _tower_design: TowerDesign = TowerDesign()
     _other_components: tuple[Component, ...] = ()
+    _managers: tuple[tuple[str, Manager], ...] = ()  # with the temperature that each sets
     # Kept, so that the end uses do not change when the model is traced.
     _has_auxiliary: bool = field(init=False, repr=False)
 

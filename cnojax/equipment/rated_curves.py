@@ -17,7 +17,7 @@ from jaxtyping import Float
 from numpy.polynomial import Polynomial
 
 from cnojax.equipment.chiller import (
-    RATINGS,
+    CUSTOMARY,
     UNLIMITED,
     CubicChiller,
     Range,
@@ -26,7 +26,7 @@ from cnojax.equipment.chiller import (
     span,
     terms_at,
 )
-from cnojax.equipment.ratings import SHARES, WEIGHTS, rated_condenser
+from cnojax.equipment.ratings import DESIGNS, SHARES, WEIGHTS, degradation, rated_condenser
 
 Rows = Float[np.ndarray, " points"]
 Terms = Float[np.ndarray, " terms"]
@@ -128,7 +128,7 @@ def most_probable(
         if points.iplv > 0:
             # Σ weight · x / P = 1 / iplv, linearised in P.
             power = np.maximum(basis @ terms, 1e-3 * size)
-            parts = points.iplv * WEIGHTS * points.plr / power
+            parts = points.iplv * WEIGHTS / degradation(points.plr[-1]) * points.plr / power
             rows, targets = np.vstack([rows, (parts / power) @ basis]), np.r_[targets, 2 * parts.sum() - 1]
         system = np.vstack([size * rows @ ways / scatter, np.eye(ways.shape[1])])
         wanted = np.r_[(targets - rows @ usual) / scatter, np.zeros(ways.shape[1])]
@@ -217,13 +217,14 @@ def chiller_through(points: Points, source: str, **nameplate: Any) -> CubicChill
 def rated_chiller(ratings: Ratings, tons: float, **nameplate: Any) -> CubicChiller:
     """A chiller of that size that meets its ratings, at its `reference` or else at the standard's."""
     cooled_by, full, *parts, iplv = nameplate["cooled_by"], *ratings
-    water, design = nameplate["reference"] = nameplate.get("reference") or RATINGS[cooled_by]
+    standard = nameplate.get("standard", CUSTOMARY)
+    water, design = nameplate["reference"] = nameplate.get("reference") or DESIGNS[standard][cooled_by]
     plr, known = np.maximum(SHARES, nameplate["plr_min"]), np.isfinite(parts)
     points = Points(
         plr=plr,
         chilled_water=np.full(len(plr), water),
-        condenser=rated_condenser(SHARES, design, cooled_by),
-        power=tons * plr * (full, *parts),
+        condenser=rated_condenser(SHARES, design, cooled_by, standard),
+        power=tons * plr * (full, *parts) / degradation(nameplate["plr_min"]),
         iplv=np.nan if known.all() else tons * iplv,
     )
     source = "its full-load and part-load ratings" if known.any() else "its full-load rating and IPLV"

@@ -74,14 +74,18 @@ def check_plannable(storage: Any) -> None:
         )
 
 
+def amount_of(cooling: float, unit: str) -> Quantity:
+    """From a rate in `unit`, times hours."""
+    return Quantity(cooling, "ton-h") if unit == "RT" else Quantity(cooling * parse_unit(unit).size, "kWh")
+
+
 def describe(tank: Storage, unit: str) -> Note:
     """For a tank whose steps are hours."""
-    amount, size = ("ton-h", 1) if unit == "RT" else ("kWh", parse_unit(unit).size)
     return Note(
         "The tank holds {}, starts with {} and ends with no less. It charges at up to {}, "
         "discharges at up to {}, and loses {} % of its level an hour. It takes no pump power, and charging "
         "needs no colder water.",
-        *(Quantity(size * level, amount) for level in (tank.capacity, tank.initial)),
+        *(amount_of(level, unit) for level in (tank.capacity, tank.initial)),
         *(Quantity(rate, unit) for rate in (tank.charge_rate, tank.discharge_rate)),
         f"{100 * tank.loss:g}",
     )

@@ -1,5 +1,6 @@
 """A table of cooling loads through time."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 
@@ -8,13 +9,15 @@ import pandas as pd
 
 from cnojax.equipment.model import OUTDOOR, PlantModel, nameplate
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
+from cnojax.files.model_temperatures import outdoor_wanted, with_model_temperatures
 from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, is_owner, points_of, with_point_named
 from cnojax.files.side_columns import SideColumns
 from cnojax.files.tables.headings import split_heading
+from cnojax.files.tables.merged import own_rows
 from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
 from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
-from cnojax.files.weather import outdoor_wanted, with_outdoor_air, with_weather
+from cnojax.files.weather import with_weather
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads
 from cnojax.text import excerpt, quoted
@@ -60,6 +63,7 @@ def read_loads(
     rates: bool = True,
     weather: bool | str | os.PathLike[str] = False,
     other_plants: Sequence[PlantModel] = (),
+    timezone: str | None = None,
 ) -> Loads:
     """Read loads from a CSV file, a workbook, a `DataFrame` or a `Series`, whose index may be the time.
 
@@ -72,6 +76,7 @@ def read_loads(
         step: The length of every row, such as "15min", in place of what the timestamps say.
         date_order, decimal: "dmy", "mdy" or "ymd" for 01/02/03; "point" or "comma" for 1,234.
         stamps, year: Whether a timestamp is its row's "start" or "end"; the year, if it names none.
+        timezone: The site's, such as "America/Phoenix", for timestamps in UTC. By default, the EPW file's.
         negate, cumulative: Whether cooling is negative, and whether energies are running totals.
         chilled_water, condenser, wet_bulb, dry_bulb: In °C for every row, in place of any column.
         price, co2: Money and kg for a kWh in every row, in place of any column.
@@ -97,11 +102,14 @@ def read_loads(
         named = any(is_part(part, header) for part in (load_column, time_column) if part)
         return named or name in TIME_NAMES or name in LOAD_NAMES or bool(name and own_unit)
 
-    options = Options(sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative)
+    options = Options(
+        sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative, timezone
+    )
     table = with_point_named(as_table(path, recognises, options))
     times = [table.find(time_column)] if time_column else find_time_columns(table)
     columns = [table.find(load_column)] if load_column else find_load_columns(table, times, model)
     table = run_periods(table, times := [i for i in times if i not in columns], columns[0])
+    table = own_rows(table, times, columns)
     units = {column: unit_of_loads(table, column, load_unit, wanted) for column in columns}
     timeline = read_row_times(table, times, any(unit.is_energy for unit in units.values()))
     kw = {column: read_rate(table, column, unit, timeline, True) for column, unit in units.items()}
@@ -109,7 +117,7 @@ def read_loads(
     if timeline.clock is not None:
         demand[np.isnan(timeline.clock)] = np.nan
 
-    found: dict = {"clock": timeline.clock}
+    found: dict = {"clock": timeline.clock, "_in_utc": timeline.in_utc, "_utc_offset": timeline.utc_offset}
     epw = None if isinstance(weather, bool) else weather
     models, outdoor = [model, *other_plants] if model else [], list(OUTDOOR.values())
     if model:
@@ -128,7 +136,7 @@ def read_loads(
                 "co2": side.rate("co2", co2_column, co2),
             }
         if weather is not True:
-            outdoor = outdoor_wanted(models, has_condenser=found.get("condenser") is not None)
+            outdoor = outdoor_wanted(models, [name for name, values in found.items() if values is not None])
         typed = Conditions(wet_bulb=wet_bulb, dry_bulb=dry_bulb).known
         found |= {name: side.in_every_row(value) for name, value in typed.items()}
         outdoor = [name for name in outdoor if name not in typed]
@@ -139,12 +147,26 @@ def read_loads(
         if rates:
             found |= {"other_kw": side.other_power()} | side.log(wanted)
         demand[side.spoilt] = np.nan
+        headers = (
+            chilled_water_column,
+            condenser_column,
+            wet_bulb_column,
+            dry_bulb_column,
+            price_column,
+            co2_column,
+        )
+        side.note_idle(
+            dict(zip((*Conditions._fields[:2], "wet_bulb", "dry_bulb", *RATES), headers, strict=True))
+        )
     if isinstance(path, pd.DataFrame) and path.index.name != "row":
-        found["_index"] = path.index
+        found["_index"] = path.index[table.frame.index.to_numpy() - 1]
     rows, notes = table.frame.index.to_numpy(), tuple(dict.fromkeys(table.notes))
     loads = Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)
     loads = with_weather(loads, epw, outdoor) if epw else loads
-    return with_outdoor_air(loads, models)
+    if loads.timeline.in_utc:
+        note = f"{table.source} is in UTC, and so are its days and months. --timezone gives the site's zone."
+        loads = dataclasses.replace(loads, notes=(*loads.notes, note))
+    return with_model_temperatures(loads, models)
 
 
 def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:

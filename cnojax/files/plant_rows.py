@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from cnojax.equipment.chiller import (
-    RATINGS,
     TERMS,
     UNLIMITED,
     CubicChiller,
@@ -14,6 +13,7 @@ from cnojax.equipment.chiller import (
     best_ratio,
 )
 from cnojax.equipment.rated_curves import rated_chiller
+from cnojax.equipment.ratings import DESIGNS
 from cnojax.plant import FIELDS, Plant
 from cnojax.units import RT, Unit
 
@@ -39,8 +39,12 @@ def rated_chiller_of(name: str, row: dict[str, float], details: dict[str, Any], 
     ratings, cooled_by = details["ratings"], details["cooled_by"]
     design = np.array([row[field] for field in REFERENCES])
     own = (field for field in ("capacity", "auxiliary", *RATIOS) if not np.isnan(row[field]))
-    nameplate = {field: row[field] for field in own} | {"type": details["type"], "cooled_by": cooled_by}
-    reference = tuple(np.where(np.isnan(design), RATINGS[cooled_by], design).tolist())
+    nameplate = {field: row[field] for field in own} | {
+        k: details[k] for k in ("type", "cooled_by", "standard")
+    }
+    reference = tuple(np.where(np.isnan(design), DESIGNS[details["standard"]][cooled_by], design).tolist())
+    if reference[0] >= reference[1]:
+        raise ValueError(f"{name}: its design condenser is no warmer than its chilled water.")
     try:
         chiller = rated_chiller(
             ratings, row["capacity"] * unit.size / RT.size, name=name, reference=reference, **nameplate

@@ -14,19 +14,28 @@ from jaxtyping import Bool, Float
 
 from cnojax.equipment.chiller import (
     COEFFICIENTS,
+    METRIC,
     TERMS,
     CubicChiller,
 )
 from cnojax.equipment.model import PlantModel
 from cnojax.files.plant_rows import LIMITS, MOST_PLR, RATIOS, REFERENCES, chiller_of, rated_chiller_of
-from cnojax.files.rating_columns import FULL, check_spelling, rating_of, read_ratings, read_types
+from cnojax.files.rating_columns import (
+    FULL,
+    IPLV,
+    check_spelling,
+    rating_of,
+    read_ratings,
+    read_types,
+    standard_of,
+)
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
 from cnojax.files.tables.writing import write_table
 from cnojax.plant import MAX_CHILLERS
 from cnojax.text import excerpt, listed, plain, quoted
-from cnojax.units import KW, Unit, find_unit, header_suffix, scale_in
+from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius
 
 REQUIRED = ("capacity", "plr_min")
 TEMPERATURES = (*REFERENCES, *(name for pair in LIMITS for name in pair))
@@ -66,7 +75,9 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
     )
     is_rated = rated_rows(table, columns)
     fields = {
-        field: read_field(table, column, field, unit, is_rated & (field in TERMS))
+        field: read_design_temperatures(table, column, field)
+        if field in TEMPERATURES
+        else read_field(table, column, field, unit, is_rated & (field in TERMS))
         for field, column in columns.items()
         if field in (*REQUIRED, *DEFAULTS)
     }
@@ -116,6 +127,7 @@ def read_details(table: Table, columns: dict[str, int], is_rated: np.ndarray) ->
     types, ratings = read_types(table, columns, is_rated), read_ratings(table, columns, is_rated)
     return [
         {"type": kind, "cooled_by": cooled_by, "ratings": stated, "bootstrap": fits, "assumed": plain(text)}
+        | {"standard": standard_of(table, columns)}
         for (kind, cooled_by), stated, fits, text in zip(types, ratings, refits, assumed, strict=True)
     ]
 
@@ -162,6 +174,8 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
     for field, usual in {"type": None, "cooled_by": "water", "assumed": ""}.items():
         if any(getattr(chiller, field) != usual for chiller in chillers):
             frame[field] = [getattr(chiller, field) or "" for chiller in chillers]
+    if any(chiller.standard == METRIC for chiller in chillers):
+        frame = frame.rename(columns={IPLV: "iplv_si_kw_per_ton"})
     write_table(Path(path), frame.assign(refits=refits))
 
 
@@ -219,6 +233,28 @@ def match_columns(table: Table) -> dict[str, int]:
     return columns
 
 
+def read_design_temperatures(table: Table, column: int, field: str) -> Float[np.ndarray, " rows"]:
+    """In °C, or in K for a lift; NaN where a cell is empty."""
+    symbol = table.headings[column].symbol
+    if (scale := scale_in(symbol or "C")) is None:
+        raise table.error(column, f"gives {field} in {symbol}, which it cannot be in.")
+    values = read_numbers(table, column, lambda suffix: scale_in(suffix) == scale or None)
+    role, is_given = field.removesuffix("_min"), ~table.text(column).isin(["", "nan"]).to_numpy()
+    values = to_celsius(values, scale) - (to_celsius(0, scale) if field.startswith("lift") else 0)
+    for row in np.flatnonzero(is_given & np.isnan(values)):
+        raise ValueError(f"{table.place(row, column)}: {excerpt(table.cells(column)[row])} is not a number.")
+    for row in (
+        np.flatnonzero(np.isfinite(values) & ~is_plausible(values, role)) if role in REFERENCES else ()
+    ):
+        # A least temperature that is very low only sets no limit.
+        if field == role or values[row] > 0:
+            raise ValueError(
+                f"{table.place(row, column)}: no chiller is designed for {values[row]:.4g} °C. "
+                f"Call the column {field}_f if it is in Fahrenheit, or {field}_c if it is in Celsius."
+            )
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def read_field(
     table: Table, column: int, field: str, capacity: Unit, unused: np.ndarray
 ) -> Float[np.ndarray, " rows"]:
@@ -227,8 +263,6 @@ def read_field(
         if field in RATIOS:
             return {"%": 0.01, "pct": 0.01, "percent": 0.01, "fraction": 1}.get(unit.lower())
         known = find_unit(unit)
-        if field in TEMPERATURES:
-            return 1 if scale_in(unit) == "C" else None
         if field in ("count", "logged_hours") or known is None or known.is_energy:
             return None
         if field == "capacity":

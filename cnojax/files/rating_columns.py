@@ -5,29 +5,22 @@ import difflib
 import numpy as np
 from jaxtyping import Bool
 
-from cnojax.equipment.chiller import Ratings
+from cnojax.equipment.chiller import CUSTOMARY, METRIC, Ratings
 from cnojax.equipment.compressors import parse_type
-from cnojax.files.efficiencies import PLAUSIBLE_KW_PER_TON, as_kw_per_ton, split_efficiency
-from cnojax.files.tables.numbers import read_numbers
+from cnojax.files.efficiencies import (
+    PLAUSIBLE_KW_PER_TON,
+    as_kw_per_ton,
+    read_efficiencies,
+    settled_unit,
+    split_efficiency,
+)
 from cnojax.files.tables.table import Table
 from cnojax.text import excerpt, quoted, squashed
+from cnojax.units import RT
 
 FULL, IPLV = Ratings._fields[0], Ratings._fields[-1]
-FILLER = {
-    "full",
-    "load",
-    "fl",
-    "at",
-    "%",
-    "pct",
-    "percent",
-    "efficiency",
-    "eff",
-    "rated",
-    "design",
-    "ip",
-    "100",
-}
+FILLER = {"full", "load", "fl", "at", "%", "pct", "percent", "efficiency", "eff", "rated", "design"}
+FILLER |= {"ip", "si", "100"}
 # Over the full load's. Beyond these, the two are surely in different units.
 PLAUSIBLE_RATIO = dict.fromkeys(Ratings._fields[1:], (0.25, 4)) | {IPLV: (0.35, 1.6)}
 
@@ -62,13 +55,18 @@ def read_ratings(
     """Each row's, in kW/ton. Only the rows that have no curve need them, and the others' may be anything."""
     if FULL not in columns:
         return [None] * len(needed)
-    usual = split_efficiency(table.headers[columns[FULL]])[0]
     values = {field: np.full(len(needed), np.nan) for field in Ratings._fields}
+    usual, in_tons = (
+        split_efficiency(table.headers[columns[FULL]])[0],
+        table.headings[columns["capacity"]].unit == RT,
+    )
+    settled = settled_unit(
+        table, columns[FULL], str(usual), read_efficiencies(table, columns[FULL], usual), in_tons
+    )
     for field in (field for field in Ratings._fields if field in columns):
-        column, unit = columns[field], str(split_efficiency(table.headers[columns[field]])[0] or usual)
-        numbers = read_numbers(
-            table, column, lambda text, unit=unit: split_efficiency(text)[0] == unit or None
-        )
+        named, words = split_efficiency(table.headers[column := columns[field]])
+        named = named or ("COP" if "si" in words else usual)
+        numbers, unit = read_efficiencies(table, column, named), settled if named == usual else str(named)
         own = as_kw_per_ton(np.where(numbers > 0, numbers, np.nan), unit)
         low, high = (
             np.multiply.outer(PLAUSIBLE_RATIO[field], values[FULL]) if field != FULL else PLAUSIBLE_KW_PER_TON
@@ -81,6 +79,12 @@ def read_ratings(
             )
     rows = (Ratings(*row) for row in np.array(list(values.values())).T.tolist())
     return [row if row.kw_per_ton > 0 else None for row in rows]
+
+
+def standard_of(table: Table, columns: dict[str, int]) -> str:
+    """A rating that ends in .SI is at the metric standard's temperatures."""
+    headers = [table.headers[columns[field]] for field in Ratings._fields if field in columns]
+    return METRIC if any("si" in split_efficiency(header)[1] for header in headers) else CUSTOMARY
 
 
 def fault(cell: str, field: str, unit: str) -> str:
@@ -98,7 +102,7 @@ def read_types(
 ) -> list[tuple[str | None, str]]:
     """Each row's compressor, and what cools it. Unknown words are refused where there is no curve."""
     kinds: list[str | None] = [None] * len(needed)
-    cooling = ["water"] * len(needed)
+    cooling: list[str | None] = [None] * len(needed)
     for column in (columns[field] for field in ("type", "cooled_by") if field in columns):
         for row, text in enumerate(table.text(column)):
             try:
@@ -109,6 +113,9 @@ def read_types(
                 if needed[row]:
                     raise ValueError(f"{table.place(row, column)}: {cause}") from None
                 table.notes.append(f"{table.place(row, column)} is not used: {cause}")
-            else:
-                kinds[row], cooling[row] = kind or kinds[row], cooled_by or cooling[row]
-    return list(zip(kinds, cooling, strict=True))
+                continue
+            if len({kind, kinds[row]} - {None}) > 1 or len({cooled_by, cooling[row]} - {None}) > 1:
+                other = excerpt(table.text(columns["type"]).iloc[row])
+                raise ValueError(f"{table.place(row, column)}: {excerpt(text)} contradicts the type {other}.")
+            kinds[row], cooling[row] = kind or kinds[row], cooled_by or cooling[row]
+    return [(kind, cooled_by or "water") for kind, cooled_by in zip(kinds, cooling, strict=True)]

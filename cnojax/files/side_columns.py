@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.files.roles import RATES, Point, is_owner, points_of
+from cnojax.files.energyplus.output import variable_of
+from cnojax.files.roles import RATES, Point, is_owner, key_of, points_of
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes
 from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.fitting.logged_loads import plant_temperature
+from cnojax.notes import idle_flags
 from cnojax.text import listed, squashed
 from cnojax.units import KW, Unit, is_plausible, rate_factor, words_of
 
@@ -22,11 +24,11 @@ FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.com
 TRUTHS = dict.fromkeys(["1", "1.0", "1,0", "true", "yes", "y", "on"], 1.0)
 TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
 WEATHER = {
-    "wet_bulb": re.compile(r"wet_?bulb|(^|_)(oa_?|t_?)?wbt?($|_)"),
+    "wet_bulb": re.compile(r"^(?!.*(globe|depression)).*(wet_?bulb|(^|_)(oa_?|t_?)?wbt?($|_))"),
     "dry_bulb": re.compile(
         r"dry_?bulb|(^|_)(oat|(oa_?|t_?)dbt?|dbt?)($|_)|^(outdoor|outside|ambient|oa)(_air)?(_temp\w*)?$"
     ),
-    "humidity": re.compile(r"humidity|dew_?point|(^|_)rh($|_)"),
+    "humidity": re.compile(r"humidity|dew_?point|globe|wbgt|depression|(^|_)rh($|_)"),
 }
 OTHER_NAMES = {"other", "other_power", "other_load", "other_demand"}
 MOST_CO2 = 3  # kg for a kWh; lignite gives about 1.2
@@ -55,9 +57,18 @@ class SideColumns:
 
     def __post_init__(self) -> None:
         self.points = {i: point for i, point in points_of(self.table).items() if i in self.free}
-        self.spoilt = np.zeros(len(self.table.frame), bool)
+        self.spoilt, self.read = np.zeros(len(self.table.frame), bool), set()
+
+    def note_idle(self, headers: dict[str, str | None]) -> None:
+        """Of the flags that name a column for each role, those whose column has not been read."""
+        named = {role: self.table.find(header) for role, header in headers.items() if header}
+        idle = (f"{role}_column" for role, column in named.items() if column not in self.read)
+        self.table.notes.extend(
+            idle_flags(idle, "this run has no use for it, or another flag takes its place")
+        )
 
     def needed(self, column: int, values: np.ndarray, what: str) -> np.ndarray:
+        self.read.add(column)
         self.spoilt |= self.table.note_invalid(column, ~np.isfinite(values), f"is not {what}")
         return values
 
@@ -80,15 +91,30 @@ class SideColumns:
         table, flag = self.table, f"--{role.replace('_', '-')}-column"
         if (column := table.choose(header, self.of_plant(role), "that temperature", flag)) is not None:
             return self.needed(column, read_temperatures(table, column, role), "a temperature")
-        if not (own := self.of_chillers(role)):
+        # The chillers of a log need not be the plant's, which may be copies of one or a library's.
+        points = {i: point for i, point in self.points.items() if point.role == role}
+        logged = [
+            i
+            for i in points
+            if variable_of(table.headers[i]) or re.fullmatch(r"ch\d+", key_of(points[i].owner))
+        ]
+        if not (own := list(self.of_chillers(role).values()) or logged):
+            for i in points:
+                table.note(i, f"is not used, since it is of none of the chillers. {flag} takes it.")
             return None
-        each = np.stack([read_temperatures(table, i, role) for i in own.values()], 1)
-        loads, places = self.logged("load"), [self.chillers.index(name) for name in own]
-        weights = np.zeros_like(each) if loads is None else np.maximum(loads[:, places], 0)
-        table.note(
-            None, f"has no temperature of the plant, so it is the mean of {table.listed(own.values())}."
-        )
-        return self.needed(min(own.values()), np.asarray(plant_temperature(each, weights)), "a temperature")
+        each = np.stack([read_temperatures(table, i, role) for i in own], 1)
+        loads = {
+            key_of(p.owner): i
+            for i, p in self.points.items()
+            if p.role == "load" and not table.headings[i].other_unit
+        }
+        weights = np.zeros_like(each)
+        if all(key_of(points[i].owner) in loads for i in own):
+            weights = np.maximum(
+                np.stack([self.kw_of(loads[key_of(points[i].owner)], "load") for i in own], 1), 0
+            )
+        table.note(None, f"has no temperature of the plant, so it is the mean of {table.listed(own)}.")
+        return self.needed(min(own), np.asarray(plant_temperature(each, weights)), "a temperature")
 
     def weather_columns(self, role: str) -> list[int]:
         """Without those of a zone or a node, if one is known to be outdoors."""

@@ -7,7 +7,7 @@ import functools
 import importlib.util
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.model import OUTDOOR, PlantModel, outdoor_needs
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes
 from cnojax.series.loads import Loads
+from cnojax.series.steps import HOUR
 from cnojax.text import counted, excerpt
 from cnojax.units import is_plausible
 
@@ -32,14 +32,15 @@ FIELDS = {
     "humidity": (8, 0, 110),
     "pressure": (9, 31_000, 120_000),
 }
-SEA_LEVEL = 101_325.0  # Pa
+MOST_FRACTION = 1.1  # a humidity that never exceeds it is not in %
 MOST_SAMPLES = 24  # of the weather, in a row that lasts longer than an hour
 
 
 def read_weather(path: str | os.PathLike[str]) -> pd.DataFrame:
     """An EPW file's `dry_bulb_c` and `wet_bulb_c`, indexed by month, day and the hour's start, 0 to 23.
 
-    A value that the file marks as missing is NaN. The wet bulb is PsychroLib's, at the file's own pressure.
+    A value that the file marks as missing is NaN. The wet bulb is PsychroLib's, at the file's own pressure,
+    or else at its elevation's. `attrs` has the `zone`, in hours ahead of UTC, and `notes`.
 
     Raises:
         ValueError: It is no EPW file, is cut short, or has a record that cannot be read.
@@ -50,7 +51,9 @@ def read_weather(path: str | os.PathLike[str]) -> pd.DataFrame:
         raise ValueError(f"{path}: its dry bulb {found}.")
     weather = pd.DataFrame({"dry_bulb_c": records["dry_bulb"], "wet_bulb_c": wet_bulbs(records)})
     calendar = records[["month", "day", "hour"]].astype(int) - [0, 0, 1]
-    return weather.groupby([calendar[name] for name in calendar]).mean()
+    weather = weather.groupby([calendar[name] for name in calendar]).mean()
+    weather.attrs = records.attrs
+    return weather
 
 
 def read_records(path: Path) -> pd.DataFrame:
@@ -77,14 +80,31 @@ def read_records(path: Path) -> pd.DataFrame:
         cause = "is truncated" if line == max(rows) else "has a line that is no record of weather"
         raise ValueError(f"{path} {cause}: line {line} is {excerpt(lines[line])}.")
     check_period(path, rows[start], records)
+    zone, elevation = pd.to_numeric(
+        pd.Series([*next(iter(rows.values())), *[""] * 10][8:10]), errors="coerce"
+    )
+    notes = []
+    if 0 < records["humidity"].max() <= MOST_FRACTION:
+        records["humidity"] = np.nan
+        notes.append(f"{path} has a humidity that is no percentage, so the wet bulb is from its dew point.")
+    if records["pressure"].isna().all():
+        elevation = elevation if -500 < elevation < 9000 else 0
+        records["pressure"] = psychrometrics().GetStandardAtmPressure(elevation)
+        notes.append(f"{path} has no pressure in Pa, so it is the standard one at {elevation:,.0f} m.")
+    records.attrs = {"zone": float(zone) if -12 <= zone <= 14 else None, "notes": notes}
     return records
 
 
 def check_period(path: Path, period: list[str], records: pd.DataFrame) -> None:
     month, day, hour = records[["month", "day", "hour"]].iloc[-1].astype(int)
-    stated = re.findall(r"(\d+) */ *(\d+)(?: */ *\d+)?", ",".join(period))
+    stated = re.findall(r"(?:\d{4} */ *)?(\d+) */ *(\d+)(?: */ *\d+)?", ",".join(period))
     end = tuple(map(int, stated[-1])) if stated else (12, 31)
-    if (month, day, hour) != (*end, 24):
+    # Some programs name the day after the last.
+    after = [
+        pd.Timestamp(2000, month, day) + pd.Timedelta(days=days)
+        for days in (0, 1, 1 + ((month, day) == (2, 28)))
+    ]
+    if hour != 24 or end not in [(each.month, each.day) for each in after]:
         raise ValueError(
             f"{path} is truncated: it ends after {counted(len(records), 'record')}, at hour {hour} of "
             f"{month}/{day}, but its DATA PERIODS run to {end[0]}/{end[1]}."
@@ -116,12 +136,12 @@ def wet_bulbs(records: pd.DataFrame) -> pd.Series:
     """From the relative humidity, as EnergyPlus does, or else from the dew point."""
     psychrolib = psychrometrics()
     dry, wet = records["dry_bulb"], pd.Series(np.nan, records.index)
-    pressure = records["pressure"].interpolate(limit_direction="both").fillna(SEA_LEVEL)
+    pressure = records["pressure"].interpolate(limit_direction="both")
     for moisture, formula in (
-        (records["humidity"].clip(upper=100) / 100, psychrolib.GetTWetBulbFromRelHum),
+        (records["humidity"].replace(0, np.nan).clip(upper=100) / 100, psychrolib.GetTWetBulbFromRelHum),
         (records["dew_point"].clip(upper=dry), psychrolib.GetTWetBulbFromTDewPoint),
     ):
-        rows = wet.isna() & dry.notna() & (moisture.notna() & (moisture != 0))
+        rows = wet.isna() & dry.notna() & moisture.notna()
         cases = zip(dry[rows], moisture[rows], pressure[rows], strict=True)
         wet[rows] = np.array([formula(*case) for case in cases], float)
     return wet
@@ -132,6 +152,20 @@ def hour_of_leap_year(month: np.ndarray, day: np.ndarray, hour: np.ndarray) -> n
     return 24 * (days_before[month - 1] + day - 1) + hour
 
 
+def by_weather_zone(loads: Loads, path: str | os.PathLike[str], zone: float | None) -> Loads:
+    """Loads in UTC, by the standard time of the file's zone."""
+    if not loads.timeline.in_utc or zone is None:
+        return loads
+    note = (
+        f"The loads are in UTC, so the site is taken to be at UTC{zone:+g}, as {path} says, with no daylight "
+        "saving. --timezone gives its own zone."
+    )
+    clock = np.asarray(loads.clock) + HOUR * zone
+    return dataclasses.replace(
+        loads, clock=clock, _in_utc=False, _utc_offset=None, notes=(*loads.notes, note)
+    )
+
+
 def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[str]) -> Loads:
     """The loads with the file's `wanted` temperatures: those of each row's hour, or the mean of its hours."""
     if not loads.timeline.is_dated:
@@ -140,6 +174,7 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
             "timestamps with dates, or give the weather as a column wet_bulb_c or dry_bulb_c."
         )
     weather = read_weather(path)
+    loads = by_weather_zone(loads, path, zone := weather.attrs["zone"])
     if not wanted:
         note = f"{path} is not used: no air-cooled chiller needs it, and there is no --tower."
         return dataclasses.replace(loads, notes=(*loads.notes, note))
@@ -150,9 +185,13 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
         year[LEAP_DAY], held[LEAP_DAY] = np.roll(year, 24, 0)[LEAP_DAY], np.roll(held, 24)[LEAP_DAY]
 
     samples, dated = int(min(np.ceil(loads.hours.max()), MOST_SAMPLES)), np.isfinite(np.asarray(loads.clock))
+    # The file is in standard time, so rows that are known to be in daylight saving go back an hour.
+    is_zoned = zone is not None and loads._utc_offset is not None
+    ahead = np.where(np.asarray(loads._utc_offset) - HOUR * zone == HOUR, HOUR, 0) if is_zoned else 0
+    standard = loads.timeline._replace(clock=np.asarray(loads.clock) - ahead)
     found, on_leap_day = np.zeros((len(dated), len(wanted))), False
     for share in (np.arange(samples) + 0.5) / samples:
-        times = pd.Series(loads.timeline.dates("The weather", share))
+        times = pd.Series(standard.dates("The weather", share))
         hour = hour_of_leap_year(
             *(np.asarray(part) for part in (times.dt.month, times.dt.day, times.dt.hour))
         )
@@ -163,7 +202,8 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
             )
         found += year[hour] / samples
         on_leap_day |= bool(((times.dt.month == 2) & (times.dt.day == 29)).any())
-    notes = [f"The weather is that of {path}, by calendar hour, with no shift for daylight saving."]
+    shift = "in standard time" if np.any(ahead) else "with no shift for daylight saving"
+    notes = [f"The weather is that of {path}, by calendar hour, {shift}.", *weather.attrs["notes"]]
     if lacks_leap_day and on_leap_day:
         notes.append(f"{path} has no 29 February, so 28 February stands in.")
     if (missing := dated & np.isnan(found).any(1)).any():
@@ -174,15 +214,3 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
     changed: dict = dict(zip(wanted, found.T, strict=True))
     demand = np.where(missing, np.nan, loads.demand)
     return dataclasses.replace(loads, demand=demand, notes=(*loads.notes, *notes), **changed)
-
-
-def outdoor_wanted(models: Sequence[PlantModel], has_condenser: bool) -> list[str]:
-    return sorted({name for model in models for name in outdoor_needs(model, has_condenser)})
-
-
-def with_outdoor_air(loads: Loads, models: Sequence[PlantModel]) -> Loads:
-    """Where all chillers reject their heat to the same outdoor air, that is the condenser temperature."""
-    kinds = {kind for model in models for kind in model.cooled_by}
-    if loads.condenser is None and len(kinds) == 1 and kinds <= OUTDOOR.keys():
-        return dataclasses.replace(loads, condenser=getattr(loads, OUTDOOR[kinds.pop()]))
-    return loads

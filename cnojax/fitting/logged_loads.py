@@ -47,12 +47,13 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
         notes.append(f"A chiller's load, or a temperature, is missing in {counted(unread, 'step')}.")
     hours, numbers = measure_steps(Times(clock, None)).hours, np.arange(len(clock)) + 2
     return Loads(
-        *(demand, model.unit, hours, spell_times(clock), numbers, tuple(notes), clock),
+        *(demand, model.unit, hours, spell_times(clock, trends._in_utc), numbers, tuple(notes), clock),
         chilled_water=temperatures[0],
         condenser=temperatures[1],
         logged_load=load,
         logged_power=power.sum(1),
         logged_chiller_power=power,
+        _in_utc=trends._in_utc,
     )
 
 
@@ -65,9 +66,9 @@ def plant_temperature(each: np.ndarray, load: np.ndarray) -> np.ndarray | None:
 
 
 def without_noise(log: ChillerLog) -> pd.DataFrame:
-    """Its load, power, chilled water and condenser. What it logs of the first two while off is noise."""
-    idle = idle_rows(log)
-    columns = np.where(idle, 0, log.load), np.where(idle, 0, log.power), log.chilled_water, log.condenser
+    """Its load, own power, chilled water and condenser. What it logs of the first two while off is noise."""
+    idle, power = idle_rows(log), log.power - (0 if log.auxiliary is None else log.auxiliary)
+    columns = np.where(idle, 0, log.load), np.where(idle, 0, power), log.chilled_water, log.condenser
     return pd.DataFrame(dict(enumerate(columns)), dtype=float)
 
 

@@ -36,6 +36,7 @@ class Trends:
     notes: tuple[str, ...]
     _kw_per_unit: float
     _sheets: tuple[Sheet, ...] = ()
+    _in_utc: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,15 @@ from jaxtyping import Bool, Float
 
 from cnojax.equipment.chiller import RATING
 from cnojax.fitting.regression import robust_weights
+from cnojax.series.steps import DAY
 
 Rows = Float[np.ndarray, " rows"]
 
 FEWEST_ROWS = 8
 IDLE = 0.03  # of the usual running load or power
 WARM_UP_SECONDS = 1800
+OVERREADS = 1.5  # times the load that the same power usually gives
+OVERREAD = "with a load far above what their power gives"
 LEAP = 1.4  # a few loads that are this many times the next lower one are a fault of the logger
 
 
@@ -84,6 +87,7 @@ def sift(log: ChillerLog) -> Sieve:
             sieve.drop("with no temperature", ~((temperature > -40) & (temperature < 70)))
             low, high = np.quantile(temperature[sieve.kept], [0.05, 0.95])
             sieve.drop("outliers", abs(temperature - (low + high) / 2) > 1.25 * (high - low) + 1.5)
+    sieve.drop(OVERREAD, overread_rows(log, sieve.kept))
     loads = np.sort(log.load[sieve.kept])[int(0.9 * sieve.kept.sum()) - 1 :]
     sieve.drop("outliers", log.load >= np.min(loads[1:][loads[1:] > LEAP * loads[:-1]], initial=np.inf))
 
@@ -98,6 +102,27 @@ def sift(log: ChillerLog) -> Sieve:
     weights = robust_weights(rough, np.log(log.power[sieve.kept]), np.ones_like(size), least_cut=0.35)
     sieve.drop_among_kept("outliers", weights == 0)
     return sieve
+
+
+def overread_rows(log: ChillerLog, kept: Bool[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:
+    """Those of days whose load is above all other days', and far above what the same power gives on those.
+
+    A curve would bend to take them in, and the greatest load would pass for the capacity.
+    """
+    found = np.zeros(len(kept), bool)
+    if log.clock is None or not (kept := kept & np.isfinite(log.clock)).any():
+        return found
+    load, lift = np.log(log.load[kept]), standard(np.diff(temperatures(log), axis=0)[0, kept])
+    basis = np.stack(
+        [np.ones_like(load), standard(np.log(log.power[kept])), np.clip(lift, -1.5, 1.5)], axis=1
+    )
+    root = np.sqrt(robust_weights(basis, load, np.ones_like(load), least_cut=0.35))
+    excess = load - basis @ np.linalg.lstsq(basis * root[:, None], load * root)[0]
+    is_high = excess > max(np.log(OVERREADS), 5 * np.median(abs(excess)))
+    day = np.unique(log.clock[kept] // DAY, return_inverse=True)[1]
+    rows = is_high & (np.bincount(day, is_high)[day] >= np.maximum(np.bincount(day)[day] / 4, 3))
+    found[kept] = rows & (load[rows].max(initial=0) > load[~is_high].max(initial=0) + np.log(1.2))
+    return found
 
 
 def temperatures(log: ChillerLog) -> Float[np.ndarray, "2 rows"]:

@@ -8,7 +8,7 @@ import numpy as np
 from cnojax.equipment.model import PlantModel
 from cnojax.notes import Note, Quantity
 from cnojax.text import quoted
-from cnojax.units import KW, KW_PER_RT, LITRES_A_SECOND, RT, find_unit, parse_unit
+from cnojax.units import GPM, KW, KW_PER_RT, RT, find_unit, parse_unit
 
 SYSTEMS = {"ip": (RT, "°F"), "si": (KW, "°C")}
 
@@ -82,9 +82,9 @@ class Units:
         if self.temperature_unit == "°C":
             return quantity
         if unit == "L/s":
-            return Quantity(value / LITRES_A_SECOND["gpm"], "gpm", ",.0f")
+            return Quantity(value / GPM, "gpm", ",.0f")
         degrees = self.temperature(value) if unit == "°C" else self.difference(value)
-        return Quantity(round(degrees, 1), self.temperature_unit)
+        return Quantity(round(degrees, 1), self.temperature_unit, "+g" if "+" in quantity.spec else ",.6g")
 
 
 def units_for(model: PlantModel, system: str | None = None) -> Units:

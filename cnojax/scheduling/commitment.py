@@ -12,7 +12,7 @@ import numpy as np
 from cnojax.operation.sets import rows_of_plant
 from cnojax.plant import curve_of, least_power
 from cnojax.problem import REACH
-from cnojax.scheduling.horizon import Horizon
+from cnojax.scheduling.horizon import MOST_SECONDS, Horizon
 
 KNOTS = 13
 DIVES = 6
@@ -71,6 +71,7 @@ class Programme:
             A_eq=sparse.block_array([[self.switches, None], spread, [None, supplied]]),
             b_eq=np.r_[self.before, np.zeros(self.cells), loads],
             bounds=np.c_[np.r_[self.least, 0 * others], np.r_[self.most, others]],
+            options={"time_limit": MOST_SECONDS},
         )
         if not found.success:
             return None
@@ -82,7 +83,7 @@ class Programme:
 
 
 def commit(horizon: Horizon, asked: np.ndarray) -> Commitment | None:
-    """For the steps that are `asked` to meet their demand; the rest are free. None if they cannot."""
+    """For the steps that are `asked` to meet their demand; the rest are free. None if none is found."""
     plant, programme = rows_of_plant(horizon.plant, slice(None)), Programme(horizon)
     plr = np.broadcast_to(np.linspace(plant.plr_min, plant.plr_max, KNOTS), (KNOTS, *horizon.available.shape))
     unit, price = plant.capacity.mean(), (horizon.price * asked)[:, None]
@@ -99,10 +100,9 @@ def commit(horizon: Horizon, asked: np.ndarray) -> Commitment | None:
     curve["linear"] = curve["linear"] - relaxed.prices[:, None] * size
     with np.errstate(all="ignore"):
         reduced = least_power(SimpleNamespace(**vars(plant) | curve), np)[1][None]
-    bound = (
-        programme.solve(reduced, 0 * reduced, 0 * loads).cost
-        + (relaxed.prices - 2 * REACH * abs(relaxed.prices)) @ loads
-    )
+    priced = programme.solve(reduced, 0 * reduced, 0 * loads)
+    paid = (relaxed.prices - 2 * REACH * abs(relaxed.prices)) @ loads
+    bound = -np.inf if priced is None else priced.cost + paid
 
     # Whole shares are held, and the chillers that are most nearly on are switched on, a few at a time.
     for _ in range(DIVES):

@@ -15,6 +15,7 @@ from cnojax.series.limits import Limits, shaped
 from cnojax.solution import Solution, Status
 from cnojax.solvers.settings import BranchAndBound
 
+MOST_SECONDS = 120  # for one linear programme, after which a plan does without it and has a weaker bound
 MAX_STEPS = 110_000
 COUPLED_MARGIN = 0.02  # of a chiller's range, which moves a little with the condenser water
 

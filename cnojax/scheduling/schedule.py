@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from cnojax.dispatch import check_choice
 from cnojax.equipment.storage import NO_STORAGE, Storage, check_plannable
@@ -12,6 +13,7 @@ from cnojax.scheduling.horizon import Horizon, horizon_of
 from cnojax.scheduling.plan import plan
 from cnojax.scheduling.result import Schedule, schedule_of
 from cnojax.scheduling.shifting.plan import plan_shifting
+from cnojax.series.alignment import aligned
 from cnojax.series.limits import Limits
 from cnojax.solution import Solution
 
@@ -39,6 +41,7 @@ def schedule(
 
     Args:
         plant, demands: `[n]` or `[T, n]`, and `[T]`.
+            With a `Series` of demands, pandas' values for each step go by their index.
         min_up, min_down: In steps, for all chillers or for each. The horizon's end may cut a run short.
         start_cost, price: For a start, and for a unit of power in one step.
         initially_on, initial_steps: The state before the first step, and how long it has lasted. None is
@@ -53,6 +56,14 @@ def schedule(
     """
     check_choice("infeasible", infeasible, ("flag", "serve"))
     check_plannable(storage)
+    if isinstance(demands, pd.Series):
+        by_step = {"price": price, "max_on": max_on, "min_on": min_on}
+        price, max_on, min_on = (aligned(name, values, demands.index) for name, values in by_step.items())
+        # A Series of these has one value for each chiller.
+        available, must_run = (
+            aligned(name, values, demands.index) if isinstance(values, pd.DataFrame) else values
+            for name, values in {"available": available, "must_run": must_run}.items()
+        )
     timing = {"min_up": min_up, "min_down": min_down, "start_cost": start_cost, "initially_on": initially_on}
     limits = Limits(max_on, min_on, available, must_run, split)
     horizon = horizon_of(plant, demands, limits, initial_steps, price=price, **timing)

@@ -22,7 +22,7 @@ from cnojax.scheduling.result import Schedule
 from cnojax.scheduling.schedule import plan_with
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, limits_in, rows_of
-from cnojax.series.steps import HOUR
+from cnojax.series.steps import HOUR, SPRING, clocks_may_change
 from cnojax.solution import Solution, Status
 
 
@@ -119,7 +119,10 @@ def schedule_loads(
     except ScheduleError as error:
         when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
         cause = error.cause.replace("Serving it", "--infeasible serve")
-        raise ValueError(f"The schedule fails at row {rows.row_numbers[error.step]}{when}: {cause}") from None
+        row = rows.row_numbers[error.step]
+        if spoilt := [note for note in loads.notes if f" row {row}," in note and "INVALID" in note]:
+            cause = f"{spoilt[0]} Mend it, or give --infeasible serve."
+        raise ValueError(f"The schedule fails at row {row}{when}: {cause}") from None
     if coupling:
         solution = dataclasses.replace(
             solution, lower_bound=np.where(solution.power > 0, -np.inf, solution.power)
@@ -139,11 +142,13 @@ def in_steps(tank: Storage, loads: Loads) -> Storage:
     is_odd = abs(loads.hours - step) > 1e-3 * step
     if loads.clock is not None:
         # A clock that changes for daylight saving leaves no time out.
-        is_odd[1:] |= np.diff(loads.clock) / HOUR > 1.001 * step + 1
+        gap = np.diff(loads.clock - (0 if loads._utc_offset is None else loads._utc_offset)) / HOUR - step
+        is_change = np.isclose(gap, 1) & clocks_may_change(loads.clock[:-1] + HOUR * step, SPRING)
+        is_odd[1:] |= (gap > 1e-3 * step) & ~(is_change & (loads._utc_offset is None))
     if is_odd.any():
         raise ValueError(
             f"A tank needs rows of one length with no gaps, and row {loads.row_numbers[is_odd.argmax()]} "
-            "breaks that. Resample the loads, or give --step."
+            "breaks that. Fill any gap, and resample the loads or give --step."
         )
     loss = 1 - (1 - tank.loss) ** step
     return Storage(tank.capacity / step, tank.charge_rate, tank.discharge_rate, loss, tank.initial / step)

@@ -58,6 +58,9 @@ class Loads:
     tariff: Any = None
     demand_window: float | None = None
     _has_component_heat: bool = field(default=False, repr=False)
+    _in_utc: bool = field(default=False, repr=False)
+    _utc_offset: Rows | None = field(default=None, repr=False)  # in seconds
+    _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
 
     @property
     def temperatures(self) -> Conditions:
@@ -66,7 +69,7 @@ class Loads:
 
     @property
     def timeline(self) -> Timeline:
-        return Timeline(self.clock, self.hours)
+        return Timeline(self.clock, self.hours, self._in_utc)
 
     @property
     def index(self) -> pd.Index:

@@ -1,5 +1,6 @@
 """How long each row lasts, so that energy follows the timestamps."""
 
+import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 HOUR, DAY = 3600, 86_400
+SPRING, AUTUMN = (3, 4, 9, 10), (4, 9, 10, 11)  # the months in which clocks change, in either hemisphere
 
 Seconds = Float[np.ndarray, " rows"]
 Flags = Bool[np.ndarray, " rows"]
@@ -19,14 +21,20 @@ class Times(NamedTuple):
         clock: By the local clock, as written.
         offset: How far that clock is ahead of UTC, or of winter time; None unless every timestamp says.
         ends: Whether a stamp ends its row's interval.
+        from_utc: Whether `offset` is from UTC.
+        in_utc: Whether the clock is UTC's, so that the site's own is not known.
     """
 
     clock: Seconds
     offset: Seconds | None = None
     ends: bool = False
+    from_utc: bool = False
+    in_utc: bool = False
 
     def of_rows(self, rows: Any) -> "Times":
-        return Times(self.clock[rows], None if self.offset is None else self.offset[rows], self.ends)
+        return self._replace(
+            clock=self.clock[rows], offset=None if self.offset is None else self.offset[rows]
+        )
 
 
 class Steps(NamedTuple):
@@ -58,8 +66,8 @@ def measure_steps(times: Times) -> Steps:
     lengths, missing = lengths[::way], np.append(np.diff(way * distinct[::way]) - lengths[:-1], 0)[::way]
     repeated = np.zeros(len(distinct), bool)
     if times.offset is None:
-        repeated = (copies == 2) & (lengths <= HOUR) & clocks_may_change(distinct, months=(4, 9, 10, 11))
-        missing[(missing == HOUR) & clocks_may_change(distinct + way * lengths, months=(3, 4, 9, 10))] = 0
+        repeated = (copies == 2) & (lengths <= HOUR) & clocks_may_change(distinct, AUTUMN)
+        missing[(missing == HOUR) & clocks_may_change(distinct + way * lengths, SPRING)] = 0
     sharers = np.where(repeated, 1, copies)
 
     def for_rows(values: np.ndarray, unread: float) -> np.ndarray:
@@ -108,8 +116,22 @@ def on_steps(clock: Seconds, step: float) -> Seconds:
     return np.floor((clock - phase) / step + 0.5) * step + phase
 
 
-def spell_times(clock: Seconds) -> tuple[str, ...]:
-    return tuple(np.datetime_as_string(clock.astype("int64").astype("datetime64[s]")).tolist())
+def spell_times(clock: Seconds, in_utc: bool = False) -> tuple[str, ...]:
+    times = clock.astype("int64").astype("datetime64[s]")
+    return tuple(np.datetime_as_string(times, timezone="UTC" if in_utc else "naive").tolist())
+
+
+def seconds_of(times: pd.DatetimeIndex) -> Seconds:
+    return np.where(times.isna(), np.nan, times.to_numpy().astype("datetime64[ms]").astype(float) / 1000)
+
+
+def in_zone(times: Times, zone: datetime.tzinfo) -> Times:
+    """The same instants by that zone's clock. Their offsets must be from UTC."""
+    instants = times.clock - times.offset
+    clock = seconds_of(
+        pd.DatetimeIndex(pd.to_datetime(instants, unit="s", utc=True)).tz_convert(zone).tz_localize(None)
+    )
+    return times._replace(clock=clock, offset=clock - instants, in_utc=False)
 
 
 def clocks_may_change(clock: Seconds, months: tuple[int, ...]) -> Flags:

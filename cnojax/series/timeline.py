@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from cnojax.series.steps import DAY, HOUR, Times, measure_steps
+from cnojax.series.steps import DAY, HOUR, Times, measure_steps, seconds_of
 
 Rows = Float[np.ndarray, " rows"]
 HOURS_IN_A_MONTH = 730
@@ -18,10 +18,12 @@ class Timeline(NamedTuple):
     Attributes:
         clock: Each row's start, in seconds since 1970 by the local clock; None without timestamps.
         hours: How long each row lasts.
+        in_utc: Whether the clock is UTC's, so that the local hour is not known.
     """
 
     clock: Rows | None
     hours: Rows
+    in_utc: bool = False
 
     @property
     def is_dated(self) -> bool:
@@ -38,6 +40,13 @@ class Timeline(NamedTuple):
         """The hours that the rows above each row last."""
         return self.hours.cumsum() - self.hours
 
+    def check_local(self, needed_by: str) -> None:
+        if self.in_utc:
+            raise ValueError(
+                f"{needed_by} goes by the site's own time, and the timestamps are in UTC. Give the site's "
+                "zone, such as --timezone America/Phoenix, or in Python timezone= or tz_convert."
+            )
+
     def dates(self, needed_by: str, share: float = 0) -> pd.DatetimeIndex:
         """The local time at this share of the way through each row. A row with no time gets the latest."""
         if self.clock is None or not self.is_dated:
@@ -45,18 +54,19 @@ class Timeline(NamedTuple):
                 f"{needed_by} goes by the calendar, and the loads have no calendar. Give them timestamps "
                 "with dates."
             )
+        self.check_local(needed_by)
         clock = np.nan_to_num(self.clock, nan=np.nanmax(self.clock))
         return pd.DatetimeIndex(pd.to_datetime(clock + HOUR * share * self.hours, unit="s"))
 
     def months(self) -> tuple[Int[np.ndarray, " rows"], pd.Index]:
         """Each row's place among the months, and those months: periods, or else names."""
         if self.is_dated:
-            return self.dates("A month").to_period("M").factorize(sort=True)
+            return self._replace(in_utc=False).dates("A month").to_period("M").factorize(sort=True)
         places, numbers = pd.Index((self.elapsed + 1e-6) // HOURS_IN_A_MONTH).factorize(sort=True)
         return places, pd.Index([f"Month {number + 1:.0f}" for number in numbers])
 
     def days_and_hours(self) -> tuple[Rows, Rows]:
-        """Each row's day and local hour. With no clock, the first row starts at midnight."""
+        """Each row's day and hour. With no clock, the first row starts at midnight."""
         hours = self.elapsed if self.clock is None else np.nan_to_num(self.clock) / HOUR
         return np.divmod(hours + 1e-9, 24)
 
@@ -80,8 +90,4 @@ def timeline_of(index: pd.Index) -> Timeline:
     if len(np.unique(clock)) < 2:
         raise ValueError("A bill needs at least two different times, to tell how long a row lasts.")
     offsets = None if index.tz is None else clock - seconds_of(index.tz_convert(None))
-    return Timeline(clock, measure_steps(Times(clock, offsets)).hours)
-
-
-def seconds_of(times: pd.DatetimeIndex) -> Rows:
-    return times.to_numpy().astype("datetime64[ms]").astype(float) / 1000
+    return Timeline(clock, measure_steps(Times(clock, offsets)).hours, str(index.tz) == "UTC")

@@ -19,6 +19,7 @@ from cnojax.operation.balance import as_given, follow
 from cnojax.series.loads import Loads, Rows, at_temperatures
 
 WHOLE_PLANT = "The plant"
+LIKE_PUMPS = 0.25  # a meter whose excess over the curve is this near to the pumps' power may include them
 IDLE = 0.01  # of its capacity, below which a chiller's logged load is a sensor's noise
 
 
@@ -40,6 +41,7 @@ class MeterCheck:
     spells: tuple[Spell, ...]
     metered: Rows = field(repr=False)
     modelled: Rows = field(repr=False)
+    _sees_pumps: bool = field(default=False, repr=False)
 
 
 def check_meters(model: PlantModel, loads: Loads) -> dict[str, MeterCheck]:
@@ -54,21 +56,27 @@ def check_meters(model: PlantModel, loads: Loads) -> dict[str, MeterCheck]:
         compressor, duty = chiller.draw(load[:, i], *temperatures)
         modelled[:, i] = compressor + duty * (chiller.fixed_power - chiller.auxiliary)
     running = load > IDLE * nameplate(model, "capacity")
+    pumps = running * nameplate(model, "auxiliary")
     if loads.logged_chiller_power is None:
         checks = {
-            WHOLE_PLANT: check_meter(loads, loads.logged_power, modelled.sum(1), np.asarray(running.any(1)))
+            WHOLE_PLANT: check_meter(
+                loads, loads.logged_power, modelled.sum(1), np.asarray(running.any(1)), pumps.sum(1)
+            )
         }
     else:
         checks = {
-            name: check_meter(loads, loads.logged_chiller_power[:, i], modelled[:, i], running[:, i])
+            name: check_meter(
+                loads, loads.logged_chiller_power[:, i], modelled[:, i], running[:, i], pumps[:, i]
+            )
             for i, name in enumerate(model.names)
         }
     return {name: check for name, check in checks.items() if check.rows}
 
 
-def check_meter(loads: Loads, metered: Rows, modelled: Rows, running: np.ndarray) -> MeterCheck:
+def check_meter(loads: Loads, metered: Rows, modelled: Rows, running: np.ndarray, pumps: Rows) -> MeterCheck:
     counts = running & (metered >= 0) & np.isfinite(metered + modelled)
     metered, modelled = np.where(counts, metered, np.nan), np.where(counts, modelled, np.nan)
+    excess, pumped = (np.nansum(kw * loads.hours) for kw in (metered - modelled, counts * pumps))
     return MeterCheck(
         errors=calibration(metered, modelled, loads.hours),
         rows=int(counts.sum()),
@@ -78,11 +86,17 @@ def check_meter(loads: Loads, metered: Rows, modelled: Rows, running: np.ndarray
         spells=suspect_spells(metered, modelled, loads.clock),
         metered=metered,
         modelled=modelled,
+        _sees_pumps=bool(abs(excess - pumped) < LIKE_PUMPS * pumped),
     )
 
 
 def meter_warnings(checks: dict[str, MeterCheck]) -> Iterator[str]:
     for name, check in checks.items():
+        if check._sees_pumps:
+            yield (
+                f"{name}: its meter exceeds its curve by about its auxiliary power. If it includes pumps, "
+                "the baseline logged counts them twice: log the chiller alone, or run fit --loads-out again."
+            )
         if not check.metered_kwh:
             yield f"{name}: its meter reads zero whenever it runs, so its curve cannot be checked."
         elif not check.errors.within_limits:

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cnojax.equipment.model import PlantModel, is_coupled, nameplate, tons_per_u
 from cnojax.equipment.set_points import Reset
 from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
+from cnojax.notes import idle_flags
 from cnojax.operation.batches import for_chillers
 from cnojax.operation.comparison import Comparison, Optimum, Result, adjustment_notes, error_bar
 from cnojax.operation.optimum import served
@@ -31,13 +33,14 @@ from cnojax.studies.ladder import STAGING_CHART, Planned, chart_to_program
 from cnojax.studies.meters import check_meters, meter_warnings
 from cnojax.studies.results import Study
 from cnojax.studies.set_points import run_today, set_point_notes, study_set_point
-from cnojax.studies.tank import PlainRule, TankStudy
+from cnojax.studies.tank import PlainRule, TankStudy, check_tank_rows, served_notes
 
+MIN_UP, MIN_DOWN = 2, 1  # hours
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
 MONTH_NOTE = "With no dates, a month is 730 hours."
 OPTIMUM_NOTE = "The optimum sets each chiller's load freely in every row, and pays nothing for a start."
 EQUAL_TERMS_NOTE = (
-    "Both sides deliver the same cooling, and no chiller is loaded past its curves' limits. A row that no "
+    "Both sides {}, and no chiller is loaded past its curves' limits. A row that no "
     "dispatch can meet exactly counts the same on both."
 )
 
@@ -49,9 +52,9 @@ def study(
     baselines: Sequence[str] | None = None,
     order: Sequence[str] = (),
     threshold: float | None = None,
-    price: float | None = None,
+    price: Any = None,
     demand_charge: float | None = None,
-    co2: float | None = None,
+    co2: Any = None,
     max_on: int | None = None,
     min_on: int = 0,
     plans: bool = True,
@@ -59,8 +62,8 @@ def study(
     dead_band: float | None = None,
     add_only: bool = False,
     max_load: float | None = None,
-    min_up: float = 2,
-    min_down: float = 1,
+    min_up: float = MIN_UP,
+    min_down: float = MIN_DOWN,
     start_cost: float = 0,
     baseline_condenser: float | str | Reset | None = None,
     chart: StagingChart | None = None,
@@ -78,7 +81,8 @@ def study(
         baselines: Names of rules, "logged-loads", "logged" or "chart". By default, all that apply.
         order: The chillers that lead under the rules.
         threshold: Where the rule of that name starts the next chiller. By default, by its type.
-        price, co2: Money and kg for a kWh, in place of any column of the loads.
+        price, co2: Money and kg for a kWh, in place of any column of the loads: a number, one for each row,
+            or a `Series`, which is matched by its index.
         demand_charge: Money for each kW of each month's peak.
         plans: Whether to work out the steps between a rule and the optimum too.
         stages, dead_band, add_only, max_load: For the staging chart, as in `stage`.
@@ -95,6 +99,8 @@ def study(
     """
     loads = with_rates(loads, tariff, demand_window, price, demand_charge, co2)
     check_plannable(storage)
+    if storage is not None:
+        check_tank_rows(storage, loads)
     names = baseline_names(model, loads, [baselines] if isinstance(baselines, str) else baselines, chart)
     staging = Staging(USUAL_RULE, order, threshold, max_on, min_on)
     settings = ChartSettings(
@@ -102,6 +108,14 @@ def study(
     )
     timing, today = Timing(min_up, min_down, start_cost), run_today(model, loads, baseline_condenser)
     rule_notes = list(describe_rules(model, staging, names))
+    designing = {"stages": stages, "dead_band": dead_band, "add_only": add_only or None, "max_load": max_load}
+    timed = {"min_up": min_up != MIN_UP, "min_down": min_down != MIN_DOWN, "start_cost": start_cost}
+    idle = []
+    if not plans or (chart and names[0] != CHART):
+        given = [name for name, value in designing.items() if value is not None]
+        idle += idle_flags(given, "--chart gives the chart" if plans else "--hourly-only makes no chart")
+    if not plans and storage is None:
+        idle += idle_flags(filter(timed.get, timed), "--hourly-only makes no schedule")
 
     limits, seen = Limits(max_on, min_on), for_chillers(model, loads)
     best = served(model, seen, limits, functools.partial(on_progress, "Optimum"))
@@ -126,13 +140,14 @@ def study(
         with noting_failure("There is no schedule.", lacking):
             ladder["schedule"] = comparison.run(model, Planned(timing))
 
-    tank, tank_notes = None, []
+    tank, tank_notes, unequal = None, [], []
     if storage is not None:
         rule, plan = (comparison.run(model, strategy, storage) for strategy in (PlainRule(), Planned(timing)))
         tank, tank_notes = (
             TankStudy(storage, rule, plan, plan.gap),
             [describe(storage, model.unit), *plan.notes, *rule.notes],
         )
+        unequal = list(served_notes(tank, totals.unmet_cooling, model.unit))
 
     meters, charted, usual = check_meters(today, loads), ladder.get(STAGING_CHART), todays.get(USUAL_RULE)
     if charted and usual and not proposed and settings.is_recommended and not start_cost:
@@ -143,9 +158,14 @@ def study(
         "Money": money_notes(loads, demand_charge),
         "The baselines": [*notes_of(todays), *rule_notes],
         "The set point": list(set_point_notes(measures)),
-        "The plans": [*lacking, *notes_of(ladder), OPTIMUM_NOTE],
+        "The plans": [*idle, *lacking, *notes_of(ladder), OPTIMUM_NOTE],
         "The tank": tank_notes,
-        "Equal terms": [*adjustment_notes([*todays.values(), *steps, *ladder.values()]), EQUAL_TERMS_NOTE],
+        "Equal terms": [
+            *adjustment_notes([*todays.values(), *steps, *ladder.values()]),
+            EQUAL_TERMS_NOTE.format(
+                "meet the same demand, without the tank" if unequal else "deliver the same cooling"
+            ),
+        ],
     }
     return Study(
         model=model,
@@ -159,7 +179,7 @@ def study(
             name: bar for name, result in todays.items() if (bar := error_bar(result, comparison.optimum))
         },
         notes=[note for group in note_groups.values() for note in group],
-        warnings=[*meter_warnings(meters), *(chart.warnings if chart else ()), *warnings],
+        warnings=[*meter_warnings(meters), *(chart.warnings if chart else ()), *warnings, *unequal],
         load=comparison.best.load,
         measures=measures,
         chart=programmed,
@@ -207,6 +227,8 @@ def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) ->
     yield f"The rules start chillers in the order {lead}, by their nameplates."
     if "threshold" in names:
         yield threshold_note(model, staging)
+    elif staging.threshold is not None:
+        yield from idle_flags(["threshold"], "no baseline is that rule")
 
 
 def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Totals) -> Iterator[str]:

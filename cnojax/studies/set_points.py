@@ -1,10 +1,10 @@
 """With a tower: what staging, loading and the condenser set point each save, and a reset to program."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cnojax.equipment.model import PlantModel, loop_of, usual_temperatures, with_set_point
-from cnojax.equipment.set_points import OPTIMAL, Reset, as_set_point
+from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
 from cnojax.notes import Note
 from cnojax.operation.comparison import Comparison, Optimum, Result
 from cnojax.operation.reset import fit_reset
@@ -51,7 +51,13 @@ def run_today(model: PlantModel, loads: Loads, set_point: float | str | Reset | 
         raise ValueError(
             "The baselines' condenser set point is how the plant runs today, so it is not optimal."
         )
-    return model if set_point == loop.set_point else with_set_point(model, set_point)
+    if set_point == loop.set_point:
+        return model
+    # The limits are the proposed set point's. A reset of today's takes them only where they are wider.
+    today = loop.with_set_point(set_point)
+    least = None if today.is_typed or loop.least is None else min(loop.least, LIMITS[0])
+    most = None if today.is_typed or loop.most is None else max(loop.most, LIMITS[1])
+    return replace(model, condenser_loop=replace(today, least=least, most=most))
 
 
 def study_set_point(
@@ -77,8 +83,15 @@ def study_set_point(
         with_reset = results["reset"].usage
         if (possible := savings["set-point"]) > 1e-6 * with_reset.kwh:
             kept = (steps["loading"].kwh - with_reset.kwh) / possible
+    source = None if loop_of(today).settles else comparison.loads._condenser_source
     found = SetPointStudy(
-        loop_of(today).describe(), steps, savings, reset, with_reset, kept, best.controls["condenser"]
+        source or loop_of(today).describe(),
+        steps,
+        savings,
+        reset,
+        with_reset,
+        kept,
+        best.controls["condenser"],
     )
     return found, list(results.values())
 

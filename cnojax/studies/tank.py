@@ -1,15 +1,18 @@
 """A tank as one more measure of a study: run by a plain rule, and planned with foresight."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.storage import Storage
+from cnojax.equipment.storage import Storage, amount_of
+from cnojax.notes import Note
 from cnojax.operation.comparison import Comparison, Result, Scenario
 from cnojax.operation.optimum import served
+from cnojax.scheduling.shifting.plan import check_steps
 from cnojax.scheduling.timed import in_steps, prices_of
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, Rows, rows_of
@@ -38,6 +41,8 @@ class PlainRule:
             f"The plain rule charges evenly from {NIGHT[0]}:00 to {NIGHT[1]}:00, and discharges evenly "
             "through each day's dearest hours, or else its afternoon. Its chillers run at each row's optimum."
         )
+        if loads.clock is None:
+            note += " The loads have no timestamps, so their first row is taken to start at midnight."
         return with_tank(comparison, "the plain rule", solution, level)._replace(notes=(note,))
 
 
@@ -46,7 +51,8 @@ def plain_rule(
 ) -> tuple[Rows, Rows]:
     """The chillers' load and the tank's level, when it charges evenly at night and discharges evenly on peak.
 
-    The peak is each day's dearest rows or, where all cost the same, its afternoon. Nothing is foreseen.
+    The peak is each day's dearest rows or, where all cost the same, its afternoon. It foresees only
+    where the loads end, so that it ends with what it began with.
     """
     rows, step = rows_of(loads, order := loads.timeline.order()), loads.timeline.step
     tank, demand = in_steps(tank, rows), np.where(rows.demand >= 0, rows.demand, 0)
@@ -59,20 +65,49 @@ def plain_rule(
     )
     at_night = ~on_peak & ((hour >= NIGHT[0]) | (hour < NIGHT[1]))
     peak_left = pd.Series(on_peak[::-1]).groupby(day[::-1]).cumsum().to_numpy()[::-1]
+    last_on_peak = pd.Series(np.arange(len(day)) * on_peak).groupby(day).transform("max").to_numpy()
     night_left = np.ceil((NIGHT[1] - hour) % 24 / step - 1e-6)
 
     fullest = dataclasses.replace(rows, demand=np.where(rows.demand >= 0, 1e30, np.nan))
     most = served(model, fullest, limits).load.sum(1)
+    spare = np.minimum(np.maximum(most - demand, 0), tank.charge_rate)
+    drawn = np.minimum(demand, tank.discharge_rate) * (on_peak & (most > 0))
+    floor, ceiling = levels_to_end_as_it_began(tank, spare * at_night, drawn)
     load, levels, level = rows.demand.copy(), np.empty(len(order)), tank.initial
     for row in range(len(order)):
-        # On the last day it keeps what it began with.
-        kept, reserve, flow = (1 - tank.loss) * level, tank.initial if day[row] == day[-1] else 0, 0.0
-        if on_peak[row] and most[row]:
-            flow = -min(max(kept - reserve, 0) / peak_left[row], demand[row])
+        wanted = kept = (1 - tank.loss) * level
+        if drawn[row]:
+            wanted -= max(kept - floor[last_on_peak[row]], 0) / peak_left[row]
         elif at_night[row]:
-            wanted = reserve if day[row] == day[-1] and hour[row] >= NIGHT[0] else tank.capacity
-            flow = min(max(wanted - kept, 0) / max(night_left[row], 1), max(most[row] - demand[row], 0))
-        level, flow = tank.step(level, flow)
+            end = min(row + max(int(night_left[row]), 1), len(order)) - 1
+            wanted += max(ceiling[end] - kept, 0) / (end - row + 1)
+        flow = min(max(min(wanted, ceiling[row]), floor[row]) - kept, spare[row])
+        level, flow = tank.step(level, max(flow, -drawn[row]))
         load[row], levels[row] = load[row] + flow, level
     as_given = np.argsort(order)
     return load[as_given], levels[as_given] * step
+
+
+def levels_to_end_as_it_began(tank: Storage, charge: Rows, discharge: Rows) -> tuple[Rows, Rows]:
+    """The least and the most that it may hold after each row, given how much each row can move."""
+    floor, ceiling = np.full((2, len(charge)), float(tank.initial))
+    for row in range(len(charge) - 1, 0, -1):
+        floor[row - 1] = min(max(floor[row] - charge[row], 0) / (1 - tank.loss), tank.initial)
+        ceiling[row - 1] = min((ceiling[row] + discharge[row]) / (1 - tank.loss), tank.capacity)
+    return floor, ceiling
+
+
+def check_tank_rows(tank: Storage, loads: Loads) -> None:
+    """What would stop a tank's study, before any of it is worked out."""
+    check_steps(len(loads.demand))
+    loads.timeline.check_local("A tank's plain rule")
+    in_steps(tank, rows_of(loads, loads.timeline.order()))
+
+
+def served_notes(found: TankStudy, unmet_without: float, unit: str) -> Iterator[str]:
+    """A tank may serve what the chillers alone cannot, and the power for that is no loss."""
+    for name, run in (("plain rule", found.rule), ("plan", found.plan)):
+        if abs(more := unmet_without - run.unmet_cooling) > 1e-6 * (1 + unmet_without):
+            amount = amount_of(abs(more), unit)
+            text = "With its {}, the tank serves {} {} than the chillers alone: the cooling differs."
+            yield Note(text, name, amount, "more" if more > 0 else "less")

@@ -13,8 +13,9 @@ from cnojax.files.tables.grid import decode, is_workbook, read_bytes
 from cnojax.text import excerpt, plain, quoted
 
 SCHEMA_VERSION = (25, 2, 0)  # later versions only add fields to the end of the objects that are read
+# The kinds whose fields are read by name. Of any other, only what it refers to counts.
 KINDS = ("chiller", "curve:", "table:", "plantloop", "plantequipment", "branch", "sizing:plant")
-KINDS += ("connector", "hvactemplate:plant:chiller", "condenserloop")
+KINDS += ("connector", "hvactemplate:plant:chiller", "condenserloop", "setpointmanager:")
 HEAT_SINKS = ("coolingtower:", "fluidcooler:", "evaporativefluidcooler:")
 KINDS += HEAT_SINKS
 CURVE_TYPE = "electric_input_to_cooling_output_ratio_function_of_part_load_ratio_curve_type"
@@ -85,6 +86,9 @@ def read_model(path: Path, sizes: Any = None) -> Model:
     )
     items, sized = [], {} if sizes is None else read_sizes(Path(sizes).expanduser())
     for kind, name, values in objects:
+        if not kind.lower().startswith(KINDS):
+            items.append(Item(kind, plain(name), tuple(values), ()))
+            continue
         fields, name = tuple(layout_of(kind).get("fields", ["name"])[1:]), plain(name)
         # Older versions lack a field: a chiller's before 8.3, and a loop's before 7.0.
         if CURVE_TYPE in fields and "".join(values[8:9]).lower() not in CURVE_TYPES:
@@ -105,11 +109,7 @@ def idf_objects(path: Path, text: str) -> list[tuple[str, str, list[str]]]:
             f"{path}: its last object, {excerpt(rest)}, does not end. Look for a missing semicolon."
         )
     objects = ([field.strip() for field in f"{text},".split(",")] for text in texts)
-    return [
-        (kind.split()[-1], name, values[:-1])
-        for kind, name, *values in objects
-        if "".join(kind.split()[-1:]).lower().startswith(KINDS)
-    ]
+    return [(kind.split()[-1], name, values[:-1]) for kind, name, *values in objects if kind]
 
 
 def json_objects(path: Path, text: str, layout_of: Any) -> list[tuple[str, str, list[str]]]:
@@ -118,10 +118,12 @@ def json_objects(path: Path, text: str, layout_of: Any) -> list[tuple[str, str, 
     try:
         for kind, named in json.loads(text).items():
             layout = layout_of(kind)
-            for name, fields in named.items() if kind.lower().startswith(KINDS) else ():
+            for name, fields in named.items():
                 values = [fields.get(field, "") for field in layout.get("fields", [])[1:]]
                 for group in fields.get(layout.get("extension"), []):
                     values += [group.get(field, "") for field in layout["extensibles"]]
+                if "name" not in layout.get("fields", []):  # of another version, or of a kind with no name
+                    values = list(fields.values())
                 objects.append((kind, name, ["" if value is None else str(value) for value in values]))
     except json.JSONDecodeError as error:
         raise ValueError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}.") from None

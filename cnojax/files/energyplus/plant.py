@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from cnojax.equipment.model import EquipmentList, PlantModel
 from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
+from cnojax.files.energyplus.loops import COMPONENT, PUMPS, Loops
 from cnojax.files.energyplus.objects import Item, Model
 from cnojax.files.energyplus.towers import read_towers
 from cnojax.text import listed, quoted
@@ -27,7 +28,6 @@ SCHEMES = {
     "uniformplr": "uniform-plr",
     "sequentialuniformplr": "sequential-uniform-plr",
 }
-COMPONENT = r"(?i)\w+:\w|(district|plantcomponent|temperingvalve|fluidcooler)\w*$"
 
 SCHEME = "plantequipmentoperation:"
 
@@ -182,11 +182,15 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
     if len({place.loop for place in own}) > 1:
         notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
     for kind, name in own[0].neighbours if own else ():
-        if kind.lower().startswith(("pump:", "headeredpumps:")):
+        if kind.lower().startswith(PUMPS):
             notes.append(f"The power of the pump {quoted(name)} is taken as 0. --auxiliary sets the pumps'.")
         elif not kind.lower().startswith(("chiller:", "pipe:adiabatic")):
             effect = "is not modelled, so the chillers get the whole load"
             notes.append(f"{path}: {quoted(name)}, a {kind} on their loop, {effect}.")
+    loops = Loops(model, list(dict.fromkeys(items)), loop)
+    managers = loops.managers(water_cooled=any(chiller.cooled_by == "water" for chiller in chillers))
+    loops.note_the_rest(told=[name for _, name in own[0].neighbours] if own else [])
+    notes += [f"{path}: {note}" for note in loops.notes]
     if unlisted := [name for name in names if lists and not any(name in each.chillers for each in lists)]:
         notes.append(f"{listed(unlisted)} is on no equipment list, so no rule runs it. The optimum may.")
     if len({chiller.cooled_by for chiller in chillers}) > 1:
@@ -199,6 +203,7 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         "rule": SCHEMES.get(scheme),
         "_loop": loop and loop.name,
         "_equipment_lists": tuple(lists),
+        "_managers": managers,
         "_tower_design": read_towers(path, model, names),
     }
     return PlantModel(tuple(chillers), KW.symbol, tuple(dict.fromkeys(notes)), **operation)

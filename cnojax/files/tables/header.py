@@ -56,7 +56,10 @@ def frame_of(path: Path, recognises: Recogniser, sheet: str | None) -> pd.DataFr
 
     marks = [mark for mark in SEPARATORS if mark in top or mark == "\t"]
     separator = max(marks, key=fit_of)
-    return tabulate(str(path), split_text(path, text, separator), separator, recognises)
+    frame = tabulate(str(path), split_text(path, text, separator), separator, recognises)
+    if sheet:
+        frame.attrs["notes"].append(f"{path} is no workbook, so the sheet {quoted(sheet)} is not used.")
+    return frame
 
 
 def texts_of(row: pd.Series | list) -> list[str]:
@@ -70,13 +73,16 @@ def find_header(grid: pd.DataFrame, recognises: Recogniser) -> tuple[tuple[int, 
     filled = [(number, row, [is_data(cell) for cell in row[:50]]) for number, row in rows if any(row)]
     best, found = (0, 0, 0, 0), None
     for place, (number, row, data) in enumerate(filled):
-        is_worded = sum(data) <= len(data) / 2
-        known = sum(recognises(cell) for cell in row if is_worded and cell and not is_data(cell))
+        below = [each for each in filled[place + 1 : place + 3] if not is_units_row(each[1])]
+        names = [i for i, cell in enumerate(row) if cell and not is_data(cell) and recognises(cell)]
+        known = len(names)
         if is_matrix_header(row, data) and recognises(row[0]):
             known = len(row)
-        if any(data) and known < 2:
+        elif any(data) and (known < 2 or sum(data) > len(data) / 2):
+            # Among numbers, such as points' ids, a name counts only if numbers stand below it.
+            known = sum(any(flags[i : i + 1]) for i in names for _, _, flags in below[:1])
+        if any(data) and not known:
             continue
-        below = [each for each in filled[place + 1 : place + 3] if not is_units_row(each[1])]
         heads_data = any(any(flags) and len(cells) <= len(row) for _, cells, flags in below[:1])
         fit = (known, int(heads_data), sum(map(bool, row)), len(row))
         # With nothing recognised, text below the first numbers is a bad cell or a footer.
@@ -87,7 +93,9 @@ def find_header(grid: pd.DataFrame, recognises: Recogniser) -> tuple[tuple[int, 
 
 def is_matrix_header(cells: list[str], is_number: list[bool]) -> bool:
     """Numbers head the columns of a maker's matrix, and those or the rows are percentages of load."""
-    has_shares = re.search(r"(?i)%|percent|plr|part.load", cells[0]) or all("%" in cell for cell in cells[1:])
+    has_shares = re.search(r"(?i)%|percent|plr|part.load|load.(factor|ratio|fraction)", cells[0]) or all(
+        "%" in cell for cell in cells[1:]
+    )
     return bool(has_shares) and not is_number[0] and sum(is_number) > max(1, sum(map(bool, cells[1:])) / 2)
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table
-from cnojax.files.tables.timestamps import date_words, days_of, parse_times, split_timestamps
-from cnojax.series.steps import DAY, HOUR, Seconds, Times, measure_steps, usual_step
+from cnojax.files.tables.timestamps import LEAP_YEAR, date_words, days_of, parse_times, read_clock, split_timestamps
+from cnojax.series.steps import DAY, HOUR, Seconds, Times, in_zone, measure_steps, usual_step
 from cnojax.text import excerpt
 from cnojax.units import describe_hours, hours_in, parse_hours
 
@@ -18,6 +18,7 @@ CALENDAR = ("year", "month", "day", "hour", "minute")
 MEND = "Give the length of every row with --step, such as --step 1h, or another column with --time-column."
 ENERGYPLUS_STAMP = r"\d\d/\d\d  \d\d:\d\d:\d\d$"
 FREQUENCY = r"\] ?\((TimeStep|Hourly|Daily)\)$"
+HEADER_ZONE = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]) ?([-+]\d\d?(?::?\d\d)?)?")
 TIME_WORDS = {"time", "date", "timestamp", "datetime", "elapsed", "hour", "minute", "minutes", "seconds"}
 TIME_LIKE, NUMBER_LIKE = r"\d[-/:. ,]+\w|^[A-Za-z]+\W+\d", r"[-+]?[\d ]*([.,]\d*)?\D*"
 
@@ -29,6 +30,14 @@ class RowTimes(NamedTuple):
     clock: Seconds | None
     hours: Seconds
     missing: Seconds  # the hours that no row covers: after this one or, if stamps end, before it
+    in_utc: bool = False
+    utc_offset: Seconds | None = None
+
+
+def row_times_of(
+    text: list[str] | None, times: Times, start: Seconds, hours: Seconds, missing: Seconds
+) -> RowTimes:
+    return RowTimes(text, start, hours, missing, times.in_utc, times.offset if times.from_utc else None)
 
 
 def find_time_columns(table: Table) -> list[int]:
@@ -40,7 +49,8 @@ def find_time_columns(table: Table) -> list[int]:
     for i, text in ((i, top.text(i)) for i in worded[:50]):
         if text.str.contains(TIME_LIKE).any() and not text.str.fullmatch(NUMBER_LIKE).all():
             dates, clocks = split_timestamps(text)
-            days = [days_of(date_words(dates[:3]), order) for order in ("dmy", "mdy")]
+            years = ("", f" {LEAP_YEAR}") if names[i] in (*TIME_NAMES, "day") else ("",)
+            days = [days_of(date_words(dates[:3]) + year, order) for order in ("dmy", "mdy") for year in years]
             if np.isfinite(days).any() or ((dates != "") & (clocks != "")).mean() > 0.5:
                 dated.append(i)
             if (clocks != "").any():
@@ -66,6 +76,12 @@ def timestamps_of(table: Table, columns: list[int]) -> pd.Series:
         date = part["month"] + "/" + part["day"] + ("/" + part["year"] if "year" in part else "")
         minute = ":" + part["minute"].str.zfill(2) if "minute" in part else ""
         rest = [part["hour"] + minute] if "hour" in part else []
+    # A date may stand only in its day's first row, provided that the time of day rises until the next.
+    if rest and (is_blank := date.isin(["", "nan"])).any():
+        seconds = pd.Series(
+            [read_clock(text if ":" in text else f"{text}:00")[0] for text in rest[0]], date.index
+        )
+        date = date.mask(is_blank).groupby((seconds.diff() < 0).cumsum()).ffill().fillna("")
     for clock in rest:
         date = date.str.removesuffix(" 00:00:00") + " " + clock.str.replace(r"^(\d+)$", r"\1:00", regex=True)
     return date.str.strip()
@@ -74,20 +90,43 @@ def timestamps_of(table: Table, columns: list[int]) -> pd.Series:
 def read_times(table: Table, columns: list[int]) -> Times:
     """A column that cannot be read is an error."""
     text, options, headings = timestamps_of(table, columns), table.options, table.headings
-    is_energyplus = text[:1].str.match(ENERGYPLUS_STAMP).all() or re.search(FREQUENCY, table.headers[-1])
+    is_energyplus = bool(
+        text[:1].str.match(ENERGYPLUS_STAMP).all() or re.search(FREQUENCY, table.headers[-1])
+    )
     month_first = is_energyplus or {"month", "day"} <= {headings[i].name for i in columns}
     times = parse_times(table, columns[0], text, "mdy" if month_first else options.date_order)
     if (undated := np.isnan(times.clock)).mean() > 0.5:
         cause = "is not a timestamp such as 2024-01-31 13:00, nor are most of the others"
         row = undated.argmax()
         raise ValueError(f"{table.place(row, columns[0])}: {excerpt(text.iloc[row])} {cause}. {MEND}")
+    # Where stamps end their rows is told by the clock as it is written.
+    return at_the_site(table, columns, with_ends(table, columns, times, is_energyplus, text.iloc[0]))
+
+
+def at_the_site(table: Table, columns: list[int], times: Times) -> Times:
+    """By the clock of --timezone, where the stamps or their header tell how they stand to UTC."""
+    zone, named = table.options.zone, HEADER_ZONE.search(" ".join(table.headers[i] for i in columns))
+    if named and times.offset is None:
+        offset = read_clock(f"0:00 UTC{named[1] or ''}")[1]
+        times = times._replace(offset=np.full(len(times.clock), offset), from_utc=True)
+    if times.from_utc and zone is not None:
+        return in_zone(times, zone)
+    if zone is not None:
+        table.note(
+            columns[0], "names no offset from UTC, so it is the site's time and --timezone is not used."
+        )
+    return times._replace(in_utc=times.from_utc and not np.nansum(np.abs(np.asarray(times.offset))))
+
+
+def with_ends(table: Table, columns: list[int], times: Times, is_energyplus: bool, first: str) -> Times:
+    options, headings = table.options, table.headings
     if options.stamps or options.cumulative:
         return times._replace(ends=options.stamps == "end" or bool(options.cumulative))
     # Whole days that run from just after midnight to midnight are stamped at their ends.
-    clock = np.unique(times.clock[~undated])
+    clock = np.unique(times.clock[~np.isnan(times.clock)])
     whole_days = clock[-1] % DAY == 0 and clock[0] % DAY == usual_step(np.diff(clock)) <= HOUR
     named = any(headings[i].words & {"ending", "end", "he"} for i in columns)
-    ends = bool(times.ends or whole_days or named or (is_energyplus and ":" in text.iloc[0]))
+    ends = bool(times.ends or whole_days or named or (is_energyplus and ":" in first))
     if ends and not is_energyplus:
         table.note(columns[0], "is taken to end each row. --stamps start says otherwise.")
     return times._replace(ends=ends)
@@ -117,6 +156,9 @@ def read_row_times(table: Table, columns: list[int], energies: bool) -> RowTimes
     """`energies`: whether a row's value is for its whole length, so that a copy of it would count twice."""
     rows, step = len(table.frame), table.options.step
     hours, none = np.full(rows, parse_hours(step or "1h")), np.zeros(rows)
+    for flag in ("stamps", "year", "date_order", "timezone") if not columns else ():
+        if getattr(table.options, flag):
+            table.note(None, f"has no timestamps, so --{flag.replace('_', '-')} is not used.")
     if not step and (elapsed := elapsed_step(table, columns)):
         return RowTimes(None, None, hours * elapsed, none)
     if not columns:
@@ -131,7 +173,9 @@ def read_row_times(table: Table, columns: list[int], energies: bool) -> RowTimes
         except ValueError:
             return RowTimes(text, None, hours, none)
         is_whole = not np.isnan(times.clock).any() and not measure_steps(times).shared.any()
-        return RowTimes(text, times.clock - times.ends * hours * HOUR if is_whole else None, hours, none)
+        if not is_whole:
+            return RowTimes(text, None, hours, none)
+        return row_times_of(text, times, times.clock - times.ends * hours * HOUR, hours, none)
     times = read_times(table, columns)
     table.note_invalid(columns[0], np.isnan(times.clock), "is not a timestamp")
     steps = measure_steps(times)
@@ -156,4 +200,4 @@ def read_row_times(table: Table, columns: list[int], energies: bool) -> RowTimes
             f"{describe_hours(steps.usual)}, and the totals leave that time out. The first gap is "
             f"{side} {excerpt(text[row])}, row {table.frame.index[row]}."
         )
-    return RowTimes(text, steps.start, steps.hours, steps.missing)
+    return row_times_of(text, times, steps.start, steps.hours, steps.missing)

@@ -1,9 +1,11 @@
 """A `DataFrame` on its way to a model: its columns by their headers, and notes on what was assumed."""
 
 import dataclasses
+import datetime
 import functools
 import os
 import re
+import zoneinfo
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,6 +40,7 @@ class Options:
     temperature_unit: str | None = None
     negate: bool = False
     cumulative: bool | None = None
+    timezone: str | datetime.tzinfo | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -45,6 +48,24 @@ class Options:
                 raise ValueError(f"{name} must be one of {listed(choices)}, not {getattr(self, name)!r}.")
         if self.year not in (None, *range(1900, 2200)):
             raise ValueError(f"--year is {self.year!r}, but must be from 1900 to 2199.")
+        if not isinstance(self.step, str | None):
+            raise ValueError(f'step is {self.step!r:.60}, but must name its unit, like "15min" or "1h".')
+
+    @property
+    def zone(self) -> datetime.tzinfo | None:
+        if not isinstance(self.timezone, str):
+            return self.timezone
+        if offset := re.fullmatch(
+            r"(?i)(?:utc|gmt)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", self.timezone.strip()
+        ):
+            minutes = int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3] or 0))
+            return datetime.timezone(datetime.timedelta(minutes=minutes))
+        try:
+            return zoneinfo.ZoneInfo(self.timezone.strip())
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f"--timezone is {quoted(self.timezone)}, which is no zone such as America/Phoenix or UTC-7."
+            ) from None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -157,6 +178,14 @@ def as_table(
     else:
         raise TypeError(f"A table must be the path of a file or a DataFrame, not {type(source).__name__}.")
     known: dict = {"source": "The DataFrame", "notes": [], "separator": ""} | frame.attrs
+    # A frame's named zone is the site's, even where it is level with UTC.
+    zones = (
+        [getattr(each, "tz", None) for each in (source.index.dtype, *source.dtypes)]
+        if isinstance(source, pd.DataFrame)
+        else []
+    )
+    zone = next((zone for zone in zones if zone and str(zone) != "UTC"), None)
+    options = dataclasses.replace(options, timezone=options.timezone or zone)
     return Table(frame, known["source"], options, list(known["notes"]), known["separator"])
 
 

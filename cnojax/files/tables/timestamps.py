@@ -8,7 +8,7 @@ import pandas as pd
 
 from cnojax.files.tables.cells import LONGEST, read_number
 from cnojax.files.tables.table import Table
-from cnojax.series.steps import DAY, Seconds, Times
+from cnojax.series.steps import DAY, Times
 from cnojax.text import excerpt
 
 EPOCH, SPREADSHEET_EPOCH = pd.Timestamp(0), -25_569
@@ -33,7 +33,7 @@ SURE_DATES = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d
 def parse_times(table: Table, column: int, text: pd.Series, order: str | None) -> Times:
     """Read `text`, which is `column` of the table, with the time of day added if that is kept apart."""
     if (serial := read_serials(text)) is not None:
-        return Times(serial)
+        return serial
     dates, clocks = split_timestamps(text)
     # A year has few distinct dates and times of day, so each is read only once.
     codes, distinct = pd.factorize(clocks)
@@ -49,7 +49,8 @@ def parse_times(table: Table, column: int, text: pd.Series, order: str | None) -
         seconds[~read] = np.nan
     # A logger may write one zone's name all year, so names count only where they change.
     offsets = (offset, summer if {0, 3600} <= set(summer) else offset)
-    return Times(seconds, next((v for v in offsets if not np.isnan(v[~np.isnan(seconds)]).any()), None), ends)
+    known = next((v for v in offsets if not np.isnan(v[~np.isnan(seconds)]).any()), None)
+    return Times(seconds, known, ends, from_utc=known is offset)
 
 
 def split_timestamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -59,7 +60,7 @@ def split_timestamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
     return parts[0], parts[1]
 
 
-def read_serials(text: pd.Series) -> Seconds | None:
+def read_serials(text: pd.Series) -> Times | None:
     """A spreadsheet's day numbers or Unix time, if the column holds those, from the 1950s to the 2030s."""
 
     def bare_numbers(cells: pd.Series) -> np.ndarray:
@@ -69,9 +70,10 @@ def read_serials(text: pd.Series) -> Seconds | None:
         return None
     least, most = np.nanmin(values), np.nanmax(values)
     if least > 20_000 and most < 70_000:
-        return np.round((values + SPREADSHEET_EPOCH) * DAY)
+        return Times(np.round((values + SPREADSHEET_EPOCH) * DAY))
     # Ten digits from 1990010100 on may be a date and an hour run together.
-    return next((values / size for size in (1, 1000) if least > 6e8 * size and most < 1.99e9 * size), None)
+    sizes = (size for size in (1, 1000) if least > 6e8 * size and most < 1.99e9 * size)
+    return next((Times(values / size, np.zeros(len(values)), from_utc=True) for size in sizes), None)
 
 
 def read_clock(text: str) -> tuple[float, float, float]:
@@ -140,16 +142,27 @@ def read_dates(
             "Give the flag that is right."
         )
     read = days[fitting[0]][codes]
-    return in_years(table, read) if lacks_year and readable.any() else read
+    if lacks_year and readable.any():
+        return in_years(table, read, dates.iloc[np.isfinite(read).argmax()][:3].lower())
+    if table.options.year:
+        table.note(None, "names its years, so --year is not used.")
+    return read
 
 
-def in_years(table: Table, days: np.ndarray) -> np.ndarray:
+def in_years(table: Table, days: np.ndarray, first_weekday: str) -> np.ndarray:
     """From days of `LEAP_YEAR` to those of the year that the series starts in, and of those that follow."""
     dates = pd.Series(pd.to_datetime(days, unit="D"))
     later = (pd.Series(days).ffill().diff() < -180).cumsum()
     leap_years = later[(dates.dt.month == 2) & (dates.dt.day == 29)]
     year = table.options.year or (LEAP_YEAR - leap_years.iloc[0] if len(leap_years) else USUAL_YEAR)
     if table.options.year is None:
+        # A tariff tells weekdays from weekends, so the year is the latest that has the file's own.
+        first = dates.dropna().iloc[0]
+        years = range(year, year - 28, -4 if len(leap_years) else -1)
+        fitting = (
+            y for y in years if (first + pd.DateOffset(year=y)).day_name()[:3].lower() == first_weekday
+        )
+        year = next(fitting, year)
         table.notes.append(f"{table.source} names no year, so it starts in {year}. --year sets another.")
     parts = pd.DataFrame({"year": year + later, "month": dates.dt.month, "day": dates.dt.day})
     return (pd.to_datetime(parts, errors="coerce") - EPOCH).dt.days.to_numpy(float)

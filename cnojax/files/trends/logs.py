@@ -26,7 +26,7 @@ from cnojax.fitting.plant import Trends
 from cnojax.fitting.sifting import ChillerLog, joined
 from cnojax.series.steps import measure_steps
 from cnojax.text import listed, plain, quoted, squashed
-from cnojax.units import KW, LITRES_A_SECOND, RT, parse_unit, spelt
+from cnojax.units import KW, RT, litres_a_second_in, parse_unit, terms_of
 
 KW_FOR_A_LITRE_AND_KELVIN = 4.19  # each second, of water with no glycol
 SHARED_ROLES = ("chilled_water", "condenser", "return")
@@ -48,6 +48,7 @@ def read_trends(
     cumulative: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    timezone: str | None = None,
 ) -> Trends:
     """Read files or `DataFrame`s of load, power and temperatures for `fit`, with `read_loads`'s keywords.
 
@@ -60,7 +61,9 @@ def read_trends(
             "value" and "unit".
         load_unit, power_unit, flow_unit, temperature_unit: For columns that name none.
     """
-    options = Options(sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative)
+    options = Options(
+        sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative, timezone
+    )
     named, units = dict(columns or {}), {"load": load_unit, "power": power_unit, "flow": flow_unit}
     if wrong := [key for key in named if key not in LABELS and key.rpartition(":")[2] not in ROLES]:
         roles = ", ".join([*ROLES, *LABELS])
@@ -101,7 +104,7 @@ def read_trends(
     unit = RT if (logs[0].in_tons[0] if logs else makers[0].in_tons) else KW
     notes = tuple(dict.fromkeys(note for each in (*logs, *makers) for note in each.table.notes))
     whole = tuple(joined(parts, unit.size) for parts in found.values())
-    return Trends(whole, unit.symbol, notes, unit.size, tuple(sheets))
+    return Trends(whole, unit.symbol, notes, unit.size, tuple(sheets), any(log.in_utc for log in logs))
 
 
 def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
@@ -198,10 +201,12 @@ class Log:
             names = table.text(self.labels["chiller"]).map(plain).to_numpy()
             groups = {name: ("", names == name) for name in dict.fromkeys(names) if name}
         times = read_times(table, columns) if columns and not table.options.step else None
+        self.in_utc = bool(times and times.in_utc)
         logs, pumps = [], {i: point.owner for i, point in self.points.items() if point.role == "auxiliary"}
         for name, (owner, rows) in groups.items():
             if times is None or np.isnan(times.clock[rows]).all():
                 timeline = read_row_times(table.rows(rows), columns if table.options.step else [], False)
+                self.in_utc |= timeline.in_utc
             else:
                 steps = measure_steps(times.of_rows(rows))
                 timeline = RowTimes(None, steps.start, steps.hours, steps.missing)
@@ -246,11 +251,11 @@ class Log:
             if column is None or back is None or supply is None:
                 mend = "It needs one, or the roles flow, chilled_water and return, by --column ROLE=HEADER"
                 raise table.error(None, f"has no load in a unit of cooling. {mend}.")
-            units = (spelt(text) for text in (table.headings[column].other_unit, self.units["flow"] or ""))
-            if (unit := next((unit for unit in units if unit in LITRES_A_SECOND), None)) is None:
+            units = table.headings[column].other_unit, self.units["flow"] or ""
+            if (unit := next(filter(litres_a_second_in, units), None)) is None:
                 raise table.error(column, "needs a unit. Give --flow-unit gpm, L/s or m3/h.")
-            self.in_tons.append(unit == "gpm")
-            flow = LITRES_A_SECOND[unit] * read_numbers(table, column, lambda suffix: 1)
+            self.in_tons.append(terms_of(unit).startswith("gal"))
+            flow = read_numbers(table, column, lambda suffix: 1) * litres_a_second_in(unit)
             load = KW_FOR_A_LITRE_AND_KELVIN * flow * (back - supply)
             table.notes.append(f"{table.source}: load is flow times temperature difference, for plain water.")
         power = self.rate(table, "power", self.column("power", owner) or 0, timeline)

@@ -40,7 +40,7 @@ def readings_of(table: Table, labels: Mapping[str, int], points: Mapping[int, st
     """A row for each reading: of the table's own point and value, or else of its `points`, by column."""
     if not (columns := time_columns_of(table, labels)):
         raise table.error(None, "needs timestamps, to line its points up. Give --column time=HEADER.")
-    clock = read_times(table, columns).clock
+    clock = (times := read_times(table, columns)).clock
     if (undated := np.isnan(clock)).any():
         first = table.place(undated.argmax(), columns[0])
         table.notes.append(f"{first}: no timestamp. Left out {counted(undated.sum(), 'reading')} like it.")
@@ -55,13 +55,18 @@ def readings_of(table: Table, labels: Mapping[str, int], points: Mapping[int, st
         ).to_numpy()
     values = {i: np.where(table.doubted, "", table.cells(i).astype(object)) for i in named}
     return pd.concat(
-        pd.DataFrame({"point": named[i], "clock": clock, "value": values[i]})[~undated] for i in named
+        pd.DataFrame({"point": named[i], "clock": clock, "in_utc": times.in_utc, "value": values[i]})[
+            ~undated
+        ]
+        for i in named
     )
 
 
 def pivoted(table: Table, readings: pd.DataFrame) -> Table:
     """Readings go to the nearest step, so that points which are polled seconds apart share a row."""
     order = readings["point"].unique()
+    if readings["in_utc"].nunique() > 1:
+        raise table.error(None, "has some times in UTC and some not. Give the site's zone with --timezone.")
     readings = readings.sort_values("clock", kind="stable", ignore_index=True)
     by_point = readings.groupby("point", sort=False)
     intervals = by_point["clock"].diff()
@@ -69,7 +74,7 @@ def pivoted(table: Table, readings: pd.DataFrame) -> Table:
     readings["slot"] = on_steps(readings["clock"].to_numpy(), step)
     check_size(table.source, len(slots := readings["slot"].unique()), len(order) + 1)
 
-    columns, held = {"timestamp": spell_times(slots)}, []
+    columns, held = {"timestamp": spell_times(slots, bool(readings["in_utc"].any()))}, []
     for header in order:
         own = readings.iloc[by_point.indices[header]]
         gaps, usual = (gaps := intervals[own.index])[gaps > 0], usual_step(gaps[gaps > 0].to_numpy())
@@ -90,4 +95,6 @@ def pivoted(table: Table, readings: pd.DataFrame) -> Table:
     if held:
         table.note(None, f"has {listed(held)} at irregular times, so each value holds until the next.")
     frame = pd.DataFrame(columns, range(1, len(slots) + 1), dtype=object)
-    return replace(table, frame=frame, options=replace(table.options, date_order=None))
+    return replace(
+        table, frame=frame, options=replace(table.options, date_order=None, year=None, timezone=None)
+    )

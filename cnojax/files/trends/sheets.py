@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cnojax.files.efficiencies import as_kw_per_ton, split_efficiency
+from cnojax.files.efficiencies import as_kw_per_ton, read_efficiencies, settled_unit, split_efficiency
+from cnojax.files.plant_rows import MOST_PLR
 from cnojax.files.roles import point_of, points_of
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.row_times import find_time_columns
@@ -18,7 +19,7 @@ from cnojax.text import excerpt, plain
 from cnojax.units import KW_PER_RT, WARMEST, Unit, find_unit, parse_unit, scale_in, spelt
 
 MOST_POINTS = 2000  # a longer table is a log
-SHARE_WORDS = {"%", "pct", "percent", "percentage", "plr", "ratio", "fraction", "part"}
+SHARE_WORDS = {"%", "pct", "percent", "percentage", "plr", "ratio", "fraction", "part", "factor"}
 LOAD_WORDS = {"of", "full", "rated", "design", "cooling", "load", "loading", "capacity"}
 OUTDOOR_AIR = r"\b(outdoor|outside|ambient|oat?|oadb|dry ?bulb|air)\b"
 # A column's number, as in "75%" or "ECWT 85 °F".
@@ -28,7 +29,7 @@ MOST_KW_PER_TON = 2.5
 
 def is_share(header: str) -> bool:
     words = set(spelt(header).split())
-    return bool(words & SHARE_WORDS) and words <= SHARE_WORDS | LOAD_WORDS
+    return bool(words & SHARE_WORDS) and words != {"factor"} and words <= SHARE_WORDS | LOAD_WORDS
 
 
 def is_sheet_header(header: str) -> bool:
@@ -89,7 +90,7 @@ def unstacked(table: Table, power_unit: str | None) -> Table:
                 f"{table.place(row, i)}: {excerpt(table.cells(i)[row])} is not a positive number."
             )
     cells = pd.DataFrame(np.transpose(columns), sides, heads)
-    if is_turned := all("%" in header for header in others):
+    if is_turned := all("%" in header for header in others) or max(heads) <= MOST_PLR:
         cells = cells.T
     points = cells.stack().dropna()
     share, condenser = (points.index.get_level_values(level).to_numpy(float) for level in (0, 1))
@@ -170,8 +171,9 @@ class SheetTable:
         if (column := self.column("kW/ton", "COP", "EER")) is None:
             return None
         unit = str(split_efficiency(self.table.headers[column])[0])
+        values = read_efficiencies(self.table, column, unit)
+        unit = settled_unit(self.table, column, unit, values, self.in_tons)
         self.in_tons |= unit != "COP" and self.column("load") is None
-        values = read_numbers(self.table, column, lambda text: split_efficiency(text)[0] == unit or None)
         return as_kw_per_ton(self.checked(column, values), unit)
 
     def sheets(self, stem: str) -> list[Sheet]:

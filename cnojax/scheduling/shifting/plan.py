@@ -38,15 +38,19 @@ class Priced(NamedTuple):
         return float(f"{self.route.short.sum():.6g}"), self.route.faults, self.cost
 
 
+def check_steps(steps: int) -> None:
+    if steps > MAX_STEPS:
+        raise ValueError(
+            f"A schedule with a tank or a demand charge has at most {MAX_STEPS:,} steps, and this has "
+            f"{steps:,}. Split it."
+        )
+
+
 def plan_shifting(
     horizon: Horizon, tank: Storage, charges: Charges, serve: bool
 ) -> tuple[Schedule, Solution]:
     """The schedule, and the dispatch of each of its steps."""
-    if len(horizon.demand) > MAX_STEPS:
-        raise ValueError(
-            f"A schedule with a tank or a demand charge has at most {MAX_STEPS:,} steps, and this has "
-            f"{len(horizon.demand):,}. Split it."
-        )
+    check_steps(len(horizon.demand))
     apart = horizon.with_shared_power().with_locks_as_limits()
     planner = Planner(apart, corridor_of(apart, tank, serve), charges)
     best = planner.best(None) if tank.capacity else None

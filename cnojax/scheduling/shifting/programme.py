@@ -14,7 +14,7 @@ from cnojax.operation.sets import least_reduced_cost, rows_of_plant
 from cnojax.plant import curve_of
 from cnojax.scheduling.charges import Charges
 from cnojax.scheduling.costs import cooling_prices
-from cnojax.scheduling.horizon import Horizon
+from cnojax.scheduling.horizon import MOST_SECONDS, Horizon
 from cnojax.scheduling.shifting.corridor import Corridor
 
 
@@ -64,7 +64,7 @@ def solve_programme(
         A_eq=sparse.hstack([loads, drains, sparse.csr_array((steps, count))]),
         b_eq=lack / load_unit,
         bounds=np.c_[lower, upper],
-        options={"primal_feasibility_tolerance": 1e-9},
+        options={"primal_feasibility_tolerance": 1e-9, "time_limit": MOST_SECONDS},
     )
     if not found.success:
         return None

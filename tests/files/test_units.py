@@ -1,0 +1,103 @@
+"""A unit is read whole, or refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import READERS
+
+import cnojax
+
+JOULES = {"J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "cal": 4.1868, "kcal": 4186.8, "Mcal": 4.1868e6}
+JOULES |= {
+    "Gcal": 4.1868e9,
+    "Btu": 1055.056,
+    "kBtu": 1055056,
+    "MMBtu": 1.055056e9,
+    "kWh": 3.6e6,
+    "MWh": 3.6e9,
+}
+JOULES |= {"kilojoules": 1e3, "ton-h": 12_660_670, "therms": 1.055056e8}
+SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+SECONDS |= {"day": 86_400}
+PLACES = ["Load {}", "Load ({})", "Cooling load [{}]", "Load in {}", "CHW load {} avg", "Load / {}"]
+
+
+def kw_of(header, value=1.0):
+    return cnojax.read_loads(pd.DataFrame({header: [value]}), "kW").demand[0]
+
+
+@pytest.mark.parametrize("place", ["Load {}", "Load ({})"])
+@pytest.mark.parametrize(
+    ("unit", "value", "kw"),
+    [
+        *(("kBtu/min", 500, 8792), ("Btu/s", 500, 527.5), ("MJ/min", 50, 833.3), ("kJ/s", 500, 500)),
+        *(("GJ/day", 50, 578.7), ("MMBtu/day", 100, 1221.1), ("Mcal/h", 500, 581.5), ("JRT", 100, 386.1)),
+        *(
+            ("kcal/min", 5000, 348.9),
+            ("kcal/h", 500_000, 581.5),
+            ("MBH", 1200, 351.7),
+            ("kBtuh", 1200, 351.7),
+        ),
+    ],
+)
+def test_rates_of_heat(place, unit, value, kw):
+    assert kw_of(place.format(unit), value) == pytest.approx(kw, rel=1e-4)
+
+
+def test_any_spelling_of_a_rate_gives_the_same_kilowatts():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        heat, time = rng.choice(list(JOULES)), rng.choice(list(SECONDS))
+        unit = rng.choice(["{}/{}", "{} / {}", "{} per {}", "{}·{}⁻¹", "{}_{}", "{} {}^-1"]).format(
+            heat, time
+        )
+        header = rng.choice([str, str.lower, str.upper])(rng.choice(PLACES).format(unit))
+        assert kw_of(header) == pytest.approx(JOULES[heat] / SECONDS[time] / 1000, rel=1e-6), header
+
+
+def test_any_other_dimension_is_refused():
+    rng = np.random.default_rng(1)
+    for _ in range(300):
+        heat = rng.choice([*JOULES, "kW", "W", "MBH", "tons", "Btu/h"])
+        by = rng.choice(
+            ["ton", "m2", "m²", "ft2", "sq ft", "lb", "kg", "K", "m3", "floor", "month", "min/m2"]
+        )
+        header = rng.choice(PLACES).format(rng.choice(["{}/{}", "{} per {}"]).format(heat, by))
+        with pytest.raises(ValueError, match="--load-column"):
+            kw_of(header)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("Load kW/ton", "Load kW/m2", "Load W/m2", "Load Btu/lb", "load_kw_m2", "load_kw_ton", "Load W m-2"),
+        *("Load per m2 (kW)", "Load (kW) (per ton)", "Load kW/min", "Load TJ/day", "Load MBtu/h", "Load hp"),
+        *("Load kW x1000", "Load thousand Btu/h", "Load 10^3 kW", "Load (kW, thousands)", "Load kg/kWh"),
+    ],
+)
+def test_no_part_of_a_unit_is_dropped(header):
+    with pytest.raises(ValueError, match="--load-column"):
+        kw_of(header)
+
+
+def test_a_plant_in_any_rate_is_written_and_read_again(tmp_path):
+    model = cnojax.read_plant(pd.DataFrame({"capacity kcal/min": [5000], "plr_min": [0.2], "linear": [70]}))
+    cnojax.write_plant(tmp_path / "plant.csv", model)
+    again = cnojax.read_plant(tmp_path / "plant.csv")
+    assert cnojax.read_loads(pd.DataFrame({"load_kw": [348.9]}), again).demand == pytest.approx(5000)
+
+
+def test_a_tower_fan_in_horsepower(cli):
+    words = "solve --json --wet-bulb 20 --tower-fan 100hp"
+    assert "a fan of 74.57 kW" in cli(words, READERS / "lift_plant.csv", 1500)[2]
+
+
+def test_an_offset_takes_the_unit_of_temperature_and_notes_follow_the_units_shown(cli):
+    def solved(flags):
+        return cli(f"solve --json {flags}", READERS / "lift_plant.csv", 1500)
+
+    bare = solved("--temperature-unit F --wet-bulb 68 --condenser wet-bulb+7 --units ip")
+    named = solved("--wet-bulb 20 --condenser wet-bulb+7F")
+    assert bare[1]["rows"][0]["power_kw"] == pytest.approx(named[1]["rows"][0]["power_kw"])
+    assert "wet-bulb+7 °F, from 60.1 °F to 95 °F" in " ".join(bare[2].split())
+    assert "°C" not in bare[2]
