@@ -70,5 +70,6 @@ def test_pumps_count_for_the_chiller_that_starts_them_and_not_for_the_load(cli, 
     status, found, _ = cli("fit --out plant.csv --loads-out loads.csv --json", *sorted(Path().glob("*.csv")))
     assert status == 0 and [c["auxiliary"] for c in found["chillers"]] == pytest.approx([18, 15], abs=1e-3)
     assert cnojax.read_plant("plant.csv").at().auxiliary == pytest.approx([18, 15], abs=1e-3)
-    meter = log["ch1_power_kw"] + log["ch2_power_kw"] + 18 + 15 * second
+    # A study adds the pumps to the logged power, so that is the chillers' alone.
+    meter = log["ch1_power_kw"] + log["ch2_power_kw"]
     assert pd.read_csv("loads.csv")["power_kw"].to_numpy() == pytest.approx(meter.to_numpy(), abs=1e-3)

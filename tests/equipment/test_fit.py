@@ -50,7 +50,7 @@ def field_log(path, full_kw):
     power = running * full_kw * (0.2 + 0.8 * (tons / 500) ** 2) * (1 + 0.01 * (condenser - 75))
     columns = {
         "Time": np.datetime64("2024-05-01T00:00") + 5 * step,
-        f"{path} Evap gpm.Trend": np.full(len(step), 1200),
+        f"{path} Evap FT1.Trend": np.full(len(step), 1200),
         "T1": np.full(len(step), 44),
         # 1 RT warms 24 gpm by 1 °F, to within 0.4 %.
         "T2": (44 + 24 * tons / 1200).round(4),
@@ -63,7 +63,7 @@ def field_log(path, full_kw):
 def test_one_file_for_each_chiller_with_a_column_map_and_load_from_flow(cli):
     field_log("East", 300)
     field_log("West", 400)
-    roles = "flow=gpm chilled_water=T1 return=T2 condenser=T3 power=Motor".replace(" ", " --column ")
+    roles = "flow=FT1 chilled_water=T1 return=T2 condenser=T3 power=Motor".replace(" ", " --column ")
     command = f"fit East.csv West.csv --out plant.csv --json --column {roles}"
     for needed in ("--temperature-unit F", "--flow-unit gpm", "--power-unit kW"):
         status, _, err = cli(command)

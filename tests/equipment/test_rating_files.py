@@ -33,7 +33,7 @@ def test_an_eer_that_could_be_either_is_asked_about():
 
 def test_design_temperatures_in_fahrenheit(cli):
     found = cli("solve --json --chilled-water 42F --condenser 80F", READERS / "ratings_f.csv", "500RT")[1]
-    assert found["rows"][0]["power_kw"] == pytest.approx(300, rel=1e-3)
+    assert found["cases"][0]["power_kw"] == pytest.approx(300, rel=1e-3)
     with pytest.raises(ValueError, match="no chiller is designed for 42 °C.*chilled_water_f"):
         cnojax.read_plant(READERS / "ratings_misnamed.csv")
 

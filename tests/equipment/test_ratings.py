@@ -45,6 +45,7 @@ def test_full_load_and_iplv_are_met_by_a_curve_that_rises_with_load_and_lift(tmp
     tons = np.linspace(150, 500, 15)
     for i, value in enumerate(stated):
         points = kw_per_ton(model, 500 * SHARES, WATER, chiller=i)
+        points *= 1.13 - 0.13 * np.minimum(SHARES / plr_min, 1)  # AHRI's factor, where a rating cycles
         assert (points[0], iplv(points)) == pytest.approx((0.56, value), rel=1e-3)
         power = np.array([tons * kw_per_ton(model, tons, [water] * 15, chiller=i) for water in (65, 75, 85)])
         assert (np.diff(power, axis=0) > 0).all() and (np.diff(power, axis=1) > 0).all()

@@ -172,6 +172,7 @@ def test_example_models_say_what_they_need(cli, start, need):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["library", "reformulated"])
 def test_a_plant_is_differentiable_in_its_temperatures(x64, name):
     model = cnojax.read_plant(FIELD / "runs" / f"{name}_SequentialLoad.idf")

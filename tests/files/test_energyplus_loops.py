@@ -40,7 +40,7 @@ def test_todays_set_point_is_the_models_own(cli):
     own, typed, other = study(""), study("--baseline-condenser 20"), study("--baseline-condenser 29.4")
     kwh = [found["baselines"]["sequential"]["kwh"] for found in (own, typed, other)]
     assert kwh[0] == pytest.approx(kwh[1]) and kwh[2] > 1.1 * kwh[0]
-    assert "Reset" in own["measures"]["today"]
+    assert any("baselines' set point" in note and "Reset" in note for note in own["notes"])
     limited = study("--baseline-condenser 20 --condenser-min 25")
     assert limited["baselines"]["sequential"]["kwh"] == pytest.approx(kwh[1])
 
@@ -114,4 +114,4 @@ def test_copies_of_a_chiller_run_at_the_runs_temperatures(cli):
     runs = FIELD / "runs"
     files = runs / "office.idf", runs / "office_eplusout.csv", "--sizes", runs / "office_eplusout.eio"
     found = cli("solve --json --rule uniform-load", *files, *("--chiller", "Chiller 1") * 2)[1]
-    assert found["totals"]["kwh"] == pytest.approx(521_000, rel=0.01)
+    assert found["energy_kwh"] == pytest.approx(521_000, rel=0.01)

@@ -50,7 +50,7 @@ def test_a_bare_column_is_in_the_plants_unit_and_its_rows_are_hours_and_the_note
     assert "each row is an hour" in loads.notes[1]
 
 
-@pytest.mark.parametrize("header", ["Load (%)", "load_mbtu", "Load (therms)"])
+@pytest.mark.parametrize("header", ["Load (%)", "load_mbtu", "Load (quads)"])
 def test_a_unit_that_is_not_known_is_not_taken_for_the_plants(read, header):
     with pytest.raises(ValueError, match="--load-unit"):
         read(header, "12")

@@ -57,8 +57,9 @@ def random_rate(rng):
     kind, rate = rng.choice([*SAM_UNITS, "nested"]), {}
     if kind == "nested":
         heads = tiers([rng.uniform(100, 200), rng.uniform(250, 400), 1e38], "kWh/kW", 0.1)
-        inner = tiers(rising(5e3, 2e5), "kWh", 0.2)
         place = rng.integers(1, 3)
+        # SAM bills negative kWh in a tier that ends before its block starts. That case has its own test.
+        inner = tiers(rising(5e3, 2e5) if place == 1 else rising(2e5, 3e5), "kWh", 0.2)
         energy = [heads[:place] + inner + heads[place:]]
     else:
         tops = rising(*np.array([0.1, 1]) * (500 if "/" in kind else 3e5) / (30 if "daily" in kind else 1))
@@ -103,7 +104,7 @@ def bill_by_sam(rate, power):
         "ur_billing_demand_minimum": 0,
         "ur_dc_billing_demand_periods": [[period + 1, 1] for period in range(len(time_of_use))],
         "ur_yearzero_usage_peaks": [0] * 12,
-        "ur_metering_option": 2,
+        "ur_metering_option": 0,
         "analysis_period": 1,
         "system_use_lifetime_output": 0,
         "inflation_rate": 0,
@@ -130,6 +131,20 @@ def test_random_tariffs_equal_sams(tariff_of):
         months = tariff_of(rate).bill(pd.Series(power, YEAR)).months
         own = months[["energy", "monthly_demand", "time_of_use_demand"]].sum(axis=1)
         assert own.to_numpy() == pytest.approx(bill_by_sam(rate, power), rel=1e-6), seed
+
+
+def test_a_tier_that_ends_before_its_block_starts_is_empty(tariff_of):
+    tops = [
+        (100, "kWh/kW", 0.1),
+        (300, "kWh/kW", 9),
+        (5000, "kWh", 9),
+        (None, "kWh", 0.2),
+        (None, "kWh/kW", 0.05),
+    ]
+    rate = FLAT | {"energyratestructure": [[{"max": m, "unit": u, "rate": r} for m, u, r in tops]]}
+    # January at 100 kW has 74,400 kWh: 10,000 in the first block, 20,000 in the second, and the rest.
+    bill = tariff_of(rate).bill(pd.Series(100.0, YEAR[:744]))
+    assert bill.total == pytest.approx(10_000 * 0.1 + 20_000 * 0.2 + 44_400 * 0.05)
 
 
 def test_neither_the_case_of_keys_nor_the_bulk_layout_changes_a_bill(tariff_of):

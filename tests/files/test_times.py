@@ -65,7 +65,7 @@ def test_loads_from_a_log_in_utc_stay_in_utc():
 @pytest.mark.parametrize("flags", ["", "--timezone America/Denver"])
 def test_weather_meets_utc_loads_in_its_own_standard_time(cli, flags):
     files = READERS / "air_plant.csv", READERS / "utc_two_hours.csv", "--weather", READERS / "diurnal.epw"
-    assert cli(f"solve --json {flags}", *files)[1]["totals"]["kwh"] == pytest.approx(851.625)
+    assert cli(f"solve --json {flags}", *files)[1]["energy_kwh"] == pytest.approx(851.625)
 
 
 def test_a_tariff_needs_dates(cli):
@@ -82,7 +82,7 @@ def test_a_date_holds_until_the_next_and_its_weekday_tells_the_year():
 
 def test_a_reading_lasts_until_its_own_next(cli):
     found = cli("solve --json", READERS / "plant.csv", READERS / "webctrl_merged.csv")[1]
-    assert found["totals"]["kwh"] == pytest.approx(2250.8, abs=0.05)
+    assert found["energy_kwh"] == pytest.approx(2250.8, abs=0.05)
 
 
 def test_other_points_hold_their_readings_and_an_empty_cell_is_still_missing():
@@ -126,7 +126,7 @@ def test_a_globe_temperature_is_no_wet_bulb():
 
 def test_a_header_of_numbered_points(cli):
     found = cli("solve --json", READERS / "plant.csv", READERS / "point_ids.csv")[1]
-    assert found["totals"]["kwh"] == pytest.approx(374)
+    assert found["energy_kwh"] == pytest.approx(374)
 
 
 def test_a_step_names_its_unit():

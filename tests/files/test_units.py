@@ -98,6 +98,6 @@ def test_an_offset_takes_the_unit_of_temperature_and_notes_follow_the_units_show
 
     bare = solved("--temperature-unit F --wet-bulb 68 --condenser wet-bulb+7 --units ip")
     named = solved("--wet-bulb 20 --condenser wet-bulb+7F")
-    assert bare[1]["rows"][0]["power_kw"] == pytest.approx(named[1]["rows"][0]["power_kw"])
+    assert bare[1]["cases"][0]["power_kw"] == pytest.approx(named[1]["cases"][0]["power_kw"])
     assert "wet-bulb+7 °F, from 60.1 °F to 95 °F" in " ".join(bare[2].split())
     assert "°C" not in bare[2]

@@ -163,7 +163,7 @@ def test_the_gradient_follows_floating_water_where_the_demand_is_not_met(cli, x6
             lambda wet: cnojax.solve_plant(plant, 2000, wet_bulb=wet, infeasible="serve").power
         )
     )
-    assert solve(24.0)[1] == pytest.approx((solve(24.001)[0] - solve(23.999)[0]) / 0.002, rel=1e-4)
+    assert solve(24.0)[1] == pytest.approx(float(solve(24.001)[0] - solve(23.999)[0]) / 0.002, rel=1e-4)
 
 
 def test_evaluate_is_the_physics_at_any_loads(model, x64):

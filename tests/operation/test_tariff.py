@@ -179,7 +179,7 @@ def test_a_zone_keeps_its_local_hours_through_a_change_of_the_clock(tariff):
         (energy([{"rate": 1}], weekdays=ALWAYS[:11]), "24 numbers for each of 12 months"),
         (energy([{"rate": "cheap"}]), '"cheap", which is not a number'),
         (energy([{"rate": 1}, {"rate": 2}]), "no max"),
-        (energy([{"rate": 1, "max": 5, "unit": "kWh/hp"}, {"rate": 2}]), "cannot be priced"),
+        (energy([{"rate": 1, "max": 5, "unit": "kWh/acre"}, {"rate": 2}]), "cannot be priced"),
     ],
 )
 def test_a_file_that_is_no_rate_is_named(tariff, rate, message):
@@ -191,9 +191,7 @@ def test_what_is_not_priced_is_named_and_a_bill_needs_a_calendar(tariff):
     rate = tariff(
         monthly({"rate": 1}, mincharge=50, coincidentratestructure=[[{"rate": 2}]], fixedmonthlycharge=0)
     )
-    assert (
-        "minimum charge" in rate.notes[0] and "coincident" in rate.notes[0] and "fixed" not in rate.notes[0]
-    )
+    assert "minimum charge" in (note := rate.notes[-1]) and "coincident" in note and "fixed" not in note
     assert "no rate in energyratestructure" in tariff(energy([{"rate": None}])).notes[0]
     with pytest.raises(TypeError, match="DatetimeIndex"):
         rate.bill(pd.Series([1.0, 2.0]))

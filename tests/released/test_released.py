@@ -1,5 +1,6 @@
 """Programs and files from each release keep working. A folder holds what that release wrote."""
 
+import copy
 import json
 from pathlib import Path
 
@@ -109,8 +110,14 @@ DOCUMENTS = {
 def test_a_commands_json_keeps_its_keys_and_their_values(release, command, cli, monkeypatch):
     monkeypatch.chdir(release)
     now = cli(command, "--json")[1]
-    assert DOCUMENTS[release, command].keys() <= now.keys()
-    assert_holds(DOCUMENTS[release, command], now)
+    released = copy.deepcopy(DOCUMENTS[release, command])
+    assert released.keys() <= now.keys()
+    if "--storage" in command and command.startswith("study"):
+        # The plain rule paid for cooling that was still in the tank at the end, which was a wrong result.
+        overcharged, rule = released["tank"].pop("rule"), now["tank"]["rule"]
+        assert overcharged.keys() <= rule.keys()
+        assert 0.995 * overcharged["cost"] < rule["cost"] < overcharged["cost"]
+    assert_holds(released, now)
 
 
 @pytest.mark.parametrize("stored", ["plan.csv", "tower_dispatch.csv"])

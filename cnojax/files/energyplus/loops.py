@@ -14,15 +14,8 @@ from cnojax.units import is_plausible
 COMPONENT = r"(?i)\w+:\w|(district|plantcomponent|temperingvalve|fluidcooler|duct|swimming)\w*$"
 # These only join, size or report what is on a loop, or else they are read elsewhere.
 HARMLESS = ("pipe:adiabatic", "branch", "connector", "nodelist", "plantloop", "condenserloop", "sizing:")
-HARMLESS += (
-    "output",
-    "meter:",
-    "componentcost",
-    "plantequipment",
-    "condenserequipmentlist",
-    "curve:",
-    "table:",
-)
+HARMLESS += ("output", "meter:", "componentcost", "plantequipment", "condenserequipmentlist")
+HARMLESS += ("curve:", "table:")
 HARMLESS += ("schedule", "energymanagementsystem:sensor", "energymanagementsystem:internalvariable")
 HARMLESS += ("chiller:", "coolingtower:", "availabilitymanagerassignmentlist", "outdoorair:")
 # On the chilled-water loop, these make the load.
@@ -107,10 +100,8 @@ class Loops:
 
     def __init__(self, model: Model, chillers: Sequence[Item], chilled: Item | None) -> None:
         self.model, self.chillers, self.notes = model, chillers, []
-        self.sinks, names = (
-            heat_sinks_of(model, [item.name for item in chillers]),
-            keys(c.name for c in chillers),
-        )
+        self.sinks = heat_sinks_of(model, [item.name for item in chillers])
+        names = keys(item.name for item in chillers)
         loops = model.all(("plantloop", "condenserloop"))
         own = [loop for loop in loops if names & keys(member[1] for member in members_of(model, [loop]))]
         self.chilled = [chilled] if chilled else []
@@ -124,7 +115,8 @@ class Loops:
         return keys(item.text(f"{node}_node_name") for item in self.chillers)
 
     def holds(self, loop: Item, node: str) -> bool:
-        return any(self.nodes_of_chillers(node) & keys(member) for member in members_of(self.model, [loop]))
+        ends = keys(end for member in members_of(self.model, [loop]) for end in member[2:])
+        return bool(ends & self.nodes_of_chillers(node))
 
     def managers(self, water_cooled: bool) -> tuple[tuple[str, Manager], ...]:
         towers = keys(name for sink in self.sinks for name in sink.values[1:2])

@@ -62,7 +62,7 @@ def split_heading(header: str) -> Heading:
     name, asides = BRACKETS.sub(" ", header), [aside.strip() for aside in BRACKETS.findall(header)]
     unit = next(filter(is_unit, asides), "")
     if not unit and (found := unit_among(terms := terms_of(name))):
-        name, unit = f"{terms[: found.start()].removesuffix('in ')} {terms[found.end() :]}", found[0]
+        name, unit = re.sub(r"\bin $", "", terms[: found.start()]) + terms[found.end() :], found[0]
     unread = [aside for aside in asides if aside != unit and words_of(aside)]
     if heat := find_unit(unit):
         for divisor in DIVISOR.finditer(terms_of(" ".join([name, *unread]))):

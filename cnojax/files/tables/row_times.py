@@ -8,7 +8,14 @@ import pandas as pd
 
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table
-from cnojax.files.tables.timestamps import LEAP_YEAR, date_words, days_of, parse_times, read_clock, split_timestamps
+from cnojax.files.tables.timestamps import (
+    LEAP_YEAR,
+    date_words,
+    days_of,
+    parse_times,
+    read_clock,
+    split_timestamps,
+)
 from cnojax.series.steps import DAY, HOUR, Seconds, Times, in_zone, measure_steps, usual_step
 from cnojax.text import excerpt
 from cnojax.units import describe_hours, hours_in, parse_hours
@@ -50,7 +57,9 @@ def find_time_columns(table: Table) -> list[int]:
         if text.str.contains(TIME_LIKE).any() and not text.str.fullmatch(NUMBER_LIKE).all():
             dates, clocks = split_timestamps(text)
             years = ("", f" {LEAP_YEAR}") if names[i] in (*TIME_NAMES, "day") else ("",)
-            days = [days_of(date_words(dates[:3]) + year, order) for order in ("dmy", "mdy") for year in years]
+            days = [
+                days_of(date_words(dates[:3]) + year, order) for order in ("dmy", "mdy") for year in years
+            ]
             if np.isfinite(days).any() or ((dates != "") & (clocks != "")).mean() > 0.5:
                 dated.append(i)
             if (clocks != "").any():
