@@ -65,7 +65,8 @@ def test_todays_set_point_is_the_models_own(cli):
         ),
         ("Scheduled,M,Temperature,S,supply; Schedule:Constant,S,,5.5;", "chilled_water", [5.5] * 3),
         (
-            "Scheduled,M,Temperature,S,out; Schedule:Compact,S,Any,Through: 12/31,For: AllDays,Until: 24:00,24;",
+            "Scheduled,M,Temperature,S,out; "
+            "Schedule:Compact,S,Any,Through: 12/31,For: AllDays,Until: 24:00,24;",
             "condenser",
             [24] * 3,
         ),
@@ -95,7 +96,8 @@ def test_an_unknown_object_on_either_loop_always_reaches_a_note(model_of):
     kinds = ["Pump:VariableSpeed", "HeatExchanger:FluidToFluid", "Pipe:Outdoor", "DistrictCooling", "Made:Up"]
     acting = [
         "SetpointManager:CondenserEnteringReset,{},Temperature,S,,,,,,,,out;",
-        "SetpointManager:Scheduled,{},Temperature,S,supply; Schedule:Compact,S,,Until: 12:00,6,Until: 24:00,9;",
+        "SetpointManager:Scheduled,{},Temperature,S,supply; Schedule:Compact,S,,"
+        "Until: 12:00,6,Until: 24:00,9;",
         "SetpointManager:ReturnTemperature:ChilledWater,{},supply,back,6,9;",
         "FaultModel:Fouling:Chiller,{},,,Chiller:Electric:EIR,A,0.8;",
         "FaultModel:Fouling:CoolingTower,{},,,CoolingTower:VariableSpeed,T,0.8;",
