@@ -8,8 +8,8 @@ from pathlib import Path
 from benchmarks.harness import ROOT
 from benchmarks.tables import TABLES, machines
 
-PAGES = "benchmarks.md", "paper.md", "systems.md", "staging.md", "ratings.md"
-WITH_OWN_TABLES = "systems", "engine", "towers", "storage", "charts", "ratings"
+PAGES = "benchmarks.md", "paper.md", "systems.md", "engine.md", "staging.md", "ratings.md"
+WITH_OWN_TABLES = "systems", "engine", "engine_parts", "binaries", "towers", "storage", "charts", "ratings"
 PRINTED = {"gpu", "release"}
 SLOT = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
 

@@ -30,6 +30,7 @@ from .frames import solve_loads as solve_loads
 from .frames import solve_rule as solve_rule
 from .frames import stage as stage
 from .frames import study as study
+from .loading import loading_problem as loading_problem
 from .operation.totals import Totals as Totals
 from .operation.usage import Usage as Usage
 from .operation.whole_plant import solve_plant as solve_plant

@@ -13,6 +13,7 @@ from cnojax.runtime.closures import Definition
 from cnojax.runtime.derivatives import with_derivatives, with_system_derivatives
 from cnojax.runtime.kernel import Kernel
 from cnojax.runtime.primitive import run_kernel
+from cnojax.runtime.refusal import with_every_dispatch
 from cnojax.runtime.system_kernel import SystemKernel
 from cnojax.solution import Solution
 from cnojax.solvers.feasibility import OFF
@@ -21,6 +22,7 @@ from cnojax.solvers.settings import CNO, BranchAndBound
 from cnojax.solvers.system.pipeline import Known, SystemInputs
 
 DEFAULT_SOLVER = CNO()
+INFEASIBLE_CHOICES = "flag", "serve", "raise"
 
 
 def solve_batch(
@@ -35,7 +37,7 @@ def solve_batch(
     extra_power: Callable[..., Any] | None = None,
     extra_args: Any = None,
     solver: CNO | BranchAndBound = DEFAULT_SOLVER,
-    infeasible: Literal["flag", "serve"] = "flag",
+    infeasible: Literal["flag", "serve", "raise"] = "flag",
     key: Any = None,
 ) -> Solution:
     """The dispatch of least power for each case: which chillers run, and at what part-load ratios.
@@ -59,24 +61,28 @@ def solve_batch(
             and the whole of any other.
         solver: `CNO()` searches and then proves; `BranchAndBound()` only proves.
         infeasible: "serve" gives a demand that no dispatch meets the nearest one, UNMET or CYCLING.
+            "raise" makes a case with no dispatch an error, also under `jit` and `grad`.
         key: A random key for the search; None is a fixed one.
 
     Raises:
-        ValueError: Shapes do not line up, or an option is unknown. A bad case only gets its own status.
+        ValueError: Shapes do not line up, or an option is unknown. A bad case only gets its own status,
+            unless `infeasible` is "raise". Under `jit` that error is a `RuntimeError`.
     """
     check_choice("split", split, ("free", "proportional"))
-    check_choice("infeasible", infeasible, ("flag", "serve"))
+    check_choice("infeasible", infeasible, INFEASIBLE_CHOICES)
     check_solver(solver)
     inputs, batch = line_up(plants, demands, max_on, min_on, available, must_run, key)
     kernel = Kernel(solver, infeasible == "serve", split == "proportional", default_float())
     if extra_power is not None:
         check_function("extra_power", extra_power, "plr, on, args")
         counted = is_counted(max_on, min_on)
-        return with_extra_power(inputs, extra_power, line_up_arguments(extra_args, batch), kernel, counted)
+        lined_up = line_up_arguments(extra_args, batch)
+        return insisting(infeasible, with_extra_power(inputs, extra_power, lined_up, kernel, counted))
     if extra_args is not None:
         raise ValueError("extra_args was given without an extra_power to take it.")
     results, traced = run_kernel(kernel, inputs, len(batch))
-    return with_derivatives(inputs, results, kernel.proportional) if traced else results.solution
+    solution = with_derivatives(inputs, results, kernel.proportional) if traced else results.solution
+    return insisting(infeasible, solution)
 
 
 def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
@@ -104,6 +110,7 @@ def solve_system(
     available: Any = True,
     must_run: Any = False,
     solver: CNO = DEFAULT_SOLVER,
+    infeasible: Literal["flag", "raise"] = "flag",
     key: Any = None,
 ) -> Solution:
     """The chillers, their loads and some controls, chosen together for the least power in each case.
@@ -127,6 +134,7 @@ def solve_system(
     Returns:
         A solution whose `controls` has an array for each name.
     """
+    check_choice("infeasible", infeasible, ("flag", "raise"))
     check_solver(solver)
     check_function("plant_at", plant_at, "controls, args")
     for name, function in {"extra_power": extra_power, "constraints": constraints}.items():
@@ -140,7 +148,7 @@ def solve_system(
     inputs = SystemInputs(**options, demand=demand, lower=lower, upper=upper, known=None, data=None)
     solution = search(definition, inputs, searcher(solver), False, is_counted(max_on, min_on))
     by_name = {name: solution.controls[..., i] for i, name in enumerate(controls)}
-    return dataclasses.replace(solution, controls=by_name)
+    return insisting(infeasible, dataclasses.replace(solution, controls=by_name))
 
 
 def with_extra_power(
@@ -178,6 +186,10 @@ def search(
         # Derivatives are taken in the caller's precision.
         functions, data = definition.trace()
     return with_system_derivatives(inputs._replace(data=data), results, functions, proportional)
+
+
+def insisting(infeasible: str, solution: Solution) -> Solution:
+    return with_every_dispatch(solution) if infeasible == "raise" else solution
 
 
 def default_float() -> Any:

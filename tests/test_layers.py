@@ -14,7 +14,7 @@ FLOORS = [
         "equipment",
         "series",
         "tabulation",
-        "dispatch",
+        "dispatch loading",
         "runtime",
         "solvers",
         "problem",

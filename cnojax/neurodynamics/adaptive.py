@@ -1,87 +1,143 @@
-"""One network's search of a problem in any units: scale it, follow (4) by steps that adapt, and finish."""
+"""Step 4 for a problem in any units: mutate the starts, scale, follow (4) by steps that adapt, and finish."""
 
-import dataclasses
+import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
-from cnojax.backends.lanes import cast, select
+from cnojax.backends.lanes import cast, over_lanes, put, take
 from cnojax.neurodynamics import newton
-from cnojax.neurodynamics.lagrangian import Problem
-from cnojax.neurodynamics.network import NetworkState, ProjectionNetwork
-from cnojax.neurodynamics.scaling import Scaled, flat
+from cnojax.neurodynamics.guide import Guide
+from cnojax.neurodynamics.lagrangian import Problem, copies_of
+from cnojax.neurodynamics.local_search import Found, LocalSearch, launched
+from cnojax.neurodynamics.mutation import start_of
+from cnojax.neurodynamics.network import ProjectionNetwork
+from cnojax.neurodynamics.noise import draw_for_all, key_of_round
+from cnojax.neurodynamics.scaling import Scaled, flat, relaxation_of
+from cnojax.neurodynamics.scouting import Pace, Scouted, scout
+from cnojax.neurodynamics.swarm import Swarm
 
-FIRST_LAMBDA = 1.0  # the penalty on g is multiplied by λ, so at 0 a network would not feel g
-INSET = 1e-4  # of the box, since a slope is often infinite on its edge
-NEAR_REST = 1e-4  # a speed, from which Newton steps are quicker
-MOST_TURN = 0.5  # the share by which the field may change over one step
-SHORTEST_STEP = 1e-7
-MAX_STEPS = 300
-MOST_FIRM = 100.0  # how much more than f a network may weigh the constraints
 LOOSE_PRICE = 1e3  # far above any scaled multiplier
+MOST_MULTIPLIER = 10.0  # scaled, for the finish to start from
+FEW_VARIABLES = 15
 
 
-def descend(
-    network: ProjectionNetwork,
-    problem: Problem,
-    rough: Problem,
-    state: NetworkState,
-    dice: Array,
-    dtype: jnp.dtype,
-) -> tuple[PyTree, Float[Array, ""], Int[Array, ""]]:
-    """The local minimum below `state`, what its merit should be raised by, and the Euler steps taken.
+class Effort(NamedTuple):
+    """How a round is spent on a kind of problem.
 
-    A point that keeps its constraints only loosely has a lower f than the minimum beside it. It is charged
-    for that, so as not to win.
-
-    Args:
-        rough: `problem` in the precision of `state`, for the Euler steps. The finish is in `dtype`.
-        dice: Uniform in [0, 1). Networks that all weigh f alike, for as long, all end in the same few minima.
+    Attributes:
+        scouts: Runs of (4) for each network, of which the one with the best estimate goes on.
+        finished: The share of the networks that take Newton steps. The best estimates go first.
     """
-    whole = Scaled.of(rough, state.x).over_the_box()
-    # The middle digits of a draw are as good as another draw.
-    firmness, patience = MOST_FIRM**dice, MAX_STEPS ** (256 * dice % 1)
-    whole = dataclasses.replace(whole, units=whole.units.at[0].multiply(firmness))
-    x, inset = flat(state.x, whole.span.dtype), INSET * whole.span
-    multipliers = flat((state.lam, state.nu), x.dtype) * whole.units[1:] / whole.units[0]
-    lam, nu = jnp.split(multipliers, [whole.inequality_count])
-    x = jnp.clip(x, whole.lower + inset, whole.upper - inset)
-    rest, steps = equilibrium(
-        network, whole, NetworkState(x, jnp.where(lam > 0, lam, FIRST_LAMBDA), nu), patience
-    )
 
-    x, multipliers = rest.x.astype(dtype), flat((rest.lam, rest.nu), dtype)
-    near = Scaled.of(problem, cast(state.x, dtype)).around(x)
-    change = near.units / whole.units
-    x = newton.finish(near, x, jnp.clip(multipliers * change[1:] / change[0], -10, 10))
-    rounding = jnp.where(near.is_inequality, 0, 4 * newton.resolution(dtype))
-    loose = jnp.max(near.excess(near.values(x)[1:]) - rounding, initial=0)
-    return near.unravel(x), LOOSE_PRICE * near.units[0] * loose, steps
+    pace: Pace
+    scouts: int
+    finished: float
 
 
-def equilibrium(
-    network: ProjectionNetwork, problem: Scaled, state: NetworkState, most_steps: Array
-) -> tuple[NetworkState, Int[Array, ""]]:
-    """Euler steps of (4). One over which the field changes much, or becomes NaN, is taken again shorter."""
-    span = jnp.where(problem.span > 0, problem.span, 1)
+USUAL = Effort(Pace(firmness=(1, 100), steps=(1, 300)), scouts=1, finished=1)
+BOX_ONLY = Effort(Pace(firmness=(1, 1), steps=(30, 300)), scouts=1, finished=0.2)
+LARGE = Effort(Pace(firmness=(1, 10), steps=(100, 300)), scouts=1, finished=0.1)
+BINARY = Effort(Pace(firmness=(4, 12), steps=(30, 100), softness=2.2), scouts=6, finished=0.4)
 
-    def size(rates: NetworkState) -> Array:
-        return jnp.linalg.norm(jnp.concatenate([rates.x / span, rates.lam, rates.nu]))
 
-    def advance(carry: tuple) -> tuple:
-        state, field, length, steps = carry
-        trial = jax.tree.map(lambda v, rate: v + length * rate, state, field)
-        ahead = network.field(problem, trial)
-        is_smooth = size(jax.tree.map(jnp.subtract, ahead, field)) <= MOST_TURN * size(field)
-        length = jnp.where(is_smooth, jnp.minimum(1.2 * length, 1), length / 2)
-        return *select(is_smooth, (trial, ahead), (state, field)), length, steps + 1
+def effort_for(problem: Scaled, has_binary: bool) -> Effort:
+    if has_binary:
+        return BINARY
+    if problem.span.size > newton.MOST_DENSE:
+        return LARGE
+    return BOX_ONLY if problem.span.size > FEW_VARIABLES and not problem.is_inequality.size else USUAL
 
-    def is_moving(carry: tuple) -> Array:
-        _, field, length, steps = carry
-        is_fast = size(field) > max(network.tolerance, NEAR_REST)
-        return is_fast & (length > SHORTEST_STEP) & (steps < jnp.minimum(network.max_steps, most_steps))
 
-    start = state, network.field(problem, state), jnp.asarray(network.step_size, span.dtype), jnp.int32(0)
-    state, _, _, steps = jax.lax.while_loop(is_moving, advance, start)
-    return state, steps
+class AdaptiveSearch(LocalSearch):
+    """The default local search, for a problem in its own units.
+
+    Attributes:
+        mutated: The share of the networks that start at a mutation, and not where the swarm rule put them.
+        finish: Whether Newton steps, and switches of binary variables, follow the Euler steps.
+    """
+
+    mutated: float = 0.6
+    finish: bool = True
+
+    def __check_init__(self) -> None:
+        if not 0 <= self.mutated <= 1:
+            raise ValueError(f"AdaptiveSearch: mutated is a share from 0 to 1, not {self.mutated!r}.")
+
+    def run(
+        self, network: ProjectionNetwork, guide: Guide, problem: Problem, swarm: Swarm, key: PRNGKeyArray
+    ) -> Found:
+        """Each network's local minimum, its merit and its Euler steps."""
+        networks, dtype = swarm.value.size, swarm.value.dtype
+        relaxed, binary = relaxation_of(problem, swarm.best.x)
+        plain = Scaled.of(relaxed, swarm.best.x)
+        effort = effort_for(plain, binary is not None)
+
+        scouts = self._scouts(network, guide, problem, swarm, key, effort)
+        best_scout = scouts.estimate.reshape(effort.scouts, networks).argmin(0)
+        x, multipliers, estimate, steps = take(scouts, best_scout * networks + jnp.arange(networks))
+        x, multipliers = cast((x, multipliers), dtype)
+        if self.finish:
+            likeliest = jnp.argsort(estimate)[: max(1, round(effort.finished * networks))]
+            finish = over_lanes(functools.partial(finished, plain, binary))
+            x = put(x, likeliest, finish(*take((x, multipliers), likeliest)))
+
+        found, value = guide.finish(copies_of(problem, networks), over_lanes(plain.unravel)(x))
+        charge = over_lanes(functools.partial(charge_for_looseness, plain))(x)
+        # The charge is for x, and not for a point that the guide has put in its place.
+        is_kept = (x == as_vectors(found, dtype)).all(0)
+        return Found(found, jnp.where(is_kept & (charge > 0), value + charge, value).astype(dtype), steps)
+
+    def _scouts(
+        self,
+        network: ProjectionNetwork,
+        guide: Guide,
+        problem: Problem,
+        swarm: Swarm,
+        key: PRNGKeyArray,
+        effort: Effort,
+    ) -> Scouted:
+        """Every run of this round, in the precision of the swarm's positions."""
+        position = jax.tree.map(lambda v: jnp.tile(v, effort.scouts), swarm.position)
+        launches, count = draw_for_all(key, position), effort.scouts * swarm.value.size
+        dtype = launches.r1.dtype
+        rough, like = cast((jax.tree.map(jnp.asarray, problem), swarm.best.x), dtype)
+        relaxed, binary = relaxation_of(rough, like)
+        scaled, position = Scaled.of(relaxed, like).over_the_box(), as_vectors(position, dtype)
+        mutations, paces, holds = (draw_for_all(key_of_round(key, jnp.int32(i)), position) for i in range(3))
+
+        mask = jnp.zeros(scaled.span.size, bool) if binary is None else binary
+        start = functools.partial(start_of, problem=scaled, binary=mask, swarm=swarm, mutated=self.mutated)
+        x, held = over_lanes(start)(jnp.arange(count), position, (mutations, holds))
+        states = launched(
+            network, guide, copies_of(rough, count), over_lanes(scaled.unravel)(x), swarm, launches
+        )
+        run = functools.partial(scout, network, scaled, effort.pace, binary, self.finish)
+        scouts = over_lanes(run)(states, held, paces)
+        if binary is None:
+            return scouts
+        # A choice that some network already holds would only take the place of a new one.
+        is_alike = scouts.x[:, :, None] == as_vectors(swarm.own_best, dtype)[:, None]
+        is_known = is_alike.all(0, where=binary[:, None, None]).any(-1) & (swarm.round > 0)
+        return scouts._replace(estimate=jnp.where(is_known, jnp.inf, scouts.estimate))
+
+
+def as_vectors(points: PyTree, dtype: jnp.dtype) -> Float[Array, "n lanes"]:
+    return over_lanes(lambda x: flat(x, dtype))(points)
+
+
+def finished(problem: Scaled, binary: Bool[Array, " n"] | None, x: Array, multipliers: Array) -> Array:
+    near = (problem if binary is None else problem.holding(binary, x)).around(x)
+    scaled = jnp.clip(multipliers * near.units[1:] / near.units[0], -MOST_MULTIPLIER, MOST_MULTIPLIER)
+    return newton.finish(near, x, scaled)
+
+
+def charge_for_looseness(problem: Scaled, x: Array) -> Float[Array, ""]:
+    """A point that keeps its constraints only loosely has a lower f than the minimum, and must not win."""
+    if not problem.is_inequality.size:
+        return jnp.zeros((), x.dtype)
+    near = problem.around(x)
+    rounding = jnp.where(near.is_inequality, 0, 4 * newton.resolution(x.dtype))
+    return LOOSE_PRICE * near.units[0] * jnp.max(near.excess(near.values(x)[1:]) - rounding, initial=0)

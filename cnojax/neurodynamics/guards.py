@@ -1,5 +1,7 @@
 """Messages for what the engine cannot do: search an endless box, or be differentiated in reverse."""
 
+import functools
+from collections.abc import Callable
 from typing import NoReturn
 
 import equinox as eqx
@@ -9,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import ArrayLike, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, PyTree
 
 BOX_RULE = (
     "The networks start all over the box, so each variable needs finite limits with lower <= upper. "
@@ -17,28 +19,46 @@ BOX_RULE = (
 )
 
 
-def with_sound_box(box: tuple[PyTree, PyTree], key: PRNGKeyArray, wanted: ArrayLike = True) -> PRNGKeyArray:
-    """`key`, unless a wanted case's box cannot be searched. A traced box is checked when the key is used."""
-    unsound = jax.tree.map(lambda low, high: wanted & ~(jnp.isfinite(high - low) & (low <= high)), *box)
-    leaves = zip(jax.tree.leaves_with_path(unsound), *map(jax.tree.leaves, box), strict=True)
-    for (path, bad), *limits in leaves:
-        if isinstance(bad, jax.core.Tracer):
-            message = f"A limit of the box is infinite, NaN or crossed. {BOX_RULE}"
-            words = eqx.error_if(jax.random.key_data(key), bad.any(), message)
-            key = jax.random.wrap_key_data(words, impl=jax.random.key_impl(key))
-        elif np.any(np.asarray(bad)):
+def with_sound_box(box: Callable[[], tuple], key: PRNGKeyArray, wanted: ArrayLike = True) -> PRNGKeyArray:
+    """`key`, unless a wanted case's box cannot be searched. A CPU checks a traced box as the key is used."""
+    for is_unsound in check_box(box, wanted):
+        message = f"A limit of the box is infinite, NaN or crossed. {BOX_RULE}"
+        words = jax.lax.platform_dependent(
+            jax.random.key_data(key),
+            is_unsound,
+            cpu=functools.partial(eqx.error_if, msg=message),
+            default=lambda words, _: words,
+        )
+        key = jax.random.wrap_key_data(words, impl=jax.random.key_impl(key))
+    return key
+
+
+def check_box(box: Callable[[], tuple], wanted: ArrayLike = True) -> list[Bool[Array, ""]]:
+    """Raises for limits that are known now, as constant ones are under `jit`. The others' faults return."""
+    with jax.ensure_compile_time_eval():
+        ends = box()
+        unsound = jax.tree.map(lambda low, high: ~(jnp.isfinite(high - low) & (low <= high)), *ends)
+        unsound = jax.tree.map(lambda bad: bad & wanted if is_traced(bad) or np.any(bad) else bad, unsound)
+    for (path, bad), *limits in zip(
+        jax.tree.leaves_with_path(unsound), *map(jax.tree.leaves, ends), strict=True
+    ):
+        if not is_traced(bad) and np.any(np.asarray(bad)):
             place = np.argwhere(np.asarray(bad))[0].tolist()
             low, high = (np.broadcast_to(limit, bad.shape)[tuple(place)] for limit in limits)
             name = f"x{jax.tree_util.keystr(path)}{place or ''}"
             raise ValueError(f"The box gives {name} the limits {low:g} and {high:g}. {BOX_RULE}")
-    return key
+    return [bad.any() for bad in jax.tree.leaves(unsound) if is_traced(bad)]
+
+
+def is_traced(value: object) -> bool:
+    return isinstance(value, jax.core.Tracer)
 
 
 def refuse_transpose(*_: object) -> NoReturn:
     raise TypeError(
         "jax.grad cannot pass through Collaboration.minimise or minimise_batch: a search has no reverse-mode "
-        "derivative. Put jax.lax.stop_gradient around the outcome to hold it fixed, or use cnojax.smoothed, "
-        "which needs only values. For chillers, solve_batch and solve_system have gradients."
+        "derivative. Use cnojax.neurodynamics.minimize, which has one by its args, or put "
+        "jax.lax.stop_gradient around the outcome. For chillers, solve_batch and solve_system have gradients."
     )
 
 

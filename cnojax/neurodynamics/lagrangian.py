@@ -36,6 +36,46 @@ class Problem(eqx.Module):
         return jax.tree.map(jnp.ones_like, x)
 
 
+class MixedBinary(Problem):
+    """`relaxed`, with each variable y that `binary` marks held to 0 or 1 as in the paper: y (1 − y) = 0.
+
+    Attributes:
+        weight: On those equalities.
+    """
+
+    relaxed: Problem
+    binary: PyTree
+    weight: Any = 1.0
+
+    def __getattr__(self, name: str) -> Any:
+        return passed_on(self, "relaxed", name)
+
+    def objective(self, x: PyTree) -> Float[Array, ""]:
+        return self.relaxed.objective(x)
+
+    def box(self) -> tuple[PyTree, PyTree]:
+        return self.relaxed.box()
+
+    def inequalities(self, x: PyTree) -> PyTree:
+        return self.relaxed.inequalities(x)
+
+    def equalities(self, x: PyTree) -> PyTree:
+        fractions = jax.tree.map(
+            lambda y, mask: jnp.where(mask, self.weight * y * (1 - y), 0), x, self.binary
+        )
+        return self.relaxed.equalities(x), fractions
+
+    def step_scale(self, x: PyTree) -> PyTree:
+        return self.relaxed.step_scale(x)
+
+
+def passed_on(wrapper: Problem, inner: str, name: str) -> Any:
+    """A field or method of the problem that another wraps, so that a network can read its own problem."""
+    if name.startswith("__") or inner not in vars(wrapper):
+        raise AttributeError(name)
+    return getattr(vars(wrapper)[inner], name)
+
+
 class Tile(Problem):
     """Independent problems, one in each lane of the last axis, as one problem whose f is the sum of theirs.
 
@@ -76,3 +116,14 @@ def lagrangian(
         jax.tree.map(lambda nu, h: nu * h + beta / 2 * h**2, nu, problem.equalities(x)),
     )
     return problem.objective(x) + sum(jnp.sum(term) for term in jax.tree.leaves(terms))
+
+
+def copies_of(tree: PyTree, networks: int) -> PyTree:
+    """The same for each network, on a new last axis."""
+    return jax.tree.map(
+        lambda v: jnp.broadcast_to(jnp.asarray(v)[..., None], (*jnp.shape(v), networks)), tree
+    )
+
+
+def float_of(problem: Problem) -> jnp.dtype:
+    return jnp.result_type(float, *jax.tree.leaves(problem.box()))

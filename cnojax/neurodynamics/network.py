@@ -1,5 +1,7 @@
 """The paper's projection network (4), integrated by Euler steps."""
 
+import copy
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,10 @@ from cnojax.neurodynamics.lagrangian import Problem, Tile, lagrangian
 
 
 class NetworkState(eqx.Module):
-    """The neurons: x, the multipliers λ of g (`lam`) and the multipliers ν of h (`nu`)."""
+    """The neurons: x, the multipliers λ of g (`lam`) and the multipliers ν of h (`nu`).
+
+    A network with further neurons, such as a momentum, returns a subclass from its `init`.
+    """
 
     x: PyTree
     lam: PyTree
@@ -25,7 +30,8 @@ class ProjectionNetwork(eqx.Module):
         dλ/dt = max(λ + g(x), 0) − λ
         dν/dt = h(x)
 
-    Time is in units of ε. The network is at rest exactly at the KKT points.
+    Time is in units of ε. The network is at rest exactly at the KKT points. For a variant, override `field`
+    for other dynamics, `step` for another integrator, or `init` for further neurons.
 
     Attributes:
         step_size: At most 1, so that a step mixes two points of the box and stays inside it.
@@ -48,10 +54,11 @@ class ProjectionNetwork(eqx.Module):
         return NetworkState(x, lam, nu)
 
     def field(self, problem: Problem, state: NetworkState) -> NetworkState:
-        """The right-hand side of (4)."""
+        """The right-hand side of (4). Any further neurons are at rest."""
         x, lam, nu = state.x, state.lam, state.nu
         slope = jax.grad(lagrangian, argnums=1)(problem, x, lam, nu, self.alpha, self.beta)
-        return NetworkState(
+        return with_neurons(
+            jax.tree.map(jnp.zeros_like, state),
             x=jax.tree.map(
                 lambda x, scale, slope, lower, upper: project(x - scale * slope, lower, upper) - x,
                 *(x, problem.step_scale(x), slope, *problem.box()),
@@ -81,6 +88,8 @@ class ProjectionNetwork(eqx.Module):
 
     def settle(self, problems: Problem, states: NetworkState) -> tuple[NetworkState, Int[Array, " lanes"]]:
         """`equilibrium` for a tile of networks, one in each lane of the last axis."""
+        if type(self) is not ProjectionNetwork:  # a variant sees its own problem, and not a tile
+            return over_lanes(self.equilibrium)(problems, states)
         lanes = jax.tree.leaves(states)[0].shape[-1]
 
         def step(states: NetworkState) -> NetworkState:
@@ -103,8 +112,16 @@ class ProjectionNetwork(eqx.Module):
         return jax.lax.while_loop(lambda c: (c[1].max() < self.max_steps) & c[2].any(), advance, start)[:2]
 
     def _is_moving(self, before: NetworkState, after: NetworkState) -> Bool[Array, ""]:
+        before, after = eqx.filter((before, after), eqx.is_inexact_array)
         moves = jax.tree.map(lambda a, b: jnp.max(abs(a - b), initial=0), before, after)
         return jax.tree.reduce(jnp.maximum, moves) > self.tolerance * self.step_size
+
+
+def with_neurons(state: NetworkState, x: PyTree, lam: PyTree, nu: PyTree) -> NetworkState:
+    """The same kind of state, whatever its `__init__` takes."""
+    state = copy.copy(state)
+    vars(state).update(x=x, lam=lam, nu=nu)
+    return state
 
 
 def project(x: Array, lower: Array, upper: Array) -> Array:

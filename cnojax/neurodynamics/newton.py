@@ -46,10 +46,11 @@ def resolution(dtype: jnp.dtype) -> float:
 
 def finish(problem: Scaled, x: Array, multipliers: Array) -> Array:
     numbers = (jnp.asarray(v, x.dtype) for v in (FIRST_PENALTY, FIRST_DAMPING, jnp.inf, jnp.inf))
+    idle = jnp.int32(IDLE_STEPS) * (problem.span == 0).all()
     return jax.lax.while_loop(
         lambda now: (now.idle < IDLE_STEPS) & (now.steps < MAX_STEPS),
         lambda now: advance(problem, now),
-        Iterate(x, multipliers, *numbers, jnp.int32(0), jnp.int32(0)),
+        Iterate(x, multipliers, *numbers, idle, jnp.int32(0)),
     ).x
 
 

@@ -39,6 +39,18 @@ def stream_of(key: PRNGKeyArray, round_number: Int[Array, ""]) -> UInt32[Array, 
     return stream
 
 
+def key_of_round(key: PRNGKeyArray, round_number: Int[Array, ""]) -> PRNGKeyArray:
+    """A key for `jax.random`, whose first word is that round's stream."""
+    stream = stream_of(key, round_number)
+    return jax.random.wrap_key_data(jnp.stack([stream, scramble(~stream)]), impl="threefry2x32")
+
+
+def draw_for_all(key: PRNGKeyArray, positions: PyTree) -> Noise:
+    """From a round's key, with the networks on the last axis."""
+    members = jnp.arange(jax.tree.leaves(positions)[0].shape[-1])
+    return jax.vmap(draw, (None, 0, -1), -1)(jax.random.key_data(key)[0], members, positions)
+
+
 def draw(stream: UInt32[Array, ""], member: Int[Array, ""], position: PyTree) -> Noise:
     """For the network with that number in its case."""
     sizes = [v.size for v in jax.tree.leaves(position)]

@@ -10,11 +10,11 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.neurodynamics.lagrangian import Problem
 from cnojax.neurodynamics.optimality import is_kkt_point
-from cnojax.neurodynamics.scaling import Scaled, flat
+from cnojax.neurodynamics.scaling import Scaled, flat, relaxation_of
 
 
 class Outcome(eqx.Module):
-    """The best point that Algorithm 1 found. The last three fields are None unless the engine is `checked`.
+    """The best point that Algorithm 1 found. `converged` and `violation` are None unless it was `checked`.
 
     Attributes:
         value: Its merit, which is f(x) if it is `feasible`.
@@ -23,6 +23,7 @@ class Outcome(eqx.Module):
         converged: Whether x is `feasible` and meets the KKT conditions. It need not be the global minimum.
         violation: The most by which x breaks a constraint, in that constraint's own units.
         accepted: What `feasible` returns.
+        positions: With `record="positions"`, the swarm's before each round, as `[rounds, ..., networks]`.
     """
 
     x: PyTree
@@ -33,6 +34,7 @@ class Outcome(eqx.Module):
     converged: Bool[Array, "*cases"] | None = None
     violation: Float[Array, "*cases"] | None = None
     accepted: Bool[Array, "*cases"] | None = None
+    positions: PyTree = None
 
     @property
     def feasible(self) -> Bool[Array, "*cases"]:
@@ -48,10 +50,16 @@ def judge(problem: Problem, outcome: Outcome, tolerance: float) -> Outcome:
     # A merit over `BROKEN` is the guide's refusal, unless f itself is that large.
     is_refused = ~(outcome.value < jnp.maximum(BROKEN, 2 * abs(objective)))
     accepted = (violation <= tolerance) & jnp.isfinite(objective) & ~is_refused
+    # An accelerator, which is not asked to wait for the host, cannot refuse a traced box.
+    is_searchable = (jnp.isfinite(plain.span) & (plain.span >= 0)).all()
+    accepted &= is_searchable
+    relaxed, binary = relaxation_of(problem, outcome.x)
+    smooth = plain if binary is None else Scaled.of(relaxed, outcome.x).holding(binary, jnp.round(x))
     return dataclasses.replace(
         outcome,
-        value=jnp.where(accepted, objective, outcome.value),
-        converged=accepted & is_kkt_point(plain, jax.lax.stop_gradient(x)),
+        x=jax.tree.map(lambda v: jnp.where(is_searchable, v, jnp.nan), outcome.x),
+        value=jnp.where(accepted, objective, jnp.where(is_searchable, outcome.value, jnp.inf)),
+        converged=accepted & is_kkt_point(smooth, jax.lax.stop_gradient(x)),
         violation=violation,
         accepted=accepted,
     )

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, PyTree
 
-from cnojax.neurodynamics.lagrangian import Problem
+from cnojax.neurodynamics.lagrangian import MixedBinary, Problem, passed_on
 
 PROBES = 16
 SECANT = 0.01  # of a variable's span
@@ -18,6 +19,14 @@ SECANT = 0.01  # of a variable's span
 
 def flat(tree: PyTree, dtype: jnp.dtype) -> Float[Array, " size"]:
     return ravel_pytree(tree)[0].astype(dtype)
+
+
+def relaxation_of(problem: Problem, like: PyTree) -> tuple[Problem, Bool[Array, " n"] | None]:
+    """Without y (1 − y) = 0; and which variables are binary, if the problem says."""
+    if not isinstance(problem, MixedBinary):
+        return problem, None
+    masks = jax.tree.map(lambda v, mask: jnp.broadcast_to(mask, v.shape), like, problem.binary)
+    return problem.relaxed, flat(masks, jnp.dtype(bool))
 
 
 class Scaled(Problem):
@@ -35,6 +44,9 @@ class Scaled(Problem):
     units: Float[Array, " 1+m"]
     unravel: Callable = eqx.field(static=True)
     inequality_count: int = eqx.field(static=True)
+
+    def __getattr__(self, name: str) -> Any:
+        return passed_on(self, "problem", name)
 
     @classmethod
     def of(cls, problem: Problem, like: PyTree) -> "Scaled":
@@ -80,6 +92,11 @@ class Scaled(Problem):
     def excess(self, constraints: Float[Array, " m"]) -> Float[Array, " m"]:
         """By how much each constraint is broken."""
         return jnp.where(self.is_inequality, jnp.maximum(constraints, 0), abs(constraints))
+
+    def holding(self, held: Bool[Array, " n"], x: Array) -> "Scaled":
+        """With these variables fixed at x."""
+        lower, upper = jnp.where(held, x, self.lower), jnp.where(held, x, self.upper)
+        return dataclasses.replace(self, lower=lower, upper=upper, span=jnp.where(held, 0, self.span))
 
     def over_the_box(self) -> "Scaled":
         """Scaled by the slopes at points all over the box."""

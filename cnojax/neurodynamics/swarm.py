@@ -1,8 +1,86 @@
-"""The paper's particle swarm rule (5), which repositions the networks between rounds."""
+"""The state of Algorithm 1, and the particle swarm rule (5) that repositions the networks between rounds."""
+
+import dataclasses
 
 import equinox as eqx
 import jax
-from jaxtyping import ArrayLike, PyTree
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
+
+from cnojax.backends.lanes import cast, select
+from cnojax.neurodynamics.noise import draw_for_all
+from cnojax.neurodynamics.outcome import Outcome
+
+
+class Swarm(eqx.Module):
+    """The state of Algorithm 1. All but `best` and `idle` have the N networks on their last axis.
+
+    Attributes:
+        position, velocity: The x and v of (5).
+        found, value: The point that each network reached in the last round, and its merit.
+        own_best, own_value: The best that each has reached, and its merit.
+        best: The group's best, with the rounds so far.
+        idle: m, the rounds since `best` last gained.
+    """
+
+    position: PyTree
+    velocity: PyTree
+    found: PyTree
+    value: Float[Array, " networks"]
+    own_best: PyTree
+    own_value: Float[Array, " networks"]
+    best: Outcome
+    idle: Int[Array, ""]
+
+    @property
+    def round(self) -> Int[Array, ""]:
+        """How many rounds are done."""
+        return self.best.rounds
+
+    @classmethod
+    def at(
+        cls, position: PyTree, velocity: PyTree, dtype: jnp.dtype, rounds_kept: int, keeps_positions: bool
+    ) -> "Swarm":
+        """Before the first round."""
+        x, none = cast(position, dtype), jnp.int32(0)
+        unknown = jnp.full(jax.tree.leaves(x)[0].shape[-1], jnp.inf, dtype)
+        history, positions = jax.tree.map(
+            lambda v: jnp.full((rounds_kept, *v.shape), jnp.nan, v.dtype),
+            (unknown[0], position if keeps_positions else None),
+        )
+        first = jax.tree.map(lambda v: v[..., 0], x)
+        best = Outcome(first, unknown[0], none, none, history, positions=positions)
+        return cls(position, velocity, x, unknown, x, unknown, best, none)
+
+    def remember(self, found: PyTree, value: Array, steps: Array) -> "Swarm":
+        """Steps 5 to 17 of Algorithm 1."""
+        (found, value), best = cast((found, value), self.value.dtype), self.best
+        own_best = select((self.round == 0) | (value < self.own_value), found, self.own_best)
+        own_value = jnp.fmin(value, self.own_value)
+        leader, least = own_value.argmin(), own_value.min()
+        idle = jnp.where(is_gain(least, best.value), 0, self.idle + 1)
+        history, positions = jax.tree.map(
+            lambda kept, now: kept.at[self.round].set(now, mode="drop") if len(kept) else kept,
+            (best.history, best.positions),
+            (least, None if best.positions is None else self.position),
+        )
+        x, steps = (
+            jax.tree.map(lambda v: v[..., leader], own_best),
+            best.steps + steps.max().astype(jnp.int32),
+        )
+        best = Outcome(x, least, self.round + 1, steps, history, positions=positions)
+        return Swarm(self.position, self.velocity, found, value, own_best, own_value, best, idle)
+
+    def moved_to(self, position: PyTree, velocity: PyTree, box: tuple[PyTree, PyTree]) -> "Swarm":
+        """With the positions kept in the box."""
+        moved = jax.tree.map(jnp.clip, position, *box), velocity
+        position, velocity = cast(moved, jax.tree.leaves(self.position)[0].dtype)
+        return dataclasses.replace(self, position=position, velocity=velocity)
+
+
+def is_gain(value: Array, best: Array) -> Array:
+    """A relative gain under 1e-9 is rounding, and does not renew the patience."""
+    return value + 1e-9 * abs(value) < best
 
 
 class SwarmRule(eqx.Module):
@@ -18,6 +96,20 @@ class SwarmRule(eqx.Module):
     cognitive: float = 0.5
     social: float = 0.5
 
+    def move(self, swarm: Swarm, box: tuple[PyTree, PyTree], key: PRNGKeyArray) -> tuple[PyTree, PyTree]:
+        """Every network's next position and velocity. Override this for a rule that needs the whole swarm.
+
+        Args:
+            swarm: With this round's `value`s, and the number of the `round`.
+            box: The lower and upper limits, shaped like the positions, which are clipped to them after.
+            key: This round's own.
+        """
+        noise, group_best = (
+            draw_for_all(key, swarm.position),
+            jax.tree.map(lambda v: v[..., None], swarm.best.x),
+        )
+        return self.step(swarm.position, swarm.velocity, swarm.own_best, group_best, noise.r1, noise.r2)
+
     @eqx.filter_jit
     def step(
         self, x: PyTree, velocity: PyTree, own_best: PyTree, group_best: PyTree, r1: ArrayLike, r2: ArrayLike
@@ -30,6 +122,18 @@ class SwarmRule(eqx.Module):
             *(x, velocity, own_best, group_best),
         )
         return jax.tree.map(lambda x, v: x + v, x, velocity), velocity
+
+
+class FromEquilibria(SwarmRule):
+    """(5), with each network moving on from the point that it reached, and not from where it started."""
+
+    def move(self, swarm: Swarm, box: tuple[PyTree, PyTree], key: PRNGKeyArray) -> tuple[PyTree, PyTree]:
+        reached = cast(swarm.found, jax.tree.leaves(swarm.position)[0].dtype)
+        return super().move(dataclasses.replace(swarm, position=reached), box, key)
+
+
+# The adaptive search's rule. With the paper's c₀ of 1, a swarm never slows, and ends in the box's corners.
+GATHERING = FromEquilibria(inertia=0.3, cognitive=1.0, social=1.0)
 
 
 def first_velocity(noise: PyTree, lower: PyTree, upper: PyTree) -> PyTree:

@@ -7,7 +7,14 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from cnojax.dispatch import DEFAULT_SOLVER, check_choice, check_solver, is_counted
+from cnojax.dispatch import (
+    DEFAULT_SOLVER,
+    INFEASIBLE_CHOICES,
+    check_choice,
+    check_solver,
+    insisting,
+    is_counted,
+)
 from cnojax.equipment.model import PlantModel, is_coupled, plant_at
 from cnojax.operation.balance import controls_in
 from cnojax.operation.batches import Progress, for_chillers, in_slices, quietly, solve_exactly
@@ -35,6 +42,9 @@ def solve_loads(
         on_progress: Called with the number of rows that are done.
         **options: Those of `solve_batch`.
     """
+    check_choice("infeasible", infeasible := options.get("infeasible", "flag"), INFEASIBLE_CHOICES)
+    if infeasible == "raise":  # once for all rows, so that the error counts them from the first
+        options["infeasible"] = "flag"
     loads = for_chillers(model, loads)
     given = Limits(**{name: options.pop(name) for name in Limits._fields if name in options})
     limits = limits_in(loads, given, len(model.chillers))
@@ -46,7 +56,7 @@ def solve_loads(
             own = own._replace(max_on=None, min_on=0)  # or the networks would carry them as constraints
         return solve(model, rows_of(loads, rows), own, **options_of_rows(options, len(loads.demand), rows))
 
-    return labelled(model, in_slices(len(loads.demand), solve_part, on_progress))
+    return insisting(infeasible, labelled(model, in_slices(len(loads.demand), solve_part, on_progress)))
 
 
 def served(model: PlantModel, loads: Loads, limits: Limits, on_progress: Progress = quietly) -> Solution:
@@ -76,7 +86,6 @@ def solve_with_sets(
     key: Any = None,
     **others: Any,
 ) -> Solution:
-    check_choice("infeasible", infeasible, ("flag", "serve"))
     check_solver(solver)
     for name in (name for name, value in others.items() if value is not None):
         raise ValueError(

@@ -6,7 +6,14 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 
-from cnojax.dispatch import DEFAULT_SOLVER, check_choice, check_solver, solve_batch
+from cnojax.dispatch import (
+    DEFAULT_SOLVER,
+    INFEASIBLE_CHOICES,
+    check_choice,
+    check_solver,
+    insisting,
+    solve_batch,
+)
 from cnojax.equipment.model import (
     PlantModel,
     check_needs,
@@ -42,7 +49,7 @@ def solve_plant(
     must_run: Any = False,
     split: Literal["free", "proportional"] = "free",
     solver: CNO | BranchAndBound | None = None,
-    infeasible: Literal["flag", "serve"] = "flag",
+    infeasible: Literal["flag", "serve", "raise"] = "flag",
     key: Any = None,
 ) -> Solution:
     """The whole plant's least power for each case: its chillers, their loads and any optimal set point.
@@ -67,7 +74,7 @@ def solve_plant(
             f"model must come from cnojax.read_plant, not {model!r:.60}. For a Plant, use solve_batch."
         )
     check_choice("split", split, ("free", "proportional"))
-    check_choice("infeasible", infeasible, ("flag", "serve"))
+    check_choice("infeasible", infeasible, INFEASIBLE_CHOICES)
     given = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
     model, chillers = holding(model, given.known), len(model.chillers)
     check_needs(model, given)
@@ -87,7 +94,8 @@ def solve_plant(
         demand = chillers_demand(model, demand, conditions)
         if is_coupled(model):
             cases, serve = Cases(model, demand, conditions), infeasible == "serve"
-            return solve_coupled_cases(cases, valid, limits._replace(split=None), key, split, serve, solver)
+            found = solve_coupled_cases(cases, valid, limits._replace(split=None), key, split, serve, solver)
+            return insisting(infeasible, found)
         set_points = {name: control.low for name, control in controls_of(model, demand, conditions).items()}
         seen, demand = (
             conditions._replace(**set_points),

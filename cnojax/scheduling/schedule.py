@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from cnojax.dispatch import check_choice
+from cnojax.dispatch import INFEASIBLE_CHOICES, check_choice
 from cnojax.equipment.storage import NO_STORAGE, Storage, check_plannable
 from cnojax.plant import Plant, as_floats
 from cnojax.scheduling.charges import Charges
@@ -33,7 +33,7 @@ def schedule(
     available: Any = True,
     must_run: Any = False,
     split: Literal["free", "proportional"] = "free",
-    infeasible: Literal["flag", "serve"] = "flag",
+    infeasible: Literal["flag", "serve", "raise"] = "flag",
     storage: Storage | None = None,
     demand_charge: float = 0,
 ) -> Schedule:
@@ -47,14 +47,15 @@ def schedule(
         initially_on, initial_steps: The state before the first step, and how long it has lasted. None is
             long enough to change at once.
         max_on, min_on, available, must_run, split: As for `solve_batch`, for all steps or for each.
-        infeasible: "serve" carries on through a step that cannot be met, or that is INVALID.
+        infeasible: "serve" carries on through a step that cannot be met, or that is INVALID. The other
+            two choices both raise there.
         storage: A tank, through which the chillers may deliver more or less than the demand.
         demand_charge: A price on the horizon's greatest power.
 
     Raises:
         ValueError: The horizon cannot be met. The message names the first step that fails, and why.
     """
-    check_choice("infeasible", infeasible, ("flag", "serve"))
+    check_choice("infeasible", infeasible, INFEASIBLE_CHOICES)
     check_plannable(storage)
     if isinstance(demands, pd.Series):
         by_step = {"price": price, "max_on": max_on, "min_on": min_on}

@@ -1,4 +1,4 @@
-"""The steps of a system's solve, for a chunk of cases: scale, search, order, polish, unscale."""
+"""The steps of a system's solve, for a chunk of cases: scale, enumerate, search, polish, unscale."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -14,9 +14,12 @@ from cnojax.problem import Flags, PerCase, PerChiller
 from cnojax.solution import Solution, Stats, Status
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import Local, Rows, first_guess
+from cnojax.solvers.system.enumeration import best_set
 from cnojax.solvers.system.polish import Polished, polish
 from cnojax.solvers.system.problem import Levels, Model, Neurons, Scales, System
-from cnojax.solvers.system.search import collaboration_for, measured
+from cnojax.solvers.system.search import PATIENCE, collaboration_for, measured
+
+MATCHED = 1e-4  # of a chiller's power: a search that comes this near the best of every set may end
 
 
 class Known(NamedTuple):
@@ -88,11 +91,16 @@ def solve(
 
     keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
     engine = collaboration_for(solver, tiling.networks, counted)
+    enumerated = best_set(systems, wanted, tiling.networks)
     # A case that is far above its target persists, and one with a NaN for a target does not.
-    outcome = engine.minimise_batch(systems, keys, wanted, jnp.where(discrete, -jnp.inf, jnp.nan))
-    levels, y, draw = outcome.x
+    target = jnp.where(discrete, -jnp.inf, jnp.nan)
+    if engine.patience <= PATIENCE:  # whoever asks for more gets the whole search too
+        target = jnp.where(enumerated.merit < BROKEN, enumerated.merit + MATCHED, target)
+    outcome = engine.minimise_batch(systems, keys, wanted, target)
+    (levels, y, draw), merit = outcome.x, jnp.minimum(outcome.value, enumerated.merit)
+    levels, y = select(enumerated.merit < outcome.value, (enumerated.levels, enumerated.y), (levels, y))
     if known is not None:
-        levels, y = select(outcome.value < BROKEN, (levels, y), levels_of(systems, known.plr, levels))
+        levels, y = select(merit < BROKEN, (levels, y), levels_of(systems, known.plr, levels))
 
     def polish_tile(tile: tuple) -> Polished:
         return polish(*tile, engine.patience, counted)
