@@ -14,7 +14,8 @@ from benchmarks.harness import ROOT, progress
 from benchmarks.peers.systems import enumerate_sets
 
 CASES, STEP = 300, 0.5  # the step of the dynamic programme, in RT
-STARTS, ZOOMS = 6, 4
+ZOOMS = 4
+BY_SLSQP = {"tower": (6, 1e-11), "flow": (2, 1e-9)}  # the starts in each set, and the tolerance
 FILE = ROOT / "tests" / "data" / "optima_systems.csv"
 
 
@@ -60,7 +61,7 @@ def optima(kind: str) -> np.ndarray:
     if kind in ("table", "neural"):
         return dynamic_programme(getattr(systems, f"{kind}_curves")(CASES))
     cases = [systems.controlled(kind, CASES).some(case) for case in range(CASES)]
-    solve = (lambda case: enumerate_sets(case, STARTS, 1e-11)) if kind == "tower" else grid_of_proofs
+    solve = (lambda case: enumerate_sets(case, *BY_SLSQP[kind])) if kind in BY_SLSQP else grid_of_proofs
     return np.array([solve(case) for case in progress(cases, kind)])
 
 
@@ -71,6 +72,6 @@ def recorded() -> dict[str, np.ndarray]:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    kinds = "table", "neural", "one", "two", "tower"
+    kinds = "table", "neural", *systems.KINDS
     columns = np.stack([optima(kind) for kind in kinds], axis=1)
     np.savetxt(FILE, columns, "%.10g", ",", header=",".join(kinds), comments="")

@@ -133,13 +133,25 @@ def tower_limit(plr: Any, on: Any, controls: dict, args: dict) -> Any:
     return 3.517 * args["demand"] + drawn - args["tower"] * (controls["condenser"] - args["wet_bulb"])
 
 
+def flow_limits(plr: Any, on: Any, controls: dict, args: dict) -> Any:
+    """Variable primary flow, which must suit the chillers that run; and two caps on the chilled water."""
+    flow, design = args["demand"] * 6.5 / (9.5 - 0.5 * controls["chilled"]), on @ args["capacity"]
+    caps = 4 + 0.3 * args["lift"], 11.5 - 0.2 * args["wet_bulb"]
+    rows = 0.55 * design - flow, flow - 1.1 * design, *(100 * (controls["chilled"] - cap) for cap in caps)
+    return (jnp if isinstance(flow, jax.Array) else np).stack(rows)
+
+
+# For each kind of system, its constraints and the most chillers that it has.
+KINDS = {"one": (None, 20), "two": (coil_limit, 20), "tower": (tower_limit, 7), "flow": (flow_limits, 6)}
+
+
 def controlled(kind: str, cases: int, seed: int = 0) -> Controlled:
-    """`one` control on 4 to 20 chillers; `two` with a least lift on as many; or a `tower` limit on 4 to 7."""
+    """Plants of 4 chillers or more. All kinds but `one` have two controls."""
     rng, plants = (
         np.random.default_rng(seed),
         [cnojax.example_plant(name) for name in ("four", "six", "eight")],
     )
-    most = 7 if kind == "tower" else 20
+    constraints, most = KINDS[kind]
     chosen, available = rng.choice(18, (cases, most)), np.arange(most) < rng.integers(4, most + 1, (cases, 1))
     args = {name: np.concatenate([getattr(plant, name) for plant in plants])[chosen] for name in CURVE}
     demand = rng.uniform(0.15, 1, cases) * (args["capacity"] * available).sum(1)
@@ -154,4 +166,4 @@ def controlled(kind: str, cases: int, seed: int = 0) -> Controlled:
         "tower": rng.uniform(0.36, 0.5, cases) * demand,
     }
     controls = {"condenser": (18.0, 32.0)} | ({} if kind == "one" else {"chilled": (5.0, 10.0)})
-    return Controlled(controls, {"one": None, "two": coil_limit, "tower": tower_limit}[kind], args)
+    return Controlled(controls, constraints, args)

@@ -58,7 +58,7 @@ def enumerate_sets(case: Controlled, starts: int, tolerance: float = 1e-7) -> fl
                 constraints=[{"type": "eq", "fun": balance}, {"type": "ineq", "fun": room}],
                 options={"ftol": tolerance, "maxiter": 200},
             )
-            if abs(balance(found.x)) < 100 * tolerance and room(found.x) > -100 * tolerance:
+            if abs(balance(found.x)) < 100 * tolerance and np.min(room(found.x)) > -100 * tolerance:
                 best = min(best, scale * found.fun)
     return best
 

@@ -18,10 +18,12 @@ from cnojax.neurodynamics.noise import draw_for_all, key_of_round
 from cnojax.neurodynamics.scaling import Scaled, flat, relaxation_of
 from cnojax.neurodynamics.scouting import Pace, Scouted, scout
 from cnojax.neurodynamics.swarm import Swarm
+from cnojax.neurodynamics.switching import switched
 
 LOOSE_PRICE = 1e3  # far above any scaled multiplier
 MOST_MULTIPLIER = 10.0  # scaled, for the finish to start from
-FEW_VARIABLES = 15
+FEW_VARIABLES, FEW_CONSTRAINTS = 15, 10
+MOST_TURNS = 2  # of Newton steps and switches
 
 
 class Effort(NamedTuple):
@@ -40,12 +42,13 @@ class Effort(NamedTuple):
 USUAL = Effort(Pace(firmness=(1, 100), steps=(1, 300)), scouts=1, finished=1)
 BOX_ONLY = Effort(Pace(firmness=(1, 1), steps=(30, 300)), scouts=1, finished=0.2)
 LARGE = Effort(Pace(firmness=(1, 10), steps=(100, 300)), scouts=1, finished=0.1)
-BINARY = Effort(Pace(firmness=(4, 12), steps=(30, 100), softness=2.2), scouts=6, finished=0.4)
+BINARY = Effort(Pace(firmness=(1.5, 5), steps=(30, 100), softness=2.2), scouts=6, finished=0.4)
+TIED_BINARY = BINARY._replace(scouts=32)  # among many constraints, few choices are feasible
 
 
 def effort_for(problem: Scaled, has_binary: bool) -> Effort:
     if has_binary:
-        return BINARY
+        return TIED_BINARY if problem.is_inequality.size > FEW_CONSTRAINTS else BINARY
     if problem.span.size > newton.MOST_DENSE:
         return LARGE
     return BOX_ONLY if problem.span.size > FEW_VARIABLES and not problem.is_inequality.size else USUAL
@@ -129,9 +132,26 @@ def as_vectors(points: PyTree, dtype: jnp.dtype) -> Float[Array, "n lanes"]:
 
 
 def finished(problem: Scaled, binary: Bool[Array, " n"] | None, x: Array, multipliers: Array) -> Array:
-    near = (problem if binary is None else problem.holding(binary, x)).around(x)
-    scaled = jnp.clip(multipliers * near.units[1:] / near.units[0], -MOST_MULTIPLIER, MOST_MULTIPLIER)
-    return newton.finish(near, x, scaled)
+    """Newton steps; and in a mixed problem, more of them after any switch that gains."""
+
+    def sharpened(x: Array) -> Array:
+        near = (problem if binary is None else problem.holding(binary, x)).around(x)
+        scaled = jnp.clip(multipliers * near.units[1:] / near.units[0], -MOST_MULTIPLIER, MOST_MULTIPLIER)
+        return newton.finish(near, x, scaled)
+
+    if binary is None:
+        return sharpened(x)
+    free, order = binary & ~binary.all() & (problem.span > 0), jnp.linspace(0, 1, x.size, dtype=x.dtype)
+
+    def turn(carry: tuple) -> tuple:
+        x = sharpened(carry[1])
+        return x, switched(problem.around(x), x, free, order), carry[2] + 1
+
+    def goes_on(carry: tuple) -> Array:
+        x, after_switches, turns = carry
+        return (turns == 0) | ((x != after_switches).any() & (turns < MOST_TURNS))
+
+    return jax.lax.while_loop(goes_on, turn, (x, x, jnp.int32(0)))[0]
 
 
 def charge_for_looseness(problem: Scaled, x: Array) -> Float[Array, ""]:

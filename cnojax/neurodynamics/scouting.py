@@ -18,7 +18,7 @@ from cnojax.neurodynamics.switching import switched
 
 FIRST_LAMBDA = 1.0  # the penalty on g is multiplied by λ, so at 0 a network would not feel g
 INSET = 1e-4  # of the box, since a slope is often infinite on its edge
-ESTIMATE_PENALTY = 10.0  # ρ in the augmented Lagrangian that ranks the runs
+ESTIMATE_PENALTY = 100.0  # ρ in the augmented Lagrangian that ranks the runs
 BINARY_WEIGHT = 0.05, 0.25  # on y (1 − y). A light one lets f and the constraints decide first
 ROUNDED_STEPS = 100  # for the other variables to follow, once the binary ones are rounded
 
@@ -76,8 +76,8 @@ def scout(
         posed = MixedBinary(problem.holding(held, x), binary, between(BINARY_WEIGHT, noise.start[0]))
         x, multipliers, steps = follow(posed, x, multipliers, most_steps)
         x = jnp.where(binary, jnp.round(x), x)
-        if switches:
-            x = switched(problem, x, binary & ~held & (problem.span > 0), noise.velocity)
+        if switches:  # beside other variables, which would have to follow, it seldom pays for every scout
+            x = switched(problem, x, binary.all() & ~held & (problem.span > 0), noise.velocity)
         x, multipliers, more = follow(
             problem.holding(binary, x), x, multipliers, ROUNDED_STEPS * ~binary.all()
         )

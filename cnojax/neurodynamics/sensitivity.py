@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
@@ -36,12 +37,12 @@ MOST_CHANGE = 0.01  # of K over one Newton step, which is far more beside a poin
 class Terms(NamedTuple):
     """A problem as a function of θ, its arrays. `of(θ)(x)` is f, g and h in one vector, and the limits."""
 
-    structure: Any
+    jaxpr: Any
     inequalities: int
     constraints: int
 
     def of(self, data: list) -> Callable:
-        return self.structure.unflatten(data)
+        return functools.partial(jax.core.eval_jaxpr, self.jaxpr, data)
 
     def first_order(self, data: list, x: Array, binary: Array) -> FirstOrder:
         data, x = jax.lax.stop_gradient((data, x))
@@ -67,12 +68,11 @@ class Minimum(NamedTuple):
 def with_derivatives(problem: Problem, outcome: Outcome) -> Outcome:
     relaxed, binary = relaxation_of(problem, outcome.x)
     plain, x = Scaled.of(relaxed, outcome.x), flat(outcome.x, outcome.value.dtype)
-    terms = eqx.filter_closure_convert(lambda x: (plain.values(x), *plain.box()), x)
-    data, structure = jax.tree.flatten(terms)
-    if not any(map(is_traced, data)):
+    traced = jax.make_jaxpr(lambda x: (plain.values(x), *plain.box()))(x)
+    if not any(map(is_traced, data := list(traced.consts))):
         return outcome
     binary = jnp.zeros(x.size, bool) if binary is None else binary
-    layout = Terms(structure, plain.inequality_count, plain.is_inequality.size)
+    layout = Terms(traced.jaxpr, plain.inequality_count, plain.is_inequality.size)
     z, faults = minimum(layout, data, x, binary, outcome.converged)
     value = jnp.where(outcome.feasible, plain.objective(z[: x.size]), outcome.value) + faults[-1]
     return dataclasses.replace(outcome, x=plain.unravel(z[: x.size] + faults[:-1]), value=value)

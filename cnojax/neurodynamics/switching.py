@@ -34,5 +34,5 @@ def switched(
         x, value = jnp.where(gains, trials[values.argmin()], x), jnp.where(gains, values.min(), value)
         return x, value, jnp.where(gains, 0, idle + 1), taken + 1
 
-    start = x, merit(x), jnp.int32(0), jnp.int32(0)
+    start = x, merit(x), jnp.int32(~free.any()), jnp.int32(0)
     return jax.lax.while_loop(lambda c: (c[2] * TRIED < count) & (c[3] < MAX_SWITCHES), switch_best, start)[0]

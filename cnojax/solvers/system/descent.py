@@ -149,13 +149,30 @@ def quadratic_step(
         matrix = (here.jacobian[:, None] * here.jacobian * give).sum(2)
         matrix = jnp.where(identity, matrix * (1 + 1e-9) + 1e-13, matrix)
         binding = is_balance | (multipliers * jnp.where(identity, matrix, 0).sum(1) + left > 0)
-        right = jnp.where(binding, left + (matrix * multipliers).sum(1), 0)
-        multipliers = solve_definite(jnp.where(binding[:, None] & binding, matrix, identity), right)
+        multipliers = of_binding(matrix, left + (matrix * multipliers).sum(1), binding)
         least = jnp.where(is_balance, -GREATEST_MULTIPLIER, 0)
         return fusion_barrier(jnp.clip(multipliers, least, GREATEST_MULTIPLIER))
 
     multipliers = iterate(dual_step, multipliers, DUAL_STEPS)
     return jnp.clip(-here.pull(multipliers) / curvature, low, high), multipliers
+
+
+def of_binding(matrix: Float[Array, "rows rows lanes"], right: Rows, binding: Array) -> Rows:
+    """The multipliers that keep the `binding` rows, less any constraint that the others make slack.
+
+    Two limits on one control cannot both hold with equality, and would get huge multipliers of either sign.
+    """
+    is_constraint, identity = jnp.arange(len(right))[:, None] > 0, jnp.eye(len(right), dtype=bool)[..., None]
+
+    def solve(carry: tuple) -> tuple:
+        binding = carry[1]
+        kept = jnp.where(binding[:, None] & binding, matrix, identity), jnp.where(binding, right, 0)
+        multipliers = solve_definite(*kept)
+        is_slack = is_constraint & (multipliers < 0)
+        return multipliers, binding & ~is_slack, is_slack.any()
+
+    start = right, binding, True
+    return (solve(start) if len(right) <= 2 else jax.lax.while_loop(lambda carry: carry[2], solve, start))[0]
 
 
 def solve_definite(matrix: Float[Array, "rows rows lanes"], right: Rows) -> Rows:
