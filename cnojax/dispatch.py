@@ -66,7 +66,7 @@ def solve_batch(
 
     Raises:
         ValueError: Shapes do not line up, or an option is unknown. A bad case only gets its own status,
-            unless `infeasible` is "raise". Under `jit` that error is a `RuntimeError`.
+            unless `infeasible` is "raise". Under `jit`, JAX wraps that error in one of its own.
     """
     check_choice("split", split, ("free", "proportional"))
     check_choice("infeasible", infeasible, INFEASIBLE_CHOICES)

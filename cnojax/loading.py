@@ -52,6 +52,14 @@ class RelaxedLoading(Problem):
     def step_scale(self, x: Loading) -> Loading:
         return Loading(*(factor / self.unit for factor in self.case.step_scale(x)))
 
+    def limit_point(self, x: Loading) -> Loading:
+        """What is left of the demand is shared by the room that the running chillers have."""
+        case = self.case
+        lack = case.demand - case.capacity @ (x.plr * x.on)
+        room = x.on * (jnp.where(lack > 0, case.plr_max, case.plr_min) - x.plr)
+        share = jnp.clip(jnp.nan_to_num(lack / (case.capacity @ room)), 0, 1)
+        return Loading(jnp.clip(x.plr + share * room, case.plr_min, case.plr_max), x.on)
+
 
 def loading_problem(plant: Plant, demand: Any, max_on: Any = None) -> Problem:
     """Problem (11) for one case, as a `Problem` for any `Collaboration` or `ProjectionNetwork`.

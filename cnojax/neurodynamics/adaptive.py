@@ -24,6 +24,10 @@ LOOSE_PRICE = 1e3  # far above any scaled multiplier
 MOST_MULTIPLIER = 10.0  # scaled, for the finish to start from
 FEW_VARIABLES, FEW_CONSTRAINTS = 15, 10
 MOST_TURNS = 2  # of Newton steps and switches
+FLAT_X = (
+    "The adaptive search gives a network x, g and h as one vector each. A network that needs them as the "
+    "problem has them runs under Collaboration(adaptive=False)."
+)
 
 
 class Effort(NamedTuple):
@@ -118,7 +122,12 @@ class AdaptiveSearch(LocalSearch):
             network, guide, copies_of(rough, count), over_lanes(scaled.unravel)(x), swarm, launches
         )
         run = functools.partial(scout, network, scaled, effort.pace, binary, self.finish)
-        scouts = over_lanes(run)(states, held, paces)
+        try:
+            scouts = over_lanes(run)(states, held, paces)
+        except Exception as error:
+            if type(network) is not ProjectionNetwork:
+                error.add_note(FLAT_X)
+            raise
         if binary is None:
             return scouts
         # A choice that some network already holds would only take the place of a new one.

@@ -48,4 +48,5 @@ class Guide(eqx.Module):
             ranked = jnp.where(worst <= self.tolerance, value, LAST * (1 + jnp.log1p(worst)))
             return jnp.where(jnp.isfinite(value), ranked, jnp.inf)
 
+        x = over_lanes(lambda problem, x: problem.limit_point(x))(problems, x)
         return x, over_lanes(merit)(problems, x)

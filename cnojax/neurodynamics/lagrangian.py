@@ -35,6 +35,10 @@ class Problem(eqx.Module):
         """A positive factor on each component of ∇L. It tames stiffness and moves no equilibrium."""
         return jax.tree.map(jnp.ones_like, x)
 
+    def limit_point(self, x: PyTree) -> PyTree:
+        """The point that a network which stopped at x stands for, since (4) keeps h = 0 only in the limit."""
+        return x
+
 
 class MixedBinary(Problem):
     """`relaxed`, with each variable y that `binary` marks held to 0 or 1 as in the paper: y (1 − y) = 0.
@@ -67,6 +71,10 @@ class MixedBinary(Problem):
 
     def step_scale(self, x: PyTree) -> PyTree:
         return self.relaxed.step_scale(x)
+
+    def limit_point(self, x: PyTree) -> PyTree:
+        rounded = jax.tree.map(lambda y, mask: jnp.where(mask, jnp.round(y), y), x, self.binary)
+        return self.relaxed.limit_point(rounded)
 
 
 def passed_on(wrapper: Problem, inner: str, name: str) -> Any:

@@ -1,10 +1,13 @@
 """`minimize`: its answers against enumeration, and its gradients against finite differences."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from support import ROOT
 
 from benchmarks.problems.enumerable import ENUMERABLE
 from cnojax.neurodynamics import Collaboration, minimize
@@ -111,3 +114,11 @@ def test_units_are_committed_as_enumeration_commits_them(x64):
 def test_bad_arguments_are_named(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         minimize(**{"objective": lambda x, _: x @ x, "lower": np.zeros(3), "upper": 1.0} | changes)
+
+
+def test_the_page_gives_the_values_that_it_prints():
+    names, page = {}, (ROOT / "docs" / "engine.md").read_text()
+    *lines, _, last = re.search(r"```python\n(.*?)```", page, re.S)[1].splitlines()
+    exec("\n".join(lines), names)
+    expression, printed = last.split("  # ")
+    np.testing.assert_allclose(eval(expression, names), eval(printed))

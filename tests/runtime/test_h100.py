@@ -1,12 +1,14 @@
 """XLA's own compiler for an H100. It needs the extra `h100`, which CI installs."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from support import fully_optimised, shared_pump
 
 import cnojax
 from benchmarks import h100, workloads
+from cnojax.neurodynamics import Collaboration, minimize
 
 pytestmark = pytest.mark.skipif(not h100.has_compiler(), reason="needs pip install '.[h100]'")
 
@@ -26,3 +28,12 @@ def test_a_gradient_compiles_and_never_calls_the_host(extra):
     arguments = cnojax.example_plant("four"), np.ones(512, np.float32), np.ones(512, np.float32)
     program = h100.compile_for_h100(jax.value_and_grad(energy, (0, 1, 2)), *arguments).as_text()
     assert "f64" in program and "callback" not in program
+
+
+def test_the_engine_never_calls_the_host():
+    def least(aim, top):
+        solver = Collaboration(networks=2)
+        return minimize(lambda x, aim: jnp.sum((x - aim) ** 2), np.zeros(3), top, args=aim, solver=solver).x
+
+    program = h100.compile_for_h100(least, np.ones(3, np.float32), np.ones(3, np.float32)).as_text()
+    assert "callback" not in program

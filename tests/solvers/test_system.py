@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import T
+from support import SHARED, T
 
 import cnojax
 from benchmarks import systems
@@ -24,7 +24,7 @@ def with_one_control():
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("kind", ["one", "two", "tower"])
+@pytest.mark.parametrize("kind", ["one", "two", "tower", "flow"])
 def test_the_set_points_and_the_dispatch_are_the_best_together(kind):
     system, optima = (
         with_one_control() if kind == "one" else systems.controlled(kind, CASES),
@@ -42,9 +42,19 @@ def test_the_set_points_and_the_dispatch_are_the_best_together(kind):
         assert ((plr >= plant.plr_min) & (plr <= plant.plr_max) & args["available"])[on].all()
         at_an_end = any((plr == end)[on].all() for end in (plant.plr_min, plant.plr_max))
         assert plant.capacity @ plr == pytest.approx(args["demand"], rel=5e-7 if at_an_end else 1e-9)
-        assert system.constraints(plr, on, controls, args) <= 1e-6
+        assert np.max(system.constraints(plr, on, controls, args)) <= 1e-6
         power = on @ plant.power_at(plr) + systems.fans_and_pumps(plr, on, controls, args)
         assert solution.power[i] == pytest.approx(power, rel=1e-9)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("kind", ["tower", "flow"])
+def test_a_small_system_is_not_left_to_chance(kind):
+    system = systems.controlled(kind, CASES)
+    optima = recorded()[kind]
+    is_small = (system.args["available"].sum(1) <= 6) & np.isfinite(optima)
+    for seed in range(5):
+        assert (system.solve(key=jax.random.key(seed)).power / optima)[is_small].max() <= 1.001
 
 
 @pytest.mark.usefixtures("x64")
@@ -150,3 +160,12 @@ def test_misuse_is_named(change, message):
     arguments = {"plant_at": lambda *_: cnojax.Plant(**T), "demands": [500, 800, 900], "controls": {}}
     with pytest.raises((TypeError, ValueError), match=message):
         cnojax.solve_system(**arguments | change)
+
+
+def test_two_limits_on_one_control_do_not_stall_a_descent(x64):
+    script = SHARED / "data" / "faults" / "9571257" / "variable_primary.py"
+    if not script.exists():
+        pytest.skip("needs ../shared")
+    names = {}
+    exec(script.read_text().replace('jax.config.update("jax_enable_x64", True)', ""), names)
+    np.testing.assert_allclose(names["solution"].power, 306.431, atol=1e-3)

@@ -6,15 +6,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from cnojax.backends.lanes import map_tiles, over_lanes, take
+from cnojax.backends.lanes import map_tiles, over_lanes, select, take
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.problem import REACH, Flags, PerCase, PerChiller
 from cnojax.solvers.system.descent import Local, descend, first_guess
 from cnojax.solvers.system.problem import Levels, System
+from cnojax.solvers.system.recommitment import COARSE, recommit
 
 MOST_FREE = 6  # chillers that may be either on or off
-PASSES, STEPS = 3, 10  # only the sets that may still win get the later passes
-CONTENDING = 0.02  # of a chiller's power, above the best set
+STEPS = 10
+# For each pass, how far above the best a set may be, in a chiller's power. The second pass tries other
+# loads first, since curves that are not convex give one set several minima.
+CONTENDING = jnp.inf, 0.08, 0.02, 0.02
 NEARLY_KEPT = 0.02  # the summed excess of the scaled constraints
 MARGIN = 2  # on how far the controls move a set's range one at a time, since they may do more together
 
@@ -27,31 +30,38 @@ class BestSet(NamedTuple):
     merit: PerCase
 
 
-def best_set(systems: System, wanted: Flags, lanes: int) -> BestSet:
+def best_set(systems: System, wanted: Flags, counted: bool, lanes: int) -> BestSet:
     cases, count = wanted.size, 2 ** min(len(systems.available), MOST_FREE)
     free = (systems.available & ~systems.must_run).sum(0)
     numbers = jnp.arange(count)[:, None]
-    can_meet = within_reach(systems, jax.vmap(set_of, (None, 0))(systems, numbers))
+    sets = jax.vmap(set_of, (None, 0))(systems, numbers)
+    can_meet = within_reach(systems, sets)
     tried = wanted & (free <= MOST_FREE) & (numbers >> jnp.minimum(free, MOST_FREE) == 0) & can_meet
 
-    def descend_tile(trials: tuple[Int[Array, " lanes"], Local]) -> Local:
-        trial, start = trials
-        tile = take(systems, trial % cases)
-        return descend(tile, set_of(tile, trial // cases), start, STEPS)
+    def one_pass(number: Array, carry: tuple) -> tuple:
+        (local, y), reloads = carry, number == 1
 
-    def one_pass(_: Array, carry: tuple) -> tuple:
-        contends, local = carry
-        local = map_tiles(descend_tile, contends.ravel(), (jnp.arange(tried.size), local), local, lanes)
+        def descend_tile(trials: tuple[Int[Array, " lanes"], Local, PerChiller]) -> tuple[Local, PerChiller]:
+            case, local, y = trials
+            tile, draw = take(systems, case), jnp.full_like(local.merit, 0.5)
+            start, new_y = jax.lax.cond(
+                reloads, lambda: recommit(tile, y, local, draw, COARSE, counted), lambda: (local, y)
+            )
+            ended = descend(tile, new_y, start, STEPS)
+            return select(reloads & (ended.merit >= local.merit), (local, y), (ended, new_y))
+
         merit = local.merit.reshape(count, cases)
-        nearly_kept = (merit >= BROKEN) & (merit < BROKEN * (1 + NEARLY_KEPT))
-        return tried & ((merit <= merit.min(0) + CONTENDING) | nearly_kept), local
+        nearly_kept = (merit >= BROKEN) & (merit < BROKEN * (1 + NEARLY_KEPT)) & ~reloads
+        contends = tried & ((merit <= merit.min(0) + jnp.asarray(CONTENDING)[number]) | nearly_kept)
+        return map_tiles(
+            descend_tile, contends.ravel(), (jnp.arange(tried.size) % cases, local, y), carry, lanes
+        )
 
     middle = first_guess(systems, jnp.full_like(systems.scales.curvature, 0.5))
-    start = tried, jax.tree.map(lambda v: jnp.tile(v, count), middle)
-    local = jax.lax.fori_loop(0, PASSES, one_pass, start)[1]
+    start = jax.tree.map(lambda v: jnp.tile(v, count), middle), jnp.concatenate(sets, -1)
+    local, y = jax.lax.fori_loop(0, len(CONTENDING), one_pass, start)
     winner = local.merit.reshape(count, cases).argmin(0)
-    levels, merit = take((local.levels, local.merit), winner * cases + jnp.arange(cases))
-    return BestSet(levels, set_of(systems, winner), merit)
+    return BestSet(*take((local.levels, y, local.merit), winner * cases + jnp.arange(cases)))
 
 
 def set_of(systems: System, number: Int[Array, " #lanes"]) -> PerChiller:

@@ -91,7 +91,7 @@ def solve(
 
     keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
     engine = collaboration_for(solver, tiling.networks, counted)
-    enumerated = best_set(systems, wanted, tiling.networks)
+    enumerated = best_set(systems, wanted, counted, tiling.networks)
     # A case that is far above its target persists, and one with a NaN for a target does not.
     target = jnp.where(discrete, -jnp.inf, jnp.nan)
     if engine.patience <= PATIENCE:  # whoever asks for more gets the whole search too
