@@ -19,6 +19,7 @@ from cnojax.solution import Solution
 from cnojax.solvers.feasibility import OFF
 from cnojax.solvers.inputs import Inputs
 from cnojax.solvers.settings import CNO, BranchAndBound
+from cnojax.solvers.system.enumeration import may_have_few_sets
 from cnojax.solvers.system.pipeline import Known, SystemInputs
 
 DEFAULT_SOLVER = CNO()
@@ -178,7 +179,8 @@ def search(
     definition: Definition, inputs: SystemInputs, solver: CNO, proportional: bool, counted: bool
 ) -> Solution:
     functions, data = definition.in_float64
-    kernel = SystemKernel(solver, functions, proportional, counted, default_float())
+    enumerates = may_have_few_sets(inputs.available, inputs.must_run)
+    kernel = SystemKernel(solver, functions, proportional, counted, enumerates, default_float())
     results, traced = run_kernel(kernel, inputs._replace(data=data), definition.rank)
     if not traced:
         return results.solution

@@ -1,5 +1,6 @@
 """Compiling the solver takes far longer than any test, so tests share programs, through a fresh cache."""
 
+import gc
 import importlib.util
 import json
 import os
@@ -24,6 +25,8 @@ def pytest_configure(config):
     if getattr(config.option, "dist", None) == "load":
         # Tests of one file need the same programs, which two workers would both compile at once.
         config.option.dist = "loadfile"
+    gc.set_threshold(100_000)  # tracing makes many objects, and little garbage
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     programs.PROGRAMS.trusts_functions = True
     jax.config.update("jax_disable_most_optimizations", True)
     if HAS_QUICK_EMITTERS:

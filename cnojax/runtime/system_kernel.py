@@ -43,12 +43,14 @@ class SystemKernel:
 
     Attributes:
         counted: Whether any case may limit the number of chillers that run.
+        enumerates: Whether any case may have so few sets of chillers that all are tried.
     """
 
     solver: CNO
     functions: Functions
     proportional: bool
     counted: bool
+    enumerates: bool
     dtype: np.dtype
     backend: str = "cpu"
     holds_functions: ClassVar[bool] = True
@@ -62,7 +64,9 @@ class SystemKernel:
 
         def solve(lanes: SystemInputs, count: Any) -> SystemResults:
             lanes = lanes._replace(demand=jnp.where(jnp.arange(tiling.chunk) < count, lanes.demand, jnp.nan))
-            results = pipeline.solve(lanes, model, self.solver, tiling, self.proportional, self.counted)
+            results = pipeline.solve(
+                lanes, model, self.solver, tiling, self.proportional, self.counted, self.enumerates
+            )
             return jax.tree.map(lambda v: self.narrow(v.T), SystemResults(*results))
 
         with backends.using(self.backend):

@@ -1,12 +1,14 @@
 """Where few chillers may switch, every set of them gets a descent of its own. Lanes are the last axis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from cnojax.backends.lanes import map_tiles, over_lanes, select, take
+from cnojax.neurodynamics.guards import is_traced
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.problem import REACH, Flags, PerCase, PerChiller
 from cnojax.solvers.system.descent import Local, descend, first_guess
@@ -28,6 +30,18 @@ class BestSet(NamedTuple):
     levels: Levels
     y: PerChiller
     merit: PerCase
+
+
+def may_have_few_sets(available: Any, must_run: Any) -> bool:
+    """Chillers are the last axis here. A batch with no such case is spared compiling the enumeration."""
+    if is_traced(available) or is_traced(must_run):
+        return True
+    return bool(((np.asarray(available) & ~np.asarray(must_run)).sum(-1) <= MOST_FREE).any())
+
+
+def no_set(systems: System) -> BestSet:
+    y = systems.must_run.astype(systems.demand.dtype)
+    return BestSet(jnp.zeros_like(systems.scales.curvature), y, jnp.full_like(systems.demand, jnp.inf))
 
 
 def best_set(systems: System, wanted: Flags, counted: bool, lanes: int) -> BestSet:

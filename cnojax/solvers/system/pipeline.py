@@ -14,7 +14,7 @@ from cnojax.problem import Flags, PerCase, PerChiller
 from cnojax.solution import Solution, Stats, Status
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import Local, Rows, first_guess
-from cnojax.solvers.system.enumeration import best_set
+from cnojax.solvers.system.enumeration import best_set, no_set
 from cnojax.solvers.system.polish import Polished, polish
 from cnojax.solvers.system.problem import Levels, Model, Neurons, Scales, System
 from cnojax.solvers.system.search import PATIENCE, collaboration_for, measured
@@ -77,7 +77,13 @@ def system_of(inputs: SystemInputs, model: Model, proportional: bool, scales: Sc
 
 
 def solve(
-    inputs: SystemInputs, model: Model, solver: CNO, tiling: Tiling, proportional: bool, counted: bool
+    inputs: SystemInputs,
+    model: Model,
+    solver: CNO,
+    tiling: Tiling,
+    proportional: bool,
+    counted: bool,
+    enumerates: bool,
 ) -> tuple[Solution, Optimum]:
     """Inputs and results have lanes on their last axis. The solution's controls are one array."""
     asked = over_lanes(lambda inputs: system_of(inputs, model, proportional))(inputs)
@@ -91,7 +97,7 @@ def solve(
 
     keys = jax.random.wrap_key_data(inputs.key.T, impl="threefry2x32")
     engine = collaboration_for(solver, tiling.networks, counted)
-    enumerated = best_set(systems, wanted, counted, tiling.networks)
+    enumerated = best_set(systems, wanted, counted, tiling.networks) if enumerates else no_set(systems)
     # A case that is far above its target persists, and one with a NaN for a target does not.
     target = jnp.where(discrete, -jnp.inf, jnp.nan)
     if engine.patience <= PATIENCE:  # whoever asks for more gets the whole search too
