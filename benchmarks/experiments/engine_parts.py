@@ -57,12 +57,10 @@ def contest(make: Callable, seeds: int, seconds: float) -> dict[str, list[float]
     return found
 
 
-def run(seeds: int, seconds: float, problems: list[str] | None = None) -> dict[str, Any]:
-    makers = [make for groups in KINDS.values() for group in groups for make in group]
-    names = {make.__name__: make for make in makers if problems is None or make.__name__ in problems}
-    return {
-        "rows": {name: contest(names[name], seeds, seconds) for name in progress(list(names), "Problems")}
-    }
+def run(seeds: int, seconds: float, more_seeds: dict[str, int]) -> dict[str, Any]:
+    makers = {make.__name__: make for groups in KINDS.values() for group in groups for make in group}
+    names = progress(list(makers), "Problems")
+    return {"rows": {name: contest(makers[name], more_seeds.get(name, seeds), seconds) for name in names}}
 
 
 def score(rows: list[dict], part: str) -> str:
@@ -79,14 +77,9 @@ def engine_parts(result: tables.Result) -> str:
         return [kind, label, len(seconds), tables.duration(statistics.median(seconds)), *scores]
 
     lines = [
-        line(kind, label, rows)
+        line(kind, label, [result["rows"][make.__name__] for make in groups[place]])
         for place, label in enumerate(("tuned on", "kept out"))
         for kind, groups in KINDS.items()
-        if (
-            rows := [
-                result["rows"][make.__name__] for make in groups[place] if make.__name__ in result["rows"]
-            ]
-        )
     ]
     return tables.table("|".join(["Kind|Problems|Runs|Median time", *WITHOUT]), lines)
 
