@@ -21,7 +21,7 @@ def measure(kind: str, seeds: int) -> dict[str, float]:
     for seed in range(FIRST_SEED, FIRST_SEED + seeds):
         problem, optimum = ENUMERABLE[kind](np.random.default_rng(seed))
         seconds, outcome = once(functools.partial(minimize, **problem, key=jax.random.key(seed)))
-        excesses.append((float(outcome.value) - optimum) / abs(optimum))
+        excesses.append(float((float(outcome.value) - optimum) / abs(optimum)))
         times.append(seconds)
     reached = statistics.mean(abs(excess) < REACHED for excess in excesses)
     return {"reached": reached, "worst": max(excesses), "seconds": statistics.median(times)}
