@@ -9,9 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cnojax.neurodynamics import Problem
-from cnojax.neurodynamics.guards import is_traced
 from cnojax.neurodynamics.lagrangian import MixedBinary
-from cnojax.plant import Plant, as_floats
+from cnojax.plant import Plant, as_floats, is_at_hand
 from cnojax.problem import BINARY_WEIGHT, Case
 from cnojax.runtime.batching import line_up
 from cnojax.solvers.scaling import scale
@@ -87,7 +86,7 @@ def loading_problem(plant: Plant, demand: Any, max_on: Any = None) -> Problem:
     posed = jax.tree.map(
         lambda v: v[..., 0], scale(jax.tree.map(lambda v: jnp.asarray(v)[..., None], inputs), False)
     )
-    if not is_traced(posed.valid) and not posed.valid:
+    if is_at_hand(posed.valid) and not posed.valid:
         raise ValueError(
             f"The demand must be finite and not negative, and the chillers sound. It is {demand}."
         )

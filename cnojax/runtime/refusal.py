@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cnojax.neurodynamics.guards import is_traced
+from cnojax.plant import is_at_hand
 from cnojax.solution import Solution, Status
 
 CAUSES = {
@@ -16,7 +16,7 @@ CAUSES = {
 
 
 def with_every_dispatch(solution: Solution) -> Solution:
-    if not is_traced(solution.ok):
+    if is_at_hand(solution.ok):
         if (lacking := np.argwhere(~np.asarray(solution.ok))).shape[0]:
             first = Status(int(np.asarray(solution.status)[tuple(lacking[0])]))
             which = (

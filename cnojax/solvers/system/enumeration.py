@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from cnojax.backends.lanes import map_tiles, over_lanes, select, take
-from cnojax.neurodynamics.guards import is_traced
 from cnojax.neurodynamics.guide import BROKEN
+from cnojax.plant import is_at_hand
 from cnojax.problem import REACH, Flags, PerCase, PerChiller
 from cnojax.solvers.system.descent import Local, descend, first_guess
 from cnojax.solvers.system.problem import Levels, System
@@ -34,7 +34,7 @@ class BestSet(NamedTuple):
 
 def may_have_few_sets(available: Any, must_run: Any) -> bool:
     """Chillers are the last axis here. A batch with no such case is spared compiling the enumeration."""
-    if is_traced(available) or is_traced(must_run):
+    if not (is_at_hand(available) and is_at_hand(must_run)):
         return True
     return bool(((np.asarray(available) & ~np.asarray(must_run)).sum(-1) <= MOST_FREE).any())
 
