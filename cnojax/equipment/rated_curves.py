@@ -57,7 +57,7 @@ SCATTERS = (3e-3, 1e-3, 3e-4)  # of a point about the curve; the first that meet
 FREEDOMS = ((1, 0.1), (0.3, 0.1), (0.1, 0.1), (1, 0.01))
 CLOSE, NEWTON_STEPS = 0.008, 12
 # The median and worst error in a year's energy, in %, by benchmarks/experiments/ratings.py.
-ERRORS = {"their full-load rating alone": (13, 190), "full load and IPLV": (6, 53), "four points": (4, 31)}
+ERRORS = {"their full-load rating alone": (13, 190), "full load and IPLV": (6, 53), "four points": (3, 31)}
 
 
 @dataclass(frozen=True)
