@@ -9,13 +9,24 @@ import tempfile
 
 import jax
 import pytest
-from support import SHARED
+from support import ROOT, SHARED
 
 from cnojax.cli import main
 from cnojax.runtime import plant_blocks, programs
 
 COMPILE_PROGRAM = programs.compile_program
 HAS_QUICK_EMITTERS = jax.__version_info__ < (0, 11)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Also run the tests that tests/slow.txt names.")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = () if config.getoption("--slow") else (ROOT / "tests" / "slow.txt").read_text().splitlines()
+    for item in items:
+        if f"{item.path.name}::{item.name}" in slow:
+            item.add_marker(pytest.mark.skip(reason="needs --slow"))
 
 
 def pytest_configure(config):
