@@ -10,6 +10,6 @@ nav:
   - index.md
   - Using it: [guide.md, command-line.md, files.md]
   - Chillers: [energyplus.md, ratings.md, fitting.md]
-  - Operation: [staging.md, plans.md, storage.md, towers.md]
+  - Operation: [staging.md, plans.md, storage.md, towers.md, whole-plant.md]
   - In JAX: [library.md, plant-model.md, gradients.md, systems.md, engine.md, variants.md, devices.md]
   - Evidence: [proof.md, benchmarks.md, paper.md]

@@ -54,7 +54,7 @@ class Solution(eqx.Module):
         power: Total power; NaN where the case has no dispatch.
         on: Which chillers run.
         plr: Their part-load ratios; exactly 0 when off.
-        load: Their cooling, which sums to what is delivered.
+        load: Their cooling. With chillers alone, it sums to what is delivered.
         chiller_power: Their power, which sums to `power` less any extra power.
         marginal_power: Power per unit of extra demand.
         lower_bound: No dispatch draws less.
@@ -66,6 +66,7 @@ class Solution(eqx.Module):
         stats: The work done on each case.
         controls: A dict of each control's values, if there are any; NaN where there is no dispatch.
         end_uses: For a `PlantModel`, a dict of the parts that sum to `power`, as in `evaluate`.
+        free_cooling, pump_heat: What an economiser takes off the chillers' `load`, and what pumps add to it.
     """
 
     power: Float[Array, "*batch"]
@@ -84,6 +85,8 @@ class Solution(eqx.Module):
     controls: Any = None
     _names: Any = eqx.field(static=True, default=None, repr=False)
     end_uses: Any = None
+    free_cooling: Any = None
+    pump_heat: Any = None
 
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> "pd.DataFrame":
         """A row for each case, with its `status` by name, any controls, and `plr_NAME` for each chiller.

@@ -1,6 +1,7 @@
 """A year of a plant with its tower: the time that the best set point takes, and what it and a reset save."""
 
 import functools
+import resource
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import cnojax
-from benchmarks import tables, workloads
+from benchmarks import reference_plant, tables, workloads
 from benchmarks.harness import ROOT, in_fresh_process, once, share_all_programs, side_by_side
 from cnojax.equipment.model import adjusted, nameplate
 
@@ -98,6 +99,30 @@ def savings(weather: Any, every: int) -> dict[str, Any]:
     }
 
 
+def whole_plant(every: int, repeats: int) -> dict[str, Any]:
+    """The reference plant in Chicago, with everything optimal, beside its tower alone and an enumeration."""
+    share_all_programs()
+    warnings.simplefilter("ignore")
+    alone = cnojax.read_plant(reference_plant.FOLDER / "economiser.idf").with_tower(condenser="optimal")
+    whole, year = alone.with_chilled_water("optimal").with_economiser(), small_plant()[1][["load_kw"]]
+    loads = loads_of(whole, 3200 * year / year.max(), next((FIELD / "energyplus").glob("USA_IL*.epw")), every)
+    works = {
+        name: functools.partial(cnojax.solve_loads, model, loads, infeasible="serve")
+        for name, model in (("tower", alone), ("whole", whole))
+    }
+    found = {f"{name}_seconds": row["seconds"] for name, row in side_by_side(works, repeats).items()}
+    found["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    load, wet_bulb = reference_plant.seeded_hours(max(1000 // every, 5), seed=2)
+    rows = pd.DataFrame({"load_kw": load, "wet_bulb_c": wet_bulb})
+    ours = cnojax.solve_loads(reference_plant.whole_plant(5.0), rows).power
+    excess = ours / reference_plant.enumerated(load, wet_bulb, 5.0, (0.1, 0.1)) - 1
+    return found | {
+        "hours": len(load),
+        "within": float(np.mean(excess < 0.002)),
+        "worst": float(excess.max()),
+    }
+
+
 def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
     """`every` thins the year's hours."""
     share_all_programs()
@@ -105,6 +130,7 @@ def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
     return {
         "times": [in_fresh_process(__name__, "timed", size=size, **settings) for size in ("small", "twenty")],
         "climates": {name: savings(weather, every) for name, weather in climates().items()},
+        "whole": in_fresh_process(__name__, "whole_plant", **settings) if FIELD.exists() else None,
     }
 
 
@@ -123,4 +149,13 @@ def towers(data: dict[str, Any]) -> str:
     return f"{tables.table(first, times)}\n\n{tables.table(second, saved)}"
 
 
-TABLES = (towers,)
+def pumps(data: dict[str, Any]) -> str:
+    if not (row := data.get("whole")):
+        return "Not run."
+    times = [tables.duration(row[f"{name}_seconds"]) for name in ("tower", "whole")]
+    cells = [*times, f"{row['whole_seconds'] / row['tower_seconds']:.1f}", f"{row['gigabytes']:.1f} GB"]
+    cells += [f"{tables.percent(row['within'])} of {row['hours']:,}", tables.percent(row["worst"])]
+    return tables.table("Tower alone|Everything|Ratio|Memory|Hours within 0.2 %|Worst", [cells])
+
+
+TABLES = (towers, pumps)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cnojax.cli.terminal import print_table
-from cnojax.equipment.model import PlantModel, is_coupled, plant_at
+from cnojax.equipment.model import PlantModel, consumers, is_coupled, moves_load, plant_at
 from cnojax.files.tables.writing import write_table
 from cnojax.operation.display import Units
 from cnojax.operation.loading import operation_of
@@ -50,17 +50,36 @@ class Shown:
         return add_up(self.solution, self.loads.hours)
 
     @property
+    def end_uses(self) -> dict[str, np.ndarray]:
+        """Those that get a column. Beside a tower alone, the rest of the power is the chillers'."""
+        if moves_load(self.model):
+            return self.solution.end_uses
+        return {each.name: self.solution.end_uses[each.name] for each in consumers(self.model)}
+
+    @property
+    def free_cooling(self) -> dict[str, np.ndarray]:
+        """In kW, whatever the plant's unit."""
+        if not moves_load(self.model):
+            return {}
+        return {
+            "free_cooling": np.where(
+                self.solution.ok, self.solution.free_cooling * self.model._kw_per_unit, np.nan
+            )
+        }
+
+    @property
     def component_kwh(self) -> dict[str, float]:
-        end_uses, hours = self.solution.end_uses, self.loads.hours
-        return {each.name: float(np.nansum(end_uses[each.name] * hours)) for each in self.model.components}
+        rates = self.end_uses | self.free_cooling
+        return {name: float(np.nansum(kw * self.loads.hours)) for name, kw in rates.items()}
 
     @property
     def component_columns(self) -> dict[str, np.ndarray]:
         """The weather that the components need, the temperatures that they settle, and their power."""
-        components, (_, _, end_uses, controls) = self.model.components, operation_of(self.solution)
-        weather = {name: getattr(self.loads, name) for each in components for name in each.needs}
-        columns = {f"{name}_c": values for name, values in (weather | controls).items()}
-        return columns | {f"{each.name}_kw": end_uses[each.name] for each in components}
+        weather = {name: getattr(self.loads, name) for each in self.model.components for name in each.needs}
+        columns = {
+            f"{name}_c": values for name, values in (weather | operation_of(self.solution).controls).items()
+        }
+        return columns | {f"{name}_kw": kw for name, kw in (self.end_uses | self.free_cooling).items()}
 
     def write(self, **more_columns: np.ndarray) -> None:
         if self.out is not None:
@@ -141,7 +160,9 @@ def figure(value: Any, digits: int = 2) -> str:
 def print_cases(shown: Shown) -> None:
     loads, solution, names, units = shown.loads, shown.solution, shown.model.names, shown.units
     figures = {f"Demand ({units.cooling_unit})": units.cooling(loads.demand), "Power (kW)": solution.power}
-    figures |= {f"{each.title} (kW)": solution.end_uses[each.name] for each in shown.model.components}
+    figures |= {f"{each.title} (kW)": solution.end_uses[each.name] for each in consumers(shown.model)}
+    if (free := operation_of(solution).free_cooling).any():
+        figures[f"Free cooling ({units.cooling_unit})"] = units.cooling(free)
     for name, values in operation_of(solution).controls.items():
         figures[f"{name.replace('_', ' ').capitalize()} ({units.temperature_unit})"] = units.temperature(
             values
@@ -190,14 +211,18 @@ def print_totals(shown: Shown) -> None:
         "Peak power": f"{totals.peak_kw:,.2f} kW",
         "Cooling": f"{units.cooling_energy(totals.cooling):,.2f} {units.cooling_energy_unit}",
     }
-    for each in shown.model.components:
+    for each in consumers(shown.model):
         lines[each.title] = f"{shown.component_kwh[each.name]:,.2f} kWh of that electricity"
+    if free := operation_of(shown.solution).free_cooling @ shown.loads.hours:
+        lines["Free cooling"] = (
+            f"{units.cooling_energy(free):,.2f} {units.cooling_energy_unit} of that cooling"
+        )
     if totals.unmet_cooling:
         lines["Unmet"] = f"{units.cooling_energy(totals.unmet_cooling):,.2f} {units.cooling_energy_unit}"
     if totals.cooling and totals.energy_kwh:
         lines["Efficiency"] = units.efficiency_text(totals.energy_kwh, totals.cooling)
     for label, text in lines.items():
-        print(f"{label:<12} {text}")
+        print(f"{label:<{max(12, *map(len, lines))}} {text}")
 
 
 def case_documents(shown: Shown) -> list[dict[str, Any]]:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from cnojax.cli.demands import typed_loads
+from cnojax.cli.loops import economiser_fields, own_equipment, with_loops
 from cnojax.cli.options import NO_TOWER, FileOptions, LimitOptions, PlantOptions, TowerOptions
 from cnojax.cli.quantities import kilowatts, parse_temperature, share
 from cnojax.cli.towers import with_tower
+from cnojax.equipment.chilled_water import is_more_than_a_number
 from cnojax.equipment.model import PlantModel, adjusted, nameplate
 from cnojax.equipment.set_points import needs_tower
 from cnojax.files.loads import read_loads
@@ -55,7 +57,11 @@ def open_model(
     elif options.auxiliary:
         pumps = kilowatts(options.auxiliary, "--auxiliary", of_motor=True)
     model = adjusted(model, pumps, options.max_plr)
-    model = with_tower(model, tower, options.condenser, files.temperature_unit)
+    loops, unit = tower.loops, files.temperature_unit
+    own = own_equipment(model, name) if loops.whole_plant else set()
+    if own & {"tower", "economiser"} or loops.economiser or economiser_fields(loops, unit):
+        tower = dataclasses.replace(tower, tower=True)
+    model = with_loops(with_tower(model, tower, options.condenser, unit), loops, options, own, unit)
     if not (model.temperature_dependent or model.components) and (options.chilled_water or options.condenser):
         note = f"{name} has no temperature terms, so the temperatures change nothing."
         model = dataclasses.replace(model, notes=(*model.notes, note))
@@ -65,7 +71,8 @@ def open_model(
 def temperatures(options: PlantOptions, files: FileOptions) -> dict[str, Any]:
     """Those that are plain numbers. A reset is the model's."""
     condenser = None if needs_tower(options.condenser or "") else options.condenser
-    given = {"chilled_water": options.chilled_water, "condenser": condenser}
+    chilled_water = None if is_more_than_a_number(options.chilled_water or "") else options.chilled_water
+    given = {"chilled_water": chilled_water, "condenser": condenser}
     return {
         k: None if v is None else parse_temperature(v, k, files.temperature_unit) for k, v in given.items()
     }

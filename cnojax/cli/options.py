@@ -82,10 +82,66 @@ class PlantOptions:
     max_plr: float | None = None
     """A cap on every part-load ratio, such as 1."""
     chilled_water: str | None = None
-    """The leaving chilled water, such as 6.7 or 44F, in place of any column."""
+    """The leaving chilled water, in place of any column: 6.7 or 44F, a reset in the dry bulb such as
+    12.2@15.6,6.7@26.7, or optimal. The last two imply --pumps."""
     condenser: str | None = None
     """The entering condenser water, or the outdoor air for air-cooled chillers. With a tower, its set point:
     a temperature, a reset such as wet-bulb+4, or optimal. The last two imply --tower."""
+
+
+Speed = Literal["variable", "constant"] | None
+
+
+@Parameter(name="*", group="Pumps, reset and free cooling")
+@dataclass(frozen=True, kw_only=True)
+class LoopOptions:
+    whole_plant: bool = False
+    """Count all that an EnergyPlus model has: its tower, pumps and economiser."""
+    pumps: bool = False
+    """Count the pumps of both loops: the model's own, or ASHRAE 90.1 Appendix G's."""
+    pumps_chilled_flow: str | None = None
+    """The chilled-water pumps' design flow together, in L/s, or such as 2000gpm."""
+    pumps_chilled_power: str | None = None
+    """Their design power together, in kW, or such as 60hp."""
+    pumps_chilled_count: int | None = None
+    """How many equal pumps share that."""
+    pumps_chilled_speed: Speed = None
+    """Whether their speed varies."""
+    pumps_chilled_min_flow: str | None = None
+    """Their least flow, as a share such as 25%."""
+    pumps_condenser_flow: str | None = None
+    """The same for the condenser pumps, which then take the place of the chillers' auxiliary power."""
+    pumps_condenser_power: str | None = None
+    """Their design power together."""
+    pumps_condenser_count: int | None = None
+    """How many equal pumps share that."""
+    pumps_condenser_speed: Speed = None
+    """Whether their speed varies."""
+    pumps_condenser_min_flow: str | None = None
+    """Their least flow, as a share."""
+    chilled_water_min: str | None = None
+    """The coldest set point for a reset or the optimum; by default the design's."""
+    chilled_water_max: str | None = None
+    """The warmest, which is the cap for humidity; by default 5.5 K above the design's."""
+    chilled_water_design: str | None = None
+    """The supply that the coils were designed for; by default the model's, or the chillers' rating."""
+    chilled_water_rise: str | None = None
+    """The load's design temperature difference, such as 6.7K or 12F, which gives its flow."""
+    economiser: Annotated[bool, Parameter(alias="--economizer")] = False
+    """Count a waterside economiser: the model's own, or one for half of the capacity. It implies --tower."""
+    economiser_ua: float | None = None
+    """Its UA, in kW/K."""
+    economiser_flow: str | None = None
+    """Its most tower water, in L/s."""
+    economiser_min_difference: str | None = None
+    """The least difference between its inlets at which it runs."""
+    economiser_enable_below: str | None = None
+    """Run it by a rule, below this wet bulb, in place of the optimum's choice."""
+    economiser_offset: str | None = None
+    """Under that rule, how far the tower's set point is below the chilled water's; 2 K unless given."""
+    min_lift: str | None = None
+    """The least difference from chilled to condenser water at which the optimum runs a chiller. With an
+    economiser, a reset or optimal chilled water, it is 5 K unless given."""
 
 
 @Parameter(name="*", group="Weather and tower")
@@ -96,7 +152,7 @@ class TowerOptions:
     wet_bulb: str | None = None
     """The outdoor wet bulb, such as 22 or 72F, in place of any column or file."""
     dry_bulb: str | None = None
-    """The outdoor dry bulb, for air-cooled chillers."""
+    """The outdoor dry bulb, for air-cooled chillers and a chilled-water reset."""
     tower: bool = False
     """Count a tower and its fan: the model's own, or one sized for the chillers."""
     tower_flow: str | None = None
@@ -115,6 +171,7 @@ class TowerOptions:
     """The coldest set point; for a reset or the optimum, 15.6 °C unless given."""
     condenser_max: str | None = None
     """The warmest set point; likewise 35 °C."""
+    loops: LoopOptions = LoopOptions()
 
 
 @Parameter(name="*", group="Plant")

@@ -7,7 +7,7 @@ import numpy as np
 
 from cnojax.cli.dispatch_view import Shown, figure
 from cnojax.cli.terminal import print_table, say
-from cnojax.operation.batches import for_chillers
+from cnojax.operation.loading import operation_of
 from cnojax.scheduling.result import Schedule
 from cnojax.series.loads import Loads, rows_of
 from cnojax.units import header_suffix
@@ -33,12 +33,14 @@ class ScheduleView:
         solution, unit = self.shown.solution, header_suffix(self.loads.unit)
         inflow = np.where(
             solution.ok,
-            self.schedule.load + solution.unmet - for_chillers(self.shown.model, self.loads).demand,
+            operation_of(solution).delivered + solution.unmet - self.loads.demand,
             0,
         )
         inflow[abs(inflow) < 1e-9 * self.schedule.load.max()] = 0
         return {
-            f"chillers_{unit}": self.schedule.load,
+            f"chillers_load_{unit}"
+            if "chillers" in self.shown.end_uses
+            else f"chillers_{unit}": self.schedule.load,
             f"charge_{unit}": np.maximum(inflow, 0),
             f"discharge_{unit}": np.maximum(-inflow, 0),
             f"level_{unit}h": self.schedule.level,

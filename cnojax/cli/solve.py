@@ -46,10 +46,10 @@ def solve(
     from cnojax.cli.demands import load_file_among
     from cnojax.cli.device import start_jax
     from cnojax.diagnostics.cautions import input_notes, run_cautions
-    from cnojax.equipment.model import is_coupled
+    from cnojax.equipment.model import is_coupled, replayed
     from cnojax.files.tables.writing import check_output
     from cnojax.notes import idle_flags
-    from cnojax.operation.batches import for_chillers
+    from cnojax.operation.batches import suited_to
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import operation_of
     from cnojax.operation.optimum import solve_loads
@@ -57,6 +57,7 @@ def solve(
 
     start_jax(device)
     model = inputs.open_model(plant, chillers, files, towers)
+    model = model if rule is None else replayed(model)
     counts, solver = inputs.counts(limits, model), solving.build()
     if rule is None and staging != options.RULES:
         raise ValueError("--order and --threshold belong to a rule. Give one with --rule.")
@@ -73,7 +74,7 @@ def solve(
             inputs.paths_of(plant, load_file, chillers.sizes, towers.weather),
             len(loads.demand),
         )
-    notes = input_notes(model, seen := for_chillers(model, loads))
+    notes = input_notes(model, seen := suited_to(model, loads))
     if solving.solver == "search":
         notes += idle_flags(inputs.flags_given(solving, but=["solver"]), "--solver search proves nothing")
     if solving.solver == "search" and is_coupled(model):

@@ -49,7 +49,7 @@ def stage(
     """
     from cnojax.cli import inputs, quantities
     from cnojax.cli.device import start_jax
-    from cnojax.cli.study_view import print_titled, reset_document, usage_document
+    from cnojax.cli.study_view import print_titled, reset_document, rule_document, usage_document
     from cnojax.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.notes import idle_flags
@@ -64,7 +64,9 @@ def stage(
     model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
     series = inputs.open_loads(loads, model, chillers, files, towers) if loads else None
     if series is None and (model.components or towers != options.NO_TOWER):
-        raise ValueError("A tower and the weather need a file of loads: cnojax stage PLANT LOADS --tower")
+        raise ValueError(
+            "A tower, pumps and the weather need a file of loads: cnojax stage PLANT LOADS --tower"
+        )
     if out is not None:
         check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes, towers.weather))
     settings: dict = {
@@ -114,6 +116,7 @@ def stage(
                 "warnings": found.warnings,
             }
             | ({"reset": reset_document(found.reset)} if found.reset else {})
+            | ({"rules": {rule.name: rule_document(rule) for rule in found.rules}} if found.rules else {})
         )
         return DONE
     for table in stage_tables(found, shown):

@@ -16,6 +16,7 @@ def study(
     *others_and_loads: Annotated[str, Parameter(name="loads")],
     baseline: options.Texts = (),
     baseline_condenser: str | None = None,
+    baseline_chilled_water: str | None = None,
     chart: Path | None = None,
     report: Path | None = None,
     title: str | None = None,
@@ -51,6 +52,8 @@ def study(
             operation. By default, all that apply.
         baseline_condenser: With a tower, today's set point or reset. By default the loads' column of
             condenser temperatures, else --condenser or, if that is optimal, the chillers' rating.
+        baseline_chilled_water: Today's, beside a new --chilled-water. By default the loads' column, else the
+            model's own or the chillers' rating.
         chart: Replay this staging chart, as `stage --out` writes it, in place of the recommended one. With
             --baseline chart it is today's, and the recommended one is set against it.
         report: Write a report to this .html file, which opens offline.
@@ -68,6 +71,7 @@ def study(
     """
     from cnojax.cli import inputs, quantities, study_view
     from cnojax.cli.device import start_jax
+    from cnojax.cli.loops import parse_chilled_water
     from cnojax.cli.towers import parse_set_point
     from cnojax.files.charts import read_chart
     from cnojax.files.tables.writing import check_output, check_writable, write_table
@@ -117,6 +121,9 @@ def study(
     shared["tariff"], shared["demand_window"] = tariff_of(money)
     shared["baseline_condenser"] = parse_set_point(
         baseline_condenser, files.temperature_unit, "--baseline-condenser"
+    )
+    shared["baseline_chilled_water"] = parse_chilled_water(
+        baseline_chilled_water, files.temperature_unit, "--baseline-chilled-water"
     )
 
     if others and settings["baselines"] and not RULES.keys() & settings["baselines"]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cnojax.cli.terminal import print_table, say
 from cnojax.equipment.set_points import Reset
+from cnojax.operation.programming import ControlRule
 from cnojax.operation.usage import Usage
 from cnojax.report import advice
 from cnojax.report.sections import SUMMARY
@@ -46,15 +47,27 @@ def reset_document(reset: Reset) -> dict[str, Any]:
     return {"formula": str(reset)} | vars(reset)
 
 
+def rule_document(rule: ControlRule) -> dict[str, Any]:
+    return {"text": rule.text, "flags": rule.flags} | rule.settings
+
+
 def measures_document(measures: SetPointStudy) -> dict[str, Any]:
     steps = {
         name: usage_document(usage) | {"saving_kwh": measures.saving_kwh[name]}
         for name, usage in measures.steps.items()
     }
-    if not (measures.reset and measures.with_reset):
-        return {"measures": steps}
-    reset = reset_document(measures.reset) | {"kept": measures.kept} | usage_document(measures.with_reset)
-    return {"measures": steps, "reset": reset}
+    for name, clamped in measures.clamped.items():
+        steps[name] |= {"clamped_hours": clamped.hours, "clamped_saving_kwh": clamped.saving_kwh}
+    document: dict[str, Any] = {"measures": steps}
+    if measures.reset and measures.with_reset:
+        document["reset"] = (
+            reset_document(measures.reset) | {"kept": measures.kept} | usage_document(measures.with_reset)
+        )
+    rules = {
+        name: rule_document(rule) | {"kept": kept} | usage_document(usage)
+        for name, (rule, usage, kept) in measures.rules.items()
+    }
+    return document | ({"rules": rules} if rules else {})
 
 
 def headline_document(headline: Headline) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from cnojax.equipment.chiller import RATING, Chiller, Range, Values, side_by_side
+from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
 from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, Tower
@@ -18,7 +19,7 @@ from cnojax.series.conditions import Conditions
 from cnojax.text import listed
 from cnojax.units import GPM, KW_PER_RT, WARMEST
 
-NOTICED = 0.01  # K
+NOTICED, USUAL_APPROACH = 0.01, 4.0  # K; the second is for a first guess
 USUAL_FLOW = 3 * GPM / KW_PER_RT  # L/s for a kW of cooling: AHRI 550/590's 3 gpm a ton
 USUAL_FAN = 0.0105  # kW for a kW rejected, as EnergyPlus autosizes it
 SMALL, HOPELESS = 0.7, 0.1  # the tower's design heat, as a share of the chillers' at full load
@@ -52,6 +53,7 @@ class CondenserLoop(Component):
     name: ClassVar[str] = "tower"
     title: ClassVar[str] = "Tower fan"
     needs: ClassVar[tuple[str, ...]] = ("wet_bulb",)
+    place: ClassVar[int] = 6
 
     tower: Tower
     flow: Values
@@ -108,18 +110,24 @@ class CondenserLoop(Component):
     def holding(self, names: Collection[str]) -> "CondenserLoop":
         return self.with_set_point(None) if "condenser" in names else self
 
-    def controls(self, demand: Values, conditions: Conditions) -> dict[str, Control]:
+    def controls(self, circuit: Circuit, conditions: Conditions) -> dict[str, Control]:
         wet_bulb, (least, most) = conditions.wet_bulb, self.limits
         if self.reset is not None:
-            asked = self.reset(wet_bulb, demand)
+            asked = self.reset(wet_bulb, circuit.output)
         else:
             asked = wet_bulb if self.is_optimal else conditions.condenser + 0 * wet_bulb
-        low = library_of(asked, least, most).clip(asked, least, most)
-        return {"condenser": Control(asked, low, most + 0 * low if self.is_optimal else low)}
+        xp = library_of(asked, least, most)
+        low = xp.clip(asked, least, most)
+        given = -np.inf if self.least is None else self.least, LIMITS[1] if self.most is None else self.most
+        if self.is_optimal:
+            control = Control(asked, low, most + 0 * low, xp.maximum(low, asked + USUAL_APPROACH), *given)
+            return {"condenser": control}
+        return {"condenser": Control(asked, low, low, low, *given)}
 
     def heat_and_flow(self, work: Work) -> tuple[Values, Values]:
         heat = work.load * self.heat_per_load + work.compressor * self.heat_per_power
-        return heat.sum(-1), ((work.duty > 0) * self.flow).sum(-1)
+        flow = ((work.duty > 0) * self.flow).sum(-1)
+        return heat.sum(-1) + work.circuit.condenser_heat, flow + work.circuit.condenser_flow
 
     def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
         state = self.tower.hold(*self.heat_and_flow(work), conditions.wet_bulb, set_points["condenser"])
@@ -153,7 +161,7 @@ class CondenserLoop(Component):
     def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.notes
         yield Note("The condenser set point is {}. The power includes the tower's fan.", self.describe())
-        asked, set_point, _ = self.controls(demand, conditions)["condenser"]
+        asked, set_point, *_ = self.controls(Circuit(demand), conditions)["condenser"]
         if not self.is_optimal and (held := hours[abs(asked - set_point) > NOTICED].sum()):
             yield f"For {held:,.6g} h the set point is held at --condenser-min or --condenser-max."
 
@@ -180,7 +188,8 @@ class CondenserLoop(Component):
 
     def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         (heat, flow), water, warmest = self.heat_and_flow(work), conditions.condenser, self.most or LIMITS[1]
-        floats = water > controls["condenser"].low + NOTICED
+        is_at_full_air = water < self.tower.outlet(heat, flow, conditions.wet_bulb) + NOTICED
+        floats = is_at_full_air & (water > controls["condenser"].low + NOTICED)
         too_small = Note(
             "the tower is too small to keep the water within {}, even at full air", celsius(warmest)
         )
@@ -190,6 +199,23 @@ class CondenserLoop(Component):
         for what, where in self.tower.untrusted(heat, flow, conditions.wet_bulb, water).items():
             found[f"the tower has its {what}, where its correlation is not trusted"] = where
         return found
+
+
+def condenser_flows(chillers: Sequence[Chiller], kw_per_unit: float) -> list[Values]:
+    """In L/s, if they were all water-cooled."""
+    return [
+        USUAL_FLOW * kw_per_unit * c.capacity if c.condenser_flow is None else c.condenser_flow
+        for c in chillers
+    ]
+
+
+def flow_notes(chillers: Sequence[Chiller]) -> list[str]:
+    unknown = [c.name for c in chillers if c.cooled_by == "water" and c.condenser_flow is None]
+    return (
+        [f"The condenser flow of {listed(unknown, 6)} is taken as 3 gpm a ton, 0.054 L/s a kW."]
+        if unknown
+        else []
+    )
 
 
 def loop_for(
@@ -203,15 +229,7 @@ def loop_for(
     wet = np.array([chiller.cooled_by == "water" for chiller in chillers])
     if not wet.any():
         raise ValueError("No chiller is water-cooled, so there is no use for a tower or its set point.")
-    flow = wet * side_by_side(
-        [
-            USUAL_FLOW * kw_per_unit * c.capacity if c.condenser_flow is None else c.condenser_flow
-            for c in chillers
-        ]
-    )
-    notes = []
-    if unknown := [c.name for c in chillers if c.cooled_by == "water" and c.condenser_flow is None]:
-        notes.append(f"The condenser flow of {listed(unknown, 6)} is taken as 3 gpm a ton, 0.054 L/s a kW.")
+    flow, notes = wet * side_by_side(condenser_flows(chillers, kw_per_unit)), flow_notes(chillers)
     tower = given if isinstance(given, Tower) else sized_tower(design, given, flow.sum(), notes)
     heat = 1.0 * wet * kw_per_unit, wet * side_by_side([chiller.rejected for chiller in chillers])
     loop = CondenserLoop(tower, flow, *heat, *limits, assumed=tuple(notes))

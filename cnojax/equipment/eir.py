@@ -20,6 +20,7 @@ from cnojax.equipment.chiller import (
     beyond,
     cycling_ratio,
 )
+from cnojax.equipment.iteration import fixed_point
 from cnojax.equipment.pytrees import pytree
 from cnojax.plant import library_of
 
@@ -27,7 +28,6 @@ from cnojax.plant import library_of
 NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 CUBIC_THROUGH_NODES = np.linalg.pinv(np.vander(NODES, 4, increasing=True))
 USUAL_LIFT = 35 - 6.67  # EnergyPlus's, where the reference has none
-SETTLING_STEPS, DAMPING = 40, 0.8
 
 
 @pytree("coefficients", "limits")
@@ -64,21 +64,6 @@ class State(NamedTuple):
     plr: Values
     power: Values
     condenser: Values
-
-
-def fixed_point(function: Callable[[Values], Values], value: Values) -> Values:
-    """By damped iteration, which JAX can differentiate."""
-
-    def step(value: Values) -> Values:
-        return value + DAMPING * (function(value) - value)
-
-    if library_of(value) is not np:
-        return jax.lax.fori_loop(0, SETTLING_STEPS, lambda _, value: step(value), value)
-    for _ in range(SETTLING_STEPS):
-        value, before = step(value), value
-        if not np.any(abs(value - before) > 1e-8):
-            break
-    return value
 
 
 @pytree(*NAMEPLATE, "cop", "capft", "eirft", "eirfplr", "plr_unload", "fan", "water_rate")

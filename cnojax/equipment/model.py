@@ -1,14 +1,16 @@
 """A plant's chillers and components, before any temperatures are chosen."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+import functools
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from cnojax.equipment.chilled_water import RISE, ChilledWater
 from cnojax.equipment.chiller import (
     RATING,
     RATINGS,
@@ -19,9 +21,25 @@ from cnojax.equipment.chiller import (
     best_ratio,
     side_by_side,
 )
-from cnojax.equipment.component import Component, Control, Follows, Temperatures, Work
+from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.coil import Coil
+from cnojax.equipment.component import (
+    NO_CIRCUIT,
+    NONE_CHOSEN,
+    Component,
+    Control,
+    Follows,
+    Response,
+    Temperatures,
+    Work,
+)
 from cnojax.equipment.condenser import CondenserLoop, TowerDesign, loop_for
-from cnojax.equipment.eir import fixed_point
+from cnojax.equipment.economiser import Economiser, FreeCooling
+from cnojax.equipment.hydronics import Hydronics, free_cooling_for, pumps_for
+from cnojax.equipment.iteration import fixed_point
+from cnojax.equipment.lift import LEAST_LIFT, MinLift
+from cnojax.equipment.pump_sizing import GivenPump
+from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps
 from cnojax.equipment.pytrees import pytree
 from cnojax.equipment.set_points import Manager, Reset
 from cnojax.equipment.tower import Tower
@@ -29,6 +47,8 @@ from cnojax.plant import FIELDS, Plant, as_floats, check_sound, is_at_hand, libr
 from cnojax.series.conditions import Conditions
 from cnojax.units import KW_PER_RT
 
+Kind = TypeVar("Kind", bound=Component)
+CARRIED = 1e-4  # of the free cooling that is asked for, within which it counts as carried
 LEAVES = "_chillers", "condenser_loop", "_other_components"
 OUTDOOR = {"air": "dry_bulb", "evaporation": "wet_bulb"}  # what a chiller feels, by what cools it
 
@@ -47,14 +67,23 @@ class Operation(NamedTuple):
     Attributes:
         load: Each chiller's mean cooling.
         power: The plant's, in kW.
-        end_uses: The parts of `power`: "chillers" and, as the model has them, "auxiliary" and "tower".
+        end_uses: The parts of `power`: "chillers" and, as the model has them, "auxiliary", "tower",
+            "chilled_water_pump" and "condenser_pump".
         controls: The temperatures that its components settle, such as "condenser", in °C.
+        free_cooling, pump_heat: What an economiser takes off the chillers' load, and what pumps add to it.
     """
 
     load: Values
     power: Values
     end_uses: dict[str, Values]
     controls: dict[str, Values]
+    free_cooling: Values
+    pump_heat: Values
+
+    @property
+    def delivered(self) -> Values:
+        """The cooling that leaves the plant."""
+        return self.load.sum(-1) + self.free_cooling - self.pump_heat
 
 
 @pytree(*LEAVES)
@@ -83,6 +112,7 @@ class PlantModel:
     _tower_design: TowerDesign = TowerDesign()
     _other_components: tuple[Component, ...] = ()
     _managers: tuple[tuple[str, Manager], ...] = ()  # with the temperature that each sets
+    _hydronics: Hydronics = Hydronics()
     # Kept, so that the end uses do not change when the model is traced.
     _has_auxiliary: bool = field(init=False, repr=False)
 
@@ -102,9 +132,9 @@ class PlantModel:
 
     @property
     def components(self) -> tuple[Component, ...]:
-        """The equipment beside the chillers."""
+        """The equipment beside the chillers, in the order of the water's way."""
         loop = self.condenser_loop
-        return self._other_components if loop is None else (loop, *self._other_components)
+        return self._other_components if loop is None else (*self._other_components, loop)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -142,7 +172,78 @@ class PlantModel:
         """
         limits = condenser_min, condenser_max
         loop = loop_for(self._chillers, self._kw_per_unit, self._tower_design, tower or {}, limits)
-        return replace(self, condenser_loop=loop.with_set_point(condenser))
+        return with_component(replace(self, condenser_loop=loop.with_set_point(condenser)))
+
+    def with_pumps(
+        self, chilled_water: GivenPump = None, condenser: GivenPump = None, *, rise: float | None = None
+    ) -> "PlantModel":
+        """The plant with pumps on both loops, whose power and heat then count.
+
+        A chiller's auxiliary power is taken to be its primary and its condenser pump, so those are not added.
+        Condenser pumps that are given here take the place of that power.
+
+        Args:
+            chilled_water, condenser: By default the file's own, or else ASHRAE 90.1 Appendix G's. A `Pump`
+                stands for all of a loop's, and a mapping changes some fields of its shared one.
+            rise: The chilled water's at design, in K, which gives its flow. By default the file's, or 6.7.
+        """
+        water, design = water_of(self, rise=rise), self._hydronics
+        chillers, parts = pumps_for(self._chillers, water, design, chilled_water, condenser)
+        notes = tuple(note for note in self.notes if note not in design.without_pumps)
+        return with_component(replace(self, _chillers=chillers, notes=notes), *parts)
+
+    def with_chilled_water(
+        self,
+        chilled_water: float | str | None = None,
+        *,
+        chilled_water_min: float | None = None,
+        chilled_water_max: float | None = None,
+        rise: float | None = None,
+        design: float | None = None,
+        min_lift: float | None = None,
+    ) -> "PlantModel":
+        """The plant with a chilled-water set point. Pumps pay for its flow, so any that it lacks are added.
+
+        Args:
+            chilled_water: °C; a reset in the dry bulb, such as "12.2@15.6,6.7@26.7"; or "optimal". The flow
+                is then a coil's. By default it is the loads' own, and the water rises as at design.
+            chilled_water_min, chilled_water_max: Its limits: by default the design temperature, and 5.5 K
+                more. Humidity is not modelled, so the second is the cap for that.
+            rise, design: The coils' design rise in K, and supply in °C.
+            min_lift: As for `with_min_lift`.
+        """
+        limits = {"least": chilled_water_min, "most": chilled_water_max}
+        water = water_of(self, rise, design).with_set_point(
+            chilled_water, has_coil=chilled_water is not None, **limits
+        )
+        model = with_component(self, water)
+        model = model if component_of(model, ChilledWaterPumps) else model.with_pumps()
+        return (
+            with_lift(model, min_lift) if water.is_optimal or water.needs or min_lift is not None else model
+        )
+
+    def with_economiser(
+        self, economiser: Economiser | Mapping[str, float] | None = None, *, min_lift: float | None = None
+    ) -> "PlantModel":
+        """The plant with an integrated waterside economiser, and with a tower if it has none.
+
+        Args:
+            economiser: By default the file's own, or else one for half of the plant's capacity. A mapping
+                changes some of its fields.
+            min_lift: As for `with_min_lift`.
+        """
+        model, design = self if self.condenser_loop else self.with_tower(), self._hydronics
+        has_pumps = component_of(model, CondenserPumps) is not None
+        part = free_cooling_for(model._chillers, model._kw_per_unit, design.economiser, economiser, has_pumps)
+        notes = tuple(note for note in model.notes if note not in design.without_economiser)
+        return with_lift(with_component(replace(model, notes=notes), water_of(model), part), min_lift)
+
+    def with_min_lift(self, kelvins: float = LEAST_LIFT) -> "PlantModel":
+        """The optimum then runs a chiller only with condenser water this far above its chilled water.
+
+        An economiser, a reset and an optimal chilled-water set point bring one of 5 K.
+        """
+        return with_component(self, MinLift(kelvins, tuple(kind == "water" for kind in self.cooled_by)))
 
     def at(
         self, chilled_water: Any = None, condenser: Any = None, dry_bulb: Any = None, wet_bulb: Any = None
@@ -177,34 +278,52 @@ class PlantModel:
         condenser: Any = None,
         dry_bulb: Any = None,
         wet_bulb: Any = None,
+        *,
+        free_cooling: Any = 0.0,
     ) -> Operation:
         """The whole plant's power at these loads. It chooses nothing, and works under `jit` and `grad`.
 
         Args:
-            load: Each chiller's cooling, of the shape `[..., n]`. A negative one gives NaN.
+            load: Each chiller's cooling, of the shape `[..., n]`, with pumps' heat. A negative one gives NaN.
             chilled_water, dry_bulb, wet_bulb: One value, or one for each case.
             condenser: The entering water. With a tower it is the set point, in place of the model's own, and
                 the water floats above it if the tower cannot hold it.
+            free_cooling: What an economiser is to carry. If it cannot, the power is NaN.
         """
         given, load = Conditions(chilled_water, condenser, dry_bulb, wet_bulb), checked_load(self, load)
-        model = holding(self, given.known)
+        model = (
+            replayed(holding(self, given.known)) if "condenser" in given.known else holding(self, given.known)
+        )
         for name in free_controls(model):
             raise ValueError(f"The model's {name} set point is optimal. Give {name}, or use solve_plant.")
         check_needs(model, given)
         conditions = Conditions(**{name: as_floats(name, values) for name, values in given.known.items()})
-        xp = library_of(*jax.tree.leaves((model, load, conditions)))
+        free_cooling = as_floats("free_cooling", free_cooling)
+        xp = library_of(*jax.tree.leaves((model, load, conditions, free_cooling)))
         load = xp.where(load < 0, np.nan, load)
-        set_points = {name: c.low for name, c in controls_of(model, load.sum(-1), conditions).items()}
+        made, mode = load.sum(-1) + free_cooling, xp.where(free_cooling > 0, Mode.AUTOMATIC, Mode.CHILLERS)
 
-        def operation_at(temperatures: Iterable[Values]) -> Operation:
-            seen = conditions._replace(**dict(zip(set_points, temperatures, strict=True)))
-            return tally(model, work_at(model, load, seen), seen, set_points)
+        def operation_at(demand: Values, *temperatures: Values) -> Operation:
+            asked = Circuit(xp.maximum(demand, 0), mode=mode, free_limit=free_cooling)
+            set_points = {
+                name: control.low for name, control in controls_of(model, asked, conditions).items()
+            }
+            seen = conditions._replace(
+                **dict(zip(names, temperatures or map(set_points.get, names), strict=True))
+            )
+            return tally(model, work_at(model, load, seen, circuit_of(model, asked, seen)), seen, set_points)
 
-        def sent_back(temperatures: Iterable[Values]) -> Values:
-            controls = operation_at(temperatures).controls
-            return xp.stack(xp.broadcast_arrays(*(controls[name] for name in set_points)))
+        def sent_back(state: Iterable[Values]) -> Values:
+            """The buildings' demand, which is what the pumps' heat leaves, and the temperatures."""
+            found = operation_at(*state)
+            return xp.stack(
+                xp.broadcast_arrays(made - found.pump_heat, *(found.controls[name] for name in names))
+            )
 
-        return operation_at(fixed_point(sent_back, sent_back(set_points.values())) if set_points else ())
+        names = list(controls_of(model, Circuit(made), conditions))
+        found = operation_at(*(fixed_point(sent_back, sent_back([made])) if model.components else [made]))
+        is_carried = abs(found.free_cooling - free_cooling) <= CARRIED * free_cooling
+        return found._replace(power=xp.where(is_carried, found.power, np.nan))
 
 
 def checked_load(model: PlantModel, load: Any) -> Values:
@@ -215,13 +334,12 @@ def checked_load(model: PlantModel, load: Any) -> Values:
     return load
 
 
-def work_at(model: PlantModel, load: Values, conditions: Conditions) -> Work:
+def work_at(model: PlantModel, load: Values, conditions: Conditions, circuit: Circuit = NO_CIRCUIT) -> Work:
     each = exposed(model, conditions)
     shapes = {values.shape for _, seen in each for values in seen}
     if library_of(load, each[0][1][0]) is not np or load.ndim != 2 or not shapes <= {(), load.shape[:1]}:
-        return Work(
-            load, *for_each_chiller(model, conditions, lambda chiller, *own: chiller.draw(*own), load)
-        )
+        compressor, duty = for_each_chiller(model, conditions, lambda chiller, *own: chiller.draw(*own), load)
+        return Work(load, compressor, duty, circuit)
     # On the host, only the rows in which a chiller runs are worked out.
     compressor, duty = np.zeros_like(load), np.zeros_like(load)
     for i, (chiller, seen) in enumerate(each):
@@ -229,7 +347,7 @@ def work_at(model: PlantModel, load: Values, conditions: Conditions) -> Work:
         compressor[rows, i], duty[rows, i] = chiller.draw(
             load[rows, i], *(v[rows] if v.ndim else v for v in seen)
         )
-    return Work(load, compressor, duty)
+    return Work(load, compressor, duty, circuit)
 
 
 def tally(model: PlantModel, work: Work, conditions: Conditions, set_points: Temperatures) -> Operation:
@@ -241,20 +359,66 @@ def tally(model: PlantModel, work: Work, conditions: Conditions, set_points: Tem
     )
     if model._has_auxiliary:
         end_uses["auxiliary"] = (work.duty * pumps).sum(-1)
+    none = 0 * end_uses["chillers"]
+    for component, _, response in responses(model, work, conditions, set_points):
+        end_uses |= {component.name: response.power + none} if component.title else {}
+        controls |= {name: values + none for name, values in response.temperatures.items()}
+    cooling = work.circuit.free_cooling + none, work.circuit.heat + none
+    return Operation(work.load, sum(end_uses.values()), end_uses, controls, *cooling)
+
+
+def responses(
+    model: PlantModel, work: Work, conditions: Conditions, set_points: Temperatures
+) -> Iterator[tuple[Component, Work, Response]]:
+    """Each component, with the water that reaches it after the chillers have run, and what it does."""
+    conditions = with_usual(model, conditions)
     for component in model.components:
-        power, temperatures = component.respond(work, with_usual(model, conditions), set_points)
-        end_uses[component.name] = power + 0 * end_uses["chillers"]
-        controls |= temperatures
-    return Operation(work.load, sum(end_uses.values()), end_uses, controls)
+        yield component, work, (response := component.respond(work, conditions, set_points))
+        work, set_points = (
+            work._replace(circuit=response.circuit or work.circuit),
+            {**set_points, **response.set_points},
+        )
 
 
-def controls_of(model: PlantModel, demand: Values, conditions: Conditions) -> dict[str, Control]:
-    each = (component.controls(demand, with_usual(model, conditions)) for component in model.components)
-    return {name: control for controls in each for name, control in controls.items()}
+def circuit_of(model: PlantModel, asked: Circuit, conditions: Conditions, until: int = 100) -> Circuit:
+    """The water that reaches the chillers, or a place before them, at temperatures that have settled."""
+    conditions = with_usual(model, conditions)
+    for component in model.components:
+        asked = component.before(asked, conditions) if asked.place <= component.place < until else asked
+    return asked._replace(place=until)
+
+
+def controls_of(
+    model: PlantModel, asked: Circuit, conditions: Conditions, chosen: Temperatures = NONE_CHOSEN
+) -> dict[str, Control]:
+    """One control's range may depend on another's set point, which is its lowest unless it is `chosen`."""
+    conditions = with_usual(model, conditions)
+    controls = {k: v for each in model.components for k, v in each.controls(asked, conditions).items()}
+    seen = conditions._replace(**{name: chosen.get(name, control.low) for name, control in controls.items()})
+    for component in model.components:
+        controls = component.steer(
+            controls, asked, seen, functools.partial(circuit_of, model, asked, seen, component.place)
+        )
+    return controls
 
 
 def free_controls(model: PlantModel) -> list[str]:
-    return [name for component in model.components for name in component.free]
+    """In the order in which they are searched: the range of the last may depend on the others."""
+    return list(dict.fromkeys(name for component in model.components for name in component.free))
+
+
+def modes_of(model: PlantModel) -> tuple[Mode, ...]:
+    return tuple(mode for component in model.components for mode in component.modes) or (Mode.AUTOMATIC,)
+
+
+def consumers(model: PlantModel) -> list[Component]:
+    """The components that are end uses of power."""
+    return [component for component in model.components if component.title]
+
+
+def moves_load(model: PlantModel) -> bool:
+    """Whether the chillers' load may differ from the demand."""
+    return any(type(component).before is not Component.before for component in model.components)
 
 
 def is_coupled(model: PlantModel) -> bool:
@@ -262,30 +426,82 @@ def is_coupled(model: PlantModel) -> bool:
     return any(component.follows > Follows.DEMAND or component.free for component in model.components)
 
 
-def chillers_demand(model: PlantModel, demand: Values, conditions: Conditions) -> Values:
-    """A demand with the heat that the components add to it. One that is not valid stays so."""
-    heat = sum(component.heat(demand, with_usual(model, conditions)) for component in model.components)
-    xp = library_of(demand, heat)
-    return xp.where((demand >= 0) & (demand + heat < 0), 0, xp.where(demand >= 0, demand + heat, demand))
-
-
-def holding(model: PlantModel, names: Collection[str]) -> PlantModel:
-    """The model that takes these set points from the conditions."""
+def with_each(model: PlantModel, change: Callable[[Component], Component]) -> PlantModel:
     return jax.tree.map(
-        lambda node: node.holding(names) if isinstance(node, Component) else node,
+        lambda node: change(node) if isinstance(node, Component) else node,
         model,
         is_leaf=lambda node: isinstance(node, Component | Chiller),
     )
 
 
-def with_component(model: PlantModel, component: Component) -> PlantModel:
-    return replace(model, _other_components=(*model._other_components, component))
+def holding(model: PlantModel, names: Collection[str]) -> PlantModel:
+    """The model that takes these set points from the conditions."""
+    return with_each(model, lambda component: component.holding(names))
+
+
+def replayed(model: PlantModel) -> PlantModel:
+    """The model under a rule. Set points that are given, and that nothing steers, stay as they are."""
+    model = with_each(model, lambda component: component.replayed())
+    if any(component.steers for component in model.components):
+        return model
+    return with_each(model, lambda component: component.unsteered())
+
+
+def component_of(model: PlantModel, kind: type[Kind]) -> Kind | None:
+    return next((component for component in model.components if isinstance(component, kind)), None)
+
+
+def with_component(model: PlantModel, *components: Component) -> PlantModel:
+    """Each takes the place of any that has its name."""
+    by_name = {component.name: component for component in (*model._other_components, *components)}
+    if (
+        (part := by_name.get(FreeCooling.name))
+        and (loop := model.condenser_loop)
+        and loop.is_optimal
+        and part.is_chosen
+        and not part.sets_tower
+    ):
+        by_name[part.name] = replace(part, sets_tower=True)
+    return checked(
+        replace(model, _other_components=tuple(sorted(by_name.values(), key=lambda each: each.place)))
+    )
+
+
+def water_of(model: PlantModel, rise: float | None = None, supply: float | None = None) -> ChilledWater:
+    """The model's own, or one for its chillers, with this design."""
+    old, design = component_of(model, ChilledWater), model._hydronics
+    usual = (
+        Coil(design.supply or usual_temperatures(model)[0], design.rise or RISE) if old is None else old.coil
+    )
+    coil = Coil(usual.supply if supply is None else supply, usual.rise if rise is None else rise)
+    if old is not None:
+        return replace(old, coil=coil)
+    water = ChilledWater(coil, 1.0, model._kw_per_unit)
+    return replace(water, design_flow=water.share_of_design(nameplate(model, "capacity").sum()))
+
+
+def with_lift(model: PlantModel, kelvins: float | None) -> PlantModel:
+    if kelvins is not None:
+        return model.with_min_lift(kelvins)
+    return model if component_of(model, MinLift) or "water" not in model.cooled_by else model.with_min_lift()
+
+
+def checked(model: PlantModel) -> PlantModel:
+    """Refuses limits that leave a chiller no way to run."""
+    lift, water, loop = component_of(model, MinLift), component_of(model, ChilledWater), model.condenser_loop
+    if lift is None or loop is None or loop.most is None or water is None or not water.settles:
+        return model
+    coldest = water.chosen if water.is_typed else water.limits[0]
+    if is_at_hand(room := loop.most - coldest - lift.kelvins) and room < 0:
+        raise ValueError(
+            f"No chiller could run: chilled water at {coldest:.4g} °C and a --min-lift of "
+            f"{lift.kelvins:.4g} K need warmer water than the --condenser-max of {loop.most:.4g} °C."
+        )
+    return model
 
 
 def check_needs(model: PlantModel, conditions: Conditions, advice: str = "Give {name}.") -> None:
-    needs = {
-        name: f"A {each.name.replace('_', ' ')} needs" for each in model.components for name in each.needs
-    }
+    needs = {name: f"{each.subject} needs" for each in model.components for name in each.needs}
     if needs and "air" in model.cooled_by:
         needs.setdefault("dry_bulb", "Air-cooled chillers need")
     for name in needs.keys() - conditions.known:
@@ -320,9 +536,13 @@ def nameplate(model: PlantModel, name: str) -> Float[np.ndarray, " n"]:
 
 
 def usual_temperatures(model: PlantModel) -> tuple[float, float]:
-    references = np.array([chiller.reference for chiller in model._chillers if chiller.reference] or [RATING])
-    kinds = {chiller.cooled_by for chiller in model._chillers}
-    rating = RATINGS[kinds.pop()] if len(kinds) == 1 else RATING
+    return shared_reference(tuple(chiller.reference for chiller in model._chillers), model.cooled_by)
+
+
+@functools.lru_cache(maxsize=64)
+def shared_reference(given: tuple, cooled_by: tuple[str, ...]) -> tuple[float, float]:
+    references = np.array(list(filter(None, given)) or [RATING])
+    rating = RATINGS[cooled_by[0]] if len(set(cooled_by)) == 1 else RATING
     shared = np.where(np.ptp(references, axis=0) <= 0.1, references[0], rating)
     return float(shared[0]), float(shared[1])
 
@@ -384,7 +604,7 @@ def for_each_chiller(model: PlantModel, conditions: Conditions, function: Callab
 
 def outdoor_needs(model: PlantModel, has_condenser: bool) -> list[str]:
     """Which of "dry_bulb" and "wet_bulb" it can use. With no water to cool, a condenser's is the air's."""
-    kinds, needs = set(model.cooled_by), {name for each in model.components for name in each.needs}
+    kinds, needs = set(model.cooled_by), {name for each in model.components for name in each.uses}
     if has_condenser and len(kinds) == 1 and not needs:
         return []
     return [name for kind, name in OUTDOOR.items() if kind in kinds or name in needs]

@@ -8,9 +8,8 @@ import jax
 import numpy as np
 
 from cnojax.equipment.chiller import Values, beyond
+from cnojax.equipment.circuit import WATER
 from cnojax.plant import is_at_hand, library_of
-
-WATER = 4.2  # kW to warm 1 L/s by 1 K, as in the EnergyPlus runs that the model is tested against
 
 # YORK[i][j][k] multiplies (L/G)ⁱ · rangeʲ · wet bulbᵏ. From EnergyPlus's Engineering Reference.
 YORK = (

@@ -9,10 +9,20 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.component import Control, Temperatures
-from cnojax.equipment.model import Operation, PlantModel, controls_of, free_controls, tally, work_at
+from cnojax.equipment.circuit import Circuit
+from cnojax.equipment.component import CONDENSER_SIDE, NONE_CHOSEN, Control, Temperatures
+from cnojax.equipment.model import (
+    Operation,
+    PlantModel,
+    circuit_of,
+    controls_of,
+    free_controls,
+    tally,
+    work_at,
+)
 from cnojax.operation.batches import in_slices, quietly
 from cnojax.operation.loading import duty_of, spans_of, steady_loads
+from cnojax.operation.nested import SEARCH, Effort, best_set_points, is_nested
 from cnojax.series.loads import Loads, Rows, at_temperatures, rows_of
 
 Shares = Float[np.ndarray, "rows n"]
@@ -32,21 +42,50 @@ def follow(model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarr
 
     The loading is asked at each temperature that is tried, since capacity changes with it.
     """
-    controls = controls_in(model, loads)
-    whole = Balance(model, loads, loading, columns, {name: each.low for name, each in controls.items()})
+    whole, free = balance_of(model, loads, loading, *columns), free_controls(model)
 
     def operate(rows: slice) -> Operation:
-        balance = whole.part(rows)
+        balance, chosen = whole.part(rows), {}
+        if is_nested(list(whole.set_points), free):
+            chosen = {free[0]: balance.searched(SEARCH, PENALTY)[1][free[0]]}
+        controls = controls_in(model, balance.loads, chosen)
+        balance = dataclasses.replace(balance, set_points=lowest_of(controls) | chosen)
         operation = balance.floated()
-        for name in free_controls(model):
-            balance = balance.holding(
-                name, balance.cheapest(name, operation.controls, controls[name].high[rows])
-            )
+        for name in free[len(chosen) :]:
+            balance = balance.holding(name, balance.cheapest(name, operation.controls, controls[name].high))
             operation = balance.floated()
         return operation
 
     with np.errstate(invalid="ignore"):
         return in_slices(len(loads.demand), operate, quietly)
+
+
+def balance_of(model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarray) -> "Balance":
+    return Balance(model, loads, loading, columns, lowest_of(controls_in(model, loads)))
+
+
+def lowest_of(controls: dict[str, Control]) -> dict[str, Rows]:
+    return {name: control.low for name, control in controls.items()}
+
+
+def asked_in(loads: Loads) -> Circuit:
+    return Circuit(loads.demand, 0.0 if loads._stored is None else loads._stored, int(loads._mode))
+
+
+def at_chillers(
+    model: PlantModel, loads: Loads, temperatures: Temperatures, upstream: Circuit | None = None
+) -> tuple[Loads, Circuit]:
+    """The rows at these temperatures, with the load that is left for the chillers as their demand."""
+    seen = at_temperatures(loads, temperatures)
+    circuit = circuit_of(model, upstream or asked_in(seen), seen.temperatures)
+    return dataclasses.replace(seen, demand=circuit.load, _stored=None), circuit
+
+
+def as_operated(loads: Loads, operation: Operation) -> Loads:
+    """The same, for an operation that has been found."""
+    asked = asked_in(seen := at_temperatures(loads, operation.controls))
+    circuit = asked._replace(heat=operation.pump_heat, free_cooling=operation.free_cooling)
+    return dataclasses.replace(seen, demand=circuit.load, _stored=None)
 
 
 def as_given(model: PlantModel, loads: Loads, load: Shares) -> Shares:
@@ -61,10 +100,13 @@ def as_shared(
     return load * duty_of(load, loads.demand, may_cycle)[:, None]
 
 
-def controls_in(model: PlantModel, loads: Loads) -> dict[str, Control]:
-    """With a value for each row."""
-    controls = controls_of(model, loads.demand, loads.temperatures)
-    return jax.tree.map(lambda values: values + np.zeros(len(loads.demand)), controls)
+def controls_in(model: PlantModel, loads: Loads, chosen: Temperatures = NONE_CHOSEN) -> dict[str, Control]:
+    """With a value for each row, in the order of the components."""
+    controls, none = (
+        controls_of(model, asked_in(loads), loads.temperatures, chosen),
+        np.zeros(len(loads.demand)),
+    )
+    return {name: Control(*(values + none for values in control)) for name, control in controls.items()}
 
 
 def take(tree: Any, rows: Any) -> Any:
@@ -85,6 +127,7 @@ class Balance:
     loading: Loading
     columns: tuple[np.ndarray, ...]
     set_points: dict[str, Rows]
+    upstream: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def part(self, rows: np.ndarray | slice) -> "Balance":
         columns = tuple(np.asfortranarray(column[rows]) for column in self.columns)
@@ -97,9 +140,30 @@ class Balance:
 
     def trial(self, temperatures: Temperatures) -> Operation:
         """The chillers at these temperatures. The result's are what the components would send them back."""
-        seen = at_temperatures(self.loads, temperatures)
-        work = work_at(self.model, self.loading(self.model, seen, *self.columns), seen.temperatures)
-        return tally(self.model, work, seen.temperatures, self.set_points)
+        return self.tried(temperatures, self.set_points)[0]
+
+    def tried(self, temperatures: Temperatures, set_points: Temperatures) -> tuple[Operation, Circuit]:
+        # The coil is dear, and a search of the condenser water passes the same chilled water again and again.
+        water = temperatures.get("chilled_water")
+        if water is not None and not np.array_equal(self.upstream.get("water", ()), water, equal_nan=True):
+            conditions = self.loads.temperatures._replace(chilled_water=water)
+            circuit = circuit_of(self.model, asked_in(self.loads), conditions, CONDENSER_SIDE)
+            self.upstream.update(water=water.copy(), circuit=circuit)
+        seen, circuit = at_chillers(self.model, self.loads, temperatures, self.upstream.get("circuit"))
+        work = work_at(self.model, self.loading(self.model, seen, *self.columns), seen.temperatures, circuit)
+        return tally(self.model, work, seen.temperatures, set_points), circuit
+
+    def searched(self, effort: Effort, penalty: float) -> tuple[Rows, Temperatures]:
+        def trial(temperatures: Temperatures, set_points: Temperatures) -> tuple[Rows, Temperatures]:
+            found, circuit = self.tried(temperatures, set_points)
+            floats = sum(
+                np.maximum(found.controls[name] - v - SETTLED, 0) for name, v in temperatures.items()
+            )
+            missed = abs(found.load.sum(1) - circuit.load)
+            return found.power + penalty * missed + PENALTY * (floats + circuit.breach), found.controls
+
+        controls_at = functools.partial(controls_in, self.model, self.loads)
+        return best_set_points(trial, controls_at, free_controls(self.model), effort)
 
     def floated(self) -> Operation:
         """By fixed-point iteration, which is quick because the heat barely changes with the temperature."""
@@ -117,11 +181,8 @@ class Balance:
 
     def cost(self, name: str, others: Temperatures, set_point: Rows) -> Rows:
         """The power at this set point, with a penalty unless the load is met and the set point is held."""
-        trial = self.holding(name, set_point).trial({**others, name: set_point})
-        missed, floats = (
-            abs(trial.load.sum(1) - self.loads.demand),
-            trial.controls[name] - set_point - SETTLED,
-        )
+        trial, circuit = self.tried({**others, name: set_point}, self.set_points | {name: set_point})
+        missed, floats = abs(trial.load.sum(1) - circuit.load), trial.controls[name] - set_point - SETTLED
         return np.nan_to_num(trial.power + PENALTY * (missed + np.maximum(floats, 0)), nan=np.inf)
 
     def cheapest(self, name: str, coldest: Temperatures, warmest: Rows) -> Rows:

@@ -1,6 +1,5 @@
 """Working through a long series in float64 and in parts, with word of its progress."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import jax
 import numpy as np
 
 from cnojax.dispatch import solve_batch
-from cnojax.equipment.model import PlantModel, check_needs, chillers_demand
+from cnojax.equipment.model import PlantModel, check_needs
 from cnojax.series.loads import Loads, rows_of
 from cnojax.solution import Solution
 
@@ -52,8 +51,8 @@ def solve_exactly(*arguments: Any, **options: Any) -> Solution:
         return jax.tree.map(np.array, solve_batch(*arguments, **options))
 
 
-def for_chillers(model: PlantModel, loads: Loads) -> Loads:
-    """The loads, checked against the model, with the heat that its components add."""
+def suited_to(model: PlantModel, loads: Loads) -> Loads:
+    """The loads, checked against the model."""
     rows, chillers = len(loads.demand), len(model.names)
     if loads.unit != model.unit:
         raise ValueError(
@@ -66,10 +65,7 @@ def for_chillers(model: PlantModel, loads: Loads) -> Loads:
         )
     check_needs(model, loads.temperatures, "Give --weather FILE.epw, a column {name}_c, or --{flag}.")
     model.at(*sample_of(loads).temperatures)
-    if loads._has_component_heat or not model.components:
-        return loads
-    demand = chillers_demand(model, loads.demand, loads.temperatures)
-    return dataclasses.replace(loads, demand=demand, _has_component_heat=True)
+    return loads
 
 
 def sample_of(loads: Loads) -> Loads:

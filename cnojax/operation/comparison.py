@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from cnojax.equipment.model import Operation, PlantModel, nameplate
+from cnojax.equipment.model import Operation, PlantModel, consumers, nameplate, replayed
 from cnojax.equipment.storage import Storage
 from cnojax.notes import longest_first
 from cnojax.operation.balance import follow
@@ -107,7 +107,7 @@ class Comparison:
 
     def as_run(self, name: str, operation: Operation, running: Any, adjusted: Mapping = {}) -> Result:
         """`running` is the share of each row for which each chiller runs. `adjusted` has rows by cause."""
-        components = {each.name: operation.end_uses[each.name] for each in self.model.components}
+        components = {each.name: operation.end_uses[each.name] for each in consumers(self.model)}
         return Result(
             name,
             self.ledger.usage_of(operation.power, running, components),
@@ -141,7 +141,7 @@ class Comparison:
 
     def delivers(self, operation: Operation) -> np.ndarray:
         demand = self.loads.demand
-        return self.exact & (abs(operation.load.sum(1) - demand) <= 1e-6 * demand + 1e-9)
+        return self.exact & (abs(operation.delivered - demand) <= 1e-6 * demand + 1e-9)
 
     def or_optimum(self, operation: Operation, kept: np.ndarray) -> Operation:
         """The operation in the rows that are `kept`, and the optimum in the others."""
@@ -190,7 +190,7 @@ class Rule:
 
     def result(self, scenario: Scenario, comparison: Comparison) -> Result:
         operation = follow(
-            scenario.model, comparison.loads, functools.partial(fair_shares, staging=self.staging)
+            replayed(scenario.model), comparison.loads, functools.partial(fair_shares, staging=self.staging)
         )
         steady = comparison.optimum_of(scenario.model, comparison.limits.split)
         return comparison.on_equal_terms(self.staging.rule, operation, steady)

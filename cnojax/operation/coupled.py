@@ -16,22 +16,26 @@ from jax.lax import stop_gradient
 from jaxtyping import Array
 
 from cnojax.dispatch import solve_batch
-from cnojax.equipment.component import Control, Temperatures, Work
+from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.component import NONE_CHOSEN, Control, Temperatures, Work
 from cnojax.equipment.model import (
     Operation,
     PlantModel,
+    circuit_of,
     controls_of,
     free_controls,
+    modes_of,
     nameplate,
     plant_at,
     tally,
     work_at,
 )
-from cnojax.operation.balance import PENALTY
+from cnojax.operation.balance import PENALTY, lowest_of
 from cnojax.operation.candidates import FAR, FEW_SETS, NEAR, first_guess
 from cnojax.operation.given_sets import HEAT_PRICES
 from cnojax.operation.loading import (
     TINY,
+    cooling_of,
     duty_of,
     running_charges,
     spans_of,
@@ -39,6 +43,7 @@ from cnojax.operation.loading import (
     total,
     with_charges,
 )
+from cnojax.operation.nested import SEARCH, Effort, best_set_points, is_nested
 from cnojax.plant import Plant, curve_of
 from cnojax.problem import REACH
 from cnojax.series.conditions import Conditions
@@ -50,7 +55,9 @@ FLOATING_STEPS, HELD = 8, 1e-4  # of a fixed point; the K within which a tempera
 POINTS, ROUGH_ZOOMS, FINE_ZOOMS = 17, 3, 8
 POLISHES, POLISH_SLACK = 3, 0.01  # the last turns, each of which stands unless it costs this share more
 FLOATING_PENALTY = 1e8  # kW for a K that is not held; it must outweigh any cooling that the K would gain
+FINE_STEPS = 16  # golden sections of each of two set points
 SIDE = 0.01  # K, to either side of a temperature
+ALONG_SLACK = 1e-5  # of the demand, which a straight step along a curved limit may miss
 AT_LIMIT, FLAT = 1e-5, 1e-6  # of a part-load ratio; of a curve's terms, for its least curvature
 STEADY, CYCLES, SHORT, NONE = range(4)  # how a dispatch serves its demand, best first
 
@@ -60,9 +67,13 @@ class Cases(NamedTuple):
     demand: Array
     conditions: Conditions
 
-    @property
-    def controls(self) -> dict[str, Control]:
-        return jax.tree.map(lambda values: values + 0 * self.demand, controls_of(*self))
+    def controls(self, mode: Array, chosen: Temperatures = NONE_CHOSEN) -> dict[str, Control]:
+        found = controls_of(self.model, Circuit(self.demand, mode=mode), self.conditions, chosen)
+        none = jnp.zeros_like(self.demand)
+        return {name: Control(*(values + none for values in control)) for name, control in found.items()}
+
+    def circuit(self, mode: Array, temperatures: Temperatures) -> Circuit:
+        return circuit_of(self.model, Circuit(self.demand, mode=mode), self.at(temperatures))
 
     def at(self, temperatures: Temperatures) -> Conditions:
         return self.conditions._replace(**temperatures)
@@ -75,6 +86,7 @@ class Dispatch(NamedTuple):
     plr: Any
     may_cycle: Array
     temperatures: dict[str, Array]
+    mode: Array
 
 
 class Outcome(NamedTuple):
@@ -88,29 +100,47 @@ class Outcome(NamedTuple):
     cost: Array
 
 
-def outcome_of(cases: Cases, dispatch: Dispatch, set_points: Temperatures | None = None) -> Outcome:
-    """By default each set point is the dispatch's temperature, within its limits."""
-    (model, demand, _), (on, plr, may_cycle, temperatures) = cases, dispatch
+def outcome_of(
+    cases: Cases, dispatch: Dispatch, set_points: Temperatures | None = None, slack: Any = 0
+) -> Outcome:
+    """By default each set point is the dispatch's temperature, within its limits.
+
+    `slack` is a share of the demand that may be missed for nothing.
+    """
+    (model, demand, _), (on, plr, may_cycle, temperatures, mode) = cases, dispatch
     if set_points is None:
-        set_points = {name: jnp.clip(temperatures[name], c.low, c.high) for name, c in cases.controls.items()}
-    spans = spans_of(model, seen := cases.at(temperatures), on)
-    steady = steady_loads(spans, demand, plr)
-    duty = duty_of(steady, demand, may_cycle)
-    work = work_at(model, steady * duty[..., None], seen)
-    operation, rounding = tally(model, work, seen, set_points), REACH + 16 * jnp.finfo(demand.dtype).eps
-    miss = jax.nn.relu(abs(work.load.sum(-1) - demand) - rounding * demand)
+        controls = cases.controls(mode, temperatures)
+        set_points = {name: jnp.clip(temperatures[name], c.low, c.high) for name, c in controls.items()}
+    spans, circuit = spans_of(model, seen := cases.at(temperatures), on), cases.circuit(mode, temperatures)
+    steady = steady_loads(spans, circuit.load, plr)
+    duty = duty_of(steady, circuit.load, may_cycle)
+    work = work_at(model, steady * duty[..., None], seen, circuit)
+    operation, rounding = (
+        tally(model, work, seen, set_points),
+        slack + REACH + 16 * jnp.finfo(demand.dtype).eps,
+    )
+    miss = jax.nn.relu(abs(work.load.sum(-1) - circuit.load) - rounding * demand)
     floats = sum(jax.nn.relu(abs(operation.controls[name] - v) - HELD) for name, v in temperatures.items())
-    cost = operation.power + PENALTY * miss + FLOATING_PENALTY * floats
+    cost = operation.power + PENALTY * (miss + circuit.breach) + FLOATING_PENALTY * floats
     return Outcome(operation, work, steady / jnp.where(on, spans.capacity, 1), duty, miss, cost)
 
 
-def settled(cases: Cases, dispatch: Dispatch, zooms: Array) -> Dispatch:
+def settled(cases: Cases, dispatch: Dispatch, is_polish: Array) -> Dispatch:
     """With each temperature where it floats to and then, if it is free, where it costs least."""
-    controls = cases.controls
-    set_points = {name: control.low for name, control in controls.items()}
+    controls, free = cases.controls(dispatch.mode), free_controls(cases.model)
+    set_points, zooms = lowest_of(controls), jnp.where(is_polish, FINE_ZOOMS, ROUGH_ZOOMS)
+
+    def trial(temperatures: Temperatures, set_points: Temperatures) -> tuple[Array, Temperatures]:
+        outcome = outcome_of(cases, dispatch._replace(temperatures=dict(temperatures)), set_points)
+        return outcome.cost, outcome.operation.controls
+
+    if is_nested(list(controls), free):
+        outer, inner = (line._replace(steps=jnp.where(is_polish, FINE_STEPS, line.steps)) for line in SEARCH)
+        controls_at = functools.partial(cases.controls, dispatch.mode)
+        set_points, free = dict(best_set_points(trial, controls_at, free, Effort(outer, inner))[1]), []
 
     def floated(_: Array, temperatures: dict) -> dict:
-        return outcome_of(cases, dispatch._replace(temperatures=temperatures), set_points).operation.controls
+        return dict(trial(temperatures, set_points)[1])
 
     def zoomed(name: str, others: dict, _: Array, span: tuple) -> tuple:
         low, _, high = span
@@ -120,11 +150,9 @@ def settled(cases: Cases, dispatch: Dispatch, zooms: Array) -> Dispatch:
         return jnp.maximum(best - step, low), best, jnp.minimum(best + step, high)
 
     temperatures = jax.lax.fori_loop(0, FLOATING_STEPS, floated, set_points)
-    for name in free_controls(cases.model):
+    for name in free:
         span = temperatures[name], temperatures[name], jnp.maximum(controls[name].high, temperatures[name])
         set_points[name] = jax.lax.fori_loop(0, zooms, functools.partial(zoomed, name, temperatures), span)[1]
-        if len(controls) > 1:
-            temperatures = jax.lax.fori_loop(0, FLOATING_STEPS, floated, dict(set_points))
         temperatures = temperatures | {name: set_points[name]}
     return dispatch._replace(temperatures=temperatures)
 
@@ -140,17 +168,24 @@ class Candidate(NamedTuple):
     charge: Any = 0.0
     heat_price: Any = (0.0, 1.0)
     is_polish: Any = False
+    mode: Any = 0
 
 
 def candidates_for(model: PlantModel) -> Candidate:
     """The same trials as for a series of loads, stacked. Every set of a small plant is one."""
-    chillers, each = len(model.chillers), [Candidate()]
+    chillers, sets, each = len(model.chillers), [Candidate()], []
     if 2**chillers <= FEW_SETS:
-        each += [Candidate(on, True) for on in itertools.product((False, True), repeat=chillers) if any(on)]
+        sets += [Candidate(on, True) for on in itertools.product((False, True), repeat=chillers) if any(on)]
     else:
         near = [Candidate(rise=rise, charge=charge) for rise, charge in NEAR]
         far = [Candidate(is_far=True, rise=rise, charge=charge) for rise, charge in FAR]
-        each += [*near, *far, *near] if free_controls(model) else near
+        sets += [*near, *far, *near] if free_controls(model) else near
+    for mode in map(int, modes_of(model)):
+        each += (
+            [Candidate(is_given=True, mode=mode)]
+            if mode == Mode.FREE
+            else [c._replace(mode=mode) for c in sets]
+        )
     if len(set(model.cooled_by)) > 1:
         each += [Candidate(is_best=True, heat_price=prices) for prices in HEAT_PRICES]
     each += [Candidate(is_best=True, is_polish=True)] * POLISHES
@@ -173,14 +208,20 @@ def keeps(limits: Limits, on: Array) -> Array:
 
 def search(cases: Cases, limits: Limits, serve: bool, **options: Any) -> tuple[Best, Array, Stats]:
     """The best candidate; the status of the chillers' own first solve; and the work of all the solves."""
-    (model, demand, _), controls, free = cases, cases.controls, free_controls(cases.model)
+    (model, demand, _), free = cases, free_controls(cases.model)
 
     def step(best: Best, candidate: Candidate) -> tuple[Best, tuple]:
-        seen = {name: values + candidate.rise for name, values in best.dispatch.temperatures.items()}
-        for name in free:
-            asked, low, high = controls[name]
+        mode = jnp.where(candidate.is_best, best.dispatch.mode, candidate.mode).astype(jnp.int32)
+        controls, is_own = cases.controls(mode), mode == best.dispatch.mode
+        centre = {
+            name: jnp.where(is_own, best.dispatch.temperatures[name], c.likely)
+            for name, c in controls.items()
+        }
+        seen = centre | {name: centre[name] + candidate.rise for name in list(controls)[-1:]}
+        for name in free[-1:]:
+            asked, low, high, *_ = controls[name]
             tried = jnp.where(candidate.is_far, asked + candidate.rise, seen[name])
-            seen[name] = jnp.clip(tried, low, jnp.maximum(high, best.dispatch.temperatures[name]))
+            seen[name] = jnp.clip(tried, low, jnp.maximum(high, centre[name]))
         price = candidate.heat_price[0] + candidate.heat_price[1] * best.heat_price
         plant = with_charges(
             model, plant_at(model, cases.at(seen)), candidate.charge * best.charges, price[..., None]
@@ -191,21 +232,24 @@ def search(cases: Cases, limits: Limits, serve: bool, **options: Any) -> tuple[B
         )
         held = limits._replace(available=limits.available & (on | ~is_held), must_run=limits.must_run | on)
         found = solve_batch(
-            plant, demand, **held._asdict(), infeasible="serve" if serve else "flag", **options
+            plant,
+            cases.circuit(mode, seen).load,
+            **held._asdict(),
+            infeasible="serve" if serve else "flag",
+            **options,
         )
         # A set that cannot meet the demand at these temperatures may do so at others.
         on = jnp.where(found.ok[..., None], found.on, jnp.where(is_held, on, held.available))
         allowed = keeps(limits, on) & (found.status != Status.INVALID)
 
         plr, may_cycle = found.plr if limits.split == "free" else None, serve & (found.duty < 1)
-        zooms = jnp.where(candidate.is_polish, FINE_ZOOMS, ROUGH_ZOOMS)
-        dispatch = settled(cases, Dispatch(on, plr, may_cycle, seen), zooms)
+        dispatch = settled(cases, Dispatch(on, plr, may_cycle, seen, mode), candidate.is_polish)
         outcome = outcome_of(cases, dispatch)
         cost = outcome.cost + PENALTY * (1 - outcome.duty)
         service = jnp.where(
             outcome.miss > REACH * demand, SHORT, jnp.where(outcome.duty < 1 - REACH, CYCLES, STEADY)
         )
-        service = jnp.where(allowed & jnp.isfinite(cost), service, NONE)
+        service = jnp.where(allowed & jnp.isfinite(cost) & (outcome.work.circuit.breach == 0), service, NONE)
         to_beat = best.cost * jnp.where(candidate.is_polish, 1 + POLISH_SLACK, 1)
         wins = (service < best.service) | (service == best.service) & (service < NONE) & (cost < to_beat)
         dispatch = dispatch._replace(plr=None if plr is None else outcome.plr)
@@ -216,8 +260,13 @@ def search(cases: Cases, limits: Limits, serve: bool, **options: Any) -> tuple[B
         return chosen, (found.status, found.stats)
 
     zero, zeros = jnp.zeros_like(demand), jnp.zeros((*demand.shape, len(model.chillers)), demand.dtype)
+    mode = jnp.full(demand.shape, int(modes_of(model)[0]), jnp.int32)
     none = Dispatch(
-        zeros > 0, zeros if limits.split == "free" else None, zero > 0, first_guess(controls, free)
+        zeros > 0,
+        zeros if limits.split == "free" else None,
+        zero > 0,
+        first_guess(cases.controls(mode)),
+        mode,
     )
     start = Best(none, jnp.full(demand.shape, NONE), zero + jnp.inf, zeros, zero)
     best, (status, stats) = jax.lax.scan(step, start, candidates_for(model))
@@ -241,32 +290,50 @@ def newton_ratios(
 
 def followed(cases: Cases, found: Dispatch) -> tuple[Dispatch, Outcome]:
     """The dispatch that was found, as a function of the cases with the optimum's first derivatives."""
-    fixed, names = stop_gradient(cases), list(found.temperatures)
+    fixed, names = stop_gradient(cases), list(cases.controls(found.mode))
     if found.plr is not None:
         plant = plant_at(fixed.model, fixed.at(found.temperatures))
         at_min = found.on & (found.plr < plant.plr_min + AT_LIMIT)
         at_max = found.on & (found.plr > plant.plr_max - AT_LIMIT)
         active_set = at_min, at_max, found.on & ~at_min & ~at_max
-        idle_step = newton_ratios(plant, fixed.demand, found.plr, *active_set) - found.plr
+        load = fixed.circuit(found.mode, found.temperatures).load
+        idle_step = newton_ratios(plant, load, found.plr, *active_set) - found.plr
 
     def moved(cases: Cases, rises: Any) -> Dispatch:
         temperatures = {name: found.temperatures[name] + rises[i] for i, name in enumerate(names)}
         if found.plr is None:
             return found._replace(temperatures=temperatures)
         plant = plant_at(cases.model, cases.at(temperatures))
-        plr = newton_ratios(plant, cases.demand, found.plr, *active_set) - idle_step
+        plr = (
+            newton_ratios(plant, cases.circuit(found.mode, temperatures).load, found.plr, *active_set)
+            - idle_step
+        )
         return found._replace(plr=plr, temperatures=temperatures)
 
-    def imbalance(cases: Cases, rises: Array) -> Array:
-        """For each control, on a last axis: the cost just above its temperature, less that just below."""
-        sides = rises[:, None] + SIDE * np.c_[np.eye(len(names)), -np.eye(len(names))]
-        costs = outcome_of(cases, moved(cases, sides.reshape(*sides.shape, *[1] * cases.demand.ndim))).cost
+    def imbalance(cases: Cases, rises: Array, along: Array) -> Array:
+        """For each control, on a last axis: the cost just above its temperature, less that just below.
+
+        The last control moves `along` with the first, so that the two keep to any limit that they share.
+        """
+        shape = (2 * len(names), *[1] * cases.demand.ndim)
+        sides = SIDE * np.c_[np.eye(len(names)), -np.eye(len(names))].reshape(-1, *shape)
+        moves = [rises[i] + side + (i > 0) * along * sides[0] for i, side in enumerate(sides)]
+        slack = ALONG_SLACK * (sides[0] != 0) if len(names) > 1 else 0
+        costs = outcome_of(cases, moved(cases, moves), slack=slack).cost
         return jnp.moveaxis(costs[: len(names)] - costs[len(names) :], 0, -1)
 
-    rises = jnp.zeros(len(names), cases.demand.dtype)
+    def linearised(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The first round finds the way `along`, which a second then takes."""
+        along = -state[0][..., -1, 0] / state[0][..., -1, -1]
+        return jax.jacfwd(lambda rises: imbalance(fixed, rises, along))(rises) + TINY * unit, along
+
+    rises, unit = jnp.zeros(len(names), cases.demand.dtype), jnp.eye(len(names), dtype=cases.demand.dtype)
     if names:
-        slopes = jax.jacfwd(functools.partial(imbalance, fixed))(rises) + TINY * np.eye(len(names))
-        change = (change := imbalance(cases, rises)) - stop_gradient(change)
+        start = unit + jnp.zeros_like(fixed.demand)[..., None, None], jnp.zeros_like(fixed.demand)
+        slopes, along = jax.lax.fori_loop(
+            0, 1 + is_nested(names, free_controls(cases.model)), linearised, start
+        )
+        change = (change := imbalance(cases, rises, along)) - stop_gradient(change)
         inverse = 1 / slopes if len(names) == 1 else jnp.linalg.inv(slopes)
         rises = -jnp.moveaxis((jnp.nan_to_num(inverse) * change[..., None, :]).sum(-1), -1, 0)
     dispatch = moved(cases, rises)
@@ -309,9 +376,10 @@ def solve_coupled_cases(
         gap=known(jnp.where(idle, 0.0, jnp.inf)),
         status=jnp.where(valid, jnp.where(idle, Status.OPTIMAL, status), Status.INVALID).astype(jnp.int32),
         ok=ok,
-        unmet=jnp.where(ok & (best.service == SHORT), cases.demand - work.load.sum(-1), 0),
+        unmet=jnp.where(ok & (best.service == SHORT), work.circuit.load - work.load.sum(-1), 0),
         duty=jnp.where(ok, duty, 1),
         stats=stats,
         controls=known(dispatch.temperatures),
         end_uses=known(operation.end_uses),
+        **cooling_of(cases.model, ok, operation.free_cooling, operation.pump_heat),
     )

@@ -7,8 +7,18 @@ import jax
 import numpy as np
 
 from cnojax.equipment.chiller import COEFFICIENTS, CubicChiller, Values
-from cnojax.equipment.component import Burden, Follows, Temperatures, Work
-from cnojax.equipment.model import Operation, PlantModel, for_each_chiller, nameplate, tally, work_at
+from cnojax.equipment.circuit import Circuit
+from cnojax.equipment.component import NO_CIRCUIT, Burden, Follows, Temperatures, Work
+from cnojax.equipment.model import (
+    Operation,
+    PlantModel,
+    consumers,
+    for_each_chiller,
+    moves_load,
+    nameplate,
+    tally,
+    work_at,
+)
 from cnojax.plant import FIELDS, Plant, library_of, unchecked_plant
 from cnojax.series.conditions import Conditions
 from cnojax.solution import Solution
@@ -60,7 +70,11 @@ def duty_of(load: Values, demand: Values, may_cycle: Values) -> Values:
 
 
 def with_plant_power(
-    model: PlantModel, solution: Solution, conditions: Conditions, set_points: Temperatures
+    model: PlantModel,
+    solution: Solution,
+    conditions: Conditions,
+    set_points: Temperatures,
+    circuit: Circuit = NO_CIRCUIT,
 ) -> Solution:
     """The chillers' solution with the components' power, and its end uses.
 
@@ -68,16 +82,19 @@ def with_plant_power(
     """
     xp, fixed = library_of(solution.load), nameplate(model, "fixed_power")
     duty = solution.on * solution.duty[..., None]
-    work = Work(solution.load, solution.chiller_power - duty * fixed, duty)
+    work = Work(solution.load, solution.chiller_power - duty * fixed, duty, circuit)
     chiller_power = solution.chiller_power
     if not all(isinstance(chiller, CubicChiller) for chiller in model.chillers):
         own = work_at(model, solution.load, conditions)
-        work = Work(*(xp.where(solution.load > 0, *pair) for pair in zip(own, work, strict=True)))
+        compressor, duty = (
+            xp.where(solution.load > 0, *pair) for pair in zip(own[1:3], work[1:3], strict=True)
+        )
+        work = work._replace(compressor=compressor, duty=duty)
         chiller_power = work.compressor + work.duty * fixed
-    _, power, end_uses, _ = tally(model, work, conditions, set_points)
+    _, power, end_uses, _, *cooling = tally(model, work, conditions, set_points)
     # Whatever else is in the solution's power, such as the caller's own term, stays.
     power = solution.power + (power - solution.chiller_power.sum(-1))
-    shared = sum(end_uses[component.name] for component in model.components)
+    shared = sum(end_uses[component.name] for component in consumers(model))
     return dataclasses.replace(
         solution,
         power=power,
@@ -88,14 +105,25 @@ def with_plant_power(
         end_uses={name: xp.where(solution.ok, kw, np.nan) for name, kw in end_uses.items()},
         controls={name: xp.where(solution.ok, getattr(conditions, name), np.nan) for name in set_points}
         or None,
+        **cooling_of(model, solution.ok, *cooling),
     )
+
+
+def cooling_of(model: PlantModel, ok: Values, free_cooling: Values, pump_heat: Values) -> dict[str, Values]:
+    """Those fields of a `Solution`, if the model has any use for them."""
+    xp, fields = library_of(ok, free_cooling), {"free_cooling": free_cooling, "pump_heat": pump_heat}
+    return {name: xp.where(ok, values, 0) for name, values in fields.items()} if moves_load(model) else {}
 
 
 def operation_of(solution: Solution) -> Operation:
     controls = {
         name: values for name, values in (solution.controls or {}).items() if name in Conditions._fields
     }
-    return Operation(solution.load, solution.power, solution.end_uses, controls)
+    cooling = (
+        np.zeros(solution.power.shape) if v is None else v
+        for v in (solution.free_cooling, solution.pump_heat)
+    )
+    return Operation(solution.load, solution.power, solution.end_uses, controls, *cooling)
 
 
 def heat_burden(model: PlantModel) -> Burden:
@@ -107,7 +135,7 @@ def heat_burden(model: PlantModel) -> Burden:
 def running_charges(model: PlantModel, end_uses: dict[str, Values], on: Values) -> Values:
     """The components' power, as kW for running each chiller, by the burden of those that are `on`."""
     charges = 0.0 * on
-    for component in model.components:
+    for component in consumers(model):
         if component.follows > Follows.DEMAND:
             burden = component.burden.running
             charges += end_uses[component.name][..., None] * burden / (total(on * burden) + TINY)

@@ -15,14 +15,14 @@ from cnojax.dispatch import (
     insisting,
     is_counted,
 )
-from cnojax.equipment.model import PlantModel, is_coupled, plant_at
-from cnojax.operation.balance import controls_in
-from cnojax.operation.batches import Progress, for_chillers, in_slices, quietly, solve_exactly
+from cnojax.equipment.model import PlantModel, consumers, is_coupled, plant_at
+from cnojax.operation.balance import at_chillers, controls_in, lowest_of
+from cnojax.operation.batches import Progress, in_slices, quietly, solve_exactly, suited_to
 from cnojax.operation.candidates import solve_coupled
 from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import with_plant_power
 from cnojax.series.limits import Limits
-from cnojax.series.loads import Loads, at_temperatures, limits_in, rows_of
+from cnojax.series.loads import Loads, limits_in, rows_of
 from cnojax.solution import Solution
 from cnojax.solvers.settings import BranchAndBound
 
@@ -45,7 +45,7 @@ def solve_loads(
     check_choice("infeasible", infeasible := options.get("infeasible", "flag"), INFEASIBLE_CHOICES)
     if infeasible == "raise":  # once for all rows, so that the error counts them from the first
         options["infeasible"] = "flag"
-    loads = for_chillers(model, loads)
+    loads = suited_to(model, loads)
     given = Limits(**{name: options.pop(name) for name in Limits._fields if name in options})
     limits = limits_in(loads, given, len(model.chillers))
     solve = solve_with_sets if is_coupled(model) else solve_with_proof
@@ -66,10 +66,10 @@ def served(model: PlantModel, loads: Loads, limits: Limits, on_progress: Progres
 
 
 def solve_with_proof(model: PlantModel, loads: Loads, limits: Limits, **options: Any) -> Solution:
-    set_points = {name: control.low for name, control in controls_in(model, loads).items()}
-    seen = at_temperatures(loads, set_points)
+    set_points = lowest_of(controls_in(model, loads))
+    seen, circuit = at_chillers(model, loads, set_points)
     found = solve_exactly(plant_at(model, seen.temperatures), seen.demand, **limits._asdict(), **options)
-    solution = with_plant_power(model, found, seen.temperatures, set_points)
+    solution = with_plant_power(model, found, seen.temperatures, set_points, circuit)
     if options.get("extra_power") is not None:
         solution.end_uses["extra"] = found.power - found.chiller_power.sum(1)
     if model.components:
@@ -88,16 +88,15 @@ def solve_with_sets(
 ) -> Solution:
     check_solver(solver)
     for name in (name for name, value in others.items() if value is not None):
-        raise ValueError(
-            f"A plant with a {model.components[0].name} takes no {name}. For your own, use solve_system."
-        )
+        part = consumers(model)[-1].name.replace("_", " ")
+        raise ValueError(f"A plant with a {part} takes no {name}. For your own, use solve_system.")
     prover = BranchAndBound(gap=solver.gap, max_nodes=solver.max_nodes)
     return solve_coupled(SetSolver(model, limits.split, prover), loads, limits, infeasible == "serve")
 
 
 def labelled(model: PlantModel, solution: Solution) -> Solution:
     """For `to_frame`: with the chillers' names, and each component's power beside the controls."""
-    powers = {f"{each.name}_kw": solution.end_uses[each.name] for each in model.components}
+    powers = {f"{each.name}_kw": solution.end_uses[each.name] for each in consumers(model)}
     return dataclasses.replace(
         solution, _names=model.names, controls=(solution.controls or {}) | powers or None
     )

@@ -5,11 +5,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cnojax.equipment.model import Operation, PlantModel, with_usual, work_at
+from cnojax.equipment.model import (
+    Operation,
+    PlantModel,
+    circuit_of,
+    for_each_chiller,
+    responses,
+    with_usual,
+    work_at,
+)
 from cnojax.notes import Note
-from cnojax.operation.balance import controls_in, take
+from cnojax.operation.balance import asked_in, controls_in, take
 from cnojax.operation.batches import parts_of_rows
-from cnojax.series.loads import Loads, rows_of
+from cnojax.series.loads import Loads, at_temperatures, rows_of
 
 
 def component_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
@@ -19,13 +27,27 @@ def component_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
 
 def component_cautions(model: PlantModel, loads: Loads, operation: Operation) -> Iterator[str]:
     """Each component's doubts, and the hours for which a caution holds while it or a chiller runs."""
+    hours: dict[str, Counter] = {component.name: Counter() for component in model.components}
+    for rows in parts_of_rows(np.flatnonzero(operation.power > 0)) if model.components else ():
+        part, (load, _, end_uses, temperatures, free_cooling, _) = rows_of(loads, rows), take(operation, rows)
+        seen = with_usual(model, part.temperatures._replace(**temperatures))
+        circuit = circuit_of(model, asked_in(part)._replace(free_limit=free_cooling), seen)
+        controls = controls_in(model, part, temperatures)
+        for component, work, _ in responses(model, work_at(model, load, seen, circuit), seen, temperatures):
+            runs = (load.sum(1) > 0) | (free_cooling > 0) | (end_uses.get(component.name, 0) > 0)
+            for cause, where in component.cautions(work, seen, controls).items():
+                hours[component.name][cause] += part.hours @ (where & runs)
     for component in model.components:
         yield from component.doubts(model.chillers)
-        runs, hours = (operation.load.sum(1) > 0) | (operation.end_uses[component.name] > 0), Counter()
-        for rows in parts_of_rows(np.flatnonzero(runs)):
-            part = rows_of(loads, rows)
-            seen = part.temperatures._replace(**take(operation.controls, rows))
-            work = work_at(model, operation.load[rows], seen)
-            for cause, where in component.cautions(work, seen, controls_in(model, part)).items():
-                hours[cause] += part.hours @ where
-        yield from (Note("For {} h {}.", f"{sum_:,.6g}", cause) for cause, sum_ in hours.items() if sum_)
+        found = hours[component.name].items()
+        yield from (Note("For {} h {}.", f"{sum_:,.6g}", cause) for cause, sum_ in found if sum_)
+
+
+def clamped_rows(model: PlantModel, loads: Loads, operation: Operation) -> np.ndarray:
+    """Where a chiller runs at a temperature beyond its curves' limits."""
+    seen, found = at_temperatures(loads, operation.controls), np.zeros(len(loads.demand), bool)
+    for rows in parts_of_rows(np.flatnonzero(operation.power > 0)):
+        load, conditions = operation.load[rows], rows_of(seen, rows).temperatures
+        clamped = for_each_chiller(model, conditions, lambda chiller, *own: chiller.clamped(*own), load)
+        found[rows] = ((clamped > 0) & (load > 0)).any(1)
+    return found

@@ -13,9 +13,10 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import Values
-from cnojax.equipment.model import PlantModel, for_each_chiller, nameplate, plant_at
-from cnojax.operation.balance import follow
-from cnojax.operation.batches import Progress, for_chillers, in_parts, quietly
+from cnojax.equipment.model import PlantModel, for_each_chiller, nameplate, plant_at, replayed
+from cnojax.operation.balance import as_operated, follow
+from cnojax.operation.batches import Progress, in_parts, quietly, suited_to
+from cnojax.operation.loading import cooling_of
 from cnojax.operation.optimum import labelled
 from cnojax.operation.staging_ratios import THRESHOLD, ratios_note, staging_ratios
 from cnojax.series.loads import Loads
@@ -209,11 +210,13 @@ def solve_rule(
         order: The chillers that lead, by name. The rest follow as the plant lists them.
         threshold: The share of the running capacity at which that rule starts the next chiller.
     """
-    staging = Staging(rule, order, threshold, max_on, min_on)
+    staging, model = Staging(rule, order, threshold, max_on, min_on), replayed(model)
 
     def dispatch(part: Loads) -> Solution:
-        load, whole, end_uses, controls = follow(model, part, energyplus_shares(staging))
-        temperatures = part.temperatures._replace(**controls)
+        load, whole, end_uses, controls, *cooling = operation = follow(
+            model, part, energyplus_shares(staging)
+        )
+        temperatures, demand = part.temperatures._replace(**controls), as_operated(part, operation).demand
         plant = plant_at(model, temperatures)
         ok, on = np.isfinite(part.demand) & (part.demand >= 0), load > 0
         power = np.where(on, model.power(load, *temperatures), 0)
@@ -221,7 +224,7 @@ def solve_rule(
         duty = np.min(
             np.where(on, plr / np.maximum(nameplate(model, "plr_min"), 1e-300), 1), axis=1, initial=1
         )
-        unmet = np.where(ok & (part.demand * (1 - 1e-7) > load.sum(1)), part.demand - load.sum(1), 0)
+        unmet = np.where(ok & (demand * (1 - 1e-7) > load.sum(1)), demand - load.sum(1), 0)
         status = np.select(
             [~ok, unmet > 0, duty < 1 - SLACK],
             [Status.INVALID, Status.UNMET, Status.CYCLING],
@@ -229,14 +232,14 @@ def solve_rule(
         )
         unknown, none = np.full(len(ok), np.nan), np.zeros(len(ok), np.int32)
         arrays: dict = {"on": on, "plr": plr, "load": load, "chiller_power": power, "ok": ok, "duty": duty}
-        arrays |= {"status": status, "unmet": unmet}
+        arrays |= {"status": status, "unmet": unmet} | cooling_of(model, ok, *cooling)
         known = {"power": whole, "end_uses": end_uses, "controls": controls}
         arrays |= jax.tree.map(lambda values: np.where(ok, values, np.nan), known)
         arrays |= dict.fromkeys(("marginal_power", "lower_bound", "gap"), unknown)
         work: list = [none, none, none, none != 0]
         return Solution(**arrays, stats=Stats(*work))
 
-    return labelled(model, in_parts(for_chillers(model, loads), dispatch, on_progress))
+    return labelled(model, in_parts(suited_to(model, loads), dispatch, on_progress))
 
 
 def energyplus_shares(staging: Staging) -> Callable[[PlantModel, Loads], Shares]:

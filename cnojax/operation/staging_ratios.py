@@ -4,14 +4,15 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cnojax.equipment.chiller import RATING
+from cnojax.equipment.lift import LEAST_LIFT
 from cnojax.equipment.model import PlantModel, temperatures_of, types_of
 from cnojax.series.loads import Loads
 
 THRESHOLD = 0.9  # for constant-speed centrifugal chillers, and for those of no known type
 POSITIVE_DISPLACEMENT, POSITIVE_DISPLACEMENT_RATIO = ("screw", "scroll", "reciprocating"), 0.8
 VARIABLE_SPEED, VARIABLE_SPEED_RATIOS = "variable-speed centrifugal", (0.45, 0.9)
-# The guideline leaves these to the designer. In K, from leaving chilled to entering condenser water.
-LEAST_LIFT, DESIGN_LIFT = 5.0, RATING[1] - RATING[0]
+# The guideline leaves this and the least lift to the designer. In K, from chilled to condenser water.
+DESIGN_LIFT = RATING[1] - RATING[0]
 
 
 def staging_ratios(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
+from cnojax.operation.loading import operation_of
 from cnojax.solution import Solution, Status
 
 NOT_MET = (Status.INFEASIBLE, Status.NOT_FOUND, Status.INVALID, Status.UNMET)
@@ -43,7 +44,7 @@ def add_up(solution: Solution, hours: Float[np.ndarray, " rows"]) -> Totals:
         dispatched_hours=float(hours[ok].sum()),
         energy_kwh=integral(solution.power),
         peak_kw=float(np.max(solution.power[ok], initial=0)),
-        cooling=integral(solution.load.sum(axis=-1)),
+        cooling=integral(operation_of(solution).delivered),
         unmet_cooling=integral(solution.unmet),
         statuses={status.name: int(counts[status]) for status in Status if counts[status]},
         not_met=int(counts[list(NOT_MET)].sum()),

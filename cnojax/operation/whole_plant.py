@@ -14,15 +14,17 @@ from cnojax.dispatch import (
     insisting,
     solve_batch,
 )
+from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.model import (
     PlantModel,
     check_needs,
-    chillers_demand,
+    circuit_of,
     controls_of,
     holding,
     is_coupled,
     plant_at,
 )
+from cnojax.operation.balance import lowest_of
 from cnojax.operation.coupled import Cases, solve_coupled_cases
 from cnojax.operation.loading import with_plant_power
 from cnojax.plant import as_floats, library_of
@@ -67,7 +69,7 @@ def solve_plant(
         solver: For the chillers. By default `CNO()`, or with a tower `BranchAndBound()`.
 
     Returns:
-        A solution whose `end_uses` sum to its `power`, and whose `controls` has a tower's "condenser" in °C.
+        A solution whose `end_uses` sum to its `power`, and whose `controls` has the set points in °C.
     """
     if not isinstance(model, PlantModel):
         raise TypeError(
@@ -91,19 +93,16 @@ def solve_plant(
     demand, conditions, valid = lined_up(demands, given, limits, key)
 
     def solve(demand: Any) -> Solution:
-        demand = chillers_demand(model, demand, conditions)
         if is_coupled(model):
             cases, serve = Cases(model, demand, conditions), infeasible == "serve"
             found = solve_coupled_cases(cases, valid, limits._replace(split=None), key, split, serve, solver)
             return insisting(infeasible, found)
-        set_points = {name: control.low for name, control in controls_of(model, demand, conditions).items()}
-        seen, demand = (
-            conditions._replace(**set_points),
-            library_of(demand, valid).where(valid, demand, jnp.nan),
-        )
+        set_points = lowest_of(controls_of(model, Circuit(demand), conditions))
+        circuit = circuit_of(model, Circuit(demand), seen := conditions._replace(**set_points))
+        load = library_of(circuit.load, valid).where(valid, circuit.load, jnp.nan)
         options: dict = {"solver": solver, "infeasible": infeasible, "key": key, **limits._asdict()}
         return with_plant_power(
-            model, solve_batch(plant_at(model, seen), demand, **options), seen, set_points
+            model, solve_batch(plant_at(model, seen), load, **options), seen, set_points, circuit
         )
 
     if not model.components:

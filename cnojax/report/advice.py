@@ -32,6 +32,7 @@ def actions(view: View) -> Iterator[str]:
             yield "Reset the condenser water's set point by the wet bulb and the load."
         elif (loop := study.model.condenser_loop) and study.measures and "set-point" in study.measures.steps:
             yield view.units.restate(Note("Change the condenser water's set point to {}.", loop.describe()))
+        yield from (view.units.restate(rule.text) for rule in chart.rules)
 
 
 def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = None) -> str:
@@ -55,7 +56,8 @@ def change(before: str, after: str, goes: str, stays: str) -> str:
 def headline(view: View) -> Iterator[str]:
     study, found, today = view.study, view.study.headline, view.today
     plan = "the hourly optimum" if found.plan == OPTIMUM else "the staging chart"
-    plan += " with its reset" if study.chart and study.chart.reset else ""
+    if study.chart and (study.chart.reset or study.chart.rules):
+        plan += " with its rules" if study.chart.rules else " with its reset"
     peak = change(whole(today.peak_kw), whole(view.plan.peak_kw), "goes", "stays")
     starts = change(starts_of(today), starts_of(view.plan), "go", "stay")
     yield (

@@ -44,7 +44,7 @@ class LoadBins:
     def __init__(self, view: View) -> None:
         study, self.title = view.study, f"Load ({view.units.cooling_unit})"
         self.valid = np.isfinite(study.optimum.power)
-        cooling, self.hours = study.load.sum(1)[self.valid], study.loads.hours[self.valid]
+        cooling, self.hours = study._delivered[self.valid], study.loads.hours[self.valid]
         width = max(cooling.max(), 1e-9) / LOAD_BINS
         self.bin = np.minimum(cooling // width, LOAD_BINS - 1).astype(int)
         self.middles = numbers(view.units.cooling(width * (np.arange(LOAD_BINS) + 0.5)))
@@ -61,7 +61,7 @@ def by_load(view: View) -> Figure:
 
 def efficiency(view: View) -> Figure:
     bins = LoadBins(view)
-    cooling = bins.total(view.study.load.sum(1))
+    cooling = bins.total(view.study._delivered)
     lines = [
         {
             "name": name,
@@ -164,7 +164,7 @@ def set_point(view: View) -> Figure:
     """A sample of the rows in which the tower has water, and the reset at a light and a heavy load."""
     study, units = view.study, view.units
     loads, measures, loop = study.loads, study.measures, loop_of(study.model)
-    assert measures is not None and loads.wet_bulb is not None
+    assert measures is not None and measures.condenser is not None and loads.wet_bulb is not None
     rows = some_of((study.load > 0) @ loop.flow > 0)
 
     def trace(name: str, wet_bulb: np.ndarray, water: np.ndarray, **style: Any) -> dict[str, Any]:
@@ -234,10 +234,8 @@ SAVING_CHARTS = {
     "Efficiency against load": efficiency,
     "Hours at each load": load_hours,
 }
-TOWER_CHARTS = {
-    "The condenser set point against the wet bulb": set_point,
-    "Energy of chillers, fans and pumps": split_of_energy,
-}
+TOWER_CHARTS = {"The condenser set point against the wet bulb": set_point}
+END_USE_CHARTS = {"Energy of chillers, fans and pumps": split_of_energy}
 RUNNING_CHARTS = {
     "Which chillers the optimum runs at each load": running_by_load,
     "Which chillers the optimum runs through time": running_by_time,

@@ -101,7 +101,10 @@ def inputs_table(view: View) -> Iterator[Table]:
 def in_middling_weather(study: Study) -> Iterator[tuple[Chiller, tuple[float, ...]]]:
     """Each chiller, with the median of the temperatures that it feels under the optimum."""
     sample = sample_of(
-        at_temperatures(study.loads, {"condenser": study.measures.condenser} if study.measures else {})
+        at_temperatures(
+            study.loads,
+            {"condenser": study.measures.condenser} if study.measures and study.model.condenser_loop else {},
+        )
     )
     for chiller, seen in exposed(study.model, sample.temperatures):
         yield chiller, tuple(float(np.median(values)) for values in seen)

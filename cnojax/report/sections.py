@@ -30,7 +30,8 @@ def sequence(view: View) -> Iterator[Items]:
 
 
 def saving_drawings(view: View) -> Iterator[Drawings]:
-    wanted = charts.SAVING_CHARTS | (charts.TOWER_CHARTS if view.study.measures else {})
+    wanted = charts.SAVING_CHARTS | (charts.TOWER_CHARTS if view.study.model.condenser_loop else {})
+    wanted |= charts.END_USE_CHARTS if view.study.measures else {}
     remark = "In the maps, a darker cell is a chiller that runs more of the time."
     yield Drawings({title: draw(view) for title, draw in (wanted | charts.RUNNING_CHARTS).items()}, remark)
 
@@ -60,7 +61,7 @@ def notes(view: View) -> Iterator[Items]:
 
 
 SECTIONS: dict[str, tuple[Part, ...]] = {
-    "What to program": (advice.chart_tables, tables.reset_tables, sequence),
+    "What to program": (advice.chart_tables, tables.reset_tables, tables.rules_table, sequence),
     "Savings": (
         tables.steps_table,
         tables.measures_table,
@@ -81,6 +82,7 @@ SECTIONS: dict[str, tuple[Part, ...]] = {
 SUMMARY = (
     advice.chart_tables,
     tables.reset_tables,
+    tables.rules_table,
     tables.steps_table,
     tables.measures_table,
     tank.tank_table,

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, loop_of, nameplate, tons_per_unit
+from cnojax.equipment.model import PlantModel, component_of, consumers, loop_of, nameplate, tons_per_unit
+from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.set_points import Reset
 from cnojax.operation.display import Units
 from cnojax.operation.reset import reset_table
@@ -15,6 +16,7 @@ from cnojax.series.loads import Loads
 from cnojax.studies.results import Saving, Study, saving_of
 
 MEASURES = {"staging": "Staging", "loading": "Loading", "set-point": "Set point"}
+MEASURES |= {"chilled-water": "Chilled water", "economiser": "Economiser"}
 
 # What a row of a table uses, and what it saves, if it has anything to be compared with.
 Ways = Mapping[str, tuple[Usage, Saving | None]]
@@ -66,6 +68,8 @@ def steps_table(view: View) -> Iterator[Table]:
         remark += " The chart has the reset, and the steps after it each row's best condenser set point."
     elif study.measures and "set-point" in study.measures.steps:
         remark += " Each has the new condenser set point too."
+    if study.chart and study.chart.rules:
+        remark += " The chart has the other rules to program, and the steps after it each row's best."
     yield ways_table(view, "The steps from today to the optimum", "Step", ways, remark)
 
 
@@ -127,8 +131,11 @@ def plants_tables(view: View) -> Iterator[Table]:
 def energy_split(study: Study, usage: Usage) -> dict[str, float]:
     """In kWh. An air-cooled chiller's own fans count with the chiller."""
     pumps = float(np.dot(usage.hours, nameplate(study.model, "auxiliary"))) if usage.hours else 0.0
-    components = {each.title: usage.component_kwh[each.name] for each in study.model.components}
-    return {"Chillers": usage.kwh - pumps - sum(components.values()), **components, "Pumps": pumps}
+    components = {each.title: usage.component_kwh[each.name] for each in consumers(study.model)}
+    split = {"Chillers": usage.kwh - pumps - sum(components.values()), **components}
+    if component_of(study.model, LoopPumps) is None:
+        return split | {"Pumps": pumps}
+    return split | ({"The chillers' own pumps": pumps} if nameplate(study.model, "auxiliary").any() else {})
 
 
 def end_uses_table(view: View) -> Iterator[Table]:
@@ -151,11 +158,12 @@ def measures_table(view: View) -> Iterator[Table]:
         ways[name], before = (usage, before and saving_of(before, usage, view.today.kwh)), usage
     remark = (
         "Each adds to the one above. Staging is the best set at one part-load ratio, and loading frees the "
-        f"ratios, both with a set point of {view.units.restate(measures.today)}."
+        "ratios"
     )
+    remark += f", both with a set point of {view.units.restate(measures.today)}." if measures.today else "."
     remark += "" if measures.reset else " --condenser optimal shows what the best set point would save."
     table = ways_table(view, "What each measure saves", "Measure", ways, remark)
-    for each in view.study.model.components:
+    for each in consumers(view.study.model):
         cells = [whole(usage.component_kwh[each.name]) for usage, _ in ways.values()]
         table = with_column(table, f"{each.title} (kWh)", cells)
     yield table
@@ -169,6 +177,17 @@ def reset_tables(view: View) -> Iterator[Table]:
         if measures.kept is not None:
             kept += f", and keeps {percent(measures.kept)} of what the best set point saves"
         yield table._replace(remark=f"{table.remark}{kept}.")
+
+
+def rules_table(view: View) -> Iterator[Table]:
+    if (measures := view.study.measures) and measures.rules:
+        rows = [
+            [MEASURES[name], view.units.restate(rule.text), "-" if kept is None else percent(kept)]
+            for name, (rule, _, kept) in measures.rules.items()
+        ]
+        flags = " ".join(each.rule.flags for each in measures.rules.values()).strip()
+        remark = f"The flags take them as {flags}." if flags else ""
+        yield Table("Rules to program", ["Measure", "Rule", "Share of the best saving"], rows, remark, (0, 1))
 
 
 def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units) -> Table:

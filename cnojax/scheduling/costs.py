@@ -68,7 +68,9 @@ class Costs:
         horizon, (low, high), sums = self.horizon, self.load_range(steps), self.sums(steps)
         demand, target, valid = self.demand[steps, None], self.target[steps, None], self.valid[steps, None]
         meets = (low <= target * (1 + 1e-9)) & (high >= target * (1 - 1e-9))
-        meets |= (low <= demand * (1 + REACH)) & (high >= demand * (1 - REACH))
+        meets |= (low <= (demand + horizon.optional[steps, None]) * (1 + REACH)) & (
+            high >= demand * (1 - REACH)
+        )
         # Cycling still delivers the cooling, so it is the lesser fault.
         fault = np.where(
             meets | ~valid,
@@ -104,9 +106,8 @@ class Costs:
             np.maximum(bound, sums.total(each) + price * demand, out=bound)
         low, high = self.load_range(steps)
         at_low, at_high = (sums.total(Plant.power_at(plant, end)) for end in (plant.plr_min, plant.plr_max))  # ty: ignore[invalid-argument-type]
-        power = np.where(
-            demand <= low, at_low * duty_at(demand, low), np.where(demand >= high, at_high, bound)
-        )
+        duty = duty_at(demand + self.horizon.optional[steps, None], low)
+        power = np.where(demand <= low, at_low * duty, np.where(demand >= high, at_high, bound))
         return power, (demand <= low) | (demand >= high)
 
     def refine(self, steps: np.ndarray, sets: np.ndarray) -> float:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from cnojax.operation.batches import parts_of_rows, solve_exactly
+from cnojax.operation.loading import operation_of
 from cnojax.plant import FIELDS, Plant, as_floats, unchecked_plant
 from cnojax.runtime.batching import as_counts, as_flags
 from cnojax.series.limits import Limits, shaped
@@ -37,10 +38,13 @@ class Coupling(NamedTuple):
     Attributes:
         hourly: Each step's best dispatch.
         solve_sets: From some steps, their running chillers and their loads to the whole dispatch.
+        free_cooling, pump_heat: At each step's best with no tank. The horizon's demand allows for them.
     """
 
     hourly: Solution
     solve_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], Solution]
+    free_cooling: np.ndarray
+    pump_heat: np.ndarray
 
     @property
     def power(self) -> np.ndarray:
@@ -103,6 +107,17 @@ class Horizon:
             return self.coupling.solve(steps, on, loads)
         return self.in_batches(steps, on, loads, lambda solution: solution)
 
+    @property
+    def optional(self) -> np.ndarray:
+        """How much more than its demand each step can give the chillers, by doing without free cooling."""
+        return self.coupling.free_cooling if self.coupling else np.zeros(len(self.demand))
+
+    def made(self, solution: Solution) -> np.ndarray:
+        """What a dispatch of every step delivers, as the horizon's demand counts it."""
+        if self.coupling is None:
+            return np.asarray(solution.load.sum(1))
+        return operation_of(solution).delivered - self.coupling.free_cooling + self.coupling.pump_heat
+
     def power_at(self, steps: np.ndarray, on: np.ndarray, loads: np.ndarray) -> np.ndarray:
         return self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
 
@@ -127,7 +142,7 @@ class Horizon:
         """An estimate with no coupling, whose shared power follows the load."""
         if self.coupling is None:
             return self
-        per_load = self.coupling.power / np.maximum(self.coupling.hourly.load.sum(1), 1e-300)
+        per_load = self.coupling.power / np.maximum(operation_of(self.coupling.hourly).delivered, 1e-9)
         fields = {name: getattr(self.plant, name) for name in FIELDS}
         margin = COUPLED_MARGIN * (fields["plr_max"] - fields["plr_min"])
         fields["linear"] = fields["linear"] + per_load[:, None] * fields["capacity"]

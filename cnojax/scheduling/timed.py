@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from cnojax.billing.account import Account
-from cnojax.equipment.model import PlantModel, plant_at
+from cnojax.equipment.circuit import Circuit
+from cnojax.equipment.model import PlantModel, moves_load, plant_at
 from cnojax.equipment.storage import Storage
 from cnojax.operation.balance import take
-from cnojax.operation.batches import for_chillers
+from cnojax.operation.batches import suited_to
+from cnojax.operation.candidates import solve_sets
 from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import operation_of, with_plant_power
 from cnojax.operation.optimum import served
@@ -99,13 +101,13 @@ def schedule_loads(
             f"A schedule has at most {MAX_STEPS:,} rows, and there are {len(loads.demand):,}. Split them."
         )
     order, step = loads.timeline.order(), loads.timeline.step
-    rows = rows_of(for_chillers(model, loads), order)
+    rows = rows_of(suited_to(model, loads), order)
     price, charges = prices_of(model, rows, limits.split, demand_charge, peak_so_far)
     coupling = coupling_of(model, rows, limits, tank) if model.components else None
     seen = rows.temperatures._replace(**operation_of(coupling.hourly).controls if coupling else {})
     horizon = horizon_of(
         plant_at(model, seen),
-        rows.demand,
+        rows.demand if coupling is None else chillers_demand(rows, coupling.free_cooling, coupling.pump_heat),
         limits_in(rows, limits, len(model.chillers)),
         price=price * rows.hours,
         **timing.in_steps(step, float(np.average(price, weights=rows.hours))),
@@ -169,13 +171,21 @@ def prices_of(
 def coupling_of(model: PlantModel, loads: Loads, limits: Limits, tank: Storage | None) -> Coupling:
     """With a tank, the water is that of a charging plant, so that the plan does not count on colder."""
     charging = 0 if tank is None else np.minimum(tank.charge_rate, tank.capacity / loads.hours)
-    busiest = dataclasses.replace(loads, demand=loads.demand + np.where(loads.demand < 0, 0, charging))
+    busiest = dataclasses.replace(loads, _stored=charging + np.zeros(len(loads.demand)))
     hourly, solver = served(model, busiest, limits), SetSolver(model, limits.split)
+    plain = operation_of(served(model, loads, limits) if tank and moves_load(model) else hourly)
     hourly = dataclasses.replace(hourly, controls=operation_of(hourly).controls)
+    demand = chillers_demand(loads, plain.free_cooling, plain.pump_heat)
 
-    def solve(steps: np.ndarray, on: np.ndarray, demand: np.ndarray) -> Solution:
-        cycles = hourly.status[steps] == Status.CYCLING
-        rows = dataclasses.replace(rows_of(loads, steps), demand=np.where(hourly.ok[steps], demand, np.nan))
-        return solver.solve(rows, on, take(hourly.controls, steps), may_cycle=cycles)
+    def solve(steps: np.ndarray, on: np.ndarray, made: np.ndarray) -> Solution:
+        asked = np.where(hourly.ok[steps] & (made >= 0), loads.demand[steps], np.nan)
+        rows = dataclasses.replace(rows_of(loads, steps), demand=asked, _stored=made - demand[steps])
+        return solve_sets(
+            solver, rows, on, take(hourly.controls, steps), hourly.status[steps] == Status.CYCLING
+        )
 
-    return Coupling(hourly, solve)
+    return Coupling(hourly, solve, plain.free_cooling, plain.pump_heat)
+
+
+def chillers_demand(loads: Loads, free_cooling: np.ndarray, pump_heat: np.ndarray) -> np.ndarray:
+    return Circuit(loads.demand, heat=pump_heat, free_cooling=free_cooling).load

@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.model import PlantModel, free_controls, with_set_point
+from cnojax.equipment.model import PlantModel, adjusted, nameplate
 from cnojax.equipment.set_points import Reset
-from cnojax.operation.balance import as_shared, follow
-from cnojax.operation.batches import for_chillers
+from cnojax.operation.balance import as_operated, as_shared, follow
+from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, adjustment_notes
 from cnojax.operation.loading import operation_of
 from cnojax.operation.optimum import served
-from cnojax.operation.remarks import component_cautions
-from cnojax.operation.reset import fit_reset
+from cnojax.operation.programming import ControlRule, programme_for
+from cnojax.operation.remarks import clamped_rows, component_cautions
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.operation.usage import Usage
 from cnojax.series.limits import Limits
-from cnojax.series.loads import Loads, at_temperatures
+from cnojax.series.loads import Loads
 from cnojax.staging.chart import START_ALLOWANCE, ChartSettings, StageTable, only_adds, starting_order
 from cnojax.staging.controller import replay_chart
 from cnojax.staging.design import check_staged, design_chart
+from cnojax.text import hours_text
 from cnojax.units import header_suffix
 
 
@@ -48,6 +49,7 @@ class StagingChart:
         tables: One for each band of condenser temperatures, with loads in `unit`.
         replay: The chart on the loads that it was designed for, if there were any.
         reset: With a tower whose set point is optimal, the line to program. The replay follows it.
+        rules: The same for an optimal chilled-water set point, and for an economiser.
     """
 
     unit: str
@@ -56,6 +58,7 @@ class StagingChart:
     _chillers: tuple[str, ...] = ()
     reset: Reset | None = None
     warnings: tuple[str, ...] = ()
+    rules: tuple[ControlRule, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each stage, as in a chart file. The last upper threshold is the plant's most."""
@@ -113,11 +116,11 @@ def stage(
         tables = design_chart(model, None, settings, chilled_water, condenser)
         return StagingChart(model.unit, tables, None, model.names)
     check_staged(loads)
-    loads, limits, reset = for_chillers(model, loads), Limits(max_on, min_on, split="proportional"), None
+    loads, limits = suited_to(model, loads), Limits(max_on, min_on, split="proportional")
     best_sets = served(model, loads, limits)
-    if "condenser" in free_controls(model):
-        model = with_set_point(model, reset := fit_reset(model, loads, operation_of(best_sets)))
-        best_sets = served(model, loads, limits)
+    programmed, reset, rules = programme_for(model, loads, limits, operation_of(best_sets))
+    if programmed is not model:
+        best_sets = served(model := programmed, loads, limits)
     comparison = Comparison(model, loads, limits, best_sets)
     tables = design_for(comparison, model, settings)
     results = comparison.run(model, Rule(rule)), comparison.run(model, Chart(tables))
@@ -125,23 +128,34 @@ def stage(
     possible = today.kwh - best.kwh
     kept = (today.kwh - chart.kwh) / possible if possible > 1e-6 * today.kwh else None
     notes = [f"The chart and the rule are replayed under the reset {reset}."] if reset else []
+    notes += (
+        ["Both are replayed under the sequence's other rules, which were fitted to these loads."]
+        if rules
+        else []
+    )
     notes += adjustment_notes(results)
     if settings.is_recommended and not only_adds(tables):
         notes.append(best_order_note(comparison, settings, chart))
     replay = Replay(baseline, today, chart, best, kept, tuple(notes))
     warnings = list(component_cautions(model, loads, comparison.best))
+    if (reset or rules) and (hours := loads.hours[clamped_rows(model, loads, comparison.best)].sum()):
+        warnings.append(
+            f"The set points to program rest on {hours_text(hours)} in which a chiller's curve is clamped."
+        )
     if settings.is_recommended and start_cost is None:
         usual = Rule(replace(rule, rule=USUAL_RULE))
         warnings += start_warnings(
             chart, today if baseline == USUAL_RULE else comparison.run(model, usual).usage
         )
-    return StagingChart(model.unit, tables, replay, model.names, reset, tuple(warnings))
+    return StagingChart(model.unit, tables, replay, model.names, reset, tuple(warnings), rules)
 
 
 def design_for(comparison: Comparison, model: PlantModel, settings: ChartSettings) -> tuple[StageTable, ...]:
-    """A chart for the temperatures that each row's best set would have."""
+    """A chart for the temperatures and the chillers' load that each row's best set would have."""
     best_sets = comparison.optimum_of(model, "proportional")
-    return design_chart(model, at_temperatures(comparison.loads, best_sets.controls), settings)
+    pumps = sum(component.running_power for component in model.components)
+    model = adjusted(model, nameplate(model, "auxiliary") + pumps, None) if np.any(pumps) else model
+    return design_chart(model, as_operated(comparison.loads, best_sets), settings)
 
 
 def best_order_note(comparison: Comparison, settings: ChartSettings, chart: Usage) -> str:
@@ -177,9 +191,7 @@ class Chart:
     def result(self, scenario: Scenario, comparison: Comparison) -> Result:
         model, loads = scenario.model, comparison.loads
         best_sets = comparison.optimum_of(model, "proportional")
-        on, stuck = replay_chart(
-            model, at_temperatures(loads, best_sets.controls), self.tables, best_sets.load > 0
-        )
+        on, stuck = replay_chart(model, as_operated(loads, best_sets), self.tables, best_sets.load > 0)
         operation = follow(model, loads, as_shared, on, np.ones(len(on), bool))
         adjusted = {"has no stage for the load, and counts as the best set": stuck & comparison.exact}
         return comparison.on_equal_terms("the staging chart", operation, best_sets, adjusted)

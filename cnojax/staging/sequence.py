@@ -54,7 +54,7 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
             f"new stage for {DELAY_MINUTES}. {overlap}Go up a stage if a chiller is out of service and the "
             "rest cannot carry the load, or if the supply stays warm."
         )
-    return steps
+    return [*steps, *(units.restate(rule.text) for rule in chart.rules)]
 
 
 def stage_steps(tables: Sequence[StageTable], units: Units) -> list[str]:

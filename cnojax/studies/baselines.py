@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.model import PlantModel, consumers, nameplate, replayed
 from cnojax.operation.balance import as_given, follow
 from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, Strategy
 from cnojax.operation.rules import RULES, USUAL_RULE, Staging
@@ -70,10 +70,12 @@ class LoggedLoads:
     def result(self, scenario: Scenario, comparison: Comparison) -> Result:
         loads = comparison.loads
         assert (shares := loads.logged_load) is not None
-        scale = (loads.demand / np.maximum(shares.sum(1), 1e-300))[:, None]
-        operation = follow(
-            scenario.model, loads, as_given, np.where(abs(scale - 1) <= SHARED_OUT, shares * scale, shares)
-        )
+
+        def scaled(model: PlantModel, rows: Loads, logged: np.ndarray) -> np.ndarray:
+            scale = (rows.demand / np.maximum(logged.sum(1), 1e-300))[:, None]
+            return np.where(abs(scale - 1) <= SHARED_OUT, logged * scale, logged)
+
+        operation = follow(replayed(scenario.model), loads, scaled, shares)
         note = f"{LOGGED_LOADS} is the logged load of each chiller, priced by the same curves as the optimum."
         return comparison.on_equal_terms(LOGGED_LOADS, operation, None)._replace(notes=(note,))
 
@@ -90,10 +92,10 @@ class Metered:
             running = np.where(np.isnan(logged), comparison.running, logged > 0)
             pumps = running @ nameplate(model, "auxiliary")
         operation, known = follow(model, loads, as_given, shares), comparison.exact & (metered >= 0)
-        power = metered + pumps + sum(operation.end_uses[each.name] for each in model.components)
+        power = metered + pumps + sum(operation.end_uses[each.name] for each in consumers(model))
         operation = comparison.or_optimum(operation._replace(power=power), known)
         added = ["pump power"] if np.any(pumps) else []
-        added += [each.title.lower() for each in model.components]
+        added += [each.title.lower() for each in consumers(model)]
         with_added = f", with the plant's {' and '.join(added)} added" if added else ""
         note = (
             f"{LOGGED} is metered{with_added}. A saving against it includes any error in the curves, so the "

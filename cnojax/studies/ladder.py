@@ -5,10 +5,9 @@ import math
 
 import numpy as np
 
-from cnojax.equipment.model import with_set_point
-from cnojax.equipment.set_points import Reset
 from cnojax.operation.comparison import Comparison, Result, Scenario
 from cnojax.operation.loading import operation_of
+from cnojax.operation.programming import Programme
 from cnojax.scheduling.timed import Timing, schedule_loads, schedule_notes
 from cnojax.solution import Solution
 from cnojax.staging.chart import ChartSettings
@@ -19,15 +18,15 @@ MOST_SCHEDULED = 1_000_000  # rows times chillers
 
 
 def chart_to_program(
-    comparison: Comparison, given: StagingChart | None, settings: ChartSettings, reset: Reset | None
+    comparison: Comparison, given: StagingChart | None, settings: ChartSettings, programme: Programme
 ) -> tuple[StagingChart, Result]:
-    """A chart runs under the `reset` where the set point is optimal, which no controller can follow."""
-    model = comparison.model if reset is None else with_set_point(comparison.model, reset)
+    """A chart runs under rules where the model's set points are optimal, which no controller can follow."""
+    model, reset, rules = programme
     tables = design_for(comparison, model, settings) if given is None else given.tables
     note = "The staging chart was designed on these same loads."
     if given is not None:
         note = "The staging chart is the one given. --baseline chart takes it as today's."
-    chart = StagingChart(model.unit, tables, None, model.names, reset)
+    chart = StagingChart(model.unit, tables, None, model.names, reset, rules=rules)
     return chart, comparison.run(model, Chart(tables))._replace(notes=(note,))
 
 

@@ -1,7 +1,7 @@
 """What a study finds."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -76,7 +76,7 @@ class Study:
         error_bars: With fitted curves, the 5th and 95th centiles of the optimum's saving over each baseline.
         notes, warnings: Every assumption, and every reason for doubt, with those that matter most first.
         load: The optimum's load on each chiller in each row.
-        measures: With a tower, the saving of each measure apart, and a reset to program.
+        measures: With set points to change, the saving of each measure apart, and the rules to program.
         chart: The one that `plans["staging-chart"]` replays.
         calibration: With a log, each chiller's curve against its meter.
         never_stop: The baselines that keep the same chillers running at every load.
@@ -104,6 +104,7 @@ class Study:
     staging: Staging = Staging(USUAL_RULE)
     demand_charge: float | None = None
     tank: TankStudy | None = field(default=None, repr=False)
+    _delivered: Any = field(default=None, repr=False)  # the optimum's cooling in each row
     _chart_error_bar: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
@@ -134,11 +135,13 @@ class Study:
         ways = {OPTIMUM: self.optimum} | self.baselines | self.plans
         if self.measures and self.measures.with_reset:
             ways["reset"] = self.measures.with_reset
+        if self.measures:
+            ways |= {f"{name}-rule": each.usage for name, each in self.measures.rules.items()}
         if self.tank:
             ways |= {"tank-rule": self.tank.rule.usage, "tank-plan": self.tank.plan.usage}
         if by == "row":
             columns: dict = {f"{name}_kw": way.power for name, way in ways.items()}
-            if self.measures:
+            if self.measures and self.measures.condenser is not None:
                 columns |= {"wet_bulb_c": self.loads.wet_bulb, "condenser_c": self.measures.condenser}
             if self.tank:
                 columns[f"tank-plan_level_{header_suffix(self.model.unit)}h"] = self.tank.plan.level

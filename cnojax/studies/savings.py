@@ -12,14 +12,17 @@ from cnojax.billing.account import money_notes, with_rates
 from cnojax.billing.tariff import Tariff
 from cnojax.diagnostics.cautions import input_notes, run_cautions
 from cnojax.equipment.chiller import CubicChiller
-from cnojax.equipment.model import PlantModel, is_coupled, nameplate, tons_per_unit
+from cnojax.equipment.model import PlantModel, component_of, is_coupled, moves_load, nameplate, tons_per_unit
+from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.set_points import Reset
 from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
-from cnojax.notes import idle_flags
-from cnojax.operation.batches import for_chillers
+from cnojax.notes import Note, idle_flags
+from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import Comparison, Optimum, Result, adjustment_notes, error_bar
 from cnojax.operation.optimum import served
+from cnojax.operation.programming import programme_for
+from cnojax.operation.remarks import component_cautions
 from cnojax.operation.rules import USUAL_RULE, Staging, threshold_note
 from cnojax.operation.totals import Totals, add_up
 from cnojax.scheduling.timed import Timing
@@ -32,7 +35,7 @@ from cnojax.studies.baselines import CHART, baseline_names, run_baselines
 from cnojax.studies.ladder import STAGING_CHART, Planned, chart_to_program
 from cnojax.studies.meters import check_meters, meter_warnings
 from cnojax.studies.results import Study
-from cnojax.studies.set_points import run_today, set_point_notes, study_set_point
+from cnojax.studies.set_points import clamping, run_today, set_point_notes, study_set_point
 from cnojax.studies.tank import PlainRule, TankStudy, check_tank_rows, served_notes
 
 MIN_UP, MIN_DOWN = 2, 1  # hours
@@ -70,6 +73,7 @@ def study(
     tariff: Tariff | None = None,
     demand_window: float | None = None,
     storage: Storage | None = None,
+    baseline_chilled_water: float | str | None = None,
     on_progress: Callable[[str, int], None] = lambda task, rows: None,
 ) -> Study:
     """How much better loading would save. Demands that cannot be met exactly are always served.
@@ -95,6 +99,7 @@ def study(
         tariff: From `read_tariff`, or its file. It takes the place of prices and `demand_charge`.
         demand_window: The hours over which `demand_charge` averages the power.
         storage: A tank, whose steps are hours.
+        baseline_chilled_water: Today's, where the model has a new one. By default the loads' own.
         on_progress: Called with a task's name and the rows that it has done.
     """
     loads = with_rates(loads, tariff, demand_window, price, demand_charge, co2)
@@ -106,7 +111,10 @@ def study(
     settings = ChartSettings(
         stages, dead_band, None, max_on, min_on, add_only, max_load, start_cost or None, order
     )
-    timing, today = Timing(min_up, min_down, start_cost), run_today(model, loads, baseline_condenser)
+    timing, today = (
+        Timing(min_up, min_down, start_cost),
+        run_today(model, loads, baseline_condenser, baseline_chilled_water),
+    )
     rule_notes = list(describe_rules(model, staging, names))
     designing = {"stages": stages, "dead_band": dead_band, "add_only": add_only or None, "max_load": max_load}
     timed = {"min_up": min_up != MIN_UP, "min_down": min_down != MIN_DOWN, "start_cost": start_cost}
@@ -117,7 +125,7 @@ def study(
     if not plans and storage is None:
         idle += idle_flags(filter(timed.get, timed), "--hourly-only makes no schedule")
 
-    limits, seen = Limits(max_on, min_on), for_chillers(model, loads)
+    limits, seen = Limits(max_on, min_on), suited_to(model, loads)
     best = served(model, seen, limits, functools.partial(on_progress, "Optimum"))
     comparison, totals = (
         Comparison(model, seen, limits, best, demand_charge, on_progress),
@@ -128,13 +136,18 @@ def study(
 
     todays = run_baselines(comparison, today, names, staging, chart)
     first = todays[names[0]]
-    measures, steps = study_set_point(comparison, today, first.usage) if model.condenser_loop else (None, [])
+    programme, measures, steps = programme_for(model, seen, limits, comparison.best), None, []
+    if model.condenser_loop or today is not model:
+        measures, steps = study_set_point(comparison, today, first.usage, programme)
+        warnings += clamping(measures, leaning=True)
+    if moves_load(today) and today is not model:
+        todays_cautions = component_cautions(today, seen, comparison.optimum_of(today, "free"))
+        warnings += [Note("As it is run today: {}", text) for text in todays_cautions if text not in warnings]
 
     ladder, lacking, programmed, proposed = {}, [], None, None if names[0] == CHART else chart
     if plans or proposed:
         with noting_failure("There is no staging chart.", lacking):
-            reset = measures.reset if measures else None
-            programmed, ladder[STAGING_CHART] = chart_to_program(comparison, proposed, settings, reset)
+            programmed, ladder[STAGING_CHART] = chart_to_program(comparison, proposed, settings, programme)
     if plans:
         ladder["proportional"] = comparison.run(model, Optimum("the best proportional set", "proportional"))
         with noting_failure("There is no schedule.", lacking):
@@ -157,7 +170,7 @@ def study(
         + ([] if loads.timeline.is_dated else [MONTH_NOTE]),
         "Money": money_notes(loads, demand_charge),
         "The baselines": [*notes_of(todays), *rule_notes],
-        "The set point": list(set_point_notes(measures)),
+        "The set point": list(set_point_notes(measures, today, loads)),
         "The plans": [*idle, *lacking, *notes_of(ladder), OPTIMUM_NOTE],
         "The tank": tank_notes,
         "Equal terms": [
@@ -189,6 +202,7 @@ def study(
         staging=staging,
         demand_charge=demand_charge,
         tank=tank,
+        _delivered=comparison.best.delivered,
         _chart_error_bar=error_bar(first, charted) if charted else None,
     )
 
@@ -232,10 +246,10 @@ def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) ->
 
 
 def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Totals) -> Iterator[str]:
-    if not nameplate(model, "auxiliary").any():
+    if not nameplate(model, "auxiliary").any() and component_of(model, LoopPumps) is None:
         yield (
             "Pump power is zero, so running one more chiller costs nothing extra, and the saving may be far "
-            "off. Give --auxiliary, or a column auxiliary_kw."
+            "off. Give --auxiliary, a column auxiliary_kw, or --pumps."
         )
     for status, meaning in {
         "UNMET": "ask for more than the plant can deliver",

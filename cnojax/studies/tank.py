@@ -11,6 +11,7 @@ from cnojax.equipment.model import PlantModel
 from cnojax.equipment.storage import Storage, amount_of
 from cnojax.notes import Note
 from cnojax.operation.comparison import Comparison, Result, Scenario
+from cnojax.operation.loading import operation_of
 from cnojax.operation.optimum import served
 from cnojax.scheduling.shifting.plan import check_steps
 from cnojax.scheduling.timed import in_steps, prices_of
@@ -36,7 +37,7 @@ class PlainRule:
         (model, _, tank), loads, limits = scenario, comparison.loads, comparison.limits
         assert tank is not None
         demand, level = plain_rule(model, loads, limits, tank, comparison.demand_charge)
-        solution = served(model, dataclasses.replace(loads, demand=demand), limits)
+        solution = served(model, dataclasses.replace(loads, _stored=demand - loads.demand), limits)
         note = (
             f"The plain rule charges evenly from {NIGHT[0]}:00 to {NIGHT[1]}:00, and discharges evenly "
             "through each day's dearest hours, or else its afternoon. Its chillers run at each row's optimum."
@@ -68,8 +69,8 @@ def plain_rule(
     last_on_peak = pd.Series(np.arange(len(day)) * on_peak).groupby(day).transform("max").to_numpy()
     night_left = np.ceil((NIGHT[1] - hour) % 24 / step - 1e-6)
 
-    fullest = dataclasses.replace(rows, demand=np.where(rows.demand >= 0, 1e30, np.nan))
-    most = served(model, fullest, limits).load.sum(1)
+    fullest = dataclasses.replace(rows, _stored=np.full(len(order), 1e30))
+    most = operation_of(served(model, fullest, limits)).delivered
     spare = np.minimum(np.maximum(most - demand, 0), tank.charge_rate)
     drawn = np.minimum(demand, tank.discharge_rate) * (on_peak & (most > 0))
     floor, ceiling = levels_to_end_as_it_began(tank, spare * at_night, drawn)

@@ -16,8 +16,8 @@ class Booster(Component):
     each: float
     warmth: float
 
-    def heat(self, demand, conditions):
-        return self.warmth * (demand > 0)
+    def before(self, circuit, conditions):
+        return circuit._replace(heat=circuit.heat + self.warmth * (circuit.demand > 0))
 
     def respond(self, work, conditions, set_points):
         return Response(self.standby + self.each * (work.duty > 0).sum(-1))

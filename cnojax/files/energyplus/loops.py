@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from cnojax.equipment.set_points import Manager
-from cnojax.files.energyplus.objects import HEAT_SINKS, Item, Model
+from cnojax.files.energyplus.objects import HEAT_SINKS, PUMPS, Item, Model
 from cnojax.files.energyplus.towers import heat_sinks_of
 from cnojax.text import quoted
 from cnojax.units import is_plausible
@@ -20,7 +20,7 @@ HARMLESS += ("schedule", "energymanagementsystem:sensor", "energymanagementsyste
 HARMLESS += ("chiller:", "coolingtower:", "availabilitymanagerassignmentlist", "outdoorair:")
 # On the chilled-water loop, these make the load.
 USERS = ("coil:", "coilsystem:", "zonehvac:", "airterminal:", "loadprofile:", "controller:")
-PUMPS = ("pump:", "headeredpumps:")
+PUMPS_LEFT_OUT = "is taken as 0. --pumps counts it, and --auxiliary sets the pumps'."
 
 
 def keys(names: Iterable[str]) -> set[str]:
@@ -179,7 +179,7 @@ class Loops:
             if name.casefold() not in told:
                 listed.setdefault((kind.lower(), name.casefold()), f"{quoted(name)} ({kind})")
         if pumps := [text for (kind, _), text in listed.items() if kind.startswith(PUMPS)]:
-            self.notes.append(f"the power of {', '.join(pumps)} is taken as 0. --auxiliary sets the pumps'.")
+            self.notes.append(f"the power of {', '.join(pumps)} {PUMPS_LEFT_OUT}")
         if others := [text for (kind, _), text in listed.items() if not kind.startswith(PUMPS)]:
             self.notes.append(f"these act on the chillers' loops, and are not modelled: {', '.join(others)}.")
 

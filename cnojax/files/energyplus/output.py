@@ -24,8 +24,11 @@ ROLES = {
 }
 # The fields whose sizes an .eio file reports under other names.
 SIZED_FIELDS = {
-    "fan_power_at_design_air_flow_rate": "design_fan_power",
-    "fan_power_at_high_fan_speed": "high_fan_speed_fan_power",
+    "fan_power_at_design_air_flow_rate": ("design_fan_power",),
+    "fan_power_at_high_fan_speed": ("high_fan_speed_fan_power",),
+    "design_flow_rate": ("design_maximum_flow_rate", "total_design_flow_rate"),
+    "loop_demand_side_design_fluid_flow_rate": ("loop_demand_side_design_flow_rate",),
+    "heat_exchanger_u-factor_times_area_value": ("heat_exchanger_u_factor_times_area_value",),
 }
 
 
@@ -70,4 +73,4 @@ def read_sizes(path: Path) -> dict[tuple[str, str], str]:
     if not (found := re.findall(pattern, decode(path, read_bytes(path)))):
         raise ValueError(f"{path} has no Component Sizing Information. Give --sizes the run's eplusout.eio.")
     sizes = ((name.strip().casefold(), key.lower().replace(" ", "_"), value) for name, key, value in found)
-    return {(name, SIZED_FIELDS.get(key, key)): value for name, key, value in sizes}
+    return {(name, field): value for name, key, value in sizes for field in (key, *SIZED_FIELDS.get(key, ()))}

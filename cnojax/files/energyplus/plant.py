@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from cnojax.equipment.model import EquipmentList, PlantModel
 from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
-from cnojax.files.energyplus.loops import COMPONENT, PUMPS, Loops
-from cnojax.files.energyplus.objects import Item, Model
+from cnojax.files.energyplus.hydronics import exchanger_of, read_hydronics
+from cnojax.files.energyplus.loops import COMPONENT, PUMPS_LEFT_OUT, Loops
+from cnojax.files.energyplus.objects import PUMPS, Item, Model
 from cnojax.files.energyplus.towers import read_towers
 from cnojax.text import listed, quoted
 from cnojax.units import KW
@@ -30,6 +31,7 @@ SCHEMES = {
 }
 
 SCHEME = "plantequipmentoperation:"
+ECONOMISER_LEFT_OUT = "is not modelled without --economiser, so the chillers get the whole load."
 
 Capacities = float | Mapping[str, float] | None
 Operation = tuple[list[EquipmentList], bool]  # what runs in each range of load, and whether a rule shares it
@@ -181,13 +183,16 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
     notes += [f"{name}: its capacity is taken as {size:,.6g} kW." for name, size in sizes.items()]
     if len({place.loop for place in own}) > 1:
         notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
+    loops = Loops(model, list(dict.fromkeys(items)), loop)
+    exchanger = exchanger_of(loops)
     for kind, name in own[0].neighbours if own else ():
         if kind.lower().startswith(PUMPS):
-            notes.append(f"The power of the pump {quoted(name)} is taken as 0. --auxiliary sets the pumps'.")
+            notes.append(f"The power of the pump {quoted(name)} {PUMPS_LEFT_OUT}")
+        elif exchanger and name.casefold() == exchanger.name.casefold():
+            notes.append(f"{path}: {quoted(name)}, a {kind} on their loop, {ECONOMISER_LEFT_OUT}")
         elif not kind.lower().startswith(("chiller:", "pipe:adiabatic")):
             effect = "is not modelled, so the chillers get the whole load"
             notes.append(f"{path}: {quoted(name)}, a {kind} on their loop, {effect}.")
-    loops = Loops(model, list(dict.fromkeys(items)), loop)
     managers = loops.managers(water_cooled=any(chiller.cooled_by == "water" for chiller in chillers))
     loops.note_the_rest(told=[name for _, name in own[0].neighbours] if own else [])
     notes += [f"{path}: {note}" for note in loops.notes]
@@ -205,5 +210,9 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         "_equipment_lists": tuple(lists),
         "_managers": managers,
         "_tower_design": read_towers(path, model, names),
+        "_hydronics": read_hydronics(path, loops, items, chillers, dict(managers))._replace(
+            without_pumps=tuple(note for note in notes if note.endswith(PUMPS_LEFT_OUT)),
+            without_economiser=tuple(note for note in notes if note.endswith(ECONOMISER_LEFT_OUT)),
+        ),
     }
     return PlantModel(tuple(chillers), KW.symbol, tuple(dict.fromkeys(notes)), **operation)

@@ -56,7 +56,10 @@ def plan_shifting(
     best = planner.best(None) if tank.capacity else None
     if best is None or best.route.faults:
         # The schedule with no tank and no charge has sets that are sure to keep the minimum times.
-        steady = plan(dataclasses.replace(apart, demand=planner.demand), serve or tank.capacity > 0)[0]
+        steady = plan(
+            dataclasses.replace(apart, demand=planner.demand),
+            serve or tank.capacity > 0 or bool(horizon.optional.any()),
+        )[0]
         best = min(filter(None, (best, planner.best(steady))), key=lambda each: each.rank, default=None)
     if best is None:
         raise ScheduleError(
@@ -66,7 +69,11 @@ def plan_shifting(
     route, valid, steps = best.route, planner.corridor.valid, np.arange(len(horizon.demand))
     solution = horizon.solve(steps, route.on, np.where(valid, route.load, np.nan))
     solution, level = with_tank(
-        solution, np.where(valid, horizon.demand, 0), planner.corridor.demand - route.short, tank
+        solution,
+        horizon.made(solution),
+        np.where(valid, horizon.demand, 0),
+        planner.corridor.demand - route.short,
+        tank,
     )
     if not serve and len(failing := np.flatnonzero(solution.status > Status.FEASIBLE)):
         cause = "no schedule that was found keeps the minimum times and the tank's limits there, and meets"
@@ -80,12 +87,12 @@ def plan_shifting(
 
 
 def with_tank(
-    solution: Solution, demand: np.ndarray, met: np.ndarray, tank: Storage
+    solution: Solution, made: np.ndarray, demand: np.ndarray, met: np.ndarray, tank: Storage
 ) -> tuple[Solution, np.ndarray]:
     """The solution with what the chillers and the tank leave unmet, and the levels that its loads give."""
     level, now = np.empty(len(demand)), tank.initial
     unmet = demand - met
-    for step, inflow in enumerate(solution.load.sum(1) - met):
+    for step, inflow in enumerate(made - met):
         now, taken = tank.step(now, inflow)
         level[step], unmet[step] = now, unmet[step] + max(taken - inflow, 0)
     is_short = unmet > REACH * demand + 1e-8 * (demand.max() + tank.capacity)

@@ -1,0 +1,259 @@
+"""An integrated waterside economiser: tower water cools the return, ahead of the chillers."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from cnojax.equipment.chiller import Values
+from cnojax.equipment.circuit import WATER, Circuit, Mode
+from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
+from cnojax.equipment.heat_transfer import conductance, other_difference
+from cnojax.notes import Note, Quantity, celsius
+from cnojax.plant import is_at_hand, library_of
+from cnojax.series.conditions import Conditions
+
+COLDEST = 4.0  # °C, the least that a tower is asked for, to keep it from freezing
+ENABLE_BELOW, OFFSET = 7.2, 2.0  # ASHRAE 90.1's wet bulb of 45 °F; K
+USUAL_SHARE, USUAL_APPROACH = 0.5, 2.0  # of the plant's capacity, and the K at which it carries that
+MARGIN, TINY = 1e-5, 1e-6  # K inside a limit, so that rounding does not cross it
+
+
+class Economiser(eqx.Module):
+    """A counterflow heat exchanger, as EnergyPlus's `HeatExchanger:FluidToFluid`:
+
+        cooling = ε · Cmin · (return − tower water)
+
+    It throttles the tower water where that would cool the chilled water below its set point. The optimum
+    chooses when it runs, unless `enable_below` or `offset` gives it a rule.
+
+    Attributes:
+        ua, flow: In kW/K, and the most L/s of tower water.
+        min_difference: It runs only if its inlets differ by more than so many K.
+        enable_below: The wet bulb, in °C, below which it is enabled.
+        offset: While it is enabled, the tower's set point is so many K below the chilled water's.
+    """
+
+    ua: Any
+    flow: Any
+    min_difference: Any = 1.0
+    enable_below: Any = None
+    offset: Any = None
+
+    def __check_init__(self) -> None:
+        limits = {"ua": (TINY, 1e9), "flow": (TINY, 1e9), "min_difference": (0, 15), "offset": (-15, 15)}
+        for name, (low, high) in (limits | {"enable_below": (-60, 40)}).items():
+            value = getattr(self, name)
+            if value is not None and is_at_hand(value) and not np.all((low <= value) & (value <= high)):
+                rule = "a positive number" if low == TINY else f"from {low:g} to {high:g}"
+                flag = f"--economiser-{name.replace('_', '-')}"
+                raise ValueError(
+                    f"The economiser's {name} ({flag}) is {np.round(value, 3)}, but must be {rule}."
+                )
+
+    def conductance(self, chilled_flow: Values) -> Values:
+        """The kW for each K between its inlets, at so many L/s of chilled water and full tower water."""
+        return conductance(self.ua, WATER * chilled_flow, WATER * self.flow)
+
+    def tower_flow(self, cooling: Values, chilled_flow: Values, difference: Values) -> Values:
+        """The L/s of tower water that give so many kW, where the inlets differ by so many K."""
+        xp = library_of(cooling, chilled_flow, difference, *jax.tree.leaves(self))
+        cold_end = xp.maximum(difference - cooling / (WATER * chilled_flow), TINY)
+        warm_end = other_difference(cold_end, xp.maximum(cooling / self.ua, TINY))
+        return xp.minimum(cooling / (WATER * xp.maximum(difference - warm_end, TINY)), self.flow)
+
+
+class EconomiserDesign(NamedTuple):
+    """What a plant's file says of its exchanger: fields of `Economiser`, or why it cannot be used."""
+
+    known: tuple[tuple[str, float], ...] = ()
+    notes: tuple[str, ...] = ()
+    refusal: str = ""
+    exists: bool = False
+
+
+def sized_economiser(
+    design: EconomiserDesign, given: Mapping[str, Any], capacity_kw: Any, condenser_flow: Any
+) -> tuple[Economiser, list[str]]:
+    if design.refusal and not {"ua", "flow"} <= set(given):
+        raise ValueError(f"{design.refusal} Give --economiser-ua and --economiser-flow for one to stand in.")
+    usual = {"ua": USUAL_SHARE * capacity_kw / USUAL_APPROACH, "flow": USUAL_SHARE * condenser_flow}
+    known, notes = {**dict(design.known), **given}, list(design.notes)
+    if "ua" not in known:
+        text = "The economiser is sized for half of the plant's capacity across {}. See --economiser-ua."
+        notes.append(Note(text, Quantity(USUAL_APPROACH, "K")))
+    if "flow" not in known:
+        notes.append("The economiser takes half of the chillers' condenser flow. --economiser-flow sets it.")
+    return Economiser(**usual | known), notes
+
+
+class FreeCooling(Component):
+    """It draws no power. The tower and the condenser pumps pay for it.
+
+    Attributes:
+        is_own: Whether the plant has it today, so that the set points that are given allow for it already.
+        sets_tower: Whether the tower has a set point of its own while the economiser runs.
+        is_chosen: Whether the optimum chooses when it runs.
+        is_installed: False in a study's steps before it.
+    """
+
+    name: ClassVar[str] = "economiser"
+    title: ClassVar[str] = ""
+    place: ClassVar[int] = 3
+
+    economiser: Economiser
+    kw_per_unit: float = eqx.field(static=True)
+    assumed: tuple[str, ...] = eqx.field(static=True, default=())
+    is_own: bool = eqx.field(static=True, default=False)
+    sets_tower: bool = eqx.field(static=True, default=True)
+    is_chosen: bool = eqx.field(static=True, default=True)
+    is_installed: bool = eqx.field(static=True, default=True)
+
+    @property
+    def burden(self) -> Burden:
+        return Burden(0.0)
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        if not self.is_installed:
+            return ()
+        return (Mode.CHILLERS, Mode.FREE, Mode.BOTH) if self.is_chosen else (Mode.AUTOMATIC, Mode.FREE)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return ("condenser",) if self.is_chosen and self.steers else ()
+
+    @property
+    def steers(self) -> bool:
+        return self.sets_tower and self.is_installed
+
+    def with_rule(self, enable_below: Any = None, offset: Any = None) -> "FreeCooling":
+        """What is None is as it was, or else the usual."""
+        old, sets_tower = self.economiser, self.sets_tower or offset is not None
+        enable_below = next(v for v in (enable_below, old.enable_below, ENABLE_BELOW) if v is not None)
+        offset = next(v for v in (offset, old.offset, OFFSET) if v is not None)
+        new = replace(old, enable_below=enable_below, offset=offset)
+        return replace(self, economiser=new, is_chosen=False, sets_tower=sets_tower)
+
+    def removed(self) -> "FreeCooling":
+        return replace(self, is_installed=False, is_chosen=False)
+
+    def as_today(self) -> "FreeCooling":
+        """One that the plant has runs whenever the set points that are given allow."""
+        economiser = replace(self.economiser, enable_below=None, offset=None)
+        own = replace(self, economiser=economiser, is_chosen=False, sets_tower=False)
+        return own if self.is_own else self.removed()
+
+    def holding(self, names: Collection[str]) -> "FreeCooling":
+        return replace(self, sets_tower=False) if "condenser" in names else self
+
+    def replayed(self) -> "FreeCooling":
+        if not self.is_chosen:
+            return self
+        return self.with_rule() if self.sets_tower else replace(self, is_chosen=False)
+
+    def is_off(self, circuit: Circuit) -> bool:
+        """In every case, so that nothing need be worked out."""
+        return not self.is_installed or (isinstance(circuit.mode, int) and circuit.mode == Mode.CHILLERS)
+
+    def is_enabled(self, circuit: Circuit, conditions: Conditions) -> Values:
+        below = self.economiser.enable_below
+        is_cold = True if below is None else conditions.wet_bulb < below
+        return (circuit.mode != Mode.CHILLERS) & is_cold & (circuit.demand > 0)
+
+    def returning(self, circuit: Circuit, conditions: Conditions) -> tuple[Values, Values]:
+        """The L/s that come back from the buildings, and their temperature."""
+        xp = library_of(*circuit)
+        flow = xp.maximum(xp.maximum(circuit.chilled_flow, circuit.pumped_flow), TINY)
+        return flow, conditions.chilled_water + self.kw_per_unit * (circuit.demand + circuit.heat) / (
+            WATER * flow
+        )
+
+    def steer(
+        self,
+        controls: dict[str, Control],
+        circuit: Circuit,
+        conditions: Conditions,
+        water: Callable[[], Circuit],
+    ) -> dict[str, Control]:
+        if self.is_off(circuit):
+            return controls
+        tower, own = controls["condenser"], self.economiser
+        xp = library_of(*tower, *circuit, *jax.tree.leaves(own))
+        coldest = xp.where(xp.isfinite(tower.floor), tower.floor, COLDEST)
+        if self.is_chosen:
+            circuit = water()
+            (flow, back), applies = self.returning(circuit, conditions), circuit.mode >= Mode.BOTH
+            alone = self.kw_per_unit * circuit.load / own.conductance(flow)
+            warmest = back - xp.maximum(own.min_difference, (circuit.mode == Mode.FREE) * alone) - MARGIN
+            low = xp.clip(conditions.wet_bulb, coldest, tower.ceiling) if self.sets_tower else tower.low
+            high = xp.clip(warmest, low, tower.ceiling if self.sets_tower else tower.high)
+        elif own.offset is not None and self.sets_tower:
+            applies = self.is_enabled(circuit, conditions)
+            low = high = xp.clip(conditions.chilled_water - own.offset, coldest, tower.ceiling)
+        else:
+            return controls
+        new = tower._replace(low=low, high=high, likely=(low + high) / 2)
+        return controls | {"condenser": jax.tree.map(lambda a, b: xp.where(applies, a, b), new, tower)}
+
+    def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
+        if self.is_off(circuit):
+            return circuit
+        own, (flow, back) = self.economiser, self.returning(circuit, conditions)
+        difference = back - conditions.condenser
+        xp = library_of(difference, *jax.tree.leaves(own))
+        runs = (
+            self.is_enabled(circuit, conditions)
+            & (difference > own.min_difference)
+            & (circuit.free_limit > 0)
+        )
+        most = own.conductance(flow) * difference / self.kw_per_unit
+        wanted = xp.minimum(circuit.load, circuit.free_limit)
+        cooling, tower_flow = xp.where(runs, xp.minimum(most, wanted), 0), runs * own.flow
+        is_throttled = runs & (wanted < most)
+        if xp is not np or is_throttled.any():
+            kw, drive = (
+                self.kw_per_unit * xp.where(is_throttled, cooling, 0),
+                xp.where(is_throttled, difference, 1),
+            )
+            tower_flow = xp.where(is_throttled, own.tower_flow(kw, flow, drive), tower_flow)
+        return circuit._replace(
+            free_cooling=circuit.free_cooling + cooling,
+            condenser_flow=circuit.condenser_flow + tower_flow,
+            condenser_heat=circuit.condenser_heat + self.kw_per_unit * cooling,
+            breach=xp.where(~runs & (circuit.mode >= Mode.BOTH), 1 + abs(own.min_difference - difference), 0),
+        )
+
+    def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
+        return Response(0.0)
+
+    def describe(self) -> str:
+        """When it runs, in words."""
+        own = self.economiser
+        if self.is_chosen:
+            return "whenever that saves power"
+        if own.enable_below is None:
+            return "whenever the tower's water is cold enough"
+        when = Note("below a wet bulb of {}", celsius(own.enable_below))
+        text = "{}, with the tower's set point {} below the chilled water's"
+        return Note(text, when, Quantity(own.offset, "K", ".3g")) if self.sets_tower else when
+
+    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+        yield from self.assumed
+        own = self.economiser
+        text = "The economiser has a UA of {} kW/K, takes up to {} of tower water, and runs {}."
+        yield Note(text, f"{own.ua:,.4g}", Quantity(own.flow, "L/s", ",.4g"), self.describe())
+        if self.sets_tower:
+            text = "While it runs, the tower may go down to {}, unless --condenser-min is given."
+            yield Note(text, celsius(COLDEST))
+
+    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+        tower, is_idle = controls["condenser"], work.circuit.free_cooling + 0 * conditions.wet_bulb <= 0
+        is_cold = conditions.wet_bulb < conditions.chilled_water - 2 * OFFSET
+        coldest = tower.floor if self.sets_tower else tower.low
+        is_barred = coldest > self.returning(work.circuit, conditions)[1] - self.economiser.min_difference
+        cause = "it is cold enough to economise, but --condenser or --condenser-min keeps the tower too warm"
+        return {cause: is_idle & is_cold & is_barred & self.is_installed}

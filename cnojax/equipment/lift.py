@@ -1,0 +1,93 @@
+"""The least lift: a chiller's condenser water must be this much warmer than its chilled water."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import equinox as eqx
+import numpy as np
+
+from cnojax.equipment.chiller import Values
+from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
+from cnojax.notes import Note, Quantity
+from cnojax.plant import is_at_hand, library_of
+from cnojax.series.conditions import Conditions
+
+LEAST_LIFT, MOST = 5.0, 30.0  # K
+NOTICED = 0.01  # K
+
+
+class MinLift(Component):
+    """It caps an optimal chilled-water set point, and raises the tower's while a water-cooled chiller runs.
+
+    Attributes:
+        is_kept: False where set points are replayed as they are. A breach is then only counted.
+    """
+
+    name: ClassVar[str] = "min_lift"
+    title: ClassVar[str] = ""
+    follows: ClassVar[Follows] = Follows.DEMAND
+    place: ClassVar[int] = 4
+
+    kelvins: Any
+    is_water_cooled: tuple[bool, ...] = eqx.field(static=True)
+    is_kept: bool = eqx.field(static=True, default=True)
+
+    def __check_init__(self) -> None:
+        if is_at_hand(self.kelvins) and not -MOST <= self.kelvins <= MOST:
+            raise ValueError(f"--min-lift is {self.kelvins:.4g} K, but must be from {-MOST:g} to {MOST:g} K.")
+
+    def unsteered(self) -> "MinLift":
+        return replace(self, is_kept=False)
+
+    def steer(
+        self,
+        controls: dict[str, Control],
+        circuit: Circuit,
+        conditions: Conditions,
+        water: Callable[[], Circuit],
+    ) -> dict[str, Control]:
+        if not self.is_kept:
+            return controls
+        controls, warmest = dict(controls), conditions.condenser
+        xp = library_of(self.kelvins, *circuit, *conditions, *(v for each in controls.values() for v in each))
+        if tower := controls.get("condenser"):
+            is_both = circuit.mode == Mode.BOTH
+            warmest = xp.where(
+                circuit.mode == Mode.FREE, np.inf, xp.where(is_both, tower.ceiling, tower.high)
+            )
+            low = xp.where(is_both, xp.maximum(tower.low, conditions.chilled_water + self.kelvins), tower.low)
+            high, likely = xp.maximum(tower.high, low), xp.maximum(tower.likely, low)
+            controls["condenser"] = tower._replace(low=low, high=high, likely=likely)
+        if chilled := controls.get("chilled_water"):
+            high = xp.clip(warmest - self.kelvins, chilled.low, chilled.high)
+            controls["chilled_water"] = chilled._replace(high=high, likely=xp.minimum(chilled.likely, high))
+        return controls
+
+    def runs(self, work: Work) -> Values:
+        return ((work.duty > 0) & np.array(self.is_water_cooled)).any(-1)
+
+    def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
+        if not self.is_kept or "condenser" not in set_points:
+            return Response(0.0)
+        asked, least = set_points["condenser"], conditions.chilled_water + self.kelvins
+        xp = library_of(asked, least, work.duty)
+        return Response(
+            0.0, set_points={"condenser": xp.where(self.runs(work) & (asked < least), least, asked)}
+        )
+
+    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+        if self.is_kept:
+            text = (
+                "The optimum runs a chiller only with condenser water at least {} above its chilled water, "
+                "and raises the tower's set point for that. --min-lift gives the maker's figure."
+            )
+            yield Note(text, Quantity(self.kelvins, "K", ".3g"))
+        else:
+            yield "A rule keeps the set points that are given, so --min-lift only counts the hours below it."
+
+    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+        lift, least = conditions.condenser - conditions.chilled_water, Quantity(self.kelvins, "K", ".3g")
+        cause = Note("the set points that are given run a chiller below the least lift of {}", least)
+        return {cause: self.runs(work) & (lift < self.kelvins - NOTICED)}

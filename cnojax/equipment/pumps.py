@@ -1,0 +1,232 @@
+"""Pumps on the chilled-water and the condenser loop, as EnergyPlus has them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from cnojax.equipment.chiller import Values, side_by_side
+from cnojax.equipment.circuit import Circuit
+from cnojax.equipment.component import Burden, Component, Control, Follows, Response, Temperatures, Work
+from cnojax.notes import Note, Quantity
+from cnojax.plant import is_at_hand, library_of
+from cnojax.series.conditions import Conditions
+
+DRIVE = (0.0, 0.5726, -0.301, 0.7347)  # OpenStudio Standards' curve for a drive at a fixed pressure
+CONSTANT = (1.0, 0.0, 0.0, 0.0)
+MOST_IN_A_BANK, MOST_HEAD = 100, 5.0  # the second in kW for a L/s: some 400 m of water
+ROUNDING, TINY = 1e-6, 1e-9
+
+
+class PumpState(NamedTuple):
+    """In L/s and kW. `heat` is the part of the power that warms the water."""
+
+    flow: Values
+    power: Values
+    heat: Values
+
+
+class Pump(eqx.Module):
+    """One pump, or a bank of equal ones in parallel. With x its share of its design flow, each draws
+
+        its design power · (c₁ + c₂ x + c₃ x² + c₄ x³),    of which η + (1 − η) · f warms the water.
+
+    A bank runs as few as carry the flow, all but the last at full speed. At constant speed, each that runs
+    draws its whole power. The methods take NumPy or JAX arrays, and gradients reach the fields too.
+
+    Attributes:
+        flow, power: The whole bank's, at design, in L/s and kW.
+        count, variable: How many there are, and whether their speed varies.
+        min_flow: In L/s. What the loop does not need of it bypasses the load.
+        curve: c₁ to c₄. By default, that of a drive at a fixed pressure.
+        motor_efficiency, loss_to_water: η, and the share f of the motor's losses that reaches the water.
+        continuous: Whether it runs even when no flow is asked for.
+    """
+
+    flow: Any
+    power: Any
+    count: int = eqx.field(static=True, default=1)
+    variable: bool = eqx.field(static=True, default=True)
+    min_flow: Any = 0.0
+    curve: tuple = DRIVE
+    motor_efficiency: Any = 0.9
+    loss_to_water: Any = 0.0
+    continuous: bool = eqx.field(static=True, default=False)
+
+    __getattribute__ = object.__getattribute__  # as for a `Component`
+
+    def __check_init__(self) -> None:
+        if self.count not in range(1, MOST_IN_A_BANK + 1):
+            raise ValueError(f"The pumps' count is {self.count}, but must be from 1 to {MOST_IN_A_BANK}.")
+        if len(self.curve) != len(DRIVE):
+            raise ValueError(f"The pump's curve has {len(self.curve)} coefficients, but must have 4.")
+        if not all(map(is_at_hand, jax.tree.leaves(self))):
+            return
+        rules = {
+            "flow": (TINY, 1e9, "a positive number of L/s"),
+            "power": (0, MOST_HEAD * self.flow, f"from 0 to {MOST_HEAD:g} kW for each L/s of its flow"),
+            "min_flow": (0, self.flow * (1 + ROUNDING), "from 0 to its design flow"),
+            "motor_efficiency": (TINY, 1, "above 0, and at most 1"),
+            "loss_to_water": (0, 1, "from 0 to 1"),
+        }
+        for name, (low, high, rule) in rules.items():
+            if not np.all((low <= (value := getattr(self, name))) & (value <= high)):
+                raise ValueError(
+                    f"The pump's {name.replace('_', ' ')} is {np.round(value, 3)}, but must be {rule}."
+                )
+        if not np.isfinite(self.curve).all():
+            raise ValueError(f"The pump's curve is {self.curve}, but must be made of numbers.")
+
+    @property
+    def least(self) -> Values:
+        return self.min_flow if self.variable else self.flow / self.count
+
+    def run(self, asked: Values) -> PumpState:
+        """The pumps when the loop asks for so many L/s."""
+        xp, each = library_of(asked, *jax.tree.leaves(self)), self.flow / self.count
+        flow = xp.where((asked > 0) | self.continuous, xp.clip(asked, self.least, self.flow), 0 * asked)
+        share, (a, b, c, d) = flow / each, self.curve if self.variable else CONSTANT
+        at_full = xp.maximum(xp.ceil(share - ROUNDING), 1) - 1 if self.count > 1 else 0
+        x = share - at_full
+        pumps = at_full * (a + b + c + d) + a + x * (b + x * (c + x * d))
+        power = (flow > 0) * xp.maximum(pumps, 0) * self.power / self.count
+        return PumpState(
+            flow, power, power * (self.motor_efficiency + (1 - self.motor_efficiency) * self.loss_to_water)
+        )
+
+    def describe(self) -> str:
+        speed = "variable" if self.variable else "constant"
+        pumps = f"a {speed}-speed pump" if self.count == 1 else f"{self.count} {speed}-speed pumps"
+        return Note("{} of {} kW for {}", pumps, f"{self.power:,.4g}", Quantity(self.flow, "L/s", ",.4g"))
+
+
+def one_for_each(pumps: list[Pump | None]) -> Pump | None:
+    """The chillers' own pumps as one, whose fields have a last axis of chillers."""
+    if not any(pumps):
+        return None
+    each = [pump or Pump(1.0, 0.0) for pump in pumps]
+    fields = (
+        (pump.flow, pump.power, pump.least, pump.motor_efficiency, pump.loss_to_water)
+        + tuple(pump.curve if pump.variable else CONSTANT)
+        for pump in each
+    )
+    flow, power, least, efficiency, loss, *curve = map(side_by_side, zip(*fields, strict=True))
+    return Pump(
+        flow, power, min_flow=least, curve=tuple(curve), motor_efficiency=efficiency, loss_to_water=loss
+    )
+
+
+class LoopPumps(Component):
+    """The pumps of one loop.
+
+    Attributes:
+        shared: Those that carry the loop's whole flow, one after another.
+        dedicated: Those that run with one chiller each, from `one_for_each`.
+    """
+
+    shared: tuple[Pump, ...]
+    dedicated: Pump | None
+    assumed: tuple[str, ...] = eqx.field(static=True)
+
+    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+        yield from self.assumed
+        parts = [pump.describe() for pump in self.shared]
+        if self.dedicated is not None:
+            parts.append(f"the chillers' own, of {self.dedicated.power.sum():,.4g} kW together")
+        if parts:
+            yield Note(f"{self.title}: {'; '.join(['{}'] * len(parts))}.", *parts)
+
+    def beyond_design(self, asked: Values) -> dict:
+        most = min((pump.flow for pump in self.shared), default=math.inf)
+        return {f"the {self.title.lower()} are asked for more than their design flow": asked > most * 1.001}
+
+
+class ChilledWaterPumps(LoopPumps):
+    """The heat of the `dedicated` ones is taken to follow the load, as a share of the plant's `capacity`."""
+
+    name: ClassVar[str] = "chilled_water_pump"
+    title: ClassVar[str] = "Chilled-water pumps"
+    place: ClassVar[int] = 1
+
+    capacity: Any
+    kw_per_unit: float = eqx.field(static=True)
+
+    @property
+    def follows(self) -> Follows:
+        return Follows.DEMAND if self.dedicated is None else Follows.RUNNING_SET
+
+    @property
+    def running_power(self) -> Values:
+        return 0.0 if self.dedicated is None else self.dedicated.power
+
+    @property
+    def burden(self) -> Burden:
+        return Burden(1.0 if self.dedicated is None else self.dedicated.power)
+
+    def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
+        states = [pump.run(circuit.chilled_flow) for pump in self.shared]
+        heat = sum(state.heat for state in states) * (circuit.demand > 0)
+        if self.dedicated is not None:
+            heat = heat + self.dedicated.run(self.dedicated.flow).heat.sum() * circuit.demand / self.capacity
+        return circuit._replace(
+            heat=circuit.heat + heat / self.kw_per_unit,
+            pumped_flow=states[-1].flow if states else circuit.chilled_flow,
+        )
+
+    def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
+        flow = work.circuit.chilled_flow
+        power = sum((pump.run(flow).power for pump in self.shared), 0.0)
+        if self.dedicated is None:
+            return Response(power)
+        shares = work.load / (work.load.sum(-1, keepdims=True) + TINY)
+        asked = (work.duty > 0) * (TINY + shares * library_of(flow).asarray(flow)[..., None])
+        return Response(power + self.dedicated.run(asked).power.sum(-1))
+
+    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+        return self.beyond_design(work.circuit.chilled_flow)
+
+
+class CondenserPumps(LoopPumps):
+    """Their heat, and any flow that no chiller needs, go on to the tower.
+
+    Attributes:
+        flow: The L/s that each chiller needs while it runs.
+        kw_per_flow: With no `shared` pump, the kW for each L/s that other equipment needs.
+    """
+
+    name: ClassVar[str] = "condenser_pump"
+    title: ClassVar[str] = "Condenser pumps"
+    follows: ClassVar[Follows] = Follows.RUNNING_SET
+    place: ClassVar[int] = 5
+
+    flow: Values
+    kw_per_flow: Any
+
+    @property
+    def running_power(self) -> Values:
+        shared = self.flow * sum(pump.power / pump.flow for pump in self.shared)
+        return shared if self.dedicated is None else shared + self.dedicated.run(self.flow).power
+
+    @property
+    def burden(self) -> Burden:
+        return Burden(self.flow)
+
+    def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
+        circuit, each = work.circuit, (work.duty > 0) * self.flow
+        chillers = each.sum(-1)
+        states = [pump.run(chillers + circuit.condenser_flow) for pump in self.shared]
+        if not states:
+            power = self.kw_per_flow * circuit.condenser_flow
+            states = [PumpState(chillers + circuit.condenser_flow, power, Pump.motor_efficiency * power)]
+        pumped = states[-1].flow
+        if self.dedicated is not None:
+            states.append(PumpState(*(values.sum(-1) for values in self.dedicated.run(each))))
+        heat = circuit.condenser_heat + sum(state.heat for state in states)
+        circuit = circuit._replace(condenser_flow=pumped - chillers, condenser_heat=heat)
+        return Response(sum(state.power for state in states), circuit=circuit)
+
+    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+        return self.beyond_design((work.duty > 0) @ self.flow + work.circuit.condenser_flow)
