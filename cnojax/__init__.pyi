@@ -27,6 +27,8 @@ from .fitting.plant import ChillerFit as ChillerFit
 from .fitting.plant import Fit as Fit
 from .fitting.plant import Trends as Trends
 from .fitting.plant import fit as fit
+from .fitting.typical_year import TypicalYear as TypicalYear
+from .frames import annualise as annualise
 from .frames import check as check
 from .frames import solve_loads as solve_loads
 from .frames import solve_rule as solve_rule

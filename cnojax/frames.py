@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,21 +12,34 @@ import numpy as np
 import pandas as pd
 
 from cnojax.diagnostics import checkup
-from cnojax.equipment.model import PlantModel, model_of
+from cnojax.equipment.model import PlantModel, model_of, nameplate
+from cnojax.files.roles import as_typed, point_of
+from cnojax.files.typical_weather import HOURS, typical_weather
+from cnojax.fitting.typical_year import TypicalYear, typical_year
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tariffs import read_tariff
 from cnojax.operation import optimum, rules
 from cnojax.plant import Plant
-from cnojax.series.loads import Loads
+from cnojax.series.loads import Loads, YearDoubt
 from cnojax.staging import replay
 from cnojax.studies import savings
-from cnojax.units import KW, RT, find_unit
+from cnojax.units import KW, RT, Unit, find_unit
 
 Result = TypeVar("Result")
 # A chiller draws more than this for each ton, and less for each kW of cooling.
 KW_FOR_A_TON = 0.35
+YEAR_DOUBT = "cnojax_typical_year"  # in a DataFrame's attrs, so that a study's range covers it
+
+
+def unit_named_in(loads: Any) -> Unit | None:
+    if isinstance(loads, Loads):
+        return find_unit(loads.unit)
+    headers = [loads.name] if isinstance(loads, pd.Series) else getattr(loads, "columns", [])
+    headings = [split_heading(str(header)) for header in headers]
+    named = (h.unit for h in headings if len(headings) == 1 or h.words & {"load", "cooling", "demand"})
+    return next((unit for unit in named if unit and not unit.is_energy), None)
 
 
 def as_model(plant: Any, loads: Any) -> PlantModel:
@@ -40,25 +54,16 @@ def as_model(plant: Any, loads: Any) -> PlantModel:
         raise ValueError(
             f"The Plant has the shape {list(plant.shape)}, but one plant is needed. solve_batch takes many."
         )
-    headers = [loads.name] if isinstance(loads, pd.Series) else getattr(loads, "columns", [])
-    headings = [split_heading(str(header)) for header in headers]
-    named = [
-        h.unit for h in headings if h.unit and (len(headings) == 1 or h.words & {"load", "cooling", "demand"})
-    ]
-    named = (
-        [find_unit(loads.unit)]
-        if isinstance(loads, Loads)
-        else [unit for unit in named if not unit.is_energy]
-    )
     efficiency = np.sum(plant.power_at(plant.plr_max)) / np.sum(plant.capacity * plant.plr_max)
-    unit = next(filter(None, named), RT if efficiency > KW_FOR_A_TON else KW)
+    unit = unit_named_in(loads) or (RT if efficiency > KW_FOR_A_TON else KW)
     note = f"A Plant has no unit, so its capacity is taken in {unit.symbol}, and its power in kW."
     return dataclasses.replace(model_of(plant, unit.symbol, unit.size), notes=(note,))
 
 
 def as_loads(loads: Any, model: PlantModel) -> Loads:
     if isinstance(loads, pd.Series | pd.DataFrame):
-        return read_loads(loads, model)
+        read, doubt = read_loads(loads, model), loads.attrs.get(YEAR_DOUBT)
+        return dataclasses.replace(read, _year=YearDoubt(*doubt)) if doubt and len(loads) == HOURS else read
     if not isinstance(loads, Loads):
         kinds = "a Series, a DataFrame or what cnojax.read_loads(path, model) gives"
         raise TypeError(f"The loads must be {kinds}, not {type(loads).__name__}.")
@@ -84,6 +89,44 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
     # Pickling finds a function by its module.
     converting.__module__ = __name__
     return converting
+
+
+def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> TypicalYear:
+    """A typical year of loads from a few weeks of logs, by a regression on the time of week and the weather.
+
+    The logs' scatter, their water temperatures and each chiller's share of the load are carried to it.
+
+    Args:
+        loads: A `DataFrame` by time, with a load and `dry_bulb_c`, `wet_bulb_c` or both. Or from `read_loads`.
+        weather: The typical year's: an EPW file's path, or a `DataFrame` with those columns.
+        model: The plant, for the names and capacities of chillers whose loads are logged.
+
+    Raises:
+        ValueError: The logs are too short or too cold to tell, or have no weather.
+    """
+    names = () if model is None else model.names
+    if isinstance(loads, pd.DataFrame):
+        stand_in = model or plant_in(loads)
+        loads, names = read_loads(loads, stand_in, weather=True), stand_in.names
+    if not isinstance(loads, Loads):
+        raise TypeError(f"The loads must be a DataFrame with the weather too, not {type(loads).__name__}.")
+    year = typical_year(loads, typical_weather(weather, loads), model and nameplate(model, "capacity"))
+    assert (doubt := year._year) is not None
+    frame, cooling = year.to_frame(), float(year.demand.sum())
+    for name, own in zip(names, () if year.logged_load is None else year.logged_load.T, strict=False):
+        frame[f"{name}_{frame.columns[0]}"] = own
+    frame.attrs[YEAR_DOUBT] = tuple(doubt[:-1])
+    ends = cooling * doubt.low, cooling * doubt.high
+    return TypicalYear(frame, cooling, *ends, doubt.outside_hours, doubt.outside_cooling, year.notes)
+
+
+def plant_in(loads: pd.DataFrame) -> PlantModel:
+    """A plant to read these loads for: in their own unit, with the chillers that they name."""
+    points = {str(header): point_of(str(header)) for header in loads.columns}
+    names = [as_typed(point.owner, header) for header, point in points.items() if point and point.role == "load" and re.search(r"\d", point.owner)]
+    unit = unit_named_in(loads) or KW
+    plant = Plant(capacity=[1e12] * (len(names) or 1), linear=1, plr_min=0, names=names or None)
+    return model_of(plant, unit.symbol, unit.size)
 
 
 check = taking_frames(checkup.check)

@@ -32,6 +32,18 @@ class Note(str):
         return self.template, *self.parts
 
 
+class Routine(Note):
+    """One that holds for most runs, and that a study's terminal leaves out."""
+
+
+class Caveat(Note):
+    """One that matters, among others that are routine."""
+
+
+def routine(notes: Iterable[str]) -> list[str]:
+    return [note if isinstance(note, Caveat) else Routine("{}", note) for note in notes]
+
+
 def celsius(value: float, spec: str = ".4g") -> Quantity:
     return Quantity(float(value), "°C", spec)
 

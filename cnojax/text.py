@@ -42,3 +42,8 @@ def counted(count: int, noun: str) -> str:
 def hours_text(hours: float) -> str:
     """Whole hours, or two digits of fewer than ten."""
     return f"{hours:,.0f} h" if hours >= 10 else f"{hours:.2g} h"
+
+
+def key_of(chiller: str) -> str:
+    """A chiller's name as it is compared: CH-1, "Chiller 01" and 1 are one."""
+    return re.sub(r"^(ch|chl|chlr|chiller)?0*(?=\d+$)", "ch", squashed(chiller))

@@ -96,3 +96,9 @@ class Account:
         bill, without = self.meter.bill(self.other + kw), self.without_plant
         demand = float(bill.demand - without.demand) if self.has_demand_charge else None
         return float(bill.total - without.total), demand
+
+    def added_by_month(self, kw: Rows) -> Rows | None:
+        if not self.is_priced:
+            return None
+        months, without = self.meter.bill(self.other + kw).months, self.without_plant.months
+        return np.sum([months[part] - without[part] for part in ("energy", "monthly_demand", "time_of_use_demand")], 0)

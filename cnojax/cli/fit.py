@@ -20,6 +20,7 @@ def fit(
     *trends: Path,
     out: Annotated[Path | None, Parameter(alias="-o")] = None,
     loads_out: Path | None = None,
+    ratings: Path | None = None,
     capacity: Texts = (),
     type: Texts = (),
     column: Texts = (),
@@ -47,6 +48,7 @@ def fit(
         trends: CSV or xlsx files: one with every chiller, or one for each chiller or point, named after it.
         out: The plant file to write, .csv or .xlsx.
         loads_out: Also write the plant's loads, temperatures and log, as one file for `study`.
+        ratings: A plant file of the makers' ratings, which decide where the logs have no data.
         capacity: The nameplate capacity, such as 500RT or 1750kW; or NAME=SIZE for each chiller.
         type: Such as centrifugal, "variable-speed centrifugal" or "air-cooled screw"; or NAME=TYPE for each.
         column: ROLE=HEADER, or CHILLER:ROLE=HEADER, for a column that cannot be told. The roles are load,
@@ -78,10 +80,11 @@ def fit(
     from cnojax.operation.display import units_for
 
     paths = [path.expanduser() for path in trends]
+    inputs = [*paths, *([ratings := ratings.expanduser()] if ratings else [])]
     if out is not None:
-        check_output(out := out.expanduser(), paths)
+        check_output(out := out.expanduser(), inputs)
     if loads_out is not None:
-        check_output(loads_out := loads_out.expanduser(), paths, flag="--loads-out")
+        check_output(loads_out := loads_out.expanduser(), inputs, flag="--loads-out")
         if out is not None and out.resolve() == loads_out.resolve():
             raise ValueError(f"--out and --loads-out are both {out}. Give them different names.")
     if wrong := [text for text in column if "=" not in text]:
@@ -104,10 +107,11 @@ def fit(
         cumulative=cumulative,
         decimal=decimal,
         sheet=sheet,
+        ratings=ratings,
     )
     fitted = plant.fit(logs, capacity=capacities(capacity, logs), type=by_chiller(type, "--type"))
     notes = list(fitted.notes)
-    if loads_out is not None and logs._sheets:
+    if loads_out is not None and not logs._logs:
         raise ValueError("A maker's points are no log of the plant's loads. Leave out --loads-out.")
     if loads_out is not None:
         loads = logged_loads(logs, fitted.model)

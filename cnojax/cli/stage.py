@@ -62,7 +62,7 @@ def stage(
 
     start_jax(device)
     model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
-    series = inputs.open_loads(loads, model, chillers, files, towers) if loads else None
+    series = inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=0, co2=0) if loads else None
     if series is None and (model.components or towers != options.NO_TOWER):
         raise ValueError(
             "A tower, pumps and the weather need a file of loads: cnojax stage PLANT LOADS --tower"
@@ -145,6 +145,8 @@ def print_replay(replay: "Replay") -> None:
         ([name, whole(u.kwh), starts_of(u)] for name, u in ways.items()),
         (1, 2),
     )
+    if replay.logged_starts is not None:
+        say(f"The log has {replay.logged_starts:,} starts.")
     if replay.kept is None:
         say(f"No choice of chillers saves anything over {replay.rule}.")
     elif replay.kept < 0:

@@ -4,16 +4,17 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cnojax.cli.terminal import print_table, say
 from cnojax.equipment.set_points import Reset
 from cnojax.operation.programming import ControlRule
 from cnojax.operation.usage import Usage
-from cnojax.report import advice
-from cnojax.report.sections import SUMMARY
+from cnojax.report.sections import layout_of, opening_words
 from cnojax.report.view import Table, View
-from cnojax.series.loads import load_columns
+from cnojax.series.loads import Loads, load_columns
+from cnojax.studies.proposal import Proposal, Step
 from cnojax.studies.meters import MeterCheck
 from cnojax.studies.results import Headline, Study, saving_of
 from cnojax.studies.set_points import SetPointStudy
@@ -21,16 +22,18 @@ from cnojax.studies.tank import TankStudy
 
 
 def print_study(view: View) -> None:
-    for text in (*advice.actions(view), *advice.headline(view)):
+    actions, _, headline = opening_words(view)
+    for text in (*actions, *headline):
         say(text)
-    for part in SUMMARY:
+    for part in layout_of(view).summary:
         for table in part(view):
             print()
             print_titled(table)
 
 
 def print_titled(table: Table) -> None:
-    say(table.title)
+    if table.title:
+        say(table.title)
     print_table(table.headers, table.rows, set(range(len(table.headers))) - set(table.text_columns))
     if table.remark:
         say(table.remark)
@@ -114,6 +117,9 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
         **({"tank": tank_document(study.tank)} if study.tank else {}),
         "chart": study.chart and [dataclasses.asdict(table) for table in study.chart.tables],
         "calibration": {name: meter_document(check) for name, check in study.calibration.items()},
+        "guideline_14": study.guideline_14 and study.guideline_14._asdict(),
+        **({"typical_year": year_document(study.loads)} if study.loads._year else {}),
+        "advice": study.advice,
         "unit": study.model.unit,
         "chillers": list(study.model.names),
         "firm_capacity": study.firm_capacity,
@@ -124,5 +130,45 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
     } | ({"plants": {name: document(other, {}) for name, other in plants.items()}} if plants else {})
 
 
-def row_frame(study: Study) -> pd.DataFrame:
-    return pd.DataFrame(load_columns(study.loads) | study.to_frame().reset_index(drop=True).to_dict("series"))
+def year_document(loads: Loads) -> dict[str, Any]:
+    assert (year := loads._year) is not None
+    cooling = float(np.nansum(loads.demand * loads.hours))
+    ends = {"cooling": cooling, "low": cooling * year.low, "high": cooling * year.high}
+    return ends | {"outside_hours": year.outside_hours, "outside_cooling": year.outside_cooling}
+
+
+def step_document(step: Step) -> dict[str, Any]:
+    savings = {f"saving_{name}": value for name, value in vars(step.saving).items()}
+    savings |= {f"alone_saving_{name}": value for name, value in vars(step.alone).items()}
+    savings |= {"saving_range_kwh": step.range_kwh, "saving_range_cost": step.range_cost}
+    money = {name: getattr(step, name) for name in ("capital", "upkeep", "payback_years", "npv", "unmet_cooling")}
+    return {"name": step.name} | savings | money | usage_document(step.usage)
+
+
+def proposal_document(proposal: Proposal) -> dict[str, Any]:
+    return {
+        "today": usage_document(proposal.today),
+        "measures": list(map(step_document, proposal.measures)),
+        "alternatives": list(map(step_document, proposal.alternatives)),
+        "total": step_document(proposal.total),
+        "ceiling": step_document(proposal.ceiling),
+        "discount_rate": proposal.terms.discount_rate,
+        "years": proposal.terms.years,
+    }
+
+
+def whole_document(view: View) -> dict[str, Any]:
+    found = document(view.study, view.plants) | {"currency": view.currency, "notes": view.notes}
+    if view.proposal is None:
+        return found
+    return found | {"proposal": proposal_document(view.proposal), "warnings": [*view.study.warnings, *view.proposal.warnings]}
+
+
+def row_frame(view: View) -> pd.DataFrame:
+    """With a project, also the power after each measure, and under each alternative, by their numbers."""
+    study, proposal = view.study, view.proposal
+    columns = load_columns(study.loads) | study.to_frame().reset_index(drop=True).to_dict("series")
+    for kind, steps in (("measure", proposal.measures), ("alternative", proposal.alternatives)) if proposal else ():
+        powers = enumerate((step.usage.power for step in steps), 1)
+        columns |= {f"{kind}_{number}_kw": kw for number, kw in powers if len(kw) == len(study.loads.demand)}
+    return pd.DataFrame(columns)

@@ -59,7 +59,7 @@ def without_nan(value: Any) -> Any:
 
 
 @contextlib.contextmanager
-def tasks(total: int, always: bool = True) -> Generator[Callable[[str, int], None]]:
+def tasks(total: int, always: bool = True, unit: str = "rows") -> Generator[Callable[[str, int], None]]:
     """Takes a task and the rows that it has done. A bar on a terminal; in a log, a line for each tenth.
 
     Args:
@@ -71,7 +71,7 @@ def tasks(total: int, always: bool = True) -> Generator[Callable[[str, int], Non
         def log(task: str, done: int) -> None:
             if 10 * done // total > shown.get(task, 0) and (always or shown or done < total):
                 shown[task] = 10 * done // total
-                tell(f"{task}: {done:,} of {total:,} rows")
+                tell(f"{task}: {done:,} of {total:,} {unit}")
 
         yield log
         return

@@ -17,7 +17,7 @@ from cnojax.equipment.model import (
     plant_at,
     usual_temperatures,
 )
-from cnojax.notes import Note, celsius, longest_first
+from cnojax.notes import Note, celsius, longest_first, routine
 from cnojax.operation.batches import parts_of_rows, sample_of
 from cnojax.operation.remarks import component_cautions, component_notes
 from cnojax.plant import faults
@@ -40,13 +40,13 @@ def input_notes(model: PlantModel, loads: Loads) -> list[str]:
     if all(OUTDOOR.get(kind, "condenser") in known for kind in model.cooled_by):
         known.add("condenser")
     assumed, unused = assumed_temperatures(model, known), unused_temperatures(model, loads)
-    return [*model.notes, *loads.notes, *assumed, *unused, *dict.fromkeys(component_notes(model, loads))]
+    return [*model.notes, *loads.notes, *assumed, *unused, *routine(dict.fromkeys(component_notes(model, loads)))]
 
 
 def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
     needs = [*outdoor_needs(model, has_condenser=False), *(each.follows for _, each in model._managers)]
     for name in OUTDOOR.values():
-        if getattr(loads, name) is not None and name not in needs:
+        if getattr(loads, name) is not None and name not in needs and loads._year is None:
             user = "--tower or evaporative" if name == "wet_bulb" else "air-cooled"
             yield f"The {name.replace('_', ' ')} is not used: it is for {user} chillers."
 

@@ -14,7 +14,7 @@ from cnojax.equipment.circuit import WATER, Circuit
 from cnojax.equipment.coil import AIR_IN, AIR_OUT, Coil
 from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
 from cnojax.equipment.set_points import NUMBER, OPTIMAL
-from cnojax.notes import Note, Quantity, celsius
+from cnojax.notes import Caveat, Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
 from cnojax.text import quoted
@@ -219,8 +219,8 @@ class ChilledWater(Component):
             yield Note("The chilled water's flow is that of a rise of {}, whatever its set point.", rise)
             return
         yield Note("The chilled-water set point is {}.", self.describe())
-        yield Note(
-            "Its flow is that of a dry coil that cools air from {} to {}, with water at {} that rises by {} "
+        yield Caveat(
+            "The chilled water's flow is that of a dry coil that cools air from {} to {}, with water at {} that rises by {} "
             "at design. Humidity is not modelled: warmer water dries the air less, so cap it with "
             "--chilled-water-max.",
             *(celsius(self.coil.supply + above, ".3g") for above in (AIR_IN, AIR_OUT, 0)),

@@ -14,6 +14,7 @@ from cnojax.plant import library_of
 Values = Any  # a number, or a NumPy or JAX array; temperatures are in °C
 Range = tuple[float, float]
 
+IDLE = 0.01  # of its capacity, below which a chiller's logged load is a sensor's noise
 UNLIMITED = (-np.inf, np.inf)
 RATING = (6.67, 29.44)  # AHRI 550/590: leaving chilled water, and entering condenser water
 # The same by what cools the condenser: water, air by its dry bulb, or evaporation by the wet bulb.

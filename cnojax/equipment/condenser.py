@@ -13,7 +13,7 @@ from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
 from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, Tower
-from cnojax.notes import Note, Quantity, celsius
+from cnojax.notes import Caveat, Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
 from cnojax.text import listed
@@ -243,7 +243,7 @@ def sized_tower(design: TowerDesign, given: Mapping[str, Any], flow: float, note
         raise ValueError(f"{design.refusal} Give --tower-flow and --tower-fan for a tower to stand in.")
     known: dict[str, Any] = {"flow": flow, "fan_power": 0, **design.known, **given}
     told = {*design.known, *given}
-    notes += design.notes
+    notes += [Caveat("{}", note) for note in design.notes]
     if "flow" not in told:
         notes.append("The tower is sized for the chillers' condenser flow. --tower-flow sets another.")
     tower = Tower(**known)
@@ -252,8 +252,6 @@ def sized_tower(design: TowerDesign, given: Mapping[str, Any], flow: float, note
         notes.append(f"The tower's design point is EnergyPlus's default for {flags}.")
     if "fan_power" in told:
         return tower
-    notes.append(
-        f"The tower's fan is taken as {100 * USUAL_FAN:g} % of its design heat, as EnergyPlus sizes it. The "
-        "best set point depends on it: give --tower-fan."
-    )
+    text = "The tower's fan is taken as {} % of its design heat, as EnergyPlus sizes it. The best set point "
+    notes.append(Caveat(f"{text}depends on it: give --tower-fan.", f"{100 * USUAL_FAN:g}"))
     return replace(tower, fan_power=USUAL_FAN * tower.design_heat)

@@ -12,7 +12,7 @@ from cnojax.equipment.chiller import Values
 from cnojax.equipment.circuit import WATER, Circuit, Mode
 from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
 from cnojax.equipment.heat_transfer import conductance, other_difference
-from cnojax.notes import Note, Quantity, celsius
+from cnojax.notes import Caveat, Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
 
@@ -81,7 +81,8 @@ def sized_economiser(
     if design.refusal and not {"ua", "flow"} <= set(given):
         raise ValueError(f"{design.refusal} Give --economiser-ua and --economiser-flow for one to stand in.")
     usual = {"ua": USUAL_SHARE * capacity_kw / USUAL_APPROACH, "flow": USUAL_SHARE * condenser_flow}
-    known, notes = {**dict(design.known), **given}, list(design.notes)
+    known = {**dict(design.known), **given}
+    notes: list[str] = [Caveat("{}", note) for note in design.notes]
     if "ua" not in known:
         text = "The economiser is sized for half of the plant's capacity across {}. See --economiser-ua."
         notes.append(Note(text, Quantity(USUAL_APPROACH, "K")))

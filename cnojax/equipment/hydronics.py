@@ -21,6 +21,7 @@ from cnojax.equipment.pump_sizing import (
     not_held,
 )
 from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps, one_for_each
+from cnojax.notes import Caveat
 from cnojax.plant import is_at_hand, library_of
 
 HOPELESS, ABSURD = 0.1, 20  # times the flow or the capacity of the chillers
@@ -109,7 +110,7 @@ def free_cooling_for(
         given, notes = sized_economiser(design, given or {}, capacity, flow)
     check_flow(given.flow, flow, "The economiser's tower water", "--economiser-flow", HOPELESS / 10)
     if not has_pumps:
-        notes.append("The economiser's pumping is not counted, so its saving is too high. Give --pumps.")
+        notes.append(Caveat("The economiser's pumping is not counted, so its saving is too high. Give --pumps."))
     part = FreeCooling(given, kw_per_unit, tuple(notes), design.exists, sets_tower=not design.exists)
     has_rule = given.enable_below is not None or given.offset is not None
     return part.with_rule(offset=given.offset) if has_rule else part

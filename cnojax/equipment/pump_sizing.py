@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cnojax.equipment.chiller import Chiller
 from cnojax.equipment.pumps import Pump
+from cnojax.notes import Caveat
 from cnojax.plant import is_at_hand
 from cnojax.units import GPM
 
@@ -38,7 +39,7 @@ class Sized(NamedTuple):
 
 def of_design(design: PumpDesign) -> Sized:
     dedicated = [Pump(**dict(fields)) if fields else None for fields in design.dedicated]
-    return Sized([Pump(**dict(fields)) for fields in design.shared], dedicated, list(design.notes))
+    return Sized([Pump(**dict(fields)) for fields in design.shared], dedicated, [Caveat("{}", note) for note in design.notes])
 
 
 def changed(pump: Pump, given: Mapping[str, Any], flag: str) -> Pump:

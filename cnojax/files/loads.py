@@ -64,6 +64,7 @@ def read_loads(
     weather: bool | str | os.PathLike[str] = False,
     other_plants: Sequence[PlantModel] = (),
     timezone: str | None = None,
+    all_weather: bool = False,
 ) -> Loads:
     """Read loads from a CSV file, a workbook, a `DataFrame` or a `Series`, whose index may be the time.
 
@@ -83,6 +84,7 @@ def read_loads(
         temperature_unit: "F" or "C", for columns that name none.
         weather: An EPW file, in place of any column of outdoor temperatures. Or True, to read every
             temperature even if this plant has no use for it.
+        all_weather: Whether to read both outdoor temperatures in any case, as `annualise` needs them.
         other_plants: Models that the loads are to serve too, so that their temperatures are read.
         rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
 
@@ -135,7 +137,7 @@ def read_loads(
                 "price": side.rate("price", price_column, price),
                 "co2": side.rate("co2", co2_column, co2),
             }
-        if weather is not True:
+        if weather is not True and not all_weather:
             outdoor = outdoor_wanted(models, [name for name, values in found.items() if values is not None])
         typed = Conditions(wet_bulb=wet_bulb, dry_bulb=dry_bulb).known
         found |= {name: side.in_every_row(value) for name, value in typed.items()}

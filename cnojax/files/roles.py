@@ -9,7 +9,7 @@ from cnojax.files.energyplus.output import ROLES as VARIABLES
 from cnojax.files.energyplus.output import variable_of
 from cnojax.files.tables.headings import Heading, split_heading
 from cnojax.files.tables.table import Table
-from cnojax.text import squashed
+from cnojax.text import key_of, squashed
 from cnojax.units import RT, words_of
 
 ROLES = ("flow", "return", "load", "power", "condenser", "chilled_water", "auxiliary")
@@ -43,9 +43,11 @@ class Point(NamedTuple):
     owner: str
 
 
-def key_of(chiller: str) -> str:
-    """A name as it is compared: CH-1, "Chiller 01" and 1 are one chiller."""
-    return re.sub(r"^(ch|chl|chlr|chiller)?0*(?=\d+$)", "ch", squashed(chiller))
+def as_typed(owner: str, header: str) -> str:
+    """An owner as its header spells it, such as CH-1. One that is all in small letters gets capitals."""
+    found = re.search(r"[\W_]*".join(map(re.escape, owner)), header, re.IGNORECASE)
+    name = found[0] if found else owner
+    return name.upper() if name.islower() else name
 
 
 def role_of(heading: Heading, words: set[str]) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cnojax.files.energyplus.output import variable_of
-from cnojax.files.roles import RATES, Point, is_owner, key_of, points_of
+from cnojax.files.roles import RATES, Point, is_owner, points_of
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes
@@ -17,7 +17,7 @@ from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.fitting.logged_loads import plant_temperature
 from cnojax.notes import idle_flags
-from cnojax.text import listed, squashed
+from cnojax.text import key_of, listed, squashed
 from cnojax.units import KW, Unit, is_plausible, rate_factor, words_of
 
 FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.compile(r"mustrun")}
@@ -37,6 +37,13 @@ OUTAGES = "An outage is a column available_NAME, with 0 where the chiller is out
 # These make a rate one of something else than a kWh of electricity.
 OTHER_GOODS = {"gas", "therm", "therms", "oil", "fuel", "steam", "water", "ccf", "mcf", "mmbtu", "gj", "m3"}
 OTHER_GOODS |= {"gal", "kw", "kva", "demand", "ppm", "export", "heat", "heating", "cooling", "ton"}
+
+
+def weather_columns(table: Table, role: str, among: Sequence[int] | None = None) -> list[int]:
+    """Without those of a zone or a node, if one is known to be outdoors."""
+    names = {i: "_".join(words_of(each.name)) for i, each in enumerate(table.headings) if among is None or i in among}
+    found = [i for i in names if WEATHER[role].search(names[i])]
+    return [i for i in found if re.search("outdoor|outside|site|ambient", names[i])] or found
 
 
 @dataclass
@@ -116,25 +123,19 @@ class SideColumns:
         table.note(None, f"has no temperature of the plant, so it is the mean of {table.listed(own)}.")
         return self.needed(min(own), np.asarray(plant_temperature(each, weights)), "a temperature")
 
-    def weather_columns(self, role: str) -> list[int]:
-        """Without those of a zone or a node, if one is known to be outdoors."""
-        names = {i: "_".join(words_of(self.table.headings[i].name)) for i in self.free}
-        found = [i for i in self.free if WEATHER[role].search(names[i])]
-        return [i for i in found if re.search("outdoor|outside|site|ambient", names[i])] or found
-
     def weather(self, wanted: Collection[str], headers: dict[str, str | None]) -> dict[str, np.ndarray]:
         """The `wanted` outdoor temperatures that have a column. Any other column of weather gets a note."""
         table, found, used = self.table, {}, set()
         for role in wanted:
             what = f"the {role.replace('_', ' ')}"
             flag = f"--{role.replace('_', '-')}-column"
-            if (column := table.choose(headers[role], self.weather_columns(role), what, flag)) is not None:
+            if (column := table.choose(headers[role], weather_columns(table, role, self.free), what, flag)) is not None:
                 values = read_temperatures(table, column, role)
                 found[role] = self.needed(
                     column, np.where(is_plausible(values, role), values, np.nan), f"possible for {what}"
                 )
                 used.add(column)
-        for column in sorted({i for role in WEATHER for i in self.weather_columns(role)} - used):
+        for column in sorted({i for role in WEATHER for i in weather_columns(table, role, self.free)} - used):
             table.note(
                 column,
                 "is not used. A wet bulb serves --tower and evaporative chillers, and a dry bulb air-cooled "

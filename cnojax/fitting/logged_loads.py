@@ -8,7 +8,7 @@ from cnojax.fitting.plant import Trends
 from cnojax.fitting.sifting import ChillerLog, idle_rows
 from cnojax.series.loads import Loads, load_columns
 from cnojax.series.steps import HOUR, Times, measure_steps, on_steps, spell_times
-from cnojax.text import counted, listed, squashed
+from cnojax.text import counted, key_of, listed, squashed
 from cnojax.units import describe_hours, header_suffix
 
 
@@ -18,6 +18,8 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
     Logs are lined up on the longest of their usual steps. A step that lacks a chiller's load is INVALID.
     """
     by_name = {squashed(log.name): log for log in trends._logs}
+    spare = [name for name in model.names if squashed(name) not in by_name and key_of(name) in rated_keys(trends)]
+    by_name |= {squashed(name): at_rest(log) for name in spare for log in trends._logs[:1]}
     if lacking := [name for name in model.names if squashed(name) not in by_name]:
         raise ValueError(
             f"The logs have no {listed(lacking)}, only {listed([v.name for v in trends._logs])}."
@@ -37,6 +39,8 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
     load = load * trends._kw_per_unit / model._kw_per_unit
 
     notes = [f"The plant's load is the sum of its chillers', in steps of {describe_hours(step / HOUR)}."]
+    if spare:
+        notes.append(f"There is no log of {listed(spare)}, which is taken not to have run.")
     if by_name:
         notes.append(f"It leaves out the cooling of {listed([log.name for log in by_name.values()])}.")
     demand, temperatures = load.sum(1), [plant_temperature(each, load) for each in (water, air)]
@@ -45,6 +49,10 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
             demand[np.isnan(temperature)] = np.nan
     if unread := int(np.isnan(demand).sum()):
         notes.append(f"A chiller's load, or a temperature, is missing in {counted(unread, 'step')}.")
+    weather: dict = {}
+    if trends._weather is not None:
+        means = trends._weather.groupby(on_steps(trends._weather.index.to_numpy(), step)).mean().reindex(clock)
+        weather = {name: means[name].interpolate(limit=round(HOUR / step) + 1).to_numpy() for name in means}
     hours, numbers = measure_steps(Times(clock, None)).hours, np.arange(len(clock)) + 2
     return Loads(
         *(demand, model.unit, hours, spell_times(clock, trends._in_utc), numbers, tuple(notes), clock),
@@ -54,7 +62,18 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
         logged_power=power.sum(1),
         logged_chiller_power=power,
         _in_utc=trends._in_utc,
+        **weather,
     )
+
+
+def rated_keys(trends: Trends) -> set[str]:
+    return {key_of(each.name) for each in (*trends._rated, *trends._sheets)}
+
+
+def at_rest(log: ChillerLog) -> ChillerLog:
+    """The same rows, for a chiller that never ran."""
+    none = np.zeros(len(log.load))
+    return ChillerLog("", none, none, log.hours, log.clock)
 
 
 def plant_temperature(each: np.ndarray, load: np.ndarray) -> np.ndarray | None:
@@ -84,6 +103,8 @@ def log_frame(loads: Loads, chillers: tuple[str, ...]) -> pd.DataFrame:
     shared = {
         "chilled_water_c": loads.chilled_water,
         "condenser_c": loads.condenser,
+        "dry_bulb_c": loads.dry_bulb,
+        "wet_bulb_c": loads.wet_bulb,
         "power_kw": loads.logged_power,
     }
     return pd.DataFrame(load_columns(loads) | {name: v for name, v in shared.items() if v is not None} | own)

@@ -21,7 +21,8 @@ from cnojax.fitting.calibration import (
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS, fit_log
 from cnojax.fitting.sheets import Sheet, fit_sheet
 from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, temperatures
-from cnojax.text import listed, quoted, squashed
+from cnojax.text import listed, key_of, quoted, squashed
+from cnojax.fitting.blending import blended
 
 ENTANGLED = 0.85
 CREDIBLE_PEAK = (0.3, 1.5)  # the greatest load, over the nameplate
@@ -37,6 +38,8 @@ class Trends:
     _kw_per_unit: float
     _sheets: tuple[Sheet, ...] = ()
     _in_utc: bool = False
+    _rated: tuple[CubicChiller, ...] = ()
+    _weather: pd.DataFrame | None = None  # outdoors, by the clock
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,8 @@ def fit(
 ) -> Fit:
     """A curve for each chiller, trusted over the loads and temperatures that were logged and no wider.
 
-    A chiller with too few good rows is left out, with a note.
+    Where `trends` has a chiller's ratings or its maker's points too, they decide outside the log, and give
+    its range. A chiller with too few good rows and no ratings is left out, with a note.
 
     Args:
         capacity: The nameplate in `trends.unit`, for all chillers or by name. By default, the greatest load.
@@ -106,17 +110,26 @@ def fit(
     """
     if not isinstance(trends, Trends):
         raise TypeError(f"fit takes what read_trends gives, not {trends.__class__.__name__}.")
-    sources = (*trends._logs, *trends._sheets)
-    sizes, types = (for_each([source.name for source in sources], given) for given in (capacity, type))
-    fitted, notes = [], []
-    for source, size, text in zip(sources, sizes, types, strict=True):
+    logs, sheets, rated = ({key_of(each.name): each for each in kind} for kind in (trends._logs, trends._sheets, trends._rated))
+    names = {key: each.name for key, each in (logs | rated | sheets | logs).items()}
+    sizes, types = (for_each(list(names.values()), given) for given in (capacity, type))
+    fitted, notes, kw_per_unit = [], [], trends._kw_per_unit
+    for (key, name), size, text in zip(names.items(), sizes, types, strict=True):
         if size is not None and not 0 < size < np.inf:
-            raise ValueError(f"{source.name} is given a capacity of {size:g}, but it must be positive.")
+            raise ValueError(f"{name} is given a capacity of {size:g}, but it must be positive.")
+        if key in rated and (size is not None or text):
+            notes.append(f"{name} takes its capacity and type from its ratings, and not from --capacity or --type.")
+        found, nameplate = from_ratings(rated[key], kw_per_unit) if key in rated else None, (size, *parse_type(text or ""))
         try:
-            from_source: Any = from_sheet if isinstance(source, Sheet) else from_log
-            fitted.append(from_source(source, trends._kw_per_unit, size, *parse_type(text or "")))
+            found = from_sheet(sheets[key], kw_per_unit, *nameplate) if key in sheets else found
+            found = from_log(logs[key], kw_per_unit, *nameplate, found and found[0]) if key in logs else found
         except UnfitError as error:
-            notes.append(f"{source.name} cannot be fitted: {error}")
+            notes.append(f"{name} cannot be fitted: {error}" + (" Its ratings stand in." if found else ""))
+        if found and logs and key not in logs:
+            notes.append(f"{name} has no log under that name, so its curve is its maker's alone.")
+        if found and (rated or sheets) and key not in rated | sheets:
+            notes.append(f"{name} has no ratings under that name, so its curve holds only where it was logged.")
+        fitted += [found] if found else []
     if not fitted:
         raise ValueError(" ".join(notes))
     chillers, fits, doubts = zip(*fitted, strict=True)
@@ -156,7 +169,7 @@ def notes_on(chiller: CubicChiller, found: ChillerFit) -> Iterator[str]:
     if 0 < found.hours < BARELY_LOGGED_HOURS:
         logged = f"{found.rows_used} rows and {found.hours:.0f} h"
         yield f"{found.name} has only {logged}, so its curve is uncertain."
-    if found.hours and abs(found.lift_correlation) > ENTANGLED:
+    if found.hours and not chiller.assumed and abs(found.lift_correlation) > ENTANGLED:
         yield (
             f"{found.name}: its load and lift moved together, with a correlation of "
             f"{found.lift_correlation:.2f}. At loads that were not logged in like weather, its curve may "
@@ -175,13 +188,18 @@ def modelled(chiller: CubicChiller, log: ChillerLog) -> np.ndarray:
 
 
 def from_log(
-    log: ChillerLog, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None
+    log: ChillerLog, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None, rated: CubicChiller | None
 ) -> tuple[CubicChiller, ChillerFit, list[str]]:
     pumps = np.zeros(len(log.load)) if log.auxiliary is None else log.auxiliary
     log = replace(log, power=log.power - pumps)
     chiller, sieve, error, terms = fit_log(log, kw_per_unit, nameplate)
     auxiliary = float(np.average(pumps[sieve.kept], weights=log.hours[sieve.kept]))
     chiller = replace(chiller, auxiliary=auxiliary, type=kind, cooled_by=cooled_by or "water")
+    if rated is not None:
+        if not CREDIBLE_PEAK[0] / 2 <= (peak := log.load[sieve.kept].max() / rated.capacity) <= CREDIBLE_PEAK[1]:
+            raise ValueError(f"{log.name}: its log peaks at {100 * peak:.0f} % of its rated capacity. Check both units.")
+        auxiliary, terms = rated.auxiliary if log.auxiliary is None else auxiliary, tuple(TERMS)
+        chiller = replace(blended(rated, log, sieve.kept, error), name=log.name, auxiliary=auxiliary)
     power = modelled(chiller, log)
     agreement, spells = calibration(log.power, power, log.hours), suspect_spells(log.power, power, log.clock)
     found = ChillerFit(
@@ -211,6 +229,13 @@ def describe_miss(name: str, agreement: Calibration) -> str:
         f"{100 * agreement.nmbe:.1f} % and a CV(RMSE) of {100 * agreement.cv_rmse:.1f} %, which is beyond "
         "ASHRAE Guideline 14's limits."
     )
+
+
+def from_ratings(chiller: CubicChiller, kw_per_unit: float) -> tuple[CubicChiller, ChillerFit, list[str]]:
+    loads = chiller.capacity * chiller.plr_min, chiller.capacity * chiller.plr_max
+    ratings = compare_ratings(chiller, kw_per_unit)
+    found = ChillerFit(chiller.name, 0, 0.0, {}, np.nan, loads, tuple(TERMS), 0.0, np.nan, np.nan, chiller.auxiliary, ratings)
+    return chiller, found, []
 
 
 def from_sheet(

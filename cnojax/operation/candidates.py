@@ -174,7 +174,8 @@ class SetSearch:
             least = np.minimum(least, LIKELY_RANGE[0] * sums.total(capacity * plr_min))
             most = np.maximum(most, LIKELY_RANGE[1] * sums.total(capacity * plr_max))
             demands.append(seen.demand[:, None])
-        running, lightest = sets.sum(1), np.min(demands, 0) - self.best.unmet[:, None]
+        delivered = np.where(self.best.unmet > 0, self.best.load.sum(1), np.inf)
+        running, lightest = sets.sum(1), np.minimum(np.min(demands, 0), delivered[:, None])
         likely = (most >= lightest) & (least * self.best.duty[:, None] <= np.max(demands, 0))
         likely &= (running > 0) | (self.loads._mode != Mode.BOTH)
         likely &= (running >= limits.min_on[:, None]) & (running <= limits.max_on[:, None])

@@ -11,11 +11,11 @@ import numpy as np
 from cnojax.equipment.model import Operation, PlantModel, consumers, nameplate, replayed
 from cnojax.equipment.storage import Storage
 from cnojax.notes import longest_first
-from cnojax.operation.balance import follow
+from cnojax.operation.balance import asked_in, follow
 from cnojax.operation.batches import in_parts, parts_of_rows
 from cnojax.operation.loading import operation_of, spans_of
 from cnojax.operation.optimum import served
-from cnojax.operation.refits import refit_kwh
+from cnojax.operation.refits import Doubts, refit_kwh, room_kwh
 from cnojax.operation.rules import Staging, fair_shares
 from cnojax.operation.usage import Ledger, Usage
 from cnojax.series.limits import Limits
@@ -34,8 +34,9 @@ class Result(NamedTuple):
     Attributes:
         load, level: What the chillers deliver in each row, and any tank's level after it.
         adjusted: The hours that were not taken as they came, by a clause that says why.
-        refit_kwh: With fitted curves, how much more each bootstrap fit would draw.
+        refit_kwh: With curves that are in doubt, how much more each version of them would draw.
         never_stops: Whether the same two or more chillers run at every load.
+        unpriced_kwh: The energy in the rows in which it counts as the optimum, since it could not be priced.
         gap: How far a plan may be from the best one, relatively.
     """
 
@@ -49,6 +50,7 @@ class Result(NamedTuple):
     level: Any = None
     unmet_cooling: float = 0.0
     gap: float = np.inf
+    unpriced_kwh: float = 0.0
 
 
 class Strategy(Protocol):
@@ -113,7 +115,7 @@ class Comparison:
             self.ledger.usage_of(operation.power, running, components),
             operation.load.sum(1),
             {cause: float(self.loads.hours[rows].sum()) for cause, rows in adjusted.items() if rows.any()},
-            refit_kwh(self.model, self.loads, operation, self.exact),
+            refit_kwh(self.model, self.loads, operation, self.ledger.valid),
         )
 
     def on_equal_terms(
@@ -137,10 +139,29 @@ class Comparison:
         cause = "draws less than the optimum: a load is outside a steady range or off its cubic"
         cause += ", or the set point differs" if operation.controls else ""
         adjusted[cause] = operation.power < self.best.power * (1 - NOTICED)
-        return self.as_run(name, operation, running, adjusted)._replace(never_stops=never_stops)
+        return self.as_run(name, operation, running, adjusted)._replace(
+            never_stops=never_stops, unpriced_kwh=float((self.best.power * self.loads.hours)[adjusted[DIFFERS]].sum()))
+
+    @functools.cached_property
+    def doubts(self) -> Doubts:
+        kwh, valid = np.nan_to_num(self.best.power) * self.loads.hours, self.ledger.valid
+        room = room_kwh(self.model, self.loads, self.limits, self.best, valid)
+        return Doubts(room, float(kwh[~self.exact].sum() / max(kwh[self.exact].sum(), 1e-9)), self.loads._year)
+
+    def error_bar(self, before: Result, after: Result, is_planned: bool = True) -> tuple[float, float] | None:
+        """A 90 % range on the saving. A meter, which no curve priced, reads the same whatever the curves are.
+
+        Args:
+            is_planned: Whether `after` chooses its chillers by the curves, and could do better with truer ones.
+        """
+        draws = [sign * each.refit_kwh for sign, each in ((1, before), (-1, after)) if each.refit_kwh is not None]
+        saving, doubts = before.usage.kwh - after.usage.kwh, self.doubts
+        unpriced = doubts.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
+        doubts = doubts._replace(room=doubts.room * is_planned, unpriced=unpriced)
+        return doubts.range_of(saving, np.sum(draws, 0) if draws else None)
 
     def delivers(self, operation: Operation) -> np.ndarray:
-        demand = self.loads.demand
+        demand = asked_in(self.loads).output
         return self.exact & (abs(operation.delivered - demand) <= 1e-6 * demand + 1e-9)
 
     def or_optimum(self, operation: Operation, kept: np.ndarray) -> Operation:
@@ -173,15 +194,6 @@ def adjustment_notes(results: Iterable[Result]) -> Iterator[str]:
     for cause, hours_by_name in sorted(hours_by_cause.items(), key=lambda item: -max(item[1].values())):
         name, hours, likewise = longest_first(hours_by_name)
         yield f"For {hours}, {name} {cause}.{likewise}"
-
-
-def error_bar(before: Result, after: Result) -> tuple[float, float] | None:
-    """The 5th and 95th centiles of the saving. A meter, which no curve priced, reads the same in each fit."""
-    if after.refit_kwh is None:
-        return None
-    more = 0 if before.refit_kwh is None else before.refit_kwh
-    low, high = np.quantile(before.usage.kwh + more - after.usage.kwh - after.refit_kwh, [0.05, 0.95])
-    return float(low), float(high)
 
 
 @dataclasses.dataclass(frozen=True)

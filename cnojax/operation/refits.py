@@ -1,26 +1,109 @@
-"""Error bars on a saving, from curves that were fitted again to resampled days."""
+"""A range on a saving: from other curves that the chillers may have, and from other years that may be typical."""
 
-import dataclasses
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from cnojax.equipment.chiller import CubicChiller
-from cnojax.equipment.model import Operation, PlantModel, exposed
-from cnojax.series.loads import Loads, at_temperatures, rows_of
+from cnojax.equipment.chiller import CubicChiller, cycling_ratio
+from cnojax.equipment.doubt import DRAWS, Versions, is_in_doubt
+from cnojax.equipment.model import Operation, PlantModel, exposed, plant_at
+from cnojax.operation.balance import as_operated
+from cnojax.operation.batches import solve_exactly
+from cnojax.plant import FIELDS, unchecked_plant
+from cnojax.series.limits import Limits
+from cnojax.series.loads import Loads, YearDoubt, limits_in, rows_of
+from cnojax.solvers.settings import BranchAndBound
+
+Draws = Float[np.ndarray, " draws"]
+
+PRICED_ROWS, SOLVED_ROWS = 3000, 150  # that stand for all, in each draw
+ROUGH = BranchAndBound(gap=1e-3, max_nodes=200)
+Z_90, CENTILES = 1.645, (0.05, 0.95)
 
 
-def refit_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.ndarray) -> np.ndarray | None:
-    """How many more kWh each bootstrap fit of the curves would draw in these rows, if any was fitted."""
-    extras = []
-    for i, chiller in enumerate(model.chillers):
-        if isinstance(chiller, CubicChiller) and chiller.bootstrap:
-            rows = among & (operation.load[:, i] > 0)
-            seen = exposed(model, rows_of(at_temperatures(loads, operation.controls), rows).temperatures)[i][
-                1
-            ]
-            versions = (dataclasses.replace(chiller, terms=t) for t in (chiller.terms, *chiller.bootstrap))
-            kwh = np.array(
-                [each.power(operation.load[rows, i], *seen) @ loads.hours[rows] for each in versions]
-            )
-            extras.append(kwh[1:] - kwh[0])
-    return np.array([sum(each_fit) for each_fit in zip(*extras, strict=False)]) if extras else None
+def sample(loads: Loads, among: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that are spread evenly over the loads, and the hours that each stands for."""
+    rows = np.flatnonzero(among & (loads.demand > 0))
+    some = rows[np.argsort(loads.demand[rows], kind="stable")]
+    some = some[((np.arange(most) + 0.5) * len(rows) / most).astype(int)] if len(rows) > most else some
+    return some, loads.hours[some] * loads.hours[rows].sum() / max(loads.hours[some].sum(), 1e-9)
+
+
+def versions_in(model: PlantModel, seen: Loads) -> dict[int, tuple[Versions, tuple]]:
+    """Of each chiller that is in doubt, with the temperatures that it feels."""
+    each = enumerate(exposed(model, seen.temperatures))
+    none = np.zeros(len(seen.demand))
+    return {
+        i: (Versions.of(chiller), tuple(values + none for values in temperatures))
+        for i, (chiller, temperatures) in each
+        if isinstance(chiller, CubicChiller) and is_in_doubt(chiller)
+    }
+
+
+def extra_power(model: PlantModel, seen: Loads, load: np.ndarray) -> Float[np.ndarray, "draws rows"]:
+    extra = np.zeros((DRAWS, len(load)))
+    for i, (versions, temperatures) in versions_in(model, seen).items():
+        chiller, plr = versions.chiller, load[:, i] / versions.chiller.capacity
+        power = np.maximum(versions.curve(*temperatures)(np.maximum(plr, chiller.plr_min)), 0)
+        extra += cycling_ratio(plr, chiller.plr_min) * power - chiller.draw(load[:, i], *temperatures).compressor
+    return extra
+
+
+def refit_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.ndarray) -> Draws | None:
+    """How many more kWh each version of the curves would draw in these rows, if any curve is in doubt."""
+    if not any(map(is_in_doubt, model.chillers)):
+        return None
+    rows, hours = sample(loads, among, PRICED_ROWS)
+    return extra_power(model, rows_of(as_operated(loads, operation), rows), operation.load[rows]) @ hours
+
+
+def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, among: np.ndarray) -> Draws:
+    """How much less than this optimum's dispatch each version's own optimum would draw, over its widest range."""
+    rows, hours = sample(loads, among, SOLVED_ROWS)
+    if not len(rows) or not any(map(is_in_doubt, model.chillers)):
+        return np.zeros(DRAWS)
+    seen, load = rows_of(as_operated(loads, best), rows), best.load[rows]
+    plant, pumps = plant_at(model, seen.temperatures), sum(each.running_power for each in model.components)
+    fields = {name: np.broadcast_to(getattr(plant, name), (DRAWS, *load.shape)).astype(float) for name in FIELDS}
+    fields["auxiliary"] += pumps
+    for i, (versions, temperatures) in versions_in(model, seen).items():
+        own = versions.curve(*temperatures)._asdict() | dict(zip(("plr_min", "plr_max"), versions.widest, strict=True))
+        for name, values in own.items():
+            fields[name][..., i] = values
+    as_planned = (model.power(load, *seen.temperatures) + (load > 0) * pumps).sum(1) + extra_power(model, seen, load)
+    each = limits_in(seen, limits, load.shape[1]).of_rows(np.tile(np.arange(len(rows)), DRAWS))
+    plants = unchecked_plant({name: values.reshape(-1, load.shape[1]) for name, values in fields.items()}, None)
+    found = solve_exactly(plants, np.tile(seen.demand, DRAWS), **each._asdict(), infeasible="serve", solver=ROUGH)
+    return np.fmax(as_planned - np.reshape(found.power, as_planned.shape), 0) @ hours
+
+
+class Doubts(NamedTuple):
+    """What widens every saving of one comparison.
+
+    Attributes:
+        room: From `room_kwh`.
+        unpriced: The optimum's kWh in rows that count the same on both sides, over that in the others.
+    """
+
+    room: Draws
+    unpriced: float
+    year: YearDoubt | None
+
+    def range_of(self, saving: float, more: Draws | None) -> tuple[float, float] | None:
+        """The 5th and 95th centiles, where the curves' versions save `more`.
+
+        The low end is for the dispatch as it is planned, and the high end for one that knew the true curves.
+        Rows that could not be priced may save up to twice as much of their energy as the others do.
+        """
+        if more is None and self.year is None:
+            return None
+        rng = np.random.default_rng(0)
+        low = high = saving + (np.zeros(DRAWS) if more is None else more)
+        if more is not None:
+            high = low + self.room + rng.uniform(0, 2, DRAWS) * self.unpriced * abs(saving)
+        if self.year is not None:
+            sides = rng.permutation(np.quantile(rng.normal(size=100_000), (np.arange(DRAWS) + 0.5) / DRAWS))
+            factors = np.where(sides > 0, self.year.high, self.year.low) ** (abs(sides) / Z_90)
+            low, high = low * factors, high * factors
+        return float(min(np.quantile(low, CENTILES[0]), saving)), float(max(np.quantile(high, CENTILES[1]), saving))

@@ -17,7 +17,7 @@ class Usage:
     Money and carbon are None where no rate was given. Hours and starts are None where a log lacks them.
 
     Attributes:
-        monthly_kwh, monthly_peak_kw: In the order of `Study.months`.
+        monthly_kwh, monthly_peak_kw, monthly_cost: In the order of `Study.months`.
         cost: What the plant adds to the bill: for energy, and `demand_cost` for its peaks.
         hours, starts: For each chiller. Those that run in the first row have not started.
         power: For each row; NaN where it is invalid.
@@ -37,6 +37,7 @@ class Usage:
     power: Rows = field(repr=False)
     tower_kwh: float | None = None
     component_kwh: dict[str, float] = field(default_factory=dict)
+    monthly_cost: list[float] | None = None
 
 
 class Ledger:
@@ -48,14 +49,15 @@ class Ledger:
         self.timed = np.ones_like(valid) if loads.clock is None else np.isfinite(loads.clock)
         timed = rows_of(loads, self.timed)
         self.account, (month, names) = Account(timed, demand_charge), timed.timeline.months()
-        used, self.month = np.unique(month[valid[self.timed]], return_inverse=True)
-        self.months = [str(names[place]) for place in used]
+        self.used, self.month = np.unique(month[valid[self.timed]], return_inverse=True)
+        self.months = [str(names[place]) for place in self.used]
 
     def usage_of(self, power: Rows, running: Float[np.ndarray, "rows n"] | None, components: dict) -> Usage:
         """`running` is the share of each row for which each chiller runs, and `components` has their kW."""
         loads, valid = self.loads, self.valid
         energy, peaks = (power * loads.hours)[valid], pd.Series(power[valid]).groupby(self.month).max()
-        cost, demand_cost = self.account.added(np.where(valid, power, 0)[self.timed])
+        cost, demand_cost = self.account.added(metered := np.where(valid, power, 0)[self.timed])
+        by_month = self.account.added_by_month(metered)
         on = None if running is None else running[self.order] > 0
         component_kwh = {name: float((kw * loads.hours)[valid].sum()) for name, kw in components.items()}
         return Usage(
@@ -71,4 +73,5 @@ class Ledger:
             power=np.where(valid, power, np.nan),
             tower_kwh=component_kwh.get("tower"),
             component_kwh=component_kwh,
+            monthly_cost=None if by_month is None else by_month[self.used].tolist(),
         )

@@ -41,7 +41,7 @@ def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = 
     text = f"{'saves' if sign > 0 else 'uses a further'} {whole(sign * saving.kwh)} kWh"
     if error_bar:
         low, high = sorted(sign * end for end in error_bar)
-        text += f" ({whole(low)} to {whole(high)} with refitted curves)"
+        text += f" ({whole(low)} to {whole(high)} with 90 % confidence)"
     text += f", or {percent(sign * saving.percent, 100)}"
     if saving.cost is None:
         return text
@@ -67,6 +67,7 @@ def headline(view: View) -> Iterator[str]:
     )
     if found.plan != OPTIMUM:
         yield f"The ceiling is the hourly optimum, which {outcome(view, found.ceiling)}."
+    yield from study.advice
     if tank := study.tank:
         ruled, planned = (
             outcome(view, saving_of(study.optimum, run.usage)) for run in (tank.rule, tank.plan)
@@ -106,7 +107,7 @@ def tiles(view: View) -> dict[str, str]:
 
 
 def chart_tables(view: View) -> Iterator[Table]:
-    return stage_tables(view.study.chart, view.units)
+    return stage_tables(view.chart, view.units)
 
 
 def stage_tables(chart: StagingChart | None, units: Units) -> Iterator[Table]:

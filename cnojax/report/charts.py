@@ -13,6 +13,7 @@ from cnojax.report.evidence import in_middling_weather
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, label, numbers, short
 from cnojax.report.tables import energy_split, measure_ways
 from cnojax.report.view import View
+from cnojax.series.loads import Loads, logs_of
 
 LOAD_BINS, TIME_BINS, MOST_POINTS = 24, 730, 2000
 END_USES = BEST, PLAN, TODAY, "#3f9b6d", "#8e5ba6", "#c4553f"
@@ -117,9 +118,8 @@ def running_by_load(view: View) -> Figure:
 class TimeBins:
     """The valid rows in order, in runs of equal length. `times` has the start of each run."""
 
-    def __init__(self, view: View, most: int = TIME_BINS) -> None:
-        loads = view.study.loads
-        self.order = loads.timeline.order(np.isfinite(view.study.optimum.power))
+    def __init__(self, loads: Loads, valid: np.ndarray, most: int = TIME_BINS) -> None:
+        self.order = loads.timeline.order(valid)
         self.starts = np.unique(np.linspace(0, len(self.order), most, endpoint=False).astype(int))
         firsts = self.order[self.starts]
         if loads.clock is None:
@@ -133,7 +133,7 @@ class TimeBins:
 
 
 def running_by_time(view: View) -> Figure:
-    bins, load = TimeBins(view), view.study.load
+    bins, load = TimeBins(view.study.loads, np.isfinite(view.study.optimum.power)), view.study.load
     return heat_map(view, bins.times, bins.total(load > 0).T / bins.total(np.ones(len(load))), bins.title)
 
 
@@ -219,7 +219,8 @@ def metered_against_modelled(view: View) -> Figure:
 
 
 def departure_by_time(view: View) -> Figure:
-    bins, traces = TimeBins(view, TIME_BINS // 2), []
+    logs, traces = logs_of(view.study.loads), []
+    bins = TimeBins(logs, logs.demand >= 0, TIME_BINS // 2)
     for name, check in view.study.calibration.items():
         metered, modelled = (bins.total(np.nan_to_num(kw)) for kw in (check.metered, check.modelled))
         departure = numbers(100 * (metered / np.where(modelled > 0, modelled, np.nan) - 1))

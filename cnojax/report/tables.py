@@ -101,6 +101,26 @@ def months_table(view: View) -> Iterator[Table]:
     yield Table("Each month", ["Month", *columns], rows)
 
 
+def money_table(view: View) -> Iterator[Table]:
+    proposal, months = view.proposal, view.study.months
+    before, after = (proposal.today, proposal.total.usage) if proposal else (view.today, view.plan)
+    if before.monthly_cost and after.monthly_cost and len(before.monthly_cost) == len(after.monthly_cost) == len(months):
+        each = zip(months, before.monthly_cost, after.monthly_cost, strict=True)
+        rows = [[month, *map(view.money, (old, new, old - new))] for month, old, new in each]
+        yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)
+
+
+def programme_tables(view: View) -> Iterator[Table]:
+    """The set points' rules after all of a project's measures."""
+    assert view.proposal is not None
+    (model, reset, rules), loads = view.proposal.final.programme, view.proposal.final.case.loads
+    if reset:
+        yield reset_to_program(model, loads, reset, view.units)
+    if rules:
+        rows = [[MEASURES[rule.name], view.units.restate(rule.text)] for rule in rules]
+        yield Table("Rules to program", ["Measure", "Rule"], rows, text_columns=(0, 1))
+
+
 def plants_tables(view: View) -> Iterator[Table]:
     if not view.plants:
         return

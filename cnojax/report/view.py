@@ -1,13 +1,15 @@
 """A study as someone asks to see it: in their units and currency, and beside any other plants."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cnojax.notes import Note
 from cnojax.operation.display import Units
 from cnojax.operation.usage import Usage
+from cnojax.staging.replay import StagingChart
+from cnojax.studies.proposal import Proposal
 from cnojax.studies.results import OPTIMUM, Study
 
 CURRENCY = "$"
@@ -49,6 +51,13 @@ class View:
     currency: str = CURRENCY
     plants: Mapping[str, Study] = field(default_factory=dict)
     sources: Mapping[str, str] = field(default_factory=dict)
+    proposal: Proposal | None = None
+    more_notes: Sequence[str] = ()
+
+    @property
+    def chart(self) -> StagingChart | None:
+        """The one to program."""
+        return self.proposal.final.chart if self.proposal else self.study.chart
 
     @property
     def baseline(self) -> str:
@@ -83,12 +92,17 @@ class View:
             for t in other.warnings
             if t not in own
         )
-        return [self.units.restate(text) for text in (*own, *theirs)]
+        return [self.units.restate(text) for text in (*own, *(self.proposal.warnings if self.proposal else ()), *theirs)]
 
     @property
     def note_groups(self) -> dict[str, list[str]]:
         groups = self.study.note_groups or {"Notes": self.study.notes}
-        return {title: list(map(self.units.restate, notes)) for title, notes in groups.items() if notes}
+        groups = groups | {"The project": [*self.more_notes, *(self.proposal.notes if self.proposal else ())]}
+        return {title: notes for title, notes in groups.items() if notes}
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for group in self.note_groups.values() for note in group]
 
     def money(self, amount: float | None, spec: str = ",.0f") -> str:
         """A symbol leads its number, and a code such as EUR follows it."""

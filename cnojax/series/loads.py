@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,22 @@ from cnojax.series.conditions import Conditions
 from cnojax.series.limits import Limits
 from cnojax.series.timeline import Rows, Timeline
 from cnojax.units import header_suffix
+
+
+class YearDoubt(NamedTuple):
+    """Of loads that are a typical year.
+
+    Attributes:
+        low, high: Factors on its cooling, for a 90 % interval.
+        outside_hours, outside_cooling: The shares of it that lie outside the logged weather.
+        logs: What it was made from, if that is at hand.
+    """
+
+    low: float
+    high: float
+    outside_hours: float
+    outside_cooling: float
+    logs: "Loads | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +77,7 @@ class Loads:
     _in_utc: bool = field(default=False, repr=False)
     _utc_offset: Rows | None = field(default=None, repr=False)  # in seconds
     _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
+    _year: YearDoubt | None = field(default=None, repr=False)
     _mode: int = field(default=0, repr=False)  # a `Mode`, while the optimum tries it
 
     @property
@@ -123,3 +140,8 @@ def limits_in(loads: Loads, limits: Limits, chillers: int) -> Limits:
 
 def without_log(loads: Loads) -> Loads:
     return dataclasses.replace(loads, logged_load=None, logged_power=None, logged_chiller_power=None)
+
+
+def logs_of(loads: Loads) -> Loads:
+    """What was measured: the logs behind a typical year, or else the loads themselves."""
+    return (loads._year and loads._year.logs) or loads

@@ -5,27 +5,39 @@ import numpy as np
 from cnojax.equipment.model import PlantModel, plant_at, temperatures_of
 from cnojax.operation.batches import parts_of_rows
 from cnojax.series.loads import Loads, rows_of
-from cnojax.staging.chart import StageTable
+from cnojax.staging.chart import DELAY_MINUTES, StageTable
+
+ROUNDING = 0.1  # minutes
 
 
 def replay_stages(
     model: PlantModel, loads: Loads, tables: tuple[StageTable, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The table and the stage that a controller would be in, in each row."""
+    """The table and the stage that a controller would be in, in each row.
+
+    A stage changes once the load has been past its threshold for the delay. A longer row holds that delay.
+    """
     air = np.broadcast_to(temperatures_of(model, loads.chilled_water, loads.condenser)[1], len(loads.demand))
     band = np.searchsorted([table.condenser[0] for table in tables[1:]], np.nan_to_num(air), side="right")
     found, stages, at = np.zeros(len(band), int), tables[0].stages, 0
     order = loads.timeline.order(loads.demand >= 0)
-    for row, demand, table in zip(
-        order.tolist(), loads.demand[order].tolist(), band[order].tolist(), strict=True
-    ):
+    waited, rising = 0.0, False
+    columns = order, loads.demand[order], band[order], loads.hours[order] * 60
+    for row, demand, table, minutes in zip(*(values.tolist() for values in columns), strict=True):
         if tables[table].stages is not stages:
             running, stages = stages[at].chillers, tables[table].stages
             at = next((i for i, stage in enumerate(stages) if stage.chillers == running), 0)
-        while at + 1 < len(stages) and demand > stages[at].up:
-            at += 1
-        while at and demand < stages[at].down:
-            at -= 1
+        wanted = at
+        while wanted + 1 < len(stages) and demand > stages[wanted].up:
+            wanted += 1
+        while wanted and demand < stages[wanted].down:
+            wanted -= 1
+        # The clock restarts at each change, so a new stage is held for the delay too.
+        waited, rising = waited * (wanted != at and rising == (wanted > at)), wanted > at
+        if waited > DELAY_MINUTES - ROUNDING or minutes > DELAY_MINUTES + ROUNDING or not demand or row == order[0]:
+            at, waited = wanted, 0.0
+        elif wanted != at:
+            waited += minutes
         found[row] = at
     return band, found
 

@@ -20,7 +20,9 @@ from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads
 from cnojax.staging.chart import START_ALLOWANCE, ChartSettings, StageTable, only_adds, starting_order
 from cnojax.staging.controller import replay_chart
-from cnojax.staging.design import check_staged, design_chart
+from cnojax.staging.design import check_staged, count_starts, design_chart
+from cnojax.staging.lead_order import lead_order_notes
+from cnojax.equipment.chiller import IDLE
 from cnojax.text import hours_text
 from cnojax.units import header_suffix
 
@@ -31,6 +33,7 @@ class Replay:
 
     Attributes:
         kept: The chart's share of the best set's saving over the rule; None if there is none to keep.
+        logged_starts: What the plant really made, if the loads have each chiller's.
     """
 
     rule: str
@@ -39,6 +42,7 @@ class Replay:
     optimum: Usage
     kept: float | None
     notes: tuple[str, ...]
+    logged_starts: int | None = None
 
 
 @dataclass(frozen=True)
@@ -136,8 +140,10 @@ def stage(
     notes += adjustment_notes(results)
     if settings.is_recommended and not only_adds(tables):
         notes.append(best_order_note(comparison, settings, chart))
-    replay = Replay(baseline, today, chart, best, kept, tuple(notes))
+    notes += lead_order_notes(comparison, model, rule, tables, today, chart)
+    replay = Replay(baseline, today, chart, best, kept, tuple(notes), logged_starts(model, loads))
     warnings = list(component_cautions(model, loads, comparison.best))
+    warnings += log_start_warnings(chart, replay.logged_starts)
     if (reset or rules) and (hours := loads.hours[clamped_rows(model, loads, comparison.best)].sum()):
         warnings.append(
             f"The set points to program rest on {hours_text(hours)} in which a chiller's curve is clamped."
@@ -168,6 +174,19 @@ def best_order_note(comparison: Comparison, settings: ChartSettings, chart: Usag
         f"best lead and lag order is {', '.join(starting_order(tables))}, with {100 * abs(change):.1f} % "
         f"{'less' if change < 0 else 'more'} energy and {sum(usage.starts or ()):,} starts: give --add-only."
     )
+
+
+def logged_starts(model: PlantModel, loads: Loads) -> int | None:
+    if loads.logged_load is None:
+        return None
+    rows = loads.timeline.order(np.isfinite(loads.logged_load).all(1))
+    return count_starts(loads.logged_load[rows] > IDLE * nameplate(model, "capacity"))
+
+
+def log_start_warnings(chart: Usage, logged: int | None) -> list[str]:
+    if logged is None or (made := sum(chart.starts or ())) <= START_ALLOWANCE * logged:
+        return []
+    return [f"The chart makes {made:,} starts, where the log has {logged:,}. A higher --start-cost gives fewer."]
 
 
 def start_warnings(chart: Usage, usual: Usage) -> list[str]:

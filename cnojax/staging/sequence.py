@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 
 from cnojax.operation.display import Units
-from cnojax.staging.chart import Stage, StageTable, only_adds, starting_order
+from cnojax.staging.chart import DELAY_MINUTES, Stage, StageTable, only_adds, starting_order
 from cnojax.staging.replay import StagingChart
 
-DELAY_MINUTES = 15  # ASHRAE Guideline 36's, both before a change of stage and after one
+WARM_SUPPLY, LOW_PRESSURE = 2 / 1.8, {"°F": "2 psi", "°C": "14 kPa"}  # Guideline 36's failsafe; the first in K
 
 
 def lead_lag_order(chart: StagingChart) -> list[str]:
@@ -52,7 +52,9 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
         steps.append(
             f"Change stage once the load has been past a threshold for {DELAY_MINUTES} minutes, and hold the "
             f"new stage for {DELAY_MINUTES}. {overlap}Go up a stage if a chiller is out of service and the "
-            "rest cannot carry the load, or if the supply stays warm."
+            f"rest cannot carry the load. As a failsafe, also go up if for {DELAY_MINUTES} minutes the supply is "
+            f"{units.difference(WARM_SUPPLY):.2g} {units.temperature_unit} above its set point, or the differential "
+            f"pressure is {LOW_PRESSURE[units.temperature_unit]} below its own."
         )
     return [*steps, *(units.restate(rule.text) for rule in chart.rules)]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cnojax.equipment.chiller import IDLE
 from cnojax.equipment.model import PlantModel, exposed, nameplate
 from cnojax.fitting.calibration import (
     CV_RMSE_LIMIT,
@@ -20,7 +21,6 @@ from cnojax.series.loads import Loads, Rows, at_temperatures
 
 WHOLE_PLANT = "The plant"
 LIKE_PUMPS = 0.25  # a meter whose excess over the curve is this near to the pumps' power may include them
-IDLE = 0.01  # of its capacity, below which a chiller's logged load is a sensor's noise
 
 
 @dataclass(frozen=True, eq=False)

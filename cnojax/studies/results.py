@@ -13,6 +13,7 @@ from cnojax.operation.totals import Totals
 from cnojax.operation.usage import Usage
 from cnojax.series.loads import Loads
 from cnojax.staging.replay import StagingChart
+from cnojax.studies.guideline import SavingsUncertainty
 from cnojax.studies.ladder import STAGING_CHART
 from cnojax.studies.meters import MeterCheck
 from cnojax.studies.set_points import SetPointStudy
@@ -56,7 +57,7 @@ class Headline:
     Attributes:
         plan: The "staging-chart" or, in a study that has none, the "optimum".
         ceiling: What the hourly optimum saves.
-        error_bar: With fitted curves, the 5th and 95th centiles of the plan's saving, in kWh.
+        error_bar: A 90 % range on the plan's saving, in kWh, if the curves or the year are in doubt.
     """
 
     baseline: str
@@ -73,7 +74,7 @@ class Study:
     Attributes:
         plans: The "staging-chart", the best "proportional" set and the "schedule", unless left out.
         totals: The optimum's rows, statuses and cooling.
-        error_bars: With fitted curves, the 5th and 95th centiles of the optimum's saving over each baseline.
+        error_bars: The same for the optimum's saving over each baseline, as for the `headline`.
         notes, warnings: Every assumption, and every reason for doubt, with those that matter most first.
         load: The optimum's load on each chiller in each row.
         measures: With set points to change, the saving of each measure apart, and the rules to program.
@@ -82,6 +83,8 @@ class Study:
         never_stop: The baselines that keep the same chillers running at every load.
         note_groups: `notes` by their subject.
         staging, demand_charge: How the rules were applied, and the money for a kW of a month's peak.
+        guideline_14: With meters, that guideline's uncertainty of the headline's saving.
+        advice: What else is worth doing, such as a new lead order.
         tank: With `storage`, what it does under a plain rule and under a plan.
     """
 
@@ -104,8 +107,10 @@ class Study:
     staging: Staging = Staging(USUAL_RULE)
     demand_charge: float | None = None
     tank: TankStudy | None = field(default=None, repr=False)
-    _delivered: Any = field(default=None, repr=False)  # the optimum's cooling in each row
     _chart_error_bar: tuple[float, float] | None = field(default=None, repr=False)
+    _delivered: Any = field(default=None, repr=False)  # the optimum's cooling in each row
+    guideline_14: SavingsUncertainty | None = None
+    advice: tuple[str, ...] = ()
 
     @property
     def optimal_kwh(self) -> float:

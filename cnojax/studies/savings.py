@@ -17,21 +17,25 @@ from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.set_points import Reset
 from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
-from cnojax.notes import Note, idle_flags
+from cnojax.notes import Note, Routine, idle_flags, routine
+from cnojax.equipment.doubt import is_in_doubt
+from cnojax.text import hours_text
+from cnojax.staging.lead_order import lead_order_notes
+from cnojax.studies.guideline import SavingsUncertainty, describe_uncertainty, savings_uncertainty
 from cnojax.operation.batches import suited_to
-from cnojax.operation.comparison import Comparison, Optimum, Result, adjustment_notes, error_bar
+from cnojax.operation.comparison import Comparison, Optimum, Result, DIFFERS, adjustment_notes
 from cnojax.operation.optimum import served
 from cnojax.operation.programming import programme_for
 from cnojax.operation.remarks import component_cautions
-from cnojax.operation.rules import USUAL_RULE, Staging, threshold_note
+from cnojax.operation.rules import RULES, USUAL_RULE, Staging, threshold_note
 from cnojax.operation.totals import Totals, add_up
 from cnojax.scheduling.timed import Timing
 from cnojax.series.limits import Limits
-from cnojax.series.loads import Loads, without_log
+from cnojax.series.loads import Loads, logs_of, without_log
 from cnojax.solution import Solution
 from cnojax.staging.chart import ChartSettings
-from cnojax.staging.replay import StagingChart, start_warnings
-from cnojax.studies.baselines import CHART, baseline_names, run_baselines
+from cnojax.staging.replay import StagingChart, log_start_warnings, logged_starts, start_warnings
+from cnojax.studies.baselines import CHART, LOGGED_LOADS, baseline_names, run_baselines
 from cnojax.studies.ladder import STAGING_CHART, Planned, chart_to_program
 from cnojax.studies.meters import check_meters, meter_warnings
 from cnojax.studies.results import Study
@@ -162,23 +166,33 @@ def study(
         )
         unequal = list(served_notes(tank, totals.unmet_cooling, model.unit))
 
-    meters, charted, usual = check_meters(today, loads), ladder.get(STAGING_CHART), todays.get(USUAL_RULE)
+    meters, charted, usual = check_meters(today, logs := logs_of(loads)), ladder.get(STAGING_CHART), todays.get(USUAL_RULE)
     if charted and usual and not proposed and settings.is_recommended and not start_cost:
         warnings += start_warnings(charted.usage, usual.usage)
+    warnings += log_start_warnings(charted.usage, logged_starts(model, loads)) if charted and logs is loads else []
+    advice = []
+    if charted and programmed:
+        rule = dataclasses.replace(staging, rule=names[0] if names[0] in RULES else USUAL_RULE)
+        advice += lead_order_notes(comparison, today, rule, programmed.tables, first.usage, charted.usage)
+    running = float(seen.hours[comparison.best.power > 0].sum())
+    saving = first.usage.kwh - (charted or comparison.optimum).usage.kwh
+    uncertainty = savings_uncertainty(today, meters, logs, running, saving, first.usage.kwh)
+    warnings = [*year_warnings(loads), *unpriced_warnings(comparison, first), *warnings]
     note_groups = {
         "The plant and the loads": input_notes(model, loads)
         + ([] if loads.timeline.is_dated else [MONTH_NOTE]),
         "Money": money_notes(loads, demand_charge),
-        "The baselines": [*notes_of(todays), *rule_notes],
+        "The baselines": [*routine(notes_of(todays)), *rule_notes],
         "The set point": list(set_point_notes(measures, today, loads)),
-        "The plans": [*idle, *lacking, *notes_of(ladder), OPTIMUM_NOTE],
+        "The plans": [*idle, *lacking, *routine([*notes_of(ladder), OPTIMUM_NOTE])],
         "The tank": tank_notes,
-        "Equal terms": [
+        "The range": routine(range_notes(model, loads, uncertainty)),
+        "Equal terms": routine([
             *adjustment_notes([*todays.values(), *steps, *ladder.values()]),
             EQUAL_TERMS_NOTE.format(
                 "meet the same demand, without the tank" if unequal else "deliver the same cooling"
             ),
-        ],
+        ]),
     }
     return Study(
         model=model,
@@ -189,7 +203,7 @@ def study(
         plans={name: result.usage for name, result in ladder.items()},
         totals=totals,
         error_bars={
-            name: bar for name, result in todays.items() if (bar := error_bar(result, comparison.optimum))
+            name: bar for name, result in todays.items() if (bar := comparison.error_bar(result, comparison.optimum))
         },
         notes=[note for group in note_groups.values() for note in group],
         warnings=[*meter_warnings(meters), *(chart.warnings if chart else ()), *warnings, *unequal],
@@ -202,8 +216,10 @@ def study(
         staging=staging,
         demand_charge=demand_charge,
         tank=tank,
+        guideline_14=uncertainty,
+        advice=tuple(advice),
         _delivered=comparison.best.delivered,
-        _chart_error_bar=error_bar(first, charted) if charted else None,
+        _chart_error_bar=comparison.error_bar(first, charted) if charted else None,
     )
 
 
@@ -238,11 +254,36 @@ def loads_for(loads: Loads, model: PlantModel, other: PlantModel) -> Loads:
 
 def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) -> Iterator[str]:
     lead = ", ".join(model.names[i] for i in staging.turns(model.names))
-    yield f"The rules start chillers in the order {lead}, by their nameplates."
+    yield Routine("The rules start chillers in the order {}, by their nameplates.", lead)
     if "threshold" in names:
-        yield threshold_note(model, staging)
+        yield from routine([threshold_note(model, staging)])
     elif staging.threshold is not None:
         yield from idle_flags(["threshold"], "no baseline is that rule")
+
+
+def year_warnings(loads: Loads) -> Iterator[str]:
+    if (year := loads._year) is not None:
+        yield (
+            f"The year is made from short logs, and {100 * year.outside_hours:.0f} % of its hours lie outside their "
+            f"weather. Its cooling may be {100 * (1 - year.low):.0f} % less or {100 * (year.high - 1):.0f} % more."
+        )
+
+
+def unpriced_warnings(comparison: Comparison, today: Result) -> Iterator[str]:
+    hours = comparison.loads.hours[comparison.ledger.valid & ~comparison.exact].sum() + today.adjusted.get(DIFFERS, 0)
+    if hours > LEANS * comparison.loads.hours.sum():
+        ranged = " The range allows for them." if today.refit_kwh is not None else ""
+        yield (
+            f"For {hours_text(hours)} the curves cannot price both sides, since the load is outside their range or "
+            f"today's operation does not meet it. Those hours count as no saving.{ranged}"
+        )
+
+
+def range_notes(model: PlantModel, loads: Loads, uncertainty: SavingsUncertainty | None) -> Iterator[str]:
+    causes = ["the curves, and their use beyond their data"] if any(map(is_in_doubt, model.chillers)) else []
+    if causes := causes + (["the typical year"] if loads._year else []):
+        yield f"The saving's range is for 90 % confidence, and covers {', and '.join(causes)}."
+    yield from describe_uncertainty(uncertainty)
 
 
 def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Totals) -> Iterator[str]:

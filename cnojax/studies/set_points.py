@@ -10,7 +10,7 @@ from cnojax.equipment.chilled_water import ChilledWater
 from cnojax.equipment.economiser import FreeCooling
 from cnojax.equipment.model import PlantModel, component_of, usual_temperatures, with_component
 from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
-from cnojax.notes import Note
+from cnojax.notes import Note, Routine
 from cnojax.operation.comparison import Comparison, Optimum, Result
 from cnojax.operation.programming import ControlRule, Programme
 from cnojax.operation.remarks import clamped_rows
@@ -174,7 +174,7 @@ def study_set_point(
 def set_point_notes(found: SetPointStudy | None, today: PlantModel, loads: Loads) -> Iterator[str]:
     if found is None:
         return
-    if "set-point" in found.steps:
+    if abs(found.saving_kwh.get("set-point", 0)) > 1e-6:
         yield Note("The baselines' set point is {}. --baseline-condenser gives another.", found.today)
     if "chilled-water" in found.steps and (water := component_of(today, ChilledWater)):
         is_assumed = not water.settles and loads.chilled_water is None
@@ -183,9 +183,9 @@ def set_point_notes(found: SetPointStudy | None, today: PlantModel, loads: Loads
             "The baselines' chilled water is {}. --baseline-chilled-water gives another.", held.describe()
         )
     if found.reset:
-        yield "The reset was fitted to these same loads. A staging chart is replayed under it."
+        yield Routine("The reset was fitted to these same loads. A staging chart is replayed under it.")
     if found.rules:
-        yield "Each rule to program was fitted to these same loads, and is replayed with those before it."
+        yield Routine("Each rule to program was fitted to these same loads, and is replayed with those before it.")
     yield from clamping(found, leaning=False)
 
 

@@ -5,6 +5,11 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from cnojax.equipment.chiller import COEFFICIENTS
+from cnojax.files.plant_table import field_of, read_plant_table
+from cnojax.files.rating_columns import FULL
+from cnojax.files.side_columns import weather_columns
 from pathlib import Path
 
 import numpy as np
@@ -12,20 +17,20 @@ import pandas as pd
 
 from cnojax.files.efficiencies import split_efficiency
 from cnojax.files.energyplus.output import run_periods
-from cnojax.files.roles import ROLES, Point, auxiliaries_of, key_of, point_of, points_of, with_point_named
+from cnojax.files.roles import ROLES, Point, as_typed, auxiliaries_of, point_of, points_of, with_point_named
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
-from cnojax.files.tables.row_times import RowTimes, read_row_times, read_times
+from cnojax.files.tables.row_times import RowTimes, find_time_columns, read_row_times, read_times
 from cnojax.files.tables.table import Options, Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.trends.point_rows import LABELS, label_columns, pivoted, readings_of, time_columns_of
-from cnojax.files.trends.sheets import SheetTable, is_sheet, is_sheet_header
+from cnojax.files.trends.sheets import SheetTable, is_share, is_sheet, is_sheet_header
 from cnojax.fitting.auxiliaries import with_auxiliary, with_shared_power
 from cnojax.fitting.plant import Trends
 from cnojax.fitting.sifting import ChillerLog, joined
 from cnojax.series.steps import measure_steps
-from cnojax.text import listed, plain, quoted, squashed
+from cnojax.text import key_of, listed, plain, quoted, squashed
 from cnojax.units import KW, RT, litres_a_second_in, parse_unit, terms_of
 
 KW_FOR_A_LITRE_AND_KELVIN = 4.19  # each second, of water with no glycol
@@ -49,10 +54,12 @@ def read_trends(
     decimal: str | None = None,
     sheet: str | None = None,
     timezone: str | None = None,
+    ratings: Source | None = None,
 ) -> Trends:
     """Read files or `DataFrame`s of load, power and temperatures for `fit`, with `read_loads`'s keywords.
 
-    A maker's list or matrix of part-load points may stand in for a log.
+    A maker's list or matrix of part-load points may stand in for a log, or go with one. So may a plant file
+    of ratings, among the `paths` or as `ratings`.
 
     Args:
         columns: The header, or a part of it, for each role that cannot be told: "load", "power", "flow",
@@ -75,16 +82,21 @@ def read_trends(
         return is_label or any(is_part(part, header) for part in named.values()) or bool(point_of(header))
 
     logs, sheets, makers = [], [], []
+    plants = [] if ratings is None else [read_plant_table(ratings, Options(None, decimal))]
     for i, source in enumerate([paths] if isinstance(paths, Source) or not np.iterable(paths) else paths):
         stem = plain(Path(source).stem) if isinstance(source, str | os.PathLike) else f"CH-{i + 1}"
         table = as_table(source, recognises, options)
-        if "time" not in named and not step and is_sheet(table):
+        if is_plant_table(table):
+            plants.append(read_plant_table(source, Options(sheet, decimal)))
+        elif "time" not in named and not step and is_sheet(table):
             makers.append(SheetTable(table, named, units))
             sheets += makers[-1].sheets(stem)
         else:
             logs.append(Log(table, stem, named, units))
     if not (logs or sheets):
-        raise ValueError("Give one or more files of trend logs.")
+        rated = " A file of ratings is a plant file as it is, and needs no fit." if plants else ""
+        raise ValueError(f"Give one or more files of trend logs.{rated}")
+    weather = [frame for log in logs if (frame := log.weather()) is not None]
     if len(logs) > 1 and not all(log.whole_chillers() for log in logs):
         readings, tables = pd.concat(log.readings() for log in logs), [log.table for log in logs]
         source, notes = listed([t.source for t in tables], 3), [note for t in tables for note in t.notes]
@@ -95,16 +107,31 @@ def read_trends(
                 log.table.matching(part)
     found: dict[str, list[ChillerLog]] = {}
     for chiller in (chiller for log in logs for chiller in log.chillers()):
-        found.setdefault(chiller.name, []).append(chiller)
-    name, times = Counter([*found, *(sheet.name for sheet in sheets)]).most_common(1)[0]
-    if times > 1:
-        raise ValueError(
-            f"{quoted(name)} has a maker's points in one file, and more data in another. Give one."
-        )
+        found.setdefault(key_of(chiller.name), []).append(chiller)
+    rated = [(chiller, plant._kw_per_unit) for plant in plants for chiller in plant.chillers]
+    makers_names = Counter(key_of(each.name) for each in (*sheets, *(chiller for chiller, _ in rated)))
+    for each in (each for each in (*sheets, *(chiller for chiller, _ in rated)) if makers_names[key_of(each.name)] > 1):
+        raise ValueError(f"{quoted(each.name)} has a maker's data in two files. Give one.")
     unit = RT if (logs[0].in_tons[0] if logs else makers[0].in_tons) else KW
-    notes = tuple(dict.fromkeys(note for each in (*logs, *makers) for note in each.table.notes))
-    whole = tuple(joined(parts, unit.size) for parts in found.values())
-    return Trends(whole, unit.symbol, notes, unit.size, tuple(sheets), any(log.in_utc for log in logs))
+    notes = [note for each in (*logs, *makers) for note in each.table.notes] + [v for each in plants for v in each.notes]
+    return Trends(
+        tuple(joined(parts, unit.size) for parts in found.values()),
+        unit.symbol,
+        tuple(dict.fromkeys(notes)),
+        unit.size,
+        tuple(sheets),
+        any(log.in_utc for log in logs),
+        tuple(replace(chiller, capacity=chiller.capacity * size / unit.size) for chiller, size in rated),
+        pd.concat(weather) if weather else None,
+    )
+
+
+def is_plant_table(table: Table) -> bool:
+    """A row for each chiller, with its capacity and a rating or a curve. A maker's list has a load instead."""
+    fields = set(map(field_of, table.headers))
+    has_loads = any(point.role == "load" for i, point in points_of(table).items() if not field_of(table.headers[i]))
+    is_list = has_loads or any(is_share(header) and not field_of(header) for header in table.headers)
+    return "capacity" in fields and bool(fields & {FULL, *COEFFICIENTS}) and not is_list and not find_time_columns(table)
 
 
 def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
@@ -131,7 +158,7 @@ class Log:
             for i, point in (points_of(table) | auxiliaries_of(table)).items()
             if i not in self.labels.values() and not split_efficiency(table.headers[i])[0]
         }
-        self.names = {key_of(point.owner): point.owner.upper() for point in reversed(points.values())}
+        self.names = {key_of(point.owner): as_typed(point.owner, table.headers[i]) for i, point in reversed(points.items())}
         for key, part in named.items():
             if key not in LABELS and any(is_part(part, header) for header in table.headers):
                 (name, _, role), columns = key.rpartition(":"), table.matching(part)
@@ -153,6 +180,19 @@ class Log:
         flag = f"--column {self.names[owner] + ':' if owner else ''}{role}=HEADER"
         return self.table.choose(None, own or shared * (role in SHARED_ROLES), f"the {role}", flag)
 
+    def weather(self) -> pd.DataFrame | None:
+        """Its outdoor temperatures by the clock, for a typical year."""
+        table, columns = self.table, time_columns_of(self.table, self.labels)
+        found = {role: own for role in ("dry_bulb", "wet_bulb") if len(own := weather_columns(table, role)) == 1}
+        if not found or not columns:
+            return None
+        try:
+            values = {role: read_temperatures(table, own[0], role) for role, own in found.items()}
+            return pd.DataFrame(values, measure_steps(read_times(table, columns)).start)
+        except ValueError as error:
+            table.notes.append(f"{error} So its weather is left out.")
+            return None
+
     def whole_chillers(self) -> list[str]:
         """Those that have a power, and a load or a flow. A lone chiller's columns need no name."""
         loaded = {owner for role, owner in self.points.values() if role in ("load", "flow")}
@@ -168,7 +208,7 @@ class Log:
             mend = "Name the file after its point, such as CH1_Power.csv, or give --column CH1:power=HEADER"
             raise self.table.error(None, f"has no point that is known, among {self.table.listed()}. {mend}.")
         is_name = bool(self.whole_chillers() or re.search(r"\d", self.stem))
-        own = point.owner.upper() if (point := point_of(self.stem)) else self.stem * is_name
+        own = as_typed(point.owner, self.stem) if (point := point_of(self.stem)) else self.stem * is_name
         headers = {}
         for i, (role, owner) in self.points.items():
             heading, name = self.table.headings[i], self.names[owner] if owner else own

@@ -1,0 +1,144 @@
+"""Project files: stacked measures, their money, and the report as a proposal."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, plant_t_file
+
+from cnojax.cli.project import OpenProject
+from cnojax.cli.study_options import USUAL
+
+CONFIGS = ROOT / "configs"
+TOP = 'plant = "plant.csv"\nloads = "loads.csv"\nprice = 0.1\nco2 = 0.5\nbaseline = "sequential"\n'
+BETTER = "name,capacity_kw,plr_min,quadratic,linear,constant\nA,1000,0.3,50,80,20\nB,1000,0.3,50,80,20\n"
+
+
+@pytest.fixture
+def site(cli):
+    """Plant T at 800 kW for a year, in a folder of its own."""
+    plant_t_file()
+    pd.DataFrame({"load_kw": 800.0}, pd.date_range("2025", periods=365, freq="D", name="time")).to_csv("loads.csv")
+    Path("better.csv").write_text(BETTER)
+    Path("site").mkdir()
+    for name in ("plant.csv", "loads.csv", "better.csv"):
+        shutil.move(name, "site")
+
+    def run(text, flags="--json"):
+        Path("site/project.toml").write_text(text)
+        return cli(f"study site/project.toml {flags}")
+
+    return run
+
+
+CHANGES = """
+discount_rate = 0.05
+years = 10
+[[measure]]
+name = "Load <b>well</b>"
+strategy = "optimal"
+capital = 2000
+[[measure]]
+name = "Replace both"
+plant = "better.csv"
+capital = 50000
+upkeep = -1000
+[[alternative]]
+name = "Pay more"
+price = 0.2
+capital = 10
+"""
+
+
+def test_measures_stack_and_their_money_is_a_hand_calculations(site):
+    status, found, _ = site(TOP + CHANGES, "--json --report report.html --out rows.csv")
+    proposal = found["proposal"]
+    (first, second), total, (other,) = (proposal[key] for key in ("measures", "total", "alternatives"))
+    # One chiller at 0.8 draws 148 kW, and two at 0.4 draw 136. The better ones draw 116, alone or together.
+    assert status == 0 and (proposal["today"]["kwh"], proposal["today"]["cost"]) == pytest.approx((148 * 8760, 14.8 * 8760))
+    assert [each["saving_kwh"] / 8760 for each in (first, second, total)] == pytest.approx([12, 20, 32])
+    assert [each["saving_cost"] / 876 for each in (first, second, total)] == pytest.approx([12, 20, 32])
+    assert second["alone_saving_cost"] == pytest.approx(32 * 876) and total["saving_co2_kg"] == pytest.approx(16 * 8760)
+    assert second["payback_years"] == pytest.approx(50_000 / (17_520 + 1000))
+    assert total["npv"] == pytest.approx((28_032 + 1000) * 7.721735 - 52_000)
+    assert (other["saving_cost"], other["payback_years"]) == (pytest.approx(-14.8 * 8760), None)
+    assert total["monthly_cost"][1] == pytest.approx(11.6 * 28 * 24)
+    assert pd.read_csv("rows.csv")["measure_2_kw"][0] == pytest.approx(116)
+    page = Path("report.html").read_text()
+    opening = page[page.index("<body>") : page.index('id="appendix"')]
+    assert "Load &lt;b&gt;well&lt;/b&gt;" in opening and "<b>well" not in page
+    assert "Money by month" in opening and "--" not in opening
+
+
+def test_a_project_gives_what_the_same_flags_give(site, cli):
+    keys = "max_on = 2\norder = ['B']\nhourly_only = true\nDemand-Charge = 5\n"
+    found = site(TOP + keys, "--json --auxiliary 3")[1]
+    flags = "--price 0.1 --co2 0.5 --baseline sequential --max-on 2 --order B --hourly-only --demand-charge 5"
+    assert found and found == cli(f"study site/plant.csv site/loads.csv {flags} --auxiliary 3 --json")[1]
+
+
+def test_less_than_a_year_has_no_payback_and_the_terminal_has_few_notes(site):
+    Path("site/loads.csv").write_text("load_kw\n800\n900\n")
+    _, printed, told = site(TOP + CHANGES, "")
+    assert "All measures" in printed and "Payback" not in printed and "less than a year" in told
+    assert told.count("Note:") <= 2 < site(TOP + CHANGES, "--all-notes")[2].count("Note:") and "--all-notes" in told
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (TOP + "demand_charg = 4", '"demand_charg" is not known. Did you mean demand_charge?'),
+        (TOP + '[[measure]]\nname = "A"\ncaptial = 4', 'the measure "A": the key "captial"'),
+        (TOP + '[[measure]]\nname = "A"\nplant = "gone.csv"', "there is no file site/gone.csv"),
+        (TOP + '[[alternative]]\nname = "A"\nstrategy = "best"', 'no strategy "best"'),
+        (TOP + '[[measure]]\nname = "A"\nmax_on = "two"', "max_on cannot be 'two'"),
+        (TOP + '[[measure]]\nname = "A"\nstorage = "big"', 'the measure "A": --storage'),
+        (TOP + '[[measure]]\nname = "A"\norder = "CH-9"', "CH-9"),
+        (TOP + '[[measure]]\nname = "A"\nyears = 4', "years is the whole project's"),
+        (TOP + '[[measure]]\nname = "A"\ncapital = "5k"', "capital is"),
+        (TOP + '[[measure]]\nname = "A"\n[[alternative]]\nname = "a"', "are called"),
+        (TOP + "[[measure]]\ncapital = 4", "measure 1 needs a line"),
+        (TOP + '[measure]\nname = "A"', "[[measure]]"),
+        (TOP + "discount_rate = 6", "such as 0.06"),
+        (TOP + 'tower = "yes"', "true or false"),
+        (TOP + 'out = "loads.csv"', "loads.csv"),
+        (TOP + "price = 2", "not valid TOML"),
+        ('plant = "four"', "needs a line such as loads"),
+    ],
+)
+def test_a_faulty_project_is_refused_by_name_before_any_work(text, named, site):
+    status, _, told = site(text)
+    assert status == 2 and named in told and "rows" not in told
+
+
+def test_a_tower_that_a_measure_needs_is_counted_today_and_a_tank_stacks_on_it(cli):
+    pd.read_csv(CONFIGS / "sample_logs.csv")[-96:].to_csv("loads.csv", index=False)
+    top = f'plant = "{CONFIGS}/sample_lift_plant.csv"\nloads = "loads.csv"\ntariff = "{CONFIGS}/sample_tariff.json"\n'
+    changes = 'hourly_only = true\n[[measure]]\nname = "Reset"\ncondenser = "optimal"\n'
+    Path("p.toml").write_text(f'{top}{changes}[[measure]]\nname = "Tank"\nstorage = "2000RTh"\n')
+    _, found, told = cli("study p.toml --json")
+    proposal = found["proposal"]
+    reset, tank = proposal["measures"]
+    assert "needs the tower" in told and proposal["today"]["tower_kwh"] > 0
+    assert reset["saving_kwh"] > 0 and tank["saving_cost"] > 0 and tank["saving_peak_kw"] != 0
+    assert proposal["total"]["saving_cost"] < proposal["ceiling"]["saving_cost"]
+    flags = f"--tower --hourly-only --tariff {CONFIGS}/sample_tariff.json --json"
+    today = next(iter(cli(f"study {CONFIGS}/sample_lift_plant.csv loads.csv {flags}")[1]["baselines"].values()))
+    assert proposal["today"]["cost"] == pytest.approx(today["cost"])
+
+
+def test_the_sample_opens():
+    project = OpenProject(CONFIGS / "sample_project.toml", USUAL)
+    assert (len(project.measures), len(project.alternatives), len(project.loads.demand)) == (4, 2, 8760)
+    last = project.measures[-1]
+    assert last.case.tank and last.case.strategy == "chart" and last.case.model.condenser_loop.is_optimal
+    assert not last.alone.tank and np.array_equal(last.alone.loads.demand, project.loads.demand)
+
+
+def test_the_sample_runs(cli):
+    status, found, _ = cli("study --json --report report.html", CONFIGS / "sample_project.toml")
+    measures, total = found["proposal"]["measures"], found["proposal"]["total"]
+    assert status == 0 and sum(each["saving_cost"] for each in measures) == pytest.approx(total["saving_cost"])
+    assert total["saving_range_cost"][0] < total["saving_cost"] < total["saving_range_cost"][1]
