@@ -1,4 +1,4 @@
-"""Made-up buildings, whose cooling follows a weather file through a mass, the sun, fresh air and a schedule."""
+"""Made-up buildings, whose cooling follows the weather through a mass, the sun, fresh air and a schedule."""
 
 from typing import NamedTuple
 

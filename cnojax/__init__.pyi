@@ -18,6 +18,8 @@ from .files.charts import read_chart as read_chart
 from .files.loads import read_loads as read_loads
 from .files.plant_table import write_plant as write_plant
 from .files.plants import read_plant as read_plant
+from .files.states import read_state as read_state
+from .files.states import write_state as write_state
 from .files.tables.header import read_table as read_table
 from .files.tariffs import read_tariff as read_tariff
 from .files.trends.logs import read_trends as read_trends
@@ -30,6 +32,7 @@ from .fitting.plant import fit as fit
 from .fitting.typical_year import TypicalYear as TypicalYear
 from .frames import annualise as annualise
 from .frames import check as check
+from .frames import schedule_loads as schedule_loads
 from .frames import solve_loads as solve_loads
 from .frames import solve_rule as solve_rule
 from .frames import stage as stage
@@ -43,7 +46,9 @@ from .plant import Plant as Plant
 from .plant import example_plant as example_plant
 from .report.page import write_report as write_report
 from .scheduling.result import Schedule as Schedule
+from .scheduling.rolling import Plan as Plan
 from .scheduling.schedule import schedule as schedule
+from .scheduling.state import PlantState as PlantState
 from .series.loads import Loads as Loads
 from .smoothing import smoothed as smoothed
 from .solution import Solution as Solution

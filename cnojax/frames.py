@@ -13,15 +13,17 @@ import pandas as pd
 
 from cnojax.diagnostics import checkup
 from cnojax.equipment.model import PlantModel, model_of, nameplate
-from cnojax.files.roles import as_typed, point_of
-from cnojax.files.typical_weather import HOURS, typical_weather
-from cnojax.fitting.typical_year import TypicalYear, typical_year
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
+from cnojax.files.roles import as_typed, point_of
+from cnojax.files.states import read_state
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tariffs import read_tariff
+from cnojax.files.typical_weather import HOURS, typical_weather
+from cnojax.fitting.typical_year import TypicalYear, typical_year
 from cnojax.operation import optimum, rules
 from cnojax.plant import Plant
+from cnojax.scheduling import rolling
 from cnojax.series.loads import Loads, YearDoubt
 from cnojax.staging import replay
 from cnojax.studies import savings
@@ -84,6 +86,8 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
             given["chart"] = read_chart(given["chart"], given["model"])
         if isinstance(given.get("tariff"), str | os.PathLike):
             given["tariff"] = read_tariff(given["tariff"])
+        if isinstance(given.get("state"), str | os.PathLike):
+            given["state"] = read_state(given["state"])
         return function(*call.args, **call.kwargs)
 
     # Pickling finds a function by its module.
@@ -97,7 +101,7 @@ def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> T
     The logs' scatter, their water temperatures and each chiller's share of the load are carried to it.
 
     Args:
-        loads: A `DataFrame` by time, with a load and `dry_bulb_c`, `wet_bulb_c` or both. Or from `read_loads`.
+        loads: A `DataFrame` by time, with a load and `dry_bulb_c`, `wet_bulb_c` or both; or `read_loads`.
         weather: The typical year's: an EPW file's path, or a `DataFrame` with those columns.
         model: The plant, for the names and capacities of chillers whose loads are logged.
 
@@ -110,7 +114,8 @@ def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> T
         loads, names = read_loads(loads, stand_in, weather=True), stand_in.names
     if not isinstance(loads, Loads):
         raise TypeError(f"The loads must be a DataFrame with the weather too, not {type(loads).__name__}.")
-    year = typical_year(loads, typical_weather(weather, loads), model and nameplate(model, "capacity"))
+    capacity = None if model is None else nameplate(model, "capacity")
+    year = typical_year(loads, typical_weather(weather, loads), capacity)
     assert (doubt := year._year) is not None
     frame, cooling = year.to_frame(), float(year.demand.sum())
     for name, own in zip(names, () if year.logged_load is None else year.logged_load.T, strict=False):
@@ -123,13 +128,18 @@ def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> T
 def plant_in(loads: pd.DataFrame) -> PlantModel:
     """A plant to read these loads for: in their own unit, with the chillers that they name."""
     points = {str(header): point_of(str(header)) for header in loads.columns}
-    names = [as_typed(point.owner, header) for header, point in points.items() if point and point.role == "load" and re.search(r"\d", point.owner)]
+    names = [
+        as_typed(point.owner, header)
+        for header, point in points.items()
+        if point and point.role == "load" and re.search(r"\d", point.owner)
+    ]
     unit = unit_named_in(loads) or KW
     plant = Plant(capacity=[1e12] * (len(names) or 1), linear=1, plr_min=0, names=names or None)
     return model_of(plant, unit.symbol, unit.size)
 
 
 check = taking_frames(checkup.check)
+schedule_loads = taking_frames(rolling.schedule_loads)
 solve_loads = taking_frames(optimum.solve_loads)
 solve_rule = taking_frames(rules.solve_rule)
 stage = taking_frames(replay.stage)

@@ -7,30 +7,20 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from support import ROOT
-
-import cnojax
+from support import ROOT, fully_optimised
 
 
 def example(name):
     return SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py")))
 
 
-def test_the_store_ends_within_half_a_percent_of_a_dynamic_programme(tmp_path):
-    storage = example("storage")
-    levels = np.arange(0, storage.STORE + 1, 10).astype(int)
-    table = np.nan_to_num(cnojax.solve_batch(storage.PLANT, np.arange(0, 7000, 10)).power, nan=np.inf)
-    least = np.where(levels == 0, 0, np.inf)
-    for load, price in zip(storage.LOAD.astype(int), storage.PRICE, strict=True):
-        made = load + levels - levels[:, None]
-        least = (least[:, None] + np.where(made >= 0, price * table[made // 10], np.inf)).min(0)
-
-    level = storage.optimise(starts=2, steps=400)
-    assert level.min() >= 0 and level.max() <= 1
-    cost = storage.PRICE @ cnojax.solve_batch(storage.PLANT, storage.chiller_load(level)).power
-    assert float(cost) == pytest.approx(least[0], rel=0.005)
-    assert least[0] < 0.9 * storage.PRICE @ table[storage.LOAD.astype(int) // 10]
-    storage.draw(level, tmp_path / "storage.png")
+def test_a_policy_trained_briefly_beats_the_plain_rule_on_an_unseen_week():
+    control = example("control")
+    assert control.WEEKS.max() <= control.MOST
+    with fully_optimised():
+        bills = control.judge(control.train(steps=500, batch=4), control.UNSEEN[2], control.FORECASTS[2])
+    assert bills["Perfect foresight"] < bills["Policy"] < bills["Plain rule"] < bills["No tank"]
+    assert (ROOT / "docs" / "examples" / "control.py").read_text().count("\n") < 100
 
 
 def test_unequal_chillers_beat_equal_ones(tmp_path):

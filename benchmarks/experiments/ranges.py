@@ -1,7 +1,8 @@
 """Whether a study's range holds the true saving, on seeded plants whose curves and year are known.
 
 Each has three or four of EnergyPlus's library chillers, a made-up building and one of three climates. A study
-sees eight weeks of noisy logs, with biased meters, or ratings within their tolerance, or both. It times nothing.
+sees eight weeks of noisy logs, with biased meters, or ratings within their tolerance, or both.
+It times nothing.
 """
 
 import dataclasses
@@ -24,7 +25,7 @@ from cnojax.equipment.findings import findings
 
 RULE, PUMPS = "sequential-uniform-plr", 0.02
 NOISE, BIAS, TOLERANCE = 0.03, 0.015, 0.02
-GIVEN = "Logs and ratings", "Logs", "Ratings"
+GIVEN, LACKING = ("Logs and ratings", "Ratings", "Logs"), "Logs that lack a chiller"
 
 
 def sound_chillers() -> list[EIRChiller]:
@@ -34,19 +35,27 @@ def sound_chillers() -> list[EIRChiller]:
     found = [each for each in found if each.cooled_by == "water" and each.water_rate is None]
     found = [each for each in found if each.trusted[0] <= 0.25 and each.eirft.limits[1][0] <= 16]
     found = [each for each in found if abs(own_ratings(each)[0] / each.capacity - 1) < 0.1]
-    return [each for each in found if not re.search("falls|negative|COP", " ".join(findings(each, 1, 6.7, 24)))]
+    return [
+        each for each in found if not re.search("falls|negative|COP", " ".join(findings(each, 1, 6.7, 24)))
+    ]
 
 
-def seeded_site(seed: int, chillers: list[EIRChiller]) -> tuple[cnojax.PlantModel, pd.DataFrame, np.random.Generator]:
+def seeded_site(
+    seed: int, chillers: list[EIRChiller]
+) -> tuple[cnojax.PlantModel, pd.DataFrame, np.random.Generator]:
     rng = np.random.default_rng(seed)
     sizes = rng.uniform(800, 2000, rng.integers(3, 5))
     own = (
-        dataclasses.replace(chillers[rng.integers(len(chillers))], name=f"CH-{i}", capacity=size, auxiliary=PUMPS * size)
+        dataclasses.replace(
+            chillers[rng.integers(len(chillers))], name=f"CH-{i}", capacity=size, auxiliary=PUMPS * size
+        )
         for i, size in enumerate(sizes, 1)
     )
     weather = cnojax.read_weather(sorted((FIELD / "energyplus").glob("*.epw"))[seed % 3])
     load = cooling(list(BUILDINGS.values())[rng.integers(4)], weather, seed)
-    year = weather.set_axis(load.index).assign(load_kw=load * 0.75 * sizes.sum() / load.max(), chilled_water_c=6.7)
+    year = weather.set_axis(load.index).assign(
+        load_kw=load * 0.75 * sizes.sum() / load.max(), chilled_water_c=6.7
+    )
     condenser = np.maximum(year["wet_bulb_c"] + 3 + 3 * load / load.max(), 16)
     return cnojax.PlantModel(tuple(own), "kW"), year.assign(condenser_c=condenser), rng
 
@@ -57,7 +66,9 @@ def logs_of(plant: cnojax.PlantModel, weeks: pd.DataFrame, rng: np.random.Genera
     for i, chiller in enumerate(plant.chillers):
         load, power = (rng.normal(rng.normal(1, BIAS), NOISE, len(weeks)) for _ in range(2))
         logs[f"{chiller.name} load (kW)"] = load * run.load[:, i]
-        logs[f"{chiller.name} power (kW)"] = power * chiller.draw(run.load[:, i], 6.7, weeks["condenser_c"].to_numpy()).compressor
+        logs[f"{chiller.name} power (kW)"] = (
+            power * chiller.draw(run.load[:, i], 6.7, weeks["condenser_c"].to_numpy()).compressor
+        )
     return logs
 
 
@@ -66,8 +77,23 @@ def ratings_of(plant: cnojax.PlantModel, rng: np.random.Generator) -> pd.DataFra
     for chiller in plant.chillers:
         assert isinstance(chiller, EIRChiller)
         capacity, points = own_ratings(chiller)
-        stated = dict(zip(("kw_per_ton", "kw_per_ton_75", "kw_per_ton_50", "kw_per_ton_25"), points * rng.normal(1, TOLERANCE, 4), strict=True))
-        rows.append({"name": chiller.name, "capacity_kw": capacity, "plr_min": chiller.trusted[0], "auxiliary_kw": chiller.auxiliary, "type": chiller.type} | stated)
+        stated = dict(
+            zip(
+                ("kw_per_ton", "kw_per_ton_75", "kw_per_ton_50", "kw_per_ton_25"),
+                points * rng.normal(1, TOLERANCE, 4),
+                strict=True,
+            )
+        )
+        rows.append(
+            {
+                "name": chiller.name,
+                "capacity_kw": capacity,
+                "plr_min": chiller.trusted[0],
+                "auxiliary_kw": chiller.auxiliary,
+                "type": chiller.type,
+            }
+            | stated
+        )
     return pd.DataFrame(rows)
 
 
@@ -80,8 +106,10 @@ def trial(seed: int, chillers: list[EIRChiller]) -> dict[str, dict[str, float]]:
     sizes = {each.name: each.capacity for each in truth.chillers if greatest[each.name] > 0.35}
     alone = cnojax.fit(cnojax.read_trends(logs), capacity=sizes).model
     pumps = {chiller.name: chiller.auxiliary for chiller in truth.chillers}
-    alone = dataclasses.replace(alone, _chillers=tuple(dataclasses.replace(c, auxiliary=pumps[c.name]) for c in alone.chillers))
-    models = cnojax.fit(cnojax.read_trends([logs, ratings])).model, alone, cnojax.read_plant(ratings)
+    alone = dataclasses.replace(
+        alone, _chillers=tuple(dataclasses.replace(c, auxiliary=pumps[c.name]) for c in alone.chillers)
+    )
+    models = cnojax.fit(cnojax.read_trends([logs, ratings])).model, cnojax.read_plant(ratings), alone
     typical = cnojax.annualise(weeks, year[["dry_bulb_c", "wet_bulb_c"]]).loads
 
     def headline(model: cnojax.PlantModel, loads: pd.DataFrame) -> Any:
@@ -90,7 +118,14 @@ def trial(seed: int, chillers: list[EIRChiller]) -> dict[str, dict[str, float]]:
     true, found = headline(truth, year).saving.kwh, {}
     for name, model in zip(GIVEN, models, strict=True):
         claim = headline(model, typical)
-        found[name] = {"true": true, "claimed": claim.saving.kwh, "low": claim.error_bar[0], "high": claim.error_bar[1]}
+        found[name] = {
+            "true": true,
+            "claimed": claim.saving.kwh,
+            "low": claim.error_bar[0],
+            "high": claim.error_bar[1],
+        }
+    if len(alone.chillers) < len(truth.chillers):
+        found[LACKING] = found.pop("Logs")
     return found
 
 
@@ -106,9 +141,16 @@ def run(plants: int = 60, first_seed: int = 100) -> dict[str, Any]:
 
 def ranges(data: dict[str, Any]) -> str:
     rows = []
-    for name in GIVEN if data["trials"] else ():
-        true, claimed, low, high = pd.DataFrame(each[name] for each in data["trials"]).to_numpy().T
-        shares = np.mean((low <= true) & (true <= high)), np.mean(true < low), np.median((high - low) / true), np.median(abs(claimed / true - 1))
+    for name in (*GIVEN, LACKING):
+        if not (trials := [each[name] for each in data["trials"] if name in each]):
+            continue
+        true, claimed, low, high = pd.DataFrame(trials).to_numpy().T
+        shares = (
+            np.mean((low <= true) & (true <= high)),
+            np.mean(true < low),
+            np.median((high - low) / true),
+            np.median(abs(claimed / true - 1)),
+        )
         rows.append([name, len(true), *map(tables.percent, shares)])
     return tables.table("Curves from|Plants|Range holds|Truth is below it|Median width|Median error", rows)
 

@@ -15,7 +15,7 @@ from benchmarks.reference_storage import FILE
 from benchmarks.tables import Result, duration, percent, table
 from cnojax.billing.account import Account
 from cnojax.frames import as_loads, as_model
-from cnojax.scheduling.timed import Timing, schedule_loads
+from cnojax.scheduling.timed import Timing, plan_loads
 from cnojax.series.limits import Limits
 from cnojax.studies.tank import plain_rule
 
@@ -61,7 +61,7 @@ def year(name: str, timing: Timing) -> dict[str, float]:
     tariff = cnojax.read_tariff(TARIFF if TARIFF.exists() else ROOT / "configs" / "sample_tariff.json")
     loads = dataclasses.replace(as_loads(series, model), tariff=tariff)
     seconds, (found, _) = once(
-        lambda: schedule_loads(model, loads, timing, Limits(), serve=True, tank=tank_for(plant))
+        lambda: plan_loads(model, loads, timing, Limits(), serve=True, tank=tank_for(plant))
     )
     ruled = dataclasses.replace(loads, demand=plain_rule(model, loads, Limits(), tank_for(plant), None)[0])
     account = Account(loads, None)

@@ -37,7 +37,9 @@ def windows(year: pd.DataFrame, every: int) -> Iterator[dict[str, Any]]:
     truth = year["load_kw"]
     for week in range(0, 52 - WINDOW + 1, every):
         try:
-            found = cnojax.annualise(year.iloc[week * WEEK : (week + WINDOW) * WEEK], year.drop(columns="load_kw"))
+            found = cnojax.annualise(
+                year.iloc[week * WEEK : (week + WINDOW) * WEEK], year.drop(columns="load_kw")
+            )
         except ValueError:
             yield {}
             continue
@@ -57,16 +59,31 @@ def run(every: int = 2) -> dict[str, Any]:
     for name, each in found.items():
         told = pd.DataFrame(list(filter(None, each)))
         medians = {key: float(np.median(abs(told[key]))) for key in ("error", "peak_error", "width")}
-        rows.append({"name": name, "windows": len(each), "refused": len(each) - len(told), "holds": float(told["holds"].mean())} | medians)
+        rows.append(
+            {
+                "name": name,
+                "windows": len(each),
+                "refused": len(each) - len(told),
+                "holds": float(told["holds"].mean()),
+            }
+            | medians
+        )
     return {"rows": rows}
 
 
 def typical_year(data: dict[str, Any]) -> str:
     rows = (
-        [row["name"], row["windows"], row["refused"], *(tables.percent(row[key]) for key in ("error", "peak_error", "holds", "width"))]
+        [
+            row["name"],
+            row["windows"],
+            row["refused"],
+            *(tables.percent(row[key]) for key in ("error", "peak_error", "holds", "width")),
+        ]
         for row in data["rows"]
     )
-    return tables.table("Building|Windows|Refused|Error in cooling|Error in the peak|Interval holds|Its width", rows)
+    return tables.table(
+        "Building|Windows|Refused|Error in cooling|Error in the peak|Interval holds|Its width", rows
+    )
 
 
 TABLES = (typical_year,)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.billing.tariff import Tariff, flat_rate, meter_of
+from cnojax.billing.tariff import NO_HISTORY, History, Tariff, flat_rate, meter_of
 from cnojax.series.alignment import aligned
 from cnojax.series.loads import Loads, Rows
 from cnojax.units import describe_hours
@@ -76,7 +76,7 @@ def money_notes(loads: Loads, demand_charge: float | None) -> list[str]:
 class Account:
     """The site's meter on one series of loads, and the `other` power behind it."""
 
-    def __init__(self, loads: Loads, demand_charge: float | None, peak_so_far: float = 0) -> None:
+    def __init__(self, loads: Loads, demand_charge: float | None, history: History = NO_HISTORY) -> None:
         none = np.zeros(len(loads.hours))
         self.other = none if loads.other_kw is None else np.nan_to_num(loads.other_kw)
         self.has_demand_charge = loads.tariff is not None or demand_charge is not None
@@ -84,9 +84,9 @@ class Account:
         if loads.tariff is None:
             flat = Tariff("", (), _monthly=flat_rate(demand_charge or 0), _window_hours=loads.demand_window)
             prices = none if loads.price is None else np.nan_to_num(loads.price)
-            self.meter = meter_of(flat, loads.timeline, peak_so_far, prices)
+            self.meter = meter_of(flat, loads.timeline, history, prices)
         else:
-            self.meter = meter_of(loads.tariff, loads.timeline, peak_so_far)
+            self.meter = meter_of(loads.tariff, loads.timeline, history)
         self.without_plant = self.meter.bill(self.other)
 
     def added(self, kw: Rows) -> tuple[float | None, float | None]:
@@ -101,4 +101,6 @@ class Account:
         if not self.is_priced:
             return None
         months, without = self.meter.bill(self.other + kw).months, self.without_plant.months
-        return np.sum([months[part] - without[part] for part in ("energy", "monthly_demand", "time_of_use_demand")], 0)
+        return np.sum(
+            [months[part] - without[part] for part in ("energy", "monthly_demand", "time_of_use_demand")], 0
+        )

@@ -54,17 +54,21 @@ class DemandCharges(NamedTuple):
     """Each is on the greatest of some windows in one month.
 
     Attributes:
-        is_monthly: Whether it is on the month's own peak, which a ratchet raises, or on a period's.
+        period: That of time of use; −1 for the month's own peak, which a ratchet raises.
         paid: A peak that is paid for already.
         charge, window: Pairs of a charge and one of its windows.
     """
 
     blocks: Blocks
     month: Int[np.ndarray, " charges"]
-    is_monthly: Bool[np.ndarray, " charges"]
+    period: Int[np.ndarray, " charges"]
     paid: Float[np.ndarray, " charges"]
     charge: Int[np.ndarray, " pairs"]
     window: Int[np.ndarray, " pairs"]
+
+    @property
+    def is_monthly(self) -> Bool[np.ndarray, " charges"]:
+        return self.period < 0
 
     def peaks(self, means: Values, floors: Values, smoothing: Values = 0) -> Values:
         """With `smoothing` s, the greatest of a charge's windows and floor is s · log Σ exp(kW / s)."""
@@ -116,6 +120,9 @@ class Meter(eqx.Module):
     charges: DemandCharges
     # The share of each month's peak (columns) that each month (rows) is billed for at least.
     ratchet: Float[np.ndarray, "months months"] | None
+    # From before the first row: the least demand that each month is billed for, and the kWh that it has used.
+    least_billed: Float[np.ndarray, " months"]
+    earlier_kwh: Float[np.ndarray, " months"]
     nets_exports: bool = eqx.field(static=True)
 
     @property
@@ -138,8 +145,14 @@ class Meter(eqx.Module):
         kwh, peak = self.monthly_use(power, means)
 
         # Tiers go by the whole month's energy, which its periods share in proportion.
-        used = xp.maximum(kwh, 1e-9)[..., None]
-        prices = (self.energy_blocks(peak).cost(used) / used)[..., self.month, self.period] + self.spot_price
+        used, earlier, blocks = (
+            xp.maximum(kwh, 1e-9)[..., None],
+            self.earlier_kwh[:, None],
+            self.energy_blocks(peak),
+        )
+        prices = ((blocks.cost(earlier + used) - blocks.cost(earlier)) / used)[
+            ..., self.month, self.period
+        ] + self.spot_price
         energy = reduced_by("add", none, self.month, power * self.hours * prices)
 
         billed = charges.peaks(means, self.floors(peak), smoothing)
@@ -157,7 +170,10 @@ class Meter(eqx.Module):
         """About this power: the price of each row's next kWh, and each charge's next kW and its floor."""
         means = self.windows.means(power := self.metered(power))
         kwh, peak = self.monthly_use(power, means)
-        prices, floors = self.energy_blocks(peak).last_rate(kwh[:, None]), self.floors(peak)
+        prices, floors = (
+            self.energy_blocks(peak).last_rate((self.earlier_kwh + kwh)[:, None]),
+            self.floors(peak),
+        )
         rates = self.charges.blocks.last_rate(self.charges.peaks(means, floors))
         return prices[self.month, self.period] + self.spot_price, rates, floors
 
@@ -184,8 +200,10 @@ class Meter(eqx.Module):
         return Blocks(self.energy.rates, xp.maximum.accumulate(tops, axis=-1) if tops.size else tops)
 
     def ratcheted(self, peak: Values) -> Values:
-        """The least demand that each month is billed for. Months before the first count as none."""
-        return (self.ratchet * peak[..., None, :]).max(-1)
+        """The least demand that each month is billed for."""
+        return library_of(peak, self.ratchet).maximum(
+            (self.ratchet * peak[..., None, :]).max(-1), self.least_billed
+        )
 
     def floors(self, peak: Values) -> Values:
         """The least peak that each charge is on."""

@@ -12,6 +12,7 @@ from cnojax.billing.meter import Bill, Blocks, DemandCharges, Meter, Windows
 from cnojax.plant import as_floats, is_at_hand
 from cnojax.series.steps import HOUR
 from cnojax.series.timeline import Timeline, timeline_of
+from cnojax.text import counted
 
 YEAR = 12  # months
 
@@ -63,6 +64,17 @@ class Ratchet(NamedTuple):
     span: int
 
 
+class History(NamedTuple):
+    """This month's `peaks` so far, as `Tariff.on` takes them, its kWh, and earlier months' peaks."""
+
+    peaks: Any = None
+    month_kwh: float = 0.0
+    past_peaks: Mapping[str, float] = {}
+
+
+NO_HISTORY = History()
+
+
 @dataclass(frozen=True, eq=False)
 class Tariff:
     """A rate from `read_tariff`. `notes` names whatever it holds that is not priced."""
@@ -92,7 +104,7 @@ class Tariff:
                 holds for every demand charge. A dict has the "monthly" peak, and each time-of-use period's
                 by its number in the rate.
         """
-        return meter_of(self, timeline_of(index), peaks)
+        return meter_of(self, timeline_of(index), History(peaks))
 
     def bill(self, power: pd.Series) -> Bill:
         """For a meter's mean kW in steps that start at the times of its index. An export earns nothing."""
@@ -107,7 +119,9 @@ class Tariff:
         return Bill(*map(float, totals), months=pd.DataFrame(months, timeline.months()[1].rename("month")))
 
 
-def meter_of(tariff: Tariff, timeline: Timeline, peaks: Any = None, spot_price: Any = None) -> Meter:
+def meter_of(
+    tariff: Tariff, timeline: Timeline, history: History = NO_HISTORY, spot_price: Any = None
+) -> Meter:
     """With a `spot_price` for each row, an export earns that price."""
     by_hour = [each.schedule for each in (tariff._energy, tariff._time_of_use) if each is not None]
     if timeline.step > 1.001 and any((schedule != schedule[:1, :, :1]).any() for schedule in by_hour):
@@ -128,8 +142,10 @@ def meter_of(tariff: Tariff, timeline: Timeline, peaks: Any = None, spot_price: 
         energy=Blocks(blocks_of(energy.tiers).rates, tops),
         kwh_per_kw=kwh_per_kw,
         windows=windows,
-        charges=demand_charges(tariff, timeline, windows, days, peaks),
-        ratchet=ratchet_shares(tariff._ratchets, months) if tariff._ratchets else None,
+        charges=demand_charges(tariff, timeline, windows, days, history.peaks),
+        ratchet=ratchet_shares(tariff._ratchets, months, months) if tariff._ratchets else None,
+        least_billed=least_billed(tariff._ratchets, months, history.past_peaks),
+        earlier_kwh=history.month_kwh * (np.arange(len(months)) == 0),
         nets_exports=spot_price is not None,
     )
 
@@ -182,7 +198,7 @@ def demand_charges(
                 for (month, period), own in groups.items()
             ]
     names, tiers, months, members, times = zip(*found, strict=True)
-    known = ["monthly", *range(len(tariff._time_of_use.tiers) if tariff._time_of_use else 0)]
+    known = charge_names(tariff)
     given = peaks if isinstance(peaks, Mapping) else dict.fromkeys(known, 0 if peaks is None else peaks)
     if unknown := [name for name in given if name not in known]:
         raise ValueError(f"peaks names {unknown[0]!r}, but the demand charges of {tariff.name} are {known}.")
@@ -190,23 +206,52 @@ def demand_charges(
     if paid.ndim > 1 or (is_at_hand(paid) and not np.all((paid >= 0) & (paid < np.inf))):
         raise ValueError(f"peaks is {peaks!r:.60}, but each must be one number of kW, not negative.")
     charge = np.repeat(np.arange(len(members)), list(map(len, members)))
-    is_monthly = np.array([name == "monthly" for name in names])
     rates, tops = blocks_of(tiers)
     return DemandCharges(
         Blocks(rates * np.array(times)[:, None], tops),
         np.array(months),
-        is_monthly,
+        np.array([-1 if name == "monthly" else name for name in names]),
         paid,
         charge,
         np.concatenate(members),
     )
 
 
-def ratchet_shares(ratchets: Sequence[Ratchet], months: pd.Index) -> np.ndarray:
-    number = np.array([YEAR * month.year + month.month - 1 for month in months])
-    ago, of_year = number[:, None] - number, number % YEAR
+def charge_names(tariff: Tariff | None, only_charged: bool = False) -> list[str | int]:
+    """As `peaks` names them: "monthly", and the number of each time-of-use period."""
+    monthly = (
+        [tier for tiers in tariff._monthly.tiers for tier in tiers] if tariff and tariff._monthly else []
+    )
+    periods = dict(enumerate(tariff._time_of_use.tiers)) if tariff and tariff._time_of_use else {}
+    tiers: dict = {"monthly": monthly, **periods}
+    return [name for name, own in tiers.items() if not only_charged or any(tier.rate for tier in own)]
+
+
+def describe_charge(tariff: Tariff, name: str | int) -> str:
+    if isinstance(name, str) or tariff._time_of_use is None:
+        return f"{name}, at any hour"
+    _, months, hours = np.nonzero(tariff._time_of_use.schedule == name)
+    if not len(hours):
+        return f"{name}, at no hour"
+    return f"{name}, within {hours.min()}:00 to {hours.max() + 1}:00 in {counted(len(set(months)), 'month')}"
+
+
+def least_billed(ratchets: Sequence[Ratchet], months: pd.Index, past: Mapping[str, float]) -> np.ndarray:
+    """The demand that each month is billed for at least, by the peaks of months before the first."""
+    if not (ratchets and past):
+        return np.zeros(len(months))
+    return (ratchet_shares(ratchets, months, pd.PeriodIndex(list(past), freq="M")) * list(past.values())).max(
+        1
+    )
+
+
+def ratchet_shares(ratchets: Sequence[Ratchet], months: pd.Index, earlier: pd.Index) -> np.ndarray:
+    number, before = (
+        np.array([YEAR * month.year + month.month - 1 for month in each]) for each in (months, earlier)
+    )
+    ago, of_year = number[:, None] - before, number % YEAR
     each = (
-        np.array(share)[of_year, None] * ((ago > 0) & (ago <= span) & np.array(counted)[of_year])
-        for share, counted, span in ratchets
+        np.array(share)[of_year, None] * ((ago > 0) & (ago <= span) & np.array(counts)[before % YEAR])
+        for share, counts, span in ratchets
     )
     return np.max(list(each), axis=0)

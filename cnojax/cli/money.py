@@ -77,3 +77,20 @@ def tank_of(options: MoneyOptions, model: "PlantModel") -> "Storage | None":
     if loss > MOST_LOSS:
         raise ValueError(f"--storage-loss would be {100 * loss:g} % in each hour. For 0.1 %, write 0.1%.")
     return Storage(capacity, rates[0], rates[-1], loss, initial)
+
+
+def peaks_of(texts: tuple[str, ...]) -> float | dict[str | int, float] | None:
+    """In kW: one for every demand charge, or each by its name."""
+    from cnojax.cli.quantities import kilowatts
+
+    pairs = [text.rpartition("=") for text in texts]
+    names = [name.strip().lower().removeprefix("period").strip() for name, _, _ in pairs]
+    peaks = {
+        int(n) if n.isdigit() else n: kilowatts(pair[2], "--peak-so-far")
+        for n, pair in zip(names, pairs, strict=True)
+    }
+    if len(peaks) < len(pairs) or ("" in peaks and len(pairs) > 1):
+        raise ValueError(
+            "Give one --peak-so-far for all demand charges, or one such as monthly=2400kW for each."
+        )
+    return peaks.get("", peaks or None)

@@ -44,9 +44,15 @@ class Scene(NamedTuple):
     strategy: str | None = None
 
     def after(self, change: Change, where: str) -> "Scene":
-        gone = (FLAT_RATES if change.keys.get("tariff") else ()) + (("tariff",) if change.keys.get("price") else ())
+        gone = (FLAT_RATES if change.keys.get("tariff") else ()) + (
+            ("tariff",) if change.keys.get("price") else ()
+        )
         gone += OF_ONE_PLANT if change.keys.get("plant", self.keys["plant"]) != self.keys["plant"] else ()
-        gone += tuple(key for key in self.keys if change.keys.get("storage") is False and key.startswith(("storage", "initial_level")))
+        gone += tuple(
+            key
+            for key in self.keys
+            if change.keys.get("storage") is False and key.startswith(("storage", "initial_level"))
+        )
         keys = {key: value for key, value in self.keys.items() if key not in gone} | change.keys
         return Scene(where, keys, self.named | set(change.keys), change.strategy or self.strategy)
 
@@ -56,12 +62,15 @@ class Scene(NamedTuple):
 
 
 class OpenProject:
-    """`model`, `loads` and `options` are the study of its top-level keys. `today` is None if it has no changes."""
+    """`model`, `loads` and `options` come from its top-level keys. `today` is None with no changes."""
 
     def __init__(self, path: Path, flags: StudyOptions) -> None:
         self.file = file = read_project(path, dict(flags_in(USUAL)), STRATEGIES)
         self.notes, self.metered = list(file.notes), {}
-        self.open_model, self.read_loads = functools.cache(study_inputs.open_model), functools.cache(self.read_loads)
+        self.open_model, self.read_loads = (
+            functools.cache(study_inputs.open_model),
+            functools.cache(self.read_loads),
+        )
         self.base = last = Scene(str(path), file.keys | flags_given(flags))
         pairs = []
         for kind, changes in (("measure", file.measures), ("alternative", file.alternatives)):
@@ -79,14 +88,21 @@ class OpenProject:
         self.baseline = baseline_names(self.model, self.loads, chart["baselines"], chart["chart"])[0]
         self.today = self.checked(self.base, self.case_of) if pairs else None
         options = [
-            Option(change.name, *(self.checked(scene, self.case_of) for scene in own), change.capital, change.upkeep)
+            Option(
+                change.name,
+                *(self.checked(scene, self.case_of) for scene in own),
+                change.capital,
+                change.upkeep,
+            )
             for change, *own in pairs
         ]
         self.measures, self.alternatives = options[: len(file.measures)], options[len(file.measures) :]
 
     @staticmethod
     def files_of(scene: Scene) -> list[Path]:
-        return inputs.paths_of(scene.keys["plant"], scene.keys["loads"], *study_inputs.files_of(scene.options).values())
+        return inputs.paths_of(
+            scene.keys["plant"], scene.keys["loads"], *study_inputs.files_of(scene.options).values()
+        )
 
     @staticmethod
     def checked(scene: Scene, make: Any) -> Any:
@@ -100,20 +116,32 @@ class OpenProject:
         counted = {
             "tower": [model.condenser_loop is not None for model in models if "water" in model.cooled_by],
             "pumps": [component_of(model, LoopPumps) is not None for model in models],
-            "coil": [bool((water := component_of(model, ChilledWater)) and water.has_coil) for model in models],
+            "coil": [
+                bool((water := component_of(model, ChilledWater)) and water.has_coil) for model in models
+            ],
         }
         self.metered = {part: True for part, each in counted.items() if any(each) and not all(each)}
         if parts := [part for part in self.metered if part != "coil"]:
-            self.notes.append(f"A measure needs the {' and '.join(parts)}, so every case counts them, and today's too.")
+            self.notes.append(
+                f"A measure needs the {' and '.join(parts)}, so every case counts them, and today's too."
+            )
 
     def model_of(self, scene: Scene) -> PlantModel:
         plant, given = scene.keys["plant"], scene.options
         is_wet = "water" in self.open_model(plant, given).cooled_by
-        model = self.open_model(plant, with_keys(given, self.metered | ({} if is_wet else {"tower": False}), scene.where))
+        model = self.open_model(
+            plant, with_keys(given, self.metered | ({} if is_wet else {"tower": False}), scene.where)
+        )
         water = component_of(model, ChilledWater)
-        return with_component(model, dataclasses.replace(water, has_coil=True)) if water and "coil" in self.metered else model
+        return (
+            with_component(model, dataclasses.replace(water, has_coil=True))
+            if water and "coil" in self.metered
+            else model
+        )
 
-    def read_loads(self, path: str, reader: PlantModel, others: tuple[PlantModel, ...], given: StudyOptions) -> Loads:
+    def read_loads(
+        self, path: str, reader: PlantModel, others: tuple[PlantModel, ...], given: StudyOptions
+    ) -> Loads:
         return study_inputs.open_loads(path, reader, others, given)
 
     def loads_of(self, scene: Scene) -> Loads:
@@ -121,14 +149,22 @@ class OpenProject:
         model, keys = self.model_of(scene), {k: v for k, v in scene.keys.items() if k not in CHILLERS}
         todays = scene._replace(keys=keys | {k: v for k, v in self.base.keys.items() if k in CHILLERS})
         reader = model if todays.keys == scene.keys else self.model_of(todays)
-        loads = self.read_loads(scene.keys["loads"], reader, () if reader is model else (model,), scene.options)
+        loads = self.read_loads(
+            scene.keys["loads"], reader, () if reader is model else (model,), scene.options
+        )
         if reader is not model:
             # Or each plant would be priced at its own rating.
             usual = dict(zip(("chilled_water", "condenser"), usual_temperatures(reader), strict=True))
             alike = usual if set(reader.cooled_by) == set(model.cooled_by) else ["chilled_water"]
-            assumed: dict = {k: np.full(len(loads.demand), usual[k]) for k in alike if getattr(loads, k) is None}
+            assumed: dict = {
+                k: np.full(len(loads.demand), usual[k]) for k in alike if getattr(loads, k) is None
+            }
             loads = dataclasses.replace(loads, **assumed)
-        return loads if (reader.names, reader.unit) == (model.names, model.unit) else loads_for(loads, reader, model)
+        return (
+            loads
+            if (reader.names, reader.unit) == (model.names, model.unit)
+            else loads_for(loads, reader, model)
+        )
 
     def case_of(self, scene: Scene) -> Case:
         model, loads, given = self.model_of(scene), self.loads_of(scene), scene.options
@@ -158,7 +194,10 @@ def as_changed(model: PlantModel, loads: Loads, shared: dict[str, Any], named: f
     today = run_today(model, loads, condenser, shared["baseline_chilled_water"])
     if "condenser" in named:
         today = dataclasses.replace(today, condenser_loop=model.condenser_loop)
-    changed = {ChilledWater: "chilled_water" in named, FreeCooling: any(key.startswith("economiser") for key in named)}
+    changed = {
+        ChilledWater: "chilled_water" in named,
+        FreeCooling: any(key.startswith("economiser") for key in named),
+    }
     parts = (component_of(model, kind) for kind, is_changed in changed.items() if is_changed)
     parts = [part for part in parts if part is not None]
     if "condenser" in named and (own := component_of(model, FreeCooling)) and own.is_own:

@@ -1,12 +1,13 @@
 """`cnojax schedule`."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
 from cnojax.cli import options
-from cnojax.cli.money import NO_MONEY, MoneyOptions, tank_of, tariff_of
+from cnojax.cli.money import NO_MONEY, MoneyOptions, peaks_of, tank_of, tariff_of
 from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, say, tell, tell_all
 
 
@@ -21,7 +22,10 @@ def schedule(
     start_cost: float = 0,
     price: float | None = None,
     demand_charge: float | None = None,
-    peak_so_far: str | None = None,
+    peak_so_far: options.Texts = (),
+    commit: str | None = None,
+    save_state: Path | None = None,
+    resume: Path | None = None,
     initially_on: options.Texts = (),
     initially_for: str | None = None,
     split: Literal["free", "proportional"] = "free",
@@ -49,62 +53,90 @@ def schedule(
         start_cost: What a start is worth, in kWh.
         price: Money for a kWh, in place of a price column.
         demand_charge: Money for each kW of each month's peak.
-        peak_so_far: The meter's peak so far this month, which is paid for already, such as 2400kW.
+        peak_so_far: The meter's peak so far this month, which is paid for already, such as 2400kW. With
+            several demand charges, repeat it as monthly=2400kW, and as 1=1800kW for the rate's period 1.
+        commit: How much of the plan is carried out before the next is made, such as 24h. By default, all.
+        save_state: Write the plant's state after that to this JSON file, for the next plan.
+        resume: Start from such a file: who runs, the tank's level and the peaks so far.
         initially_on: The chillers that run before the first row, such as CH-1,CH-3.
         initially_for: How long that state has lasted. By default, long enough to change at once.
         split: Set each chiller's load freely, or give all that run the same part-load ratio.
         infeasible: Stop at the first row that cannot be met, or serve it as nearly as the plant can.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.billing.account import money_notes, with_rates
     from cnojax.cli import dispatch_view, inputs, quantities
     from cnojax.cli.device import start_jax
     from cnojax.cli.schedule_view import ScheduleView
     from cnojax.diagnostics.cautions import input_notes, run_cautions
-    from cnojax.equipment.storage import describe
     from cnojax.files.energyplus.plant import find_name
-    from cnojax.files.tables.writing import check_output
+    from cnojax.files.states import read_state, write_state
+    from cnojax.files.tables.writing import check_output, check_writable
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import operation_of
-    from cnojax.scheduling.timed import Timing, schedule_loads, schedule_notes
-    from cnojax.series.limits import Limits
+    from cnojax.scheduling.rolling import rows_before, schedule_loads
+    from cnojax.scheduling.state import starts_of
+    from cnojax.series.loads import rows_of
     from cnojax.text import counted
 
     start_jax(device)
     model = inputs.open_model(plant, chillers, files, towers)
+    state = None if resume is None else read_state(resume)
     series = inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=price, co2=0)
-    series, tank = with_rates(series, *tariff_of(money), price, demand_charge), tank_of(money, model)
-    if peak_so_far is not None and demand_charge is None and series.tariff is None:
-        raise ValueError("--peak-so-far needs a charge on the peak. Give --tariff or --demand-charge.")
+    (tariff, window), tank = tariff_of(money), tank_of(money, model)
+    sources = inputs.paths_of(plant, loads, chillers.sizes, towers.weather, money.tariff, resume)
     if out is not None:
-        check_output(
-            out := out.expanduser(),
-            inputs.paths_of(plant, loads, chillers.sizes, towers.weather, money.tariff),
-            len(series.demand),
+        check_output(out := out.expanduser(), sources, len(series.demand))
+    if state and state.level is not None and money.initial_level is not None:
+        raise ValueError(f"{resume} has the tank's level. Correct it there, and leave out --initial-level.")
+    if commit is not None and save_state is None:
+        raise ValueError(
+            "--commit says when the next plan takes over. Give --save-state a file for its state."
         )
-    running = [find_name(Path(plant), model.names, name) for name in inputs.turn_order(initially_on, model)]
-    was_on = [i in running for i in range(len(model.names))]
-    least_times = quantities.hours(min_up, "--min-up"), quantities.hours(min_down, "--min-down")
-    lasted = None if initially_for is None else quantities.hours(initially_for, "--initially-for")
+    committed = None if commit is None else datetime.timedelta(hours=quantities.hours(commit, "--commit"))
+    if save_state is not None:
+        check_writable(save_state := save_state.expanduser(), sources, "--save-state")
+        if out is not None and out.resolve() == save_state.resolve():
+            raise ValueError(f"--out and --save-state are both {out}. Give them different names.")
+        rows = rows_of(series, series.timeline.order())
+        rows_before(committed, starts_of(rows), rows.hours)
+    names = [
+        model.names[find_name(Path(plant), model.names, name)]
+        for name in inputs.turn_order(initially_on, model)
+    ]
     with progress(len(series.demand)):
-        found, solution = schedule_loads(
+        found = schedule_loads(
             model,
             series,
-            Timing(*least_times, start_cost, was_on, lasted),
-            Limits(**inputs.counts(limits, model), split=split),
-            serve=infeasible == "serve",
-            tank=tank,
+            tariff,
+            tank,
+            state,
+            min_up=quantities.hours(min_up, "--min-up"),
+            min_down=quantities.hours(min_down, "--min-down"),
+            start_cost=start_cost,
+            price=price,
             demand_charge=demand_charge,
-            peak_so_far=quantities.kilowatts(peak_so_far or "0", "--peak-so-far"),
+            demand_window=window,
+            peak_so_far=peaks_of(peak_so_far),
+            initially_on=names,
+            initially_for=None
+            if initially_for is None
+            else quantities.hours(initially_for, "--initially-for"),
+            split=split,
+            infeasible=infeasible,
+            **inputs.counts(limits, model),
         )
-    notes = [*input_notes(model, series), *schedule_notes(series), *money_notes(series, demand_charge)]
-    notes += [describe(tank, model.unit)] if tank else []
-    warnings = run_cautions(model, series, operation_of(solution))
+    series, solution = found.loads, found.solution
+    was_on = [each.running for each in found._start.chillers.values()]
+    notes = [*input_notes(model, series), *found.notes]
+    warnings = [*found.warnings, *run_cautions(model, series, operation_of(solution))]
     shown_in, is_money = units_for(model, units), series.price is not None or series.tariff is not None
     tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, series, solution, True, out, shown_in)
     view = ScheduleView(shown, found, was_on, tank is not None)
     shown.write(**view.tank_columns())
+    if save_state is not None:
+        write_state(save_state, following := found.state_at(committed))
+        tell(f"Wrote the state at {following.time.isoformat(' ', 'minutes')} to {save_state}")
     if json:
         figures = {
             "starts": found.starts.tolist(),
@@ -118,7 +150,7 @@ def schedule(
         shown.print()
         view.print()
         measure = "at these prices" if is_money else "kWh"
-        measure += ", above the peak so far" if peak_so_far is not None else ""
+        measure += ", above the peak so far" if peak_so_far or (state and state.peaks and is_money) else ""
         proof = f" None costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
         say(
             f"With its {counted(int(found.starts.sum()), 'start')}, the schedule costs {found.cost:,.2f} "

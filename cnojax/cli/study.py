@@ -24,8 +24,8 @@ def study(
     `cnojax study plant.csv loads.csv --price 0.12`. To compare plants, put more plant files before the loads.
 
     Args:
-        plant: A project file, whose keys are these flags; or a CSV, xlsx, IDF or epJSON file of chillers; or an
-            example: four, six, eight or twenty.
+        plant: A project file, whose keys are these flags; or a CSV, xlsx, IDF or epJSON file of chillers; or
+            an example: four, six, eight or twenty.
         others_and_loads: Any other plants to compare, and then one CSV or xlsx file of loads.
     """
     from cnojax.cli import inputs, study_inputs
@@ -36,7 +36,9 @@ def study(
             raise ValueError(f"{plant} names its own plant and loads. Give it alone, with any flags.")
         return study_project(Path(plant).expanduser(), given)
     if not others_and_loads:
-        raise ValueError("Give a project file, or a plant and a file of loads: cnojax study plant.csv loads.csv")
+        raise ValueError(
+            "Give a project file, or a plant and a file of loads: cnojax study plant.csv loads.csv"
+        )
     start_jax(given.device)
     *others, load_file = others_and_loads
     models = {name: study_inputs.open_model(name, given) for name in (plant, *others)}
@@ -62,7 +64,10 @@ def study_project(path: Path, flags: StudyOptions) -> int:
     studies = study_plants({keys["plant"]: project.model}, project.loads, given)
     view = view_of(studies, given, {"Project": path, "Plant": keys["plant"], "Loads": keys["loads"]})
     if project.today is not None:
-        options, terms = (project.measures, project.alternatives), (project.file.discount_rate, project.file.years)
+        options, terms = (
+            (project.measures, project.alternatives),
+            (project.file.discount_rate, project.file.years),
+        )
         with tasks(count_runs(*options), unit="cases") as on_progress:
             view = replace(view, proposal=propose(project.today, *options, *terms, on_progress))
     return show(view, given, project.notes)
@@ -75,7 +80,10 @@ def study_plants(models: "dict[str, PlantModel]", loads: "Loads", given: StudyOp
     from cnojax.studies import savings
 
     (first, model), *others = models.items()
-    own, shared = own_arguments(model, given), {name: shared_arguments(each, given) for name, each in models.items()}
+    own, shared = (
+        own_arguments(model, given),
+        {name: shared_arguments(each, given) for name, each in models.items()},
+    )
     if others and own["baselines"] and not RULES.keys() & own["baselines"]:
         own["baselines"].append(model.rule or USUAL_RULE)  # a log or a chart fits only its own plant
     with tasks(len(loads.demand)) as on_progress:
@@ -100,8 +108,13 @@ def view_of(studies: "dict[str, Study]", given: StudyOptions, files: dict) -> "V
     from cnojax.operation.display import units_for
     from cnojax.report.view import View
 
-    found, names = next(iter(studies.values())), {role: Path(v).name for role, v in (files | files_of(given)).items()}
-    return View(found, units_for(found.model, given.units), given.currency, studies if len(studies) > 1 else {}, names)
+    found, names = (
+        next(iter(studies.values())),
+        {role: Path(v).name for role, v in (files | files_of(given)).items()},
+    )
+    return View(
+        found, units_for(found.model, given.units), given.currency, studies if len(studies) > 1 else {}, names
+    )
 
 
 def show(view: "View", given: StudyOptions, notes: list[str]) -> int:
@@ -118,13 +131,18 @@ def show(view: "View", given: StudyOptions, notes: list[str]) -> int:
         write_table(given.out.expanduser(), study_view.row_frame(view))
     if given.report is not None:
         title = given.title or f"{view.sources['Plant']} with {view.sources['Loads']}"
-        write_page(given.report.expanduser(), replace(view, units=report_units(view.study.model, given.units)), title)
+        write_page(
+            given.report.expanduser(), replace(view, units=report_units(view.study.model, given.units)), title
+        )
     is_idle = given.title and given.report is None and "Project" not in view.sources
     notes = [*idle_flags(["title"] if is_idle else [], "there is no --report"), *view.notes]
     shown = [note for note in notes if given.all_notes or not isinstance(note, Routine)]
     tell_all(shown, view.warnings, view.units.restate)
     if hidden := len(notes) - len(shown):
-        tell(f"--all-notes shows {counted(hidden, 'more note')}, on the method and on usual values that are assumed.")
+        tell(
+            f"--all-notes shows {counted(hidden, 'more note')}, on the method and on usual values that are "
+            "assumed."
+        )
     if given.json:
         print_json(study_view.whole_document(view))
     else:

@@ -28,7 +28,9 @@ def open_loads(path: str, model: PlantModel, others: Sequence[PlantModel], given
     if given.annualise is None:
         return loads
     try:
-        return typical_year(loads, typical_weather(given.annualise.expanduser(), loads), nameplate(model, "capacity"))
+        return typical_year(
+            loads, typical_weather(given.annualise.expanduser(), loads), nameplate(model, "capacity")
+        )
     except ValueError as error:
         raise ValueError(f"{path}, with --annualise: {error}") from None
 
@@ -81,5 +83,7 @@ def shared_arguments(model: PlantModel, given: StudyOptions) -> dict[str, Any]:
         "tariff": tariff,
         "demand_window": window,
         "baseline_condenser": parse_set_point(given.baseline_condenser, unit, "--baseline-condenser"),
-        "baseline_chilled_water": parse_chilled_water(given.baseline_chilled_water, unit, "--baseline-chilled-water"),
+        "baseline_chilled_water": parse_chilled_water(
+            given.baseline_chilled_water, unit, "--baseline-chilled-water"
+        ),
     }

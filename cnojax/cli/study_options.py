@@ -81,7 +81,7 @@ def flags_given(given: StudyOptions) -> dict[str, Any]:
 
 
 def with_keys(group: Any, keys: Mapping[str, Any], where: str) -> Any:
-    """The flags after these keys, whose values are read as the command line would. `false` takes a flag away."""
+    """The flags after these keys, with values read as on the command line. `false` takes a flag away."""
     hints, changes = typing.get_type_hints(type(group)), {}
     for field in dataclasses.fields(group):
         if dataclasses.is_dataclass(value := getattr(group, field.name)):
@@ -99,9 +99,14 @@ def converted(field: dataclasses.Field, hint: Any, value: Any, where: str) -> An
         value = [f"{name}={each}" for name, each in value.items()]
     values = list(value) if is_list and isinstance(value, list | tuple) else [value]
     try:
-        if not is_switch and all(isinstance(each, str | int | float | Path) and each is not True for each in values):
+        if not is_switch and all(
+            isinstance(each, str | int | float | Path) and each is not True for each in values
+        ):
             return tuple(map(str, values)) if is_list else convert(hint, [str(value)])
     except CycloptsError:
         pass
     flag = f"--{field.name.replace('_', '-')}"
-    raise ValueError(f"{where}: {field.name} cannot be {value!r}. It takes {'true or false' if is_switch else f'what {flag} does'}.")
+    raise ValueError(
+        f"{where}: {field.name} cannot be {value!r}. It takes "
+        f"{'true or false' if is_switch else f'what {flag} does'}."
+    )

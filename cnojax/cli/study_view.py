@@ -14,8 +14,8 @@ from cnojax.operation.usage import Usage
 from cnojax.report.sections import layout_of, opening_words
 from cnojax.report.view import Table, View
 from cnojax.series.loads import Loads, load_columns
-from cnojax.studies.proposal import Proposal, Step
 from cnojax.studies.meters import MeterCheck
+from cnojax.studies.proposal import Proposal, Step
 from cnojax.studies.results import Headline, Study, saving_of
 from cnojax.studies.set_points import SetPointStudy
 from cnojax.studies.tank import TankStudy
@@ -141,7 +141,9 @@ def step_document(step: Step) -> dict[str, Any]:
     savings = {f"saving_{name}": value for name, value in vars(step.saving).items()}
     savings |= {f"alone_saving_{name}": value for name, value in vars(step.alone).items()}
     savings |= {"saving_range_kwh": step.range_kwh, "saving_range_cost": step.range_cost}
-    money = {name: getattr(step, name) for name in ("capital", "upkeep", "payback_years", "npv", "unmet_cooling")}
+    money = {
+        name: getattr(step, name) for name in ("capital", "upkeep", "payback_years", "npv", "unmet_cooling")
+    }
     return {"name": step.name} | savings | money | usage_document(step.usage)
 
 
@@ -161,14 +163,19 @@ def whole_document(view: View) -> dict[str, Any]:
     found = document(view.study, view.plants) | {"currency": view.currency, "notes": view.notes}
     if view.proposal is None:
         return found
-    return found | {"proposal": proposal_document(view.proposal), "warnings": [*view.study.warnings, *view.proposal.warnings]}
+    return found | {
+        "proposal": proposal_document(view.proposal),
+        "warnings": [*view.study.warnings, *view.proposal.warnings],
+    }
 
 
 def row_frame(view: View) -> pd.DataFrame:
     """With a project, also the power after each measure, and under each alternative, by their numbers."""
     study, proposal = view.study, view.proposal
     columns = load_columns(study.loads) | study.to_frame().reset_index(drop=True).to_dict("series")
-    for kind, steps in (("measure", proposal.measures), ("alternative", proposal.alternatives)) if proposal else ():
+    for kind, steps in (
+        (("measure", proposal.measures), ("alternative", proposal.alternatives)) if proposal else ()
+    ):
         powers = enumerate((step.usage.power for step in steps), 1)
         columns |= {f"{kind}_{number}_kw": kw for number, kw in powers if len(kw) == len(study.loads.demand)}
     return pd.DataFrame(columns)

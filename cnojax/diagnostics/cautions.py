@@ -40,7 +40,13 @@ def input_notes(model: PlantModel, loads: Loads) -> list[str]:
     if all(OUTDOOR.get(kind, "condenser") in known for kind in model.cooled_by):
         known.add("condenser")
     assumed, unused = assumed_temperatures(model, known), unused_temperatures(model, loads)
-    return [*model.notes, *loads.notes, *assumed, *unused, *routine(dict.fromkeys(component_notes(model, loads)))]
+    return [
+        *model.notes,
+        *loads.notes,
+        *assumed,
+        *unused,
+        *routine(dict.fromkeys(component_notes(model, loads))),
+    ]
 
 
 def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:

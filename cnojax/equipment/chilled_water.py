@@ -220,9 +220,9 @@ class ChilledWater(Component):
             return
         yield Note("The chilled-water set point is {}.", self.describe())
         yield Caveat(
-            "The chilled water's flow is that of a dry coil that cools air from {} to {}, with water at {} that rises by {} "
-            "at design. Humidity is not modelled: warmer water dries the air less, so cap it with "
-            "--chilled-water-max.",
+            "The chilled water's flow is that of a dry coil that cools air from {} to {}, with water at {} "
+            "that rises by {} at design. Humidity is not modelled: warmer water dries the air less, so cap "
+            "it with --chilled-water-max.",
             *(celsius(self.coil.supply + above, ".3g") for above in (AIR_IN, AIR_OUT, 0)),
             rise,
         )

@@ -1,6 +1,7 @@
 """Other curves that a chiller may truly have, where its own is fitted to logs or made from ratings."""
 
 import zlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,15 +24,19 @@ USUAL_RANGE = 0.2, 1.0
 
 
 def is_in_doubt(chiller: Chiller) -> bool:
-    return isinstance(chiller, CubicChiller) and bool(chiller.bootstrap or (chiller.assumed and chiller.reference))
+    return isinstance(chiller, CubicChiller) and bool(
+        chiller.bootstrap or (chiller.assumed and chiller.reference)
+    )
 
 
 def ways_from_ratings(chiller: CubicChiller, scale: float = FIELD) -> Float[np.ndarray, "terms ways"]:
     """One standard deviation of each way in which its terms may be off, given what its maker states."""
     kind = "air-cooled" if chiller.cooled_by == "air" else chiller.type or "centrifugal"
-    terms, (water, design) = np.array(chiller.terms), chiller.reference or (0, 0)
+    terms, (_, design) = np.array(chiller.terms), chiller.reference or (0, 0)
     ways = WIDER * terms[:4].sum() * departures(TYPICAL[kind], (1, 0.1))[1]
-    basis = terms_at(SHARES, rated_condenser(SHARES, design, chiller.cooled_by, chiller.standard) - design, 0 * SHARES)
+    basis = terms_at(
+        SHARES, rated_condenser(SHARES, design, chiller.cooled_by, chiller.standard) - design, 0 * SHARES
+    )
     relative = basis @ ways / np.maximum(basis @ terms, 1e-9)[:, None]
     stated = np.isfinite(chiller.ratings or [1] * 5)
     known = np.vstack([relative, WEIGHTS @ relative])[stated] / TOLERANCE
@@ -52,7 +57,9 @@ class Versions(NamedTuple):
         """The same chiller has the same versions in every plant."""
         rng = np.random.default_rng(zlib.crc32(repr((chiller.name, chiller.terms)).encode()))
         if chiller.bootstrap:
-            terms = np.resize(chiller.bootstrap, (DRAWS, len(chiller.terms))) * rng.normal(1, METER, (DRAWS, 1))
+            terms = np.resize(chiller.bootstrap, (DRAWS, len(chiller.terms))) * rng.normal(
+                1, METER, (DRAWS, 1)
+            )
         else:
             ways = ways_from_ratings(chiller)
             terms = chiller.terms + rng.normal(size=(DRAWS, ways.shape[1])) @ ways.T
@@ -64,7 +71,7 @@ class Versions(NamedTuple):
     def curve(self, chilled_water: Values, condenser: Values) -> Cubic:
         """Of the shape `[draws, rows]`."""
         chiller, lift = self.chiller, condenser - chilled_water
-        each = chiller.__class__(**vars(chiller) | {"terms": tuple(self.terms.T[..., None])}).fields(chilled_water, condenser)
+        each = replace(chiller, terms=tuple(self.terms.T[..., None])).fields(chilled_water, condenser)
         water, air, lifts = chiller.limits
         known = np.clip(np.clip(condenser, *air) - np.clip(chilled_water, *water), *lifts)
         beyond = np.maximum(lift, np.minimum(known, LEAST_LIFT)) - known
@@ -76,4 +83,6 @@ class Versions(NamedTuple):
     def widest(self) -> tuple[float, float]:
         """A log shows only the loads that were asked of it."""
         low, high = self.chiller.plr_min, self.chiller.plr_max
-        return (min(low, USUAL_RANGE[0]), max(high, USUAL_RANGE[1])) if self.chiller.bootstrap else (low, high)
+        return (
+            (min(low, USUAL_RANGE[0]), max(high, USUAL_RANGE[1])) if self.chiller.bootstrap else (low, high)
+        )

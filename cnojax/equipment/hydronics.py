@@ -110,7 +110,9 @@ def free_cooling_for(
         given, notes = sized_economiser(design, given or {}, capacity, flow)
     check_flow(given.flow, flow, "The economiser's tower water", "--economiser-flow", HOPELESS / 10)
     if not has_pumps:
-        notes.append(Caveat("The economiser's pumping is not counted, so its saving is too high. Give --pumps."))
+        notes.append(
+            Caveat("The economiser's pumping is not counted, so its saving is too high. Give --pumps.")
+        )
     part = FreeCooling(given, kw_per_unit, tuple(notes), design.exists, sets_tower=not design.exists)
     has_rule = given.enable_below is not None or given.offset is not None
     return part.with_rule(offset=given.offset) if has_rule else part

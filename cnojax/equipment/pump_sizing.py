@@ -39,7 +39,11 @@ class Sized(NamedTuple):
 
 def of_design(design: PumpDesign) -> Sized:
     dedicated = [Pump(**dict(fields)) if fields else None for fields in design.dedicated]
-    return Sized([Pump(**dict(fields)) for fields in design.shared], dedicated, [Caveat("{}", note) for note in design.notes])
+    return Sized(
+        [Pump(**dict(fields)) for fields in design.shared],
+        dedicated,
+        [Caveat("{}", note) for note in design.notes],
+    )
 
 
 def changed(pump: Pump, given: Mapping[str, Any], flag: str) -> Pump:

@@ -79,13 +79,14 @@ def amount_of(cooling: float, unit: str) -> Quantity:
     return Quantity(cooling, "ton-h") if unit == "RT" else Quantity(cooling * parse_unit(unit).size, "kWh")
 
 
-def describe(tank: Storage, unit: str) -> Note:
+def describe(tank: Storage, unit: str, reserve: float | None = None) -> Note:
     """For a tank whose steps are hours."""
     return Note(
-        "The tank holds {}, starts with {} and ends with no less. It charges at up to {}, "
+        "The tank holds {}, starts with {} and ends with no less{}. It charges at up to {}, "
         "discharges at up to {}, and loses {} % of its level an hour. It takes no pump power, and charging "
         "needs no colder water.",
         *(amount_of(level, unit) for level in (tank.capacity, tank.initial)),
+        "" if reserve is None or reserve == tank.initial else Note(" than {}", amount_of(reserve, unit)),
         *(Quantity(rate, unit) for rate in (tank.charge_rate, tank.discharge_rate)),
         f"{100 * tank.loss:g}",
     )

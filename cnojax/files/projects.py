@@ -1,4 +1,4 @@
-"""A project file: today's plant, and named measures and alternatives, in TOML. Its keys are a study's flags."""
+"""A project file in TOML: today's plant, named measures and alternatives. Its keys are a study's flags."""
 
 import difflib
 import math
@@ -13,11 +13,27 @@ from cnojax.text import plain, quoted
 
 MOST_CHANGES = 30
 INPUTS, OUTPUTS = ("plant", "loads", "weather", "annualise", "sizes", "tariff", "chart"), ("report", "out")
-SPELLINGS = {"annualize": "annualise", "economizer": "economiser", "measures": "measure", "alternatives": "alternative"}
+SPELLINGS = {
+    "annualize": "annualise",
+    "economizer": "economiser",
+    "measures": "measure",
+    "alternatives": "alternative",
+}
 # Each number, with its usual value and its range.
 TERMS = {"discount_rate": (0.06, 0, 0.5), "years": (15, 1, 100)}
 COSTS = {"capital": (0, -math.inf, math.inf), "upkeep": (0, -math.inf, math.inf)}
-WHOLE_PROJECT = ("title", "currency", "units", "json", "device", "all_notes", "hourly_only", "baseline", *OUTPUTS, *TERMS)
+WHOLE_PROJECT = (
+    "title",
+    "currency",
+    "units",
+    "json",
+    "device",
+    "all_notes",
+    "hourly_only",
+    "baseline",
+    *OUTPUTS,
+    *TERMS,
+)
 
 
 class Change(NamedTuple):
@@ -52,20 +68,30 @@ def read_project(path: Path, flags: Collection[str], strategies: Collection[str]
     for key in ("plant", "loads"):
         if key not in top:
             raise ValueError(f'{path} needs a line such as {key} = "{key}.csv", above its first measure.')
-    changes = [changes_in(path, kind, top.pop(kind, []), flags, strategies) for kind in ("measure", "alternative")]
+    changes = [
+        changes_in(path, kind, top.pop(kind, []), flags, strategies) for kind in ("measure", "alternative")
+    ]
     names = [change.name.casefold() for each in changes for change in each]
     if len(names) > MOST_CHANGES:
-        raise ValueError(f"{path} has {len(names)} measures and alternatives, and a project at most {MOST_CHANGES}.")
+        raise ValueError(
+            f"{path} has {len(names)} measures and alternatives, and a project at most {MOST_CHANGES}."
+        )
     for change in (change for each in changes for change in each if names.count(change.name.casefold()) > 1):
         raise ValueError(f"{path}: two measures or alternatives are called {quoted(change.name)}.")
-    notes = [f"{path} has no {key}, so it is taken as {TERMS[key][0]:g}." for key in TERMS if key not in top and names]
+    notes = [
+        f"{path} has no {key}, so it is taken as {TERMS[key][0]:g}."
+        for key in TERMS
+        if key not in top and names
+    ]
     rate, years = (number(top, key, TERMS, str(path)) for key in TERMS)
     if years % 1:
         raise ValueError(f"{path}: years is {years:g}, but must be whole.")
     return Project(path, with_paths(top, path, str(path)), changes[0], changes[1], rate, int(years), notes)
 
 
-def changes_in(path: Path, kind: str, tables: Any, flags: Collection[str], strategies: Collection[str]) -> list[Change]:
+def changes_in(
+    path: Path, kind: str, tables: Any, flags: Collection[str], strategies: Collection[str]
+) -> list[Change]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise ValueError(f"{path}: each {kind} needs a heading in double brackets, [[{kind}]].")
     changes = []
@@ -79,7 +105,9 @@ def changes_in(path: Path, kind: str, tables: Any, flags: Collection[str], strat
             raise ValueError(f"{where}: {key} is the whole project's, so {mend}.")
         check_keys(keys, {*flags, *INPUTS, *COSTS, "strategy"}, where)
         if (strategy := keys.pop("strategy", None)) not in (None, *strategies):
-            raise ValueError(f"{where}: there is no strategy {quoted(strategy)}. Choose from {', '.join(strategies)}.")
+            raise ValueError(
+                f"{where}: there is no strategy {quoted(strategy)}. Choose from {', '.join(strategies)}."
+            )
         capital, upkeep = (number(keys, key, COSTS, where) for key in COSTS)
         changes.append(Change(plain(name), with_paths(keys, path, where), strategy, capital, upkeep))
     return changes
@@ -99,7 +127,11 @@ def normalised(table: Mapping[str, Any], where: str) -> dict[str, Any]:
 def check_keys(keys: Collection[str], known: Collection[str], where: str) -> None:
     for key in (key for key in keys if key not in known):
         close = difflib.get_close_matches(key, known, 1)
-        mend = f"Did you mean {close[0]}?" if close else "Keys are the flags of cnojax study --help, with underscores."
+        mend = (
+            f"Did you mean {close[0]}?"
+            if close
+            else "Keys are the flags of cnojax study --help, with underscores."
+        )
         raise ValueError(f"{where}: the key {quoted(key)} is not known. {mend}")
 
 
@@ -107,7 +139,11 @@ def number(keys: dict[str, Any], key: str, ranges: Mapping[str, tuple], where: s
     """Takes it out of the keys."""
     usual, low, high = ranges[key]
     value = keys.pop(key, usual)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not (low <= value <= high and math.isfinite(value)):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or not (low <= value <= high and math.isfinite(value))
+    ):
         within = f" from {low:g} to {high:g}, such as {usual:g}" if math.isfinite(low) else ""
         raise ValueError(f"{where}: {key} is {quoted(value)}, but must be a plain number{within}.")
     return value

@@ -41,7 +41,11 @@ OTHER_GOODS |= {"gal", "kw", "kva", "demand", "ppm", "export", "heat", "heating"
 
 def weather_columns(table: Table, role: str, among: Sequence[int] | None = None) -> list[int]:
     """Without those of a zone or a node, if one is known to be outdoors."""
-    names = {i: "_".join(words_of(each.name)) for i, each in enumerate(table.headings) if among is None or i in among}
+    names = {
+        i: "_".join(words_of(each.name))
+        for i, each in enumerate(table.headings)
+        if among is None or i in among
+    }
     found = [i for i in names if WEATHER[role].search(names[i])]
     return [i for i in found if re.search("outdoor|outside|site|ambient", names[i])] or found
 
@@ -129,7 +133,9 @@ class SideColumns:
         for role in wanted:
             what = f"the {role.replace('_', ' ')}"
             flag = f"--{role.replace('_', '-')}-column"
-            if (column := table.choose(headers[role], weather_columns(table, role, self.free), what, flag)) is not None:
+            if (
+                column := table.choose(headers[role], weather_columns(table, role, self.free), what, flag)
+            ) is not None:
                 values = read_temperatures(table, column, role)
                 found[role] = self.needed(
                     column, np.where(is_plausible(values, role), values, np.nan), f"possible for {what}"

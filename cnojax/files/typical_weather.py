@@ -11,18 +11,18 @@ from cnojax.files.tables.table import Options, as_table
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.weather import read_weather
 from cnojax.series.loads import Loads
-from cnojax.units import is_plausible, words_of
+from cnojax.units import is_plausible
 
 HOURS, MOST_MISSING = 8760, 0.05
 
 
 def typical_weather(weather: Any, logs: Loads) -> pd.DataFrame:
-    """`dry_bulb` and `wet_bulb` for each hour, from an EPW file, from `read_weather`, or from a table by time."""
+    """`dry_bulb` and `wet_bulb` for each hour, from an EPW file, `read_weather` or a table by time."""
     source = str(weather) if isinstance(weather, str | os.PathLike) else "The weather"
     frame = read_weather(weather) if isinstance(weather, str | os.PathLike) else weather
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"weather must be an EPW file's path or a DataFrame, not {type(frame).__name__}.")
-    first = logs.timeline.dates("A typical year").min().year
+    first = pd.Series(logs.timeline.dates("A typical year")).dt.year.min()
     year = first + calendar.isleap(first)
     if isinstance(frame.index, pd.DatetimeIndex):
         times = frame.index.tz_localize(None)
@@ -38,7 +38,9 @@ def typical_weather(weather: Any, logs: Loads) -> pd.DataFrame:
     table, columns = as_table(frame.reset_index(drop=True), lambda header: True, Options()), {}
     for role in ("dry_bulb", "wet_bulb"):
         found = weather_columns(table, role)
-        if (column := table.choose(None, found, f"the {role.replace('_', ' ')}", f"the header {role}_c")) is not None:
+        if (
+            column := table.choose(None, found, f"the {role.replace('_', ' ')}", f"the header {role}_c")
+        ) is not None:
             values = pd.Series(read_temperatures(table, column, role), table.frame.index - 1)
             columns[role] = values.where(is_plausible(values, role)).reindex(range(len(frame))).to_numpy()
     if not columns:

@@ -13,7 +13,8 @@ from cnojax.equipment.rated_curves import power_grid
 from cnojax.fitting.sifting import ChillerLog
 
 WEAR = 0.15  # how far a real chiller's whole curve may be from its ratings, as its meters read it
-# Rows are not independent, and no cubic is the truth, so a log counts as so many points with at least this error.
+# Rows are not independent, and no cubic is the truth. So a log counts as this many points, with at least
+# this error.
 WORTH, LEAST_ERROR = (100, 30, 10, 3), 0.02
 DRAWS = 45
 
@@ -26,12 +27,21 @@ def blended(rated: CubicChiller, log: ChillerLog, kept: np.ndarray, error: float
         np.full(kept.sum(), usual) if own is None else own[kept]
         for own, usual in zip((log.chilled_water, log.condenser), rated.reference, strict=True)
     )
-    plr, power, design = log.load[kept] / rated.capacity, log.power[kept], rated.reference[1] - rated.reference[0]
-    basis, ways = terms_at(plr, air - water - design, water - rated.reference[0]), ways_from_ratings(rated, WEAR)
+    plr, power, design = (
+        log.load[kept] / rated.capacity,
+        log.power[kept],
+        rated.reference[1] - rated.reference[0],
+    )
+    basis, ways = (
+        terms_at(plr, air - water - design, water - rated.reference[0]),
+        ways_from_ratings(rated, WEAR),
+    )
     scale = max(error, LEAST_ERROR) * (power + np.median(power)) / 2
     rows, wanted = basis @ ways / scale[:, None], (power - basis @ rated.terms) / scale
     low, high = span(np.r_[plr, rated.plr_min, rated.plr_max])
-    waters, airs, lifts = (span(np.r_[own, seen]) for own, seen in zip(rated.limits, (water, air, air - water), strict=True))
+    waters, airs, lifts = (
+        span(np.r_[own, seen]) for own, seen in zip(rated.limits, (water, air, air - water), strict=True)
+    )
     rises = np.linspace(*np.clip(lifts, -5, 45), 9) - design
     for worth in WORTH:  # less, if the curve would otherwise draw no power somewhere
         weight = min(worth / len(power), 1)

@@ -25,7 +25,7 @@ def carried_temperature(logged: Rows, inputs: Shares, wanted: Shares, may_rise: 
 
 
 def carried_shares(logged: Shares, demand: Rows, capacity: Rows) -> Shares:
-    """Each chiller's load at these demands, which are in order of time, as the log shares a load of that size.
+    """Each chiller's load at these demands, in order of time, as the log shares a load of that size.
 
     Where the log has several sets at one load, each is taken about as often, for a week at a time. Beyond the
     logged loads, chillers start in the order of their logged hours.
@@ -37,7 +37,9 @@ def carried_shares(logged: Shares, demand: Rows, capacity: Rows) -> Shares:
     logged = logged[np.argsort(logged.sum(1), kind="stable")]
     totals, size, count = logged.sum(1), (logged > 0) @ capacity, min(NEIGHBOURS, len(logged))
     rank = np.unique(np.c_[size, logged > 0], axis=0, return_inverse=True)[1].ravel()
-    near = np.clip(np.searchsorted(totals, demand) - count // 2, 0, len(totals) - count)[:, None] + np.arange(count)
+    near = np.clip(np.searchsorted(totals, demand) - count // 2, 0, len(totals) - count)[:, None] + np.arange(
+        count
+    )
     # The golden ratio spreads the weeks' choices evenly.
     choice = (np.arange(len(demand)) // SAME_LEAD * (np.sqrt(5) - 1) / 2 + 0.5) % 1
     chosen = np.sort(rank[near], axis=1)[np.arange(len(demand)), (choice * count).astype(int)]

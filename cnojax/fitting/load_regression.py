@@ -2,8 +2,8 @@
 
     load = max(floor, base[group] + gain[group] · index(weather))
 
-A group is an hour of a kind of day. The index is shared: a line in the temperature with two bends, in its recent
-mean and in the humidity. Beyond the logged weather it goes on at the slope of the nearest third of the log.
+A group is an hour of a kind of day. The index is shared: a line in the temperature with two bends, in its
+recent mean and in the humidity. Beyond the logged weather it goes on at the slope of the log's nearest third.
 """
 
 from typing import NamedTuple
@@ -109,7 +109,9 @@ class LoadRegression:
             belief = SHRINK * np.average(apart**2, weights=weights) + 1e-9
             self.gain = (sums(counts * apart * load) + belief * usual) / (sums(counts * apart**2) + belief)
             self.gain = np.maximum(self.gain, 0)
-            self.base = np.where(totals > 1e-6, means[:, -1] - self.gain * mean_index, np.minimum(self.base, 0))
+            self.base = np.where(
+                totals > 1e-6, means[:, -1] - self.gain * mean_index, np.minimum(self.base, 0)
+            )
             self.gain = np.where(totals > 1e-6, self.gain, 0)
             counts = weights * ~(is_idle & (self.base[group] + self.gain[group] * index <= 0))
 
@@ -121,7 +123,9 @@ class LoadRegression:
     def features(self, weather: Weather) -> Float[np.ndarray, "rows 5"]:
         felt = weather.felt
         bent = (np.maximum(felt - bend, 0) for bend in self.bends)
-        return np.stack([felt, *bent, weather.recent - weather.now, np.minimum(weather.humid, self.most_humid)], 1)
+        return np.stack(
+            [felt, *bent, weather.recent - weather.now, np.minimum(weather.humid, self.most_humid)], 1
+        )
 
     def outside(self, weather: Weather) -> tuple[Rows, Rows]:
         """By how many K each hour is colder than any that was logged, and warmer."""
@@ -129,7 +133,9 @@ class LoadRegression:
 
     def __call__(self, group: np.ndarray, weather: Weather, beyond: Beyond) -> Rows:
         index, (colder, warmer) = self.features(weather) @ self.terms, self.outside(weather)
-        for line, edge, step in zip(self.lines, self.range, (-beyond.colder * colder, beyond.warmer * tapered(warmer)), strict=True):
+        for line, edge, step in zip(
+            self.lines, self.range, (-beyond.colder * colder, beyond.warmer * tapered(warmer)), strict=True
+        ):
             index = np.where(step != 0, line(edge) + max(line.deriv()(edge), 0) * step, index)
         slope = max(self.lines[1].deriv()(0), 0)
         index += beyond.humid * slope * tapered(np.maximum(weather.humid - self.most_humid, 0))

@@ -18,7 +18,9 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
     Logs are lined up on the longest of their usual steps. A step that lacks a chiller's load is INVALID.
     """
     by_name = {squashed(log.name): log for log in trends._logs}
-    spare = [name for name in model.names if squashed(name) not in by_name and key_of(name) in rated_keys(trends)]
+    spare = [
+        name for name in model.names if squashed(name) not in by_name and key_of(name) in rated_keys(trends)
+    ]
     by_name |= {squashed(name): at_rest(log) for name in spare for log in trends._logs[:1]}
     if lacking := [name for name in model.names if squashed(name) not in by_name]:
         raise ValueError(
@@ -51,7 +53,9 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
         notes.append(f"A chiller's load, or a temperature, is missing in {counted(unread, 'step')}.")
     weather: dict = {}
     if trends._weather is not None:
-        means = trends._weather.groupby(on_steps(trends._weather.index.to_numpy(), step)).mean().reindex(clock)
+        means = (
+            trends._weather.groupby(on_steps(trends._weather.index.to_numpy(), step)).mean().reindex(clock)
+        )
         weather = {name: means[name].interpolate(limit=round(HOUR / step) + 1).to_numpy() for name in means}
     hours, numbers = measure_steps(Times(clock, None)).hours, np.arange(len(clock)) + 2
     return Loads(

@@ -11,6 +11,7 @@ from cnojax.equipment.chiller import TERMS, CubicChiller, span
 from cnojax.equipment.compressors import parse_type
 from cnojax.equipment.model import PlantModel, assumptions
 from cnojax.equipment.ratings import TOLERANCE, Rated, compare_ratings
+from cnojax.fitting.blending import blended
 from cnojax.fitting.calibration import (
     Calibration,
     Spell,
@@ -21,8 +22,7 @@ from cnojax.fitting.calibration import (
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS, fit_log
 from cnojax.fitting.sheets import Sheet, fit_sheet
 from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, temperatures
-from cnojax.text import listed, key_of, quoted, squashed
-from cnojax.fitting.blending import blended
+from cnojax.text import key_of, listed, quoted, squashed
 
 ENTANGLED = 0.85
 CREDIBLE_PEAK = (0.3, 1.5)  # the greatest load, over the nameplate
@@ -110,7 +110,9 @@ def fit(
     """
     if not isinstance(trends, Trends):
         raise TypeError(f"fit takes what read_trends gives, not {trends.__class__.__name__}.")
-    logs, sheets, rated = ({key_of(each.name): each for each in kind} for kind in (trends._logs, trends._sheets, trends._rated))
+    logs = {key_of(each.name): each for each in trends._logs}
+    sheets = {key_of(each.name): each for each in trends._sheets}
+    rated = {key_of(each.name): each for each in trends._rated}
     names = {key: each.name for key, each in (logs | rated | sheets | logs).items()}
     sizes, types = (for_each(list(names.values()), given) for given in (capacity, type))
     fitted, notes, kw_per_unit = [], [], trends._kw_per_unit
@@ -118,8 +120,11 @@ def fit(
         if size is not None and not 0 < size < np.inf:
             raise ValueError(f"{name} is given a capacity of {size:g}, but it must be positive.")
         if key in rated and (size is not None or text):
-            notes.append(f"{name} takes its capacity and type from its ratings, and not from --capacity or --type.")
-        found, nameplate = from_ratings(rated[key], kw_per_unit) if key in rated else None, (size, *parse_type(text or ""))
+            notes.append(
+                f"{name} takes its capacity and type from its ratings, and not from --capacity or --type."
+            )
+        found = from_ratings(rated[key], kw_per_unit) if key in rated else None
+        nameplate = size, *parse_type(text or "")
         try:
             found = from_sheet(sheets[key], kw_per_unit, *nameplate) if key in sheets else found
             found = from_log(logs[key], kw_per_unit, *nameplate, found and found[0]) if key in logs else found
@@ -128,7 +133,9 @@ def fit(
         if found and logs and key not in logs:
             notes.append(f"{name} has no log under that name, so its curve is its maker's alone.")
         if found and (rated or sheets) and key not in rated | sheets:
-            notes.append(f"{name} has no ratings under that name, so its curve holds only where it was logged.")
+            notes.append(
+                f"{name} has no ratings under that name, so its curve holds only where it was logged."
+            )
         fitted += [found] if found else []
     if not fitted:
         raise ValueError(" ".join(notes))
@@ -188,7 +195,12 @@ def modelled(chiller: CubicChiller, log: ChillerLog) -> np.ndarray:
 
 
 def from_log(
-    log: ChillerLog, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None, rated: CubicChiller | None
+    log: ChillerLog,
+    kw_per_unit: float,
+    nameplate: float | None,
+    kind: str | None,
+    cooled_by: str | None,
+    rated: CubicChiller | None,
 ) -> tuple[CubicChiller, ChillerFit, list[str]]:
     pumps = np.zeros(len(log.load)) if log.auxiliary is None else log.auxiliary
     log = replace(log, power=log.power - pumps)
@@ -196,8 +208,14 @@ def from_log(
     auxiliary = float(np.average(pumps[sieve.kept], weights=log.hours[sieve.kept]))
     chiller = replace(chiller, auxiliary=auxiliary, type=kind, cooled_by=cooled_by or "water")
     if rated is not None:
-        if not CREDIBLE_PEAK[0] / 2 <= (peak := log.load[sieve.kept].max() / rated.capacity) <= CREDIBLE_PEAK[1]:
-            raise ValueError(f"{log.name}: its log peaks at {100 * peak:.0f} % of its rated capacity. Check both units.")
+        if (
+            not CREDIBLE_PEAK[0] / 2
+            <= (peak := log.load[sieve.kept].max() / rated.capacity)
+            <= CREDIBLE_PEAK[1]
+        ):
+            raise ValueError(
+                f"{log.name}: its log peaks at {100 * peak:.0f} % of its rated capacity. Check both units."
+            )
         auxiliary, terms = rated.auxiliary if log.auxiliary is None else auxiliary, tuple(TERMS)
         chiller = replace(blended(rated, log, sieve.kept, error), name=log.name, auxiliary=auxiliary)
     power = modelled(chiller, log)
@@ -234,7 +252,9 @@ def describe_miss(name: str, agreement: Calibration) -> str:
 def from_ratings(chiller: CubicChiller, kw_per_unit: float) -> tuple[CubicChiller, ChillerFit, list[str]]:
     loads = chiller.capacity * chiller.plr_min, chiller.capacity * chiller.plr_max
     ratings = compare_ratings(chiller, kw_per_unit)
-    found = ChillerFit(chiller.name, 0, 0.0, {}, np.nan, loads, tuple(TERMS), 0.0, np.nan, np.nan, chiller.auxiliary, ratings)
+    found = ChillerFit(
+        chiller.name, 0, 0.0, {}, np.nan, loads, tuple(TERMS), 0.0, np.nan, np.nan, chiller.auxiliary, ratings
+    )
     return chiller, found, []
 
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cnojax.equipment.storage import amount_of
 from cnojax.fitting.calibration import calibration
 from cnojax.fitting.carrying import carried_shares, carried_temperature
 from cnojax.fitting.load_regression import Beyond, LoadRegression, Weather, kinds_of_day
 from cnojax.notes import Note, celsius
-from cnojax.equipment.storage import amount_of
 from cnojax.series.loads import Loads, Rows, YearDoubt
 from cnojax.series.steps import spell_times
 
 FEWEST_DAYS, FULL_DAY = 14, 12  # the second in hours
 FEWEST_RUNNING, MOST_WARMER = 0.05, 0.35  # shares of the logged hours, and of the year's
 FITS, DRAWS_FOR_A_FIT = 16, 8
-# Standard deviations, tuned so that the interval holds on benchmarks/experiments/typical_year.py: of the logarithm
+# Standard deviations, tuned on benchmarks/experiments/typical_year.py: of the logarithm
 # of each slope beyond the log, and of the sun, holidays and whatever else changes with the season.
 SLOPE_DOUBT, SEASON_DOUBT = 0.5, 0.065
 COOL_DOUBT = 0.04  # on the high end, for each K by which the logs are cooler than the year
@@ -57,8 +57,8 @@ def check_log(log: pd.DataFrame) -> None:
     days = pd.DatetimeIndex(counts.index[counts >= FULL_DAY])
     if len(days) < FEWEST_DAYS or days.day_of_week.nunique() < 7:
         raise ValueError(
-            f"The logs are too short to tell a year: they have {len(days)} days with loads and weather. Give at "
-            f"least {FEWEST_DAYS}, with every day of the week."
+            f"The logs are too short to tell a year: they have {len(days)} days with loads and weather. "
+            f"Give at least {FEWEST_DAYS}, with every day of the week."
         )
     if (log["load"] > 0).sum() < FEWEST_RUNNING * len(log):
         raise ValueError("The logs have hardly any cooling, so they cannot tell a year. Log some warm weeks.")
@@ -68,13 +68,17 @@ def typical_year(loads: Loads, weather: pd.DataFrame, capacity: Rows | None = No
     """`weather` has `dry_bulb` and `wet_bulb`, or one of them, for each hour of the year."""
     if not (names := [name for name in OUTDOOR if getattr(loads, name) is not None and name in weather]):
         raise ValueError(
-            "A typical year needs the weather during the logs. Give them a column dry_bulb_c or wet_bulb_c, or "
-            "give --weather a file of that same year."
+            "A typical year needs the weather during the logs. Give them a column dry_bulb_c or "
+            "wet_bulb_c, or give --weather a file of that same year."
         )
     if loads.timeline.step > 1.001:
-        raise ValueError(f"A typical year needs rows of an hour or less, and these last {loads.timeline.step:g} h.")
+        raise ValueError(
+            f"A typical year needs rows of an hour or less, and these last {loads.timeline.step:g} h."
+        )
     demand = np.where(loads.demand >= 0, loads.demand, np.nan)
-    carried = {name: getattr(loads, name) for name in ("chilled_water", "condenser", "price", "co2", "other_kw")}
+    carried = {
+        name: getattr(loads, name) for name in ("chilled_water", "condenser", "price", "co2", "other_kw")
+    }
     carried = {name: values for name, values in carried.items() if values is not None}
     log = hourly(loads, {"load": demand} | {name: getattr(loads, name) for name in names} | carried)
     is_read = log[["load", *names]].notna().all(axis=1).to_numpy()
@@ -88,30 +92,46 @@ def typical_year(loads: Loads, weather: pd.DataFrame, capacity: Rows | None = No
     fit = LoadRegression(group, load, logged, np.ones(len(load)))
     colder, warmer = (kelvins > 0 for kelvins in fit.outside(year))
     if warmer.mean() > MOST_WARMER:
-        text = "The logs cannot tell a year: they reach only {}, and {} % of the year is warmer. Log some warm weeks."
+        text = "The logs cannot tell a year: they reach only {}, and {} % of it is warmer. Log warm weeks."
         raise ValueError(text.format(celsius(fit.range[1], ".3g"), round(100 * warmer.mean())))
     fitted, smooth = fit(group, logged, Beyond()), fit(year_group, year, Beyond())
-    demand = with_scatter(smooth, hours, kinds, pd.DataFrame({"fitted": fitted, "rest": load - fitted}, times))
+    demand = with_scatter(
+        smooth, hours, kinds, pd.DataFrame({"fitted": fitted, "rest": load - fitted}, times)
+    )
 
     def refit(weights: Rows) -> Callable[[Beyond], float]:
         again = LoadRegression(group, load, logged, weights)
         return lambda beyond: again(year_group, year, beyond).sum() / smooth.sum()
 
-    outside, cooler = colder | warmer, np.average(year.felt, weights=smooth) - np.average(logged.felt, weights=load)
-    doubt = YearDoubt(*interval_of(refit, times, cooler), float(outside.mean()), float(smooth @ outside / smooth.sum()), loads)
+    outside, cooler = (
+        colder | warmer,
+        np.average(year.felt, weights=smooth) - np.average(logged.felt, weights=load),
+    )
+    doubt = YearDoubt(
+        *interval_of(refit, times, cooler),
+        float(outside.mean()),
+        float(smooth @ outside / smooth.sum()),
+        loads,
+    )
     columns: dict[str, Any] = {name: weather[name].to_numpy() for name in OUTDOOR if name in weather}
     for name in carried:
-        columns[name] = carry(name, log[[name, "load", *names]].dropna(), weather.assign(load=demand)[["load", *names]])
+        columns[name] = carry(
+            name, log[[name, "load", *names]].dropna(), weather.assign(load=demand)[["load", *names]]
+        )
     if loads.logged_load is not None:
         sizes = np.nanmax(loads.logged_load, 0) if capacity is None else capacity
         columns["logged_load"] = carried_shares(loads.logged_load, demand, sizes)
-    notes = year_notes(loads, doubt, len(load), calibration(load, fitted).cv_rmse, float(demand.sum()), fit.range)
-    clock = (hours - pd.Timestamp(0)).total_seconds().to_numpy()
+    notes = year_notes(
+        loads, doubt, len(load), calibration(load, fitted).cv_rmse, float(demand.sum()), fit.range
+    )
+    clock = hours.to_numpy("datetime64[s]").astype(float)
     rows = demand, loads.unit, np.ones(len(hours)), spell_times(clock, False), np.arange(len(hours)) + 1
     return Loads(*rows, (*loads.notes, *notes), clock, **columns, _year=doubt)
 
 
-def interval_of(refit: Callable[[Rows], Callable[[Beyond], float]], times: pd.DatetimeIndex, cooler: float) -> tuple[float, float]:
+def interval_of(
+    refit: Callable[[Rows], Callable[[Beyond], float]], times: pd.DatetimeIndex, cooler: float
+) -> tuple[float, float]:
     """As factors on the year's sum: from refits to reweighted weeks, under other assumptions beyond the log.
 
     Logs that are so many K `cooler` than the year, by their cooling, have seen too little sun and humidity.
@@ -128,15 +148,19 @@ def interval_of(refit: Callable[[Rows], Callable[[Beyond], float]], times: pd.Da
 
 
 def with_scatter(smooth: Rows, hours: pd.DatetimeIndex, kinds: np.ndarray, log: pd.DataFrame) -> Rows:
-    """Each day borrows what the regression missed on a logged day of its kind, since peaks and staging feel it."""
+    """Each day borrows the regression's errors on a logged day of its kind, for peaks and staging."""
     times, rng = pd.DatetimeIndex(log.index), np.random.default_rng(0)
     fitted, rest = (log[name].groupby([times.normalize(), times.hour]).mean().unstack() for name in log)
     dates, (day, days) = pd.DatetimeIndex(fitted.index), hours.normalize().factorize()
     distance = abs(pd.Series(smooth).groupby(day).mean().to_numpy()[:, None] - fitted.mean(axis=1).to_numpy())
     distance[kinds[days.day_of_week][:, None] != kinds[dates.day_of_week]] += 10 * smooth.max()
-    choices = np.minimum(np.bincount(kinds[dates.day_of_week], minlength=7)[kinds[days.day_of_week]], SIMILAR_DAYS)
+    choices = np.minimum(
+        np.bincount(kinds[dates.day_of_week], minlength=7)[kinds[days.day_of_week]], SIMILAR_DAYS
+    )
     lender = distance.argsort(1, kind="stable")[np.arange(len(days)), rng.integers(choices)][day]
-    theirs, missed = (each.reindex(columns=range(24)).fillna(0).to_numpy()[lender, hours.hour] for each in (fitted, rest))
+    theirs, missed = (
+        each.reindex(columns=range(24)).fillna(0).to_numpy()[lender, hours.hour] for each in (fitted, rest)
+    )
     demand = np.maximum(smooth + missed * np.minimum(smooth / np.maximum(theirs, 1e-9), 1), 0)
     return demand * smooth.sum() / demand.sum()
 
@@ -146,18 +170,26 @@ def carry(name: str, log: pd.DataFrame, year: pd.DataFrame) -> Rows:
     if name in ("chilled_water", "condenser"):
         log = log[log["load"] > 0]
         inputs = ["load", year.columns[-1]] if name == "condenser" else [year.columns[1]]
-        return carried_temperature(log[name].to_numpy(), log[inputs].to_numpy(), year[inputs].to_numpy(), name == "condenser")
-    logged, wanted = (24 * each.day_of_week + each.hour for each in map(pd.DatetimeIndex, (log.index, year.index)))
+        return carried_temperature(
+            log[name].to_numpy(), log[inputs].to_numpy(), year[inputs].to_numpy(), name == "condenser"
+        )
+    logged, wanted = (
+        24 * each.day_of_week + each.hour for each in map(pd.DatetimeIndex, (log.index, year.index))
+    )
     return log[name].groupby(logged).mean().reindex(wanted).fillna(log[name].mean()).to_numpy()
 
 
-def year_notes(loads: Loads, doubt: YearDoubt, hours: int, miss: float, cooling: float, span: np.ndarray) -> list[str]:
-    amounts = (amount_of(cooling * factor, loads.unit)._replace(spec=",.0f") for factor in (1, doubt.low, doubt.high))
+def year_notes(
+    loads: Loads, doubt: YearDoubt, hours: int, miss: float, cooling: float, span: np.ndarray
+) -> list[str]:
+    amounts = (
+        amount_of(cooling * factor, loads.unit)._replace(spec=",.0f") for factor in (1, doubt.low, doubt.high)
+    )
     notes: list[str] = [
         Note(
-            "The loads are a typical year from {} logged hours: {} of cooling, or from {} to {} with 90 % confidence. "
-            "{} % of its hours and {} % of its cooling lie outside the logged weather, of {} to {}. The regression "
-            "misses a logged hour by {} %, and that scatter is kept.",
+            "The loads are a typical year from {} logged hours: {} of cooling, or from {} to {} with 90 % "
+            "confidence. {} % of its hours and {} % of its cooling lie outside the logged weather, of {} "
+            "to {}. The regression misses a logged hour by {} %, and that scatter is kept.",
             f"{hours:,}",
             *amounts,
             *(round(100 * share) for share in (doubt.outside_hours, doubt.outside_cooling)),
@@ -178,5 +210,7 @@ def year_notes(loads: Loads, doubt: YearDoubt, hours: int, miss: float, cooling:
     if loads.available is not None or loads.must_run is not None:
         notes.append("The logs' outages and duties are not carried to the typical year.")
     if loads.timeline.step < 0.999:
-        notes.append("The typical year is hourly, so its peaks and starts are fewer than those of the logs' rows.")
+        notes.append(
+            "The typical year is hourly, so its peaks and starts are fewer than those of the logs' rows."
+        )
     return notes

@@ -140,21 +140,27 @@ class Comparison:
         cause += ", or the set point differs" if operation.controls else ""
         adjusted[cause] = operation.power < self.best.power * (1 - NOTICED)
         return self.as_run(name, operation, running, adjusted)._replace(
-            never_stops=never_stops, unpriced_kwh=float((self.best.power * self.loads.hours)[adjusted[DIFFERS]].sum()))
+            never_stops=never_stops,
+            unpriced_kwh=float((self.best.power * self.loads.hours)[adjusted[DIFFERS]].sum()),
+        )
 
     @functools.cached_property
     def doubts(self) -> Doubts:
         kwh, valid = np.nan_to_num(self.best.power) * self.loads.hours, self.ledger.valid
         room = room_kwh(self.model, self.loads, self.limits, self.best, valid)
-        return Doubts(room, float(kwh[~self.exact].sum() / max(kwh[self.exact].sum(), 1e-9)), self.loads._year)
+        return Doubts(
+            room, float(kwh[~self.exact].sum() / max(kwh[self.exact].sum(), 1e-9)), self.loads._year
+        )
 
     def error_bar(self, before: Result, after: Result, is_planned: bool = True) -> tuple[float, float] | None:
         """A 90 % range on the saving. A meter, which no curve priced, reads the same whatever the curves are.
 
         Args:
-            is_planned: Whether `after` chooses its chillers by the curves, and could do better with truer ones.
+            is_planned: Whether `after` chooses its chillers by the curves, so truer ones could do better.
         """
-        draws = [sign * each.refit_kwh for sign, each in ((1, before), (-1, after)) if each.refit_kwh is not None]
+        draws = [
+            sign * each.refit_kwh for sign, each in ((1, before), (-1, after)) if each.refit_kwh is not None
+        ]
         saving, doubts = before.usage.kwh - after.usage.kwh, self.doubts
         unpriced = doubts.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
         doubts = doubts._replace(room=doubts.room * is_planned, unpriced=unpriced)

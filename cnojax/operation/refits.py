@@ -1,4 +1,4 @@
-"""A range on a saving: from other curves that the chillers may have, and from other years that may be typical."""
+"""A range on a saving: from the other curves that the chillers may have, and other typical years."""
 
 from typing import NamedTuple
 
@@ -46,7 +46,9 @@ def extra_power(model: PlantModel, seen: Loads, load: np.ndarray) -> Float[np.nd
     for i, (versions, temperatures) in versions_in(model, seen).items():
         chiller, plr = versions.chiller, load[:, i] / versions.chiller.capacity
         power = np.maximum(versions.curve(*temperatures)(np.maximum(plr, chiller.plr_min)), 0)
-        extra += cycling_ratio(plr, chiller.plr_min) * power - chiller.draw(load[:, i], *temperatures).compressor
+        extra += (
+            cycling_ratio(plr, chiller.plr_min) * power - chiller.draw(load[:, i], *temperatures).compressor
+        )
     return extra
 
 
@@ -59,22 +61,32 @@ def refit_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.n
 
 
 def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, among: np.ndarray) -> Draws:
-    """How much less than this optimum's dispatch each version's own optimum would draw, over its widest range."""
+    """How much less than this dispatch each version's own optimum would draw, over its widest range."""
     rows, hours = sample(loads, among, SOLVED_ROWS)
     if not len(rows) or not any(map(is_in_doubt, model.chillers)):
         return np.zeros(DRAWS)
     seen, load = rows_of(as_operated(loads, best), rows), best.load[rows]
     plant, pumps = plant_at(model, seen.temperatures), sum(each.running_power for each in model.components)
-    fields = {name: np.broadcast_to(getattr(plant, name), (DRAWS, *load.shape)).astype(float) for name in FIELDS}
+    fields = {
+        name: np.broadcast_to(getattr(plant, name), (DRAWS, *load.shape)).astype(float) for name in FIELDS
+    }
     fields["auxiliary"] += pumps
     for i, (versions, temperatures) in versions_in(model, seen).items():
-        own = versions.curve(*temperatures)._asdict() | dict(zip(("plr_min", "plr_max"), versions.widest, strict=True))
+        own = versions.curve(*temperatures)._asdict() | dict(
+            zip(("plr_min", "plr_max"), versions.widest, strict=True)
+        )
         for name, values in own.items():
             fields[name][..., i] = values
-    as_planned = (model.power(load, *seen.temperatures) + (load > 0) * pumps).sum(1) + extra_power(model, seen, load)
+    as_planned = (model.power(load, *seen.temperatures) + (load > 0) * pumps).sum(1) + extra_power(
+        model, seen, load
+    )
     each = limits_in(seen, limits, load.shape[1]).of_rows(np.tile(np.arange(len(rows)), DRAWS))
-    plants = unchecked_plant({name: values.reshape(-1, load.shape[1]) for name, values in fields.items()}, None)
-    found = solve_exactly(plants, np.tile(seen.demand, DRAWS), **each._asdict(), infeasible="serve", solver=ROUGH)
+    plants = unchecked_plant(
+        {name: values.reshape(-1, load.shape[1]) for name, values in fields.items()}, None
+    )
+    found = solve_exactly(
+        plants, np.tile(seen.demand, DRAWS), **each._asdict(), infeasible="serve", solver=ROUGH
+    )
     return np.fmax(as_planned - np.reshape(found.power, as_planned.shape), 0) @ hours
 
 
@@ -106,4 +118,6 @@ class Doubts(NamedTuple):
             sides = rng.permutation(np.quantile(rng.normal(size=100_000), (np.arange(DRAWS) + 0.5) / DRAWS))
             factors = np.where(sides > 0, self.year.high, self.year.low) ** (abs(sides) / Z_90)
             low, high = low * factors, high * factors
-        return float(min(np.quantile(low, CENTILES[0]), saving)), float(max(np.quantile(high, CENTILES[1]), saving))
+        return float(min(np.quantile(low, CENTILES[0]), saving)), float(
+            max(np.quantile(high, CENTILES[1]), saving)
+        )

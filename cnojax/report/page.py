@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from importlib import metadata, resources
 from pathlib import Path
 
+from cnojax.equipment.model import PlantModel
 from cnojax.files.tables.writing import replacing
 from cnojax.operation.display import Units, units_for
-from cnojax.equipment.model import PlantModel
 from cnojax.report.sections import Block, Items, blocks_of, layout_of, opening_words
 from cnojax.report.view import CURRENCY, Table, View
 from cnojax.studies.results import Study
@@ -35,7 +35,11 @@ def write_report(
         currency: A symbol such as "€", or a code such as "CHF". It labels the money, and converts nothing.
         sources: Lines to lead the table of inputs, such as {"Plant": "plant.csv"}.
     """
-    write_page(Path(path), View(study, report_units(study.model, units), currency, plants or {}, sources or {}), title)
+    write_page(
+        Path(path),
+        View(study, report_units(study.model, units), currency, plants or {}, sources or {}),
+        title,
+    )
 
 
 def report_units(model: PlantModel, system: str | None) -> Units:
@@ -57,7 +61,9 @@ def write_page(path: Path, view: View, title: str) -> None:
     layout, (actions, tiles, headline), flags = layout_of(view), opening_words(view), []
 
     def plainly(blocks: list[Block]) -> list[Block]:
-        return [b._replace(remark=for_a_client(b.remark, flags)) if isinstance(b, Table) else b for b in blocks]
+        return [
+            b._replace(remark=for_a_client(b.remark, flags)) if isinstance(b, Table) else b for b in blocks
+        ]
 
     opening = plainly([block for part in layout.opening for block in part(view)])
     body = {heading: plainly(blocks) for heading, blocks in blocks_of(view, layout.body).items()}

@@ -29,18 +29,23 @@ def actions(view: View, proposal: Proposal) -> Iterator[str]:
     else:
         yield f"The best choice is the alternative: {best.name}."
     if losing := [step.name for step in proposal.measures if step.npv is not None and step.npv < 0]:
-        yield f"Not paid back in {counted(proposal.terms.years, 'year')}, once discounted: {'; '.join(losing)}."
+        life = counted(proposal.terms.years, "year")
+        yield f"Not paid back in {life}, once discounted: {'; '.join(losing)}."
 
 
 def headline(view: View, proposal: Proposal) -> Iterator[str]:
     if not proposal.measures:
         return
-    total, span = proposal.total, "a year" if proposal.terms.covered == 1 else hours_text(view.study.totals.hours)
+    total, span = (
+        proposal.total,
+        "a year" if proposal.terms.covered == 1 else hours_text(view.study.totals.hours),
+    )
     yield f"In {span}, the plant with all measures {outcome(view, total.saving)}."
     if total.range_kwh:
         money = " ({} to {})".format(*map(view.money, total.range_cost)) if total.range_cost else ""
         yield f"With 90 % confidence, that is from {' to '.join(map(whole, total.range_kwh))} kWh{money}."
-    yield f"The ceiling is that plant run with perfect knowledge, which {outcome(view, proposal.ceiling.saving)}."
+    ceiling = outcome(view, proposal.ceiling.saving)
+    yield f"The ceiling is that plant run with perfect knowledge, which {ceiling}."
 
 
 def tiles(view: View, proposal: Proposal) -> dict[str, str]:
@@ -56,8 +61,15 @@ def tiles(view: View, proposal: Proposal) -> dict[str, str]:
     return figures
 
 
-def table_of(title: str, header: str, steps: list[Step], columns: Mapping[str, Callable[[Step], str]], remark: str) -> Table:
-    return Table(title, [header, *columns], [[step.name, *(cell(step) for cell in columns.values())] for step in steps], remark)
+def table_of(
+    title: str, header: str, steps: list[Step], columns: Mapping[str, Callable[[Step], str]], remark: str
+) -> Table:
+    return Table(
+        title,
+        [header, *columns],
+        [[step.name, *(cell(step) for cell in columns.values())] for step in steps],
+        remark,
+    )
 
 
 def saving_columns(view: View, proposal: Proposal) -> dict[str, Callable[[Step], str]]:
@@ -77,16 +89,22 @@ def saving_columns(view: View, proposal: Proposal) -> dict[str, Callable[[Step],
 def measures_table(view: View) -> Iterator[Table]:
     if (proposal := view.proposal) and proposal.measures:
         terms = proposal.terms
-        remark = f"Each adds to those above it, and they sum to the total. Today has {starts_of(proposal.today)} starts."
+        remark = "Each adds to those above it, and they sum to the total."
+        remark += f" Today has {starts_of(proposal.today)} starts."
         if proposal.total.npv is not None:
-            remark += f" Present values are net, over {counted(terms.years, 'year')} at {100 * terms.discount_rate:g} %, with upkeep."
-        yield table_of("", "Measure", [*proposal.measures, proposal.total], saving_columns(view, proposal), remark)
+            life = counted(terms.years, "year")
+            remark += f" Present values are net, over {life} at {100 * terms.discount_rate:g} %, with upkeep."
+        yield table_of(
+            "", "Measure", [*proposal.measures, proposal.total], saving_columns(view, proposal), remark
+        )
 
 
 def alternatives_table(view: View) -> Iterator[Table]:
     if (proposal := view.proposal) and proposal.alternatives:
         remark = "Each is set against today, and they exclude each other."
-        yield table_of("Alternatives", "Alternative", proposal.alternatives, saving_columns(view, proposal), remark)
+        yield table_of(
+            "Alternatives", "Alternative", proposal.alternatives, saving_columns(view, proposal), remark
+        )
 
 
 def alone_table(view: View) -> Iterator[Table]:
@@ -103,7 +121,8 @@ def alone_table(view: View) -> Iterator[Table]:
     if any(step.range_kwh for step in steps):
         columns["kWh saved, 90 % range"] = lambda step: " to ".join(map(whole, step.range_kwh or ()))
     bill = "" if proposal.today.cost is None else f", for {view.money(proposal.today.cost)}"
-    remark = f"Today the plant uses {whole(proposal.today.kwh)} kWh{bill}. Savings alone overlap, so they do not add up."
+    remark = f"Today the plant uses {whole(proposal.today.kwh)} kWh{bill}."
+    remark += " Savings alone overlap, so they do not add up."
     yield table_of("Each by itself, and its range", "Measure or alternative", steps, columns, remark)
 
 
@@ -111,11 +130,22 @@ def bars(savings: Mapping[str, float], unit: str, ceiling: float | None) -> Figu
     """Each bar starts where the one above it ends."""
     values, names = list(savings.values()), list(savings)
     starts, colours = [sum(values[:i]) for i in range(len(values))], [PLAN] * len(values)
-    totals = ({"All measures": sum(values)} if len(values) > 1 else {}) | ({} if ceiling is None else {"The ceiling": ceiling})
+    totals = ({"All measures": sum(values)} if len(values) > 1 else {}) | (
+        {} if ceiling is None else {"The ceiling": ceiling}
+    )
     names, values, starts = [*names, *totals], [*values, *totals.values()], [*starts, *[0] * len(totals)]
     colours += [BEST if name == "All measures" else "#b9c2cc" for name in totals]
-    trace = {"type": "bar", "orientation": "h", "x": numbers(values), "base": numbers(starts), "y": list(range(len(names)))}
-    ticks = ["<br>".join(map(label, textwrap.wrap(name, LABEL_WIDTH, max_lines=2, placeholder="…"))) for name in names]
+    trace: dict = {
+        "type": "bar",
+        "orientation": "h",
+        "x": numbers(values),
+        "base": numbers(starts),
+        "y": list(range(len(names))),
+    }
+    ticks = [
+        "<br>".join(map(label, textwrap.wrap(name, LABEL_WIDTH, max_lines=2, placeholder="…")))
+        for name in names
+    ]
     rows = {"tickvals": trace["y"], "ticktext": ticks, "autorange": "reversed", "ticklabelstandoff": 6}
     trace |= {"marker": {"color": colours}, "hoverinfo": "none"}
     return figure([trace], unit, "", 60 + 30 * len(names), yaxis=rows)
@@ -133,4 +163,8 @@ def savings_chart(view: View) -> Figure | None:
         return None
     measure = "kwh" if view.today.cost is None else "cost"
     unit = "kWh saved" if view.today.cost is None else label(f"Money saved ({view.currency})")
-    return bars({name: getattr(each, measure) or 0 for name, each in savings.items()}, unit, ceiling and getattr(ceiling, measure))
+    return bars(
+        {name: getattr(each, measure) or 0 for name, each in savings.items()},
+        unit,
+        getattr(ceiling, measure, None),
+    )

@@ -96,8 +96,20 @@ OF_A_STUDY = Layout(
     },
     EVIDENCE,
     (
-        *(advice.chart_tables, tables.reset_tables, tables.rules_table, tables.steps_table, tables.measures_table),
-        *(tank.tank_table, tables.baselines_table, tables.plants_tables, evidence.calibration_table, tables.chillers_table),
+        *(
+            advice.chart_tables,
+            tables.reset_tables,
+            tables.rules_table,
+            tables.steps_table,
+            tables.measures_table,
+        ),
+        *(
+            tank.tank_table,
+            tables.baselines_table,
+            tables.plants_tables,
+            evidence.calibration_table,
+            tables.chillers_table,
+        ),
     ),
 )
 OF_A_PROJECT = Layout(
@@ -107,7 +119,13 @@ OF_A_PROJECT = Layout(
         "What to program": (advice.chart_tables, tables.programme_tables, sequence),
     },
     EVIDENCE | {"Today's plant, run better": (tables.steps_table, *SAVINGS, tank.tank_table)},
-    (proposal.measures_table, proposal.alternatives_table, proposal.alone_table, advice.chart_tables, tables.programme_tables),
+    (
+        proposal.measures_table,
+        proposal.alternatives_table,
+        proposal.alone_table,
+        advice.chart_tables,
+        tables.programme_tables,
+    ),
 )
 
 
@@ -119,7 +137,11 @@ def opening_words(view: View) -> tuple[list[str], dict[str, str], list[str]]:
     """What to do, the chief figures, and the headline."""
     if (found := view.proposal) is None:
         return list(advice.actions(view)), advice.tiles(view), list(advice.headline(view))
-    return list(proposal.actions(view, found)), proposal.tiles(view, found), list(proposal.headline(view, found))
+    return (
+        list(proposal.actions(view, found)),
+        proposal.tiles(view, found),
+        list(proposal.headline(view, found)),
+    )
 
 
 def blocks_of(view: View, sections: Sections) -> dict[str, list[Block]]:

@@ -104,7 +104,11 @@ def months_table(view: View) -> Iterator[Table]:
 def money_table(view: View) -> Iterator[Table]:
     proposal, months = view.proposal, view.study.months
     before, after = (proposal.today, proposal.total.usage) if proposal else (view.today, view.plan)
-    if before.monthly_cost and after.monthly_cost and len(before.monthly_cost) == len(after.monthly_cost) == len(months):
+    if (
+        before.monthly_cost
+        and after.monthly_cost
+        and len(before.monthly_cost) == len(after.monthly_cost) == len(months)
+    ):
         each = zip(months, before.monthly_cost, after.monthly_cost, strict=True)
         rows = [[month, *map(view.money, (old, new, old - new))] for month, old, new in each]
         yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)

@@ -92,7 +92,10 @@ class View:
             for t in other.warnings
             if t not in own
         )
-        return [self.units.restate(text) for text in (*own, *(self.proposal.warnings if self.proposal else ()), *theirs)]
+        return [
+            self.units.restate(text)
+            for text in (*own, *(self.proposal.warnings if self.proposal else ()), *theirs)
+        ]
 
     @property
     def note_groups(self) -> dict[str, list[str]]:

@@ -65,6 +65,7 @@ class Horizon:
 
     Attributes:
         locked: For how many steps each chiller must stay as it is at the start.
+        reserve: The least that a tank ends with, if charging can reach it. By default, its first level.
     """
 
     plant: Plant
@@ -81,6 +82,7 @@ class Horizon:
     locked: np.ndarray
     split: str
     coupling: Coupling | None = None
+    reserve: float | None = None
 
     def first(self, steps: int) -> "Horizon":
         by_step = ("demand", "price", "min_on", "max_on", "available", "must_run")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cnojax.billing.account import Account
+from cnojax.billing.tariff import NO_HISTORY, History
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.model import PlantModel, moves_load, plant_at
 from cnojax.equipment.storage import Storage
@@ -36,7 +37,7 @@ class Timing:
     min_down: float = 0.0
     start_kwh: float = 0.0
     initially_on: Any = False
-    initial_hours: float | None = None
+    initial_hours: Any = np.inf
 
     def __post_init__(self) -> None:
         amounts = {
@@ -55,14 +56,14 @@ class Timing:
             "min_down": math.ceil(self.min_down / step - 1e-9),
             "start_cost": self.start_kwh * mean_price,
             "initially_on": self.initially_on,
-            "initial_steps": None
-            if self.initial_hours is None
-            else math.floor(self.initial_hours / step + 1e-9),
+            "initial_steps": np.floor(
+                np.minimum(np.divide(self.initial_hours, step), MAX_STEPS * 10) + 1e-6
+            ).astype(int),
         }
 
 
 def schedule_notes(loads: Loads) -> Iterator[str]:
-    """Where `schedule_loads` does not take the loads as they stand."""
+    """Where a plan does not take the loads as they stand."""
     if loads.hours.min() < 0.9 * loads.hours.max():
         yield "Rows differ in length. Minimum times are counted in rows of the median length."
     if loads.tariff is None and loads.price is not None and (negative := loads.price < 0).any():
@@ -78,7 +79,7 @@ def schedule_notes(loads: Loads) -> Iterator[str]:
         )
 
 
-def schedule_loads(
+def plan_loads(
     model: PlantModel,
     loads: Loads,
     timing: Timing,
@@ -86,14 +87,16 @@ def schedule_loads(
     *,
     serve: bool,
     tank: Storage | None = None,
+    reserve: float | None = None,
     demand_charge: float | None = None,
-    peak_so_far: float = 0,
+    history: History = NO_HISTORY,
     with_peaks: bool = True,
 ) -> tuple[Schedule, Solution]:
     """Least money if the loads have prices, else least energy. The dispatches are in the loads' own order.
 
     Args:
         tank: In the plant's unit and in hours.
+        reserve: The least that is left in it, if that is not what it starts with.
         with_peaks: Whether the plan weighs demand charges.
     """
     if len(loads.demand) > MAX_STEPS:
@@ -102,7 +105,7 @@ def schedule_loads(
         )
     order, step = loads.timeline.order(), loads.timeline.step
     rows = rows_of(suited_to(model, loads), order)
-    price, charges = prices_of(model, rows, limits.split, demand_charge, peak_so_far)
+    price, charges = prices_of(model, rows, limits.split, demand_charge, history)
     coupling = coupling_of(model, rows, limits, tank) if model.components else None
     seen = rows.temperatures._replace(**operation_of(coupling.hourly).controls if coupling else {})
     horizon = horizon_of(
@@ -116,7 +119,10 @@ def schedule_loads(
     try:
         storage = None if tank is None else in_steps(tank, rows)
         schedule, solution = plan_with(
-            dataclasses.replace(horizon, coupling=coupling), storage, charges, serve
+            dataclasses.replace(horizon, coupling=coupling, reserve=reserve and reserve / step),
+            storage,
+            charges,
+            serve,
         )
     except ScheduleError as error:
         when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
@@ -157,12 +163,12 @@ def in_steps(tank: Storage, loads: Loads) -> Storage:
 
 
 def prices_of(
-    model: PlantModel, loads: Loads, split: str, demand_charge: float | None, peak_so_far: float = 0
+    model: PlantModel, loads: Loads, split: str, demand_charge: float | None, history: History = NO_HISTORY
 ) -> tuple[np.ndarray, Charges]:
     usual = np.zeros(len(loads.demand))
     if loads.tariff is not None and not loads.tariff._is_linear:
         usual = np.nan_to_num(served(model, loads, Limits(split=split)).power)
-    price, charges = at_the_margin(Account(loads, demand_charge, peak_so_far), usual)
+    price, charges = at_the_margin(Account(loads, demand_charge, history), usual)
     if len(charges.rate) and not price.any():
         raise ValueError("With a demand charge, a schedule needs the price of energy too. Give --price.")
     return price, charges

@@ -34,7 +34,12 @@ def replay_stages(
             wanted -= 1
         # The clock restarts at each change, so a new stage is held for the delay too.
         waited, rising = waited * (wanted != at and rising == (wanted > at)), wanted > at
-        if waited > DELAY_MINUTES - ROUNDING or minutes > DELAY_MINUTES + ROUNDING or not demand or row == order[0]:
+        if (
+            waited > DELAY_MINUTES - ROUNDING
+            or minutes > DELAY_MINUTES + ROUNDING
+            or not demand
+            or row == order[0]
+        ):
             at, waited = wanted, 0.0
         elif wanted != at:
             waited += minutes

@@ -18,7 +18,12 @@ EVERY_ORDER, ROWS, MOST = 5, 300, 0.5  # chillers; rows on which orders are trie
 
 
 def lead_order_notes(
-    comparison: Comparison, model: PlantModel, rule: Staging, tables: tuple[StageTable, ...], today: Usage, chart: Usage
+    comparison: Comparison,
+    model: PlantModel,
+    rule: Staging,
+    tables: tuple[StageTable, ...],
+    today: Usage,
+    chart: Usage,
 ) -> Iterator[str]:
     """Nothing, unless the best order that is found brings most of the chart's saving."""
     if (saving := today.kwh - chart.kwh) <= 1e-4 * today.kwh or len(model.names) == 1:

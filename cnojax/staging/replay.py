@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cnojax.equipment.chiller import IDLE
 from cnojax.equipment.model import PlantModel, adjusted, nameplate
 from cnojax.equipment.set_points import Reset
 from cnojax.operation.balance import as_operated, as_shared, follow
@@ -22,7 +23,6 @@ from cnojax.staging.chart import START_ALLOWANCE, ChartSettings, StageTable, onl
 from cnojax.staging.controller import replay_chart
 from cnojax.staging.design import check_staged, count_starts, design_chart
 from cnojax.staging.lead_order import lead_order_notes
-from cnojax.equipment.chiller import IDLE
 from cnojax.text import hours_text
 from cnojax.units import header_suffix
 
@@ -179,14 +179,16 @@ def best_order_note(comparison: Comparison, settings: ChartSettings, chart: Usag
 def logged_starts(model: PlantModel, loads: Loads) -> int | None:
     if loads.logged_load is None:
         return None
-    rows = loads.timeline.order(np.isfinite(loads.logged_load).all(1))
+    rows = loads.timeline.order(np.isfinite(loads.logged_load.sum(1)))
     return count_starts(loads.logged_load[rows] > IDLE * nameplate(model, "capacity"))
 
 
 def log_start_warnings(chart: Usage, logged: int | None) -> list[str]:
     if logged is None or (made := sum(chart.starts or ())) <= START_ALLOWANCE * logged:
         return []
-    return [f"The chart makes {made:,} starts, where the log has {logged:,}. A higher --start-cost gives fewer."]
+    return [
+        f"The chart makes {made:,} starts, where the log has {logged:,}. A higher --start-cost gives fewer."
+    ]
 
 
 def start_warnings(chart: Usage, usual: Usage) -> list[str]:

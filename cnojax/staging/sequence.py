@@ -8,7 +8,10 @@ from cnojax.operation.display import Units
 from cnojax.staging.chart import DELAY_MINUTES, Stage, StageTable, only_adds, starting_order
 from cnojax.staging.replay import StagingChart
 
-WARM_SUPPLY, LOW_PRESSURE = 2 / 1.8, {"°F": "2 psi", "°C": "14 kPa"}  # Guideline 36's failsafe; the first in K
+WARM_SUPPLY, LOW_PRESSURE = (
+    2 / 1.8,
+    {"°F": "2 psi", "°C": "14 kPa"},
+)  # Guideline 36's failsafe; the first in K
 
 
 def lead_lag_order(chart: StagingChart) -> list[str]:
@@ -52,9 +55,9 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
         steps.append(
             f"Change stage once the load has been past a threshold for {DELAY_MINUTES} minutes, and hold the "
             f"new stage for {DELAY_MINUTES}. {overlap}Go up a stage if a chiller is out of service and the "
-            f"rest cannot carry the load. As a failsafe, also go up if for {DELAY_MINUTES} minutes the supply is "
-            f"{units.difference(WARM_SUPPLY):.2g} {units.temperature_unit} above its set point, or the differential "
-            f"pressure is {LOW_PRESSURE[units.temperature_unit]} below its own."
+            f"rest cannot carry the load. As a failsafe, also go up if for {DELAY_MINUTES} minutes the "
+            f"supply is {units.difference(WARM_SUPPLY):.2g} {units.temperature_unit} above its set point, "
+            f"or the differential pressure is {LOW_PRESSURE[units.temperature_unit]} below its own."
         )
     return [*steps, *(units.restate(rule.text) for rule in chart.rules)]
 

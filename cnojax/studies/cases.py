@@ -77,14 +77,23 @@ def run_case(case: Case) -> Run:
     if tank is not None:
         check_tank_rows(tank, loads)
     if tank is not None and not foresees:
-        loads = dataclasses.replace(loads, _stored=plain_rule(model, loads, limits, tank, case.demand_charge)[0] - loads.demand)
-        notes.append("Its tank charges evenly at night, and discharges evenly through each day's dearest hours.")
+        loads = dataclasses.replace(
+            loads, _stored=plain_rule(model, loads, limits, tank, case.demand_charge)[0] - loads.demand
+        )
+        notes.append(
+            "Its tank charges evenly at night, and discharges evenly through each day's dearest hours."
+        )
     best = served(model, loads, limits)
-    if not foresees and (programme := programme_for(model, loads, limits, operation_of(best))).model is not model:
+    if (
+        not foresees
+        and (programme := programme_for(model, loads, limits, operation_of(best))).model is not model
+    ):
         best = served(model := programme.model, loads, limits)
     if strategy == LOGGED_LOADS and loads.logged_load is None:
         strategy = model.rule or USUAL_RULE
-        notes.append(f"The log is of other chillers, so this plant runs by the rule {strategy}. Give it a strategy.")
+        notes.append(
+            f"The log is of other chillers, so this plant runs by the rule {strategy}. Give it a strategy."
+        )
     elif strategy == LOGGED_LOADS:
         loads = with_log_carried(model, loads, as_operated(loads, operation_of(best)).demand)
     comparison = Comparison(model, loads, limits, best, case.demand_charge)
@@ -92,7 +101,9 @@ def run_case(case: Case) -> Run:
     if strategy == CHART:
         chart, result = chart_to_program(comparison, case.chart, case.design, programme)
     else:
-        ways: dict[str, Strategy] = {rule: Rule(dataclasses.replace(case.staging, rule=rule)) for rule in RULES}
+        ways: dict[str, Strategy] = {
+            rule: Rule(dataclasses.replace(case.staging, rule=rule)) for rule in RULES
+        }
         ways |= {LOGGED_LOADS: LoggedLoads(), SCHEDULE: Planned(case.timing)}
         ways[OPTIMAL] = Optimum("the optimum") if tank is None else Planned(Timing())
         result = comparison.run(model, ways[strategy], tank if foresees else None)
@@ -102,7 +113,7 @@ def run_case(case: Case) -> Run:
 
 
 def with_log_carried(model: PlantModel, loads: Loads, demand: np.ndarray) -> Loads:
-    """Where a tank or an economiser changes the chillers' load, they share it as the log shares one like it."""
+    """A load that a tank or an economiser changes is shared as the log shares one like it."""
     assert (logged := loads.logged_load) is not None
     if (is_same := ~(abs(demand - loads.demand) > 0.05 * loads.demand)).all():
         return loads

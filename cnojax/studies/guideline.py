@@ -20,7 +20,7 @@ class SavingsUncertainty(NamedTuple):
         CV = √(Σ (meter − curves)² / (n − p)) / the meter's mean        n′ = n (1 − ρ) / (1 + ρ)
 
     Attributes:
-        n, p, m: The logged rows, the curves' parameters, and the rows of the same length that the saving covers.
+        n, p, m: The logged rows, the curves' parameters, and the rows as long that the saving covers.
         autocorrelation: ρ, of each row's residual with the next.
     """
 
@@ -34,12 +34,19 @@ class SavingsUncertainty(NamedTuple):
 
 
 def savings_uncertainty(
-    model: PlantModel, meters: Mapping[str, MeterCheck], logs: Loads, hours: float, saving: float, energy: float
+    model: PlantModel,
+    meters: Mapping[str, MeterCheck],
+    logs: Loads,
+    hours: float,
+    saving: float,
+    energy: float,
 ) -> SavingsUncertainty | None:
     """`saving` is of the `energy` in so many running `hours`. None without a meter, or with too few rows."""
     if not meters or saving <= 0:
         return None
-    metered, modelled = (np.nansum([getattr(each, name) for each in meters.values()], 0) for name in ("metered", "modelled"))
+    metered, modelled = (
+        np.nansum([getattr(each, name) for each in meters.values()], 0) for name in ("metered", "modelled")
+    )
     rows = logs.timeline.order(metered > 0)
     fitted = [c for c in model.chillers if isinstance(c, CubicChiller) and c.logged_hours is not None]
     n, p, rest = len(rows), max(sum(np.count_nonzero(c.terms) for c in fitted), 1), (metered - modelled)[rows]
@@ -56,7 +63,7 @@ def describe_uncertainty(found: SavingsUncertainty | None) -> Iterator[str]:
     if found is not None:
         yield (
             f"By ASHRAE Guideline 14, meters could verify the saving to ±{100 * found.fraction:.0f} %, or "
-            f"±{found.kwh:,.0f} kWh, at 68 % confidence, where it allows {100 * MOST:g} %. That is from a CV(RMSE) of "
-            f"{100 * found.cv_rmse:.1f} % over n − p = {found.n:,} − {found.p}, and an autocorrelation of "
-            f"{found.autocorrelation:.2f}. It covers noise alone."
+            f"±{found.kwh:,.0f} kWh, at 68 % confidence, where it allows {100 * MOST:g} %. That is from a "
+            f"CV(RMSE) of {100 * found.cv_rmse:.1f} % over n − p = {found.n:,} − {found.p}, and an "
+            f"autocorrelation of {found.autocorrelation:.2f}. It covers noise alone."
         )

@@ -8,7 +8,7 @@ import numpy as np
 from cnojax.operation.comparison import Comparison, Result, Scenario
 from cnojax.operation.loading import operation_of
 from cnojax.operation.programming import Programme
-from cnojax.scheduling.timed import Timing, schedule_loads, schedule_notes
+from cnojax.scheduling.timed import Timing, plan_loads, schedule_notes
 from cnojax.solution import Solution
 from cnojax.staging.chart import ChartSettings
 from cnojax.staging.replay import Chart, StagingChart, design_for
@@ -42,7 +42,7 @@ class Planned:
             raise ValueError(f"A study schedules at most {MOST_SCHEDULED:,} rows times chillers.")
         charge = None if tank is None else comparison.demand_charge
         options: dict = {"serve": True, "tank": tank, "demand_charge": charge, "with_peaks": tank is not None}
-        schedule, solution = schedule_loads(model, loads, timing, comparison.limits, **options)
+        schedule, solution = plan_loads(model, loads, timing, comparison.limits, **options)
         comparison.on_progress("Schedule", len(loads.demand))
         within = f", and is within {max(100 * schedule.gap, 0.001):.2g} % of the best"
         within = within if math.isfinite(schedule.gap) else ""

@@ -1,4 +1,4 @@
-"""A proposal: measures that are stacked from today to the end, alternatives to them, and what each is worth."""
+"""A proposal: measures stacked from today to the end, alternatives to them, and what each is worth."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Option(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Savings come at each year's end. `covered` is the years of the loads; None if they are less than one."""
+    """Savings come at each year's end. `covered` is the loads' length in years; None if under one."""
 
     discount_rate: float
     years: int
@@ -34,7 +34,10 @@ class Terms(NamedTuple):
         """The simple payback in years, if there is one, and the net present value."""
         if saving is None or self.covered is None:
             return None, None
-        net, annuity = saving / self.covered - upkeep, ((1 + self.discount_rate) ** -np.arange(1.0, self.years + 1)).sum()
+        net, annuity = (
+            saving / self.covered - upkeep,
+            ((1 + self.discount_rate) ** -np.arange(1.0, self.years + 1)).sum(),
+        )
         return max(capital, 0) / net if net > 0 else None, float(net * annuity - capital)
 
 
@@ -83,7 +86,11 @@ def propose(
 ) -> Proposal:
     """`on_progress` hears what is priced next, and how many of `count_runs` are done."""
     hours, done = float(today.loads.hours.sum()), iter(range(count_runs(measures, alternatives)))
-    terms = Terms(discount_rate, years, None if hours < (1 - NEARLY) * YEAR else 1 if hours < (1 + NEARLY) * YEAR else hours / YEAR)
+    terms = Terms(
+        discount_rate,
+        years,
+        None if hours < (1 - NEARLY) * YEAR else 1 if hours < (1 + NEARLY) * YEAR else hours / YEAR,
+    )
 
     def run(name: str, case: Case) -> Run:
         on_progress(name, next(done))
@@ -94,8 +101,17 @@ def propose(
 
     def step(name: str, before: Run, after: Run, alone: Run, capital: float = 0, upkeep: float = 0) -> Step:
         saving = saving_of(before.result.usage, after.result.usage, base.result.usage.kwh)
-        bar = after.comparison.error_bar(before.result, after.result, after.case.is_planned and not before.case.is_planned)
-        found = name, after.result.usage, saving, saving_of(base.result.usage, alone.result.usage), capital, upkeep
+        bar = after.comparison.error_bar(
+            before.result, after.result, after.case.is_planned and not before.case.is_planned
+        )
+        found = (
+            name,
+            after.result.usage,
+            saving,
+            saving_of(base.result.usage, alone.result.usage),
+            capital,
+            upkeep,
+        )
         worth = terms.worth(saving.cost, capital, upkeep)
         return Step(*found, *worth, bar, money_range(saving, bar, after), after.result.unmet_cooling)
 
@@ -104,15 +120,23 @@ def propose(
     told = len(notes), len(warnings)
     for name, case, alone, *costs in measures:
         before, last = last, run(name, case)
-        steps.append(step(name, before, last, last if before is base else run(f"{name}, alone", alone), *costs))
+        steps.append(
+            step(name, before, last, last if before is base else run(f"{name}, alone", alone), *costs)
+        )
         notes += news(name, last.notes, notes)
     warnings += news("After all measures", last.warnings, warnings)
     costs = sum(each.capital for each in measures), sum(each.upkeep for each in measures)
     best = run("The ceiling", last.case._replace(strategy=OPTIMAL))
-    total, ceiling = step("All measures", base, last, last, *costs), step("The ceiling", base, best, best, *costs)
+    total, ceiling = (
+        step("All measures", base, last, last, *costs),
+        step("The ceiling", base, best, best, *costs),
+    )
     for name, case, _, *costs in alternatives:
         others.append(step(name, base, other := run(name, case), other, *costs))
-        notes, warnings = notes + news(name, other.notes, notes), warnings + news(name, other.warnings, warnings)
+        notes, warnings = (
+            notes + news(name, other.notes, notes),
+            warnings + news(name, other.warnings, warnings),
+        )
     warnings = [*term_warnings(terms, base.result.usage), *warnings[told[1] :]]
     return Proposal(base.result.usage, steps, total, ceiling, others, terms, last, notes[told[0] :], warnings)
 
@@ -128,7 +152,7 @@ def news(name: str, notes: Sequence[str], told: Sequence[str]) -> list[str]:
 
 
 def money_range(saving: Saving, kwh: tuple[float, float] | None, after: Run) -> tuple[float, float] | None:
-    """The kWh that are in doubt count at the mean price. What is saved besides, as by a tank, follows the year."""
+    """The kWh in doubt count at the mean price. Any other saving, such as a tank's, follows the year."""
     usage, year = after.result.usage, after.case.loads._year
     if kwh is None or saving.cost is None or usage.cost is None:
         return None

@@ -12,18 +12,15 @@ from cnojax.billing.account import money_notes, with_rates
 from cnojax.billing.tariff import Tariff
 from cnojax.diagnostics.cautions import input_notes, run_cautions
 from cnojax.equipment.chiller import CubicChiller
+from cnojax.equipment.doubt import is_in_doubt
 from cnojax.equipment.model import PlantModel, component_of, is_coupled, moves_load, nameplate, tons_per_unit
 from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.set_points import Reset
 from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.notes import Note, Routine, idle_flags, routine
-from cnojax.equipment.doubt import is_in_doubt
-from cnojax.text import hours_text
-from cnojax.staging.lead_order import lead_order_notes
-from cnojax.studies.guideline import SavingsUncertainty, describe_uncertainty, savings_uncertainty
 from cnojax.operation.batches import suited_to
-from cnojax.operation.comparison import Comparison, Optimum, Result, DIFFERS, adjustment_notes
+from cnojax.operation.comparison import DIFFERS, Comparison, Optimum, Result, adjustment_notes
 from cnojax.operation.optimum import served
 from cnojax.operation.programming import programme_for
 from cnojax.operation.remarks import component_cautions
@@ -34,13 +31,16 @@ from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, logs_of, without_log
 from cnojax.solution import Solution
 from cnojax.staging.chart import ChartSettings
+from cnojax.staging.lead_order import lead_order_notes
 from cnojax.staging.replay import StagingChart, log_start_warnings, logged_starts, start_warnings
-from cnojax.studies.baselines import CHART, LOGGED_LOADS, baseline_names, run_baselines
+from cnojax.studies.baselines import CHART, baseline_names, run_baselines
+from cnojax.studies.guideline import SavingsUncertainty, describe_uncertainty, savings_uncertainty
 from cnojax.studies.ladder import STAGING_CHART, Planned, chart_to_program
 from cnojax.studies.meters import check_meters, meter_warnings
 from cnojax.studies.results import Study
 from cnojax.studies.set_points import clamping, run_today, set_point_notes, study_set_point
 from cnojax.studies.tank import PlainRule, TankStudy, check_tank_rows, served_notes
+from cnojax.text import hours_text
 
 MIN_UP, MIN_DOWN = 2, 1  # hours
 LEANS = 0.01  # the share of the cooling from which a saving leans on a chiller
@@ -166,10 +166,16 @@ def study(
         )
         unequal = list(served_notes(tank, totals.unmet_cooling, model.unit))
 
-    meters, charted, usual = check_meters(today, logs := logs_of(loads)), ladder.get(STAGING_CHART), todays.get(USUAL_RULE)
+    meters, charted, usual = (
+        check_meters(today, logs := logs_of(loads)),
+        ladder.get(STAGING_CHART),
+        todays.get(USUAL_RULE),
+    )
     if charted and usual and not proposed and settings.is_recommended and not start_cost:
         warnings += start_warnings(charted.usage, usual.usage)
-    warnings += log_start_warnings(charted.usage, logged_starts(model, loads)) if charted and logs is loads else []
+    warnings += (
+        log_start_warnings(charted.usage, logged_starts(model, loads)) if charted and logs is loads else []
+    )
     advice = []
     if charted and programmed:
         rule = dataclasses.replace(staging, rule=names[0] if names[0] in RULES else USUAL_RULE)
@@ -187,12 +193,14 @@ def study(
         "The plans": [*idle, *lacking, *routine([*notes_of(ladder), OPTIMUM_NOTE])],
         "The tank": tank_notes,
         "The range": routine(range_notes(model, loads, uncertainty)),
-        "Equal terms": routine([
-            *adjustment_notes([*todays.values(), *steps, *ladder.values()]),
-            EQUAL_TERMS_NOTE.format(
-                "meet the same demand, without the tank" if unequal else "deliver the same cooling"
-            ),
-        ]),
+        "Equal terms": routine(
+            [
+                *adjustment_notes([*todays.values(), *steps, *ladder.values()]),
+                EQUAL_TERMS_NOTE.format(
+                    "meet the same demand, without the tank" if unequal else "deliver the same cooling"
+                ),
+            ]
+        ),
     }
     return Study(
         model=model,
@@ -203,7 +211,9 @@ def study(
         plans={name: result.usage for name, result in ladder.items()},
         totals=totals,
         error_bars={
-            name: bar for name, result in todays.items() if (bar := comparison.error_bar(result, comparison.optimum))
+            name: bar
+            for name, result in todays.items()
+            if (bar := comparison.error_bar(result, comparison.optimum))
         },
         notes=[note for group in note_groups.values() for note in group],
         warnings=[*meter_warnings(meters), *(chart.warnings if chart else ()), *warnings, *unequal],
@@ -264,18 +274,21 @@ def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) ->
 def year_warnings(loads: Loads) -> Iterator[str]:
     if (year := loads._year) is not None:
         yield (
-            f"The year is made from short logs, and {100 * year.outside_hours:.0f} % of its hours lie outside their "
-            f"weather. Its cooling may be {100 * (1 - year.low):.0f} % less or {100 * (year.high - 1):.0f} % more."
+            f"The year is made from short logs, and {100 * year.outside_hours:.0f} % of its hours lie "
+            f"outside their weather. Its cooling may be {100 * (1 - year.low):.0f} % less or "
+            f"{100 * (year.high - 1):.0f} % more."
         )
 
 
 def unpriced_warnings(comparison: Comparison, today: Result) -> Iterator[str]:
-    hours = comparison.loads.hours[comparison.ledger.valid & ~comparison.exact].sum() + today.adjusted.get(DIFFERS, 0)
+    hours = comparison.loads.hours[comparison.ledger.valid & ~comparison.exact].sum() + today.adjusted.get(
+        DIFFERS, 0
+    )
     if hours > LEANS * comparison.loads.hours.sum():
         ranged = " The range allows for them." if today.refit_kwh is not None else ""
         yield (
-            f"For {hours_text(hours)} the curves cannot price both sides, since the load is outside their range or "
-            f"today's operation does not meet it. Those hours count as no saving.{ranged}"
+            f"For {hours_text(hours)} the curves cannot price both sides, since the load is outside their "
+            f"range or today's operation does not meet it. Those hours count as no saving.{ranged}"
         )
 
 

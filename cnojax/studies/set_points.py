@@ -185,7 +185,9 @@ def set_point_notes(found: SetPointStudy | None, today: PlantModel, loads: Loads
     if found.reset:
         yield Routine("The reset was fitted to these same loads. A staging chart is replayed under it.")
     if found.rules:
-        yield Routine("Each rule to program was fitted to these same loads, and is replayed with those before it.")
+        yield Routine(
+            "Each rule to program was fitted to these same loads, and is replayed with those before it."
+        )
     yield from clamping(found, leaning=False)
 
 

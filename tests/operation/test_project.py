@@ -20,7 +20,9 @@ BETTER = "name,capacity_kw,plr_min,quadratic,linear,constant\nA,1000,0.3,50,80,2
 def site(cli):
     """Plant T at 800 kW for a year, in a folder of its own."""
     plant_t_file()
-    pd.DataFrame({"load_kw": 800.0}, pd.date_range("2025", periods=365, freq="D", name="time")).to_csv("loads.csv")
+    pd.DataFrame({"load_kw": 800.0}, pd.date_range("2025", periods=365, freq="D", name="time")).to_csv(
+        "loads.csv"
+    )
     Path("better.csv").write_text(BETTER)
     Path("site").mkdir()
     for name in ("plant.csv", "loads.csv", "better.csv"):
@@ -57,10 +59,14 @@ def test_measures_stack_and_their_money_is_a_hand_calculations(site):
     proposal = found["proposal"]
     (first, second), total, (other,) = (proposal[key] for key in ("measures", "total", "alternatives"))
     # One chiller at 0.8 draws 148 kW, and two at 0.4 draw 136. The better ones draw 116, alone or together.
-    assert status == 0 and (proposal["today"]["kwh"], proposal["today"]["cost"]) == pytest.approx((148 * 8760, 14.8 * 8760))
+    assert status == 0 and (proposal["today"]["kwh"], proposal["today"]["cost"]) == pytest.approx(
+        (148 * 8760, 14.8 * 8760)
+    )
     assert [each["saving_kwh"] / 8760 for each in (first, second, total)] == pytest.approx([12, 20, 32])
     assert [each["saving_cost"] / 876 for each in (first, second, total)] == pytest.approx([12, 20, 32])
-    assert second["alone_saving_cost"] == pytest.approx(32 * 876) and total["saving_co2_kg"] == pytest.approx(16 * 8760)
+    assert second["alone_saving_cost"] == pytest.approx(32 * 876) and total["saving_co2_kg"] == pytest.approx(
+        16 * 8760
+    )
     assert second["payback_years"] == pytest.approx(50_000 / (17_520 + 1000))
     assert total["npv"] == pytest.approx((28_032 + 1000) * 7.721735 - 52_000)
     assert (other["saving_cost"], other["payback_years"]) == (pytest.approx(-14.8 * 8760), None)
@@ -83,7 +89,10 @@ def test_less_than_a_year_has_no_payback_and_the_terminal_has_few_notes(site):
     Path("site/loads.csv").write_text("load_kw\n800\n900\n")
     _, printed, told = site(TOP + CHANGES, "")
     assert "All measures" in printed and "Payback" not in printed and "less than a year" in told
-    assert told.count("Note:") <= 2 < site(TOP + CHANGES, "--all-notes")[2].count("Note:") and "--all-notes" in told
+    assert (
+        told.count("Note:") <= 2 < site(TOP + CHANGES, "--all-notes")[2].count("Note:")
+        and "--all-notes" in told
+    )
 
 
 @pytest.mark.parametrize(
@@ -115,7 +124,8 @@ def test_a_faulty_project_is_refused_by_name_before_any_work(text, named, site):
 
 def test_a_tower_that_a_measure_needs_is_counted_today_and_a_tank_stacks_on_it(cli):
     pd.read_csv(CONFIGS / "sample_logs.csv")[-96:].to_csv("loads.csv", index=False)
-    top = f'plant = "{CONFIGS}/sample_lift_plant.csv"\nloads = "loads.csv"\ntariff = "{CONFIGS}/sample_tariff.json"\n'
+    top = f'plant = "{CONFIGS}/sample_lift_plant.csv"\nloads = "loads.csv"\n'
+    top += f'tariff = "{CONFIGS}/sample_tariff.json"\n'
     changes = 'hourly_only = true\n[[measure]]\nname = "Reset"\ncondenser = "optimal"\n'
     Path("p.toml").write_text(f'{top}{changes}[[measure]]\nname = "Tank"\nstorage = "2000RTh"\n')
     _, found, told = cli("study p.toml --json")
@@ -125,7 +135,9 @@ def test_a_tower_that_a_measure_needs_is_counted_today_and_a_tank_stacks_on_it(c
     assert reset["saving_kwh"] > 0 and tank["saving_cost"] > 0 and tank["saving_peak_kw"] != 0
     assert proposal["total"]["saving_cost"] < proposal["ceiling"]["saving_cost"]
     flags = f"--tower --hourly-only --tariff {CONFIGS}/sample_tariff.json --json"
-    today = next(iter(cli(f"study {CONFIGS}/sample_lift_plant.csv loads.csv {flags}")[1]["baselines"].values()))
+    today = next(
+        iter(cli(f"study {CONFIGS}/sample_lift_plant.csv loads.csv {flags}")[1]["baselines"].values())
+    )
     assert proposal["today"]["cost"] == pytest.approx(today["cost"])
 
 
@@ -140,5 +152,7 @@ def test_the_sample_opens():
 def test_the_sample_runs(cli):
     status, found, _ = cli("study --json --report report.html", CONFIGS / "sample_project.toml")
     measures, total = found["proposal"]["measures"], found["proposal"]["total"]
-    assert status == 0 and sum(each["saving_cost"] for each in measures) == pytest.approx(total["saving_cost"])
+    assert status == 0 and sum(each["saving_cost"] for each in measures) == pytest.approx(
+        total["saving_cost"]
+    )
     assert total["saving_range_cost"][0] < total["saving_cost"] < total["saving_range_cost"][1]

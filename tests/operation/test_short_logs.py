@@ -31,7 +31,10 @@ def test_a_year_keeps_the_scatter_the_temperatures_and_the_strategy(logs):
     lead = np.minimum(logs["load_rt"], 1500)
     logs = logs.assign(condenser_c=np.maximum(logs["wet_bulb_c"] + 4, 19), chilled_water_c=7.0)
     logs = logs.assign(**{"CH-1_load_rt": logs["load_rt"] - lead, "CH-2_load_rt": lead})
-    year, truth = cnojax.annualise(logs, WEATHER), pd.read_csv(ROOT / "configs" / "sample_loads.csv")["load_rt"]
+    year, truth = (
+        cnojax.annualise(logs, WEATHER),
+        pd.read_csv(ROOT / "configs" / "sample_loads.csv")["load_rt"],
+    )
     rows = year.loads
     assert year.low < truth.sum() < year.high and year.cooling == pytest.approx(rows["load_rt"].sum())
     assert rows["load_rt"].max() == pytest.approx(truth.max(), rel=0.1) and 0.3 < year.outside_hours < 0.7
@@ -66,7 +69,8 @@ def test_the_range_holds_the_true_saving():
     assert np.mean([each["low"] <= each["true"] <= each["high"] for each in trials]) >= 0.75
 
 
-RATINGS = "name,capacity_rt,plr_min,type,kw_per_ton,iplv\nCH-1,2000,0.15,centrifugal,0.6,0.52\nCH-2,1500,0.15,screw,0.65,0.5\n"
+RATINGS = "name,capacity_rt,plr_min,type,kw_per_ton,iplv\n"
+RATINGS += "CH-1,2000,0.15,centrifugal,0.6,0.52\nCH-2,1500,0.15,screw,0.65,0.5\n"
 
 
 @pytest.mark.parametrize("flag", ["", "--ratings"])
@@ -74,12 +78,24 @@ def test_logs_decide_where_they_have_data_and_ratings_elsewhere(flag, logs, cli)
     with open("ratings.csv", "w") as file:
         file.write(RATINGS)
     rated, rng = cnojax.read_plant("ratings.csv"), np.random.default_rng(0)
-    load, water = np.c_[logs["load_rt"] * 0.3 + 900, 0 * logs["load_rt"]], 24 + 0.2 * logs["wet_bulb_c"].to_numpy()
+    load, water = (
+        np.c_[logs["load_rt"] * 0.3 + 900, 0 * logs["load_rt"]],
+        24 + 0.2 * logs["wet_bulb_c"].to_numpy(),
+    )
     power = 1.1 * rated.power(load, 6.7, water)[:, 0] * rng.normal(1, 0.02, len(load))
-    columns = {"CH-1 Load (RT)": load[:, 0], "CH-1 Power (kW)": power, "ECWT (C)": water, "OAT (C)": logs["dry_bulb_c"]}
+    columns = {
+        "CH-1 Load (RT)": load[:, 0],
+        "CH-1 Power (kW)": power,
+        "ECWT (C)": water,
+        "OAT (C)": logs["dry_bulb_c"],
+    }
     pd.DataFrame(columns).to_csv("log.csv")
     status, found, told = cli(f"fit log.csv {flag} ratings.csv --out plant.csv --loads-out loads.csv --json")
-    assert status == 0 and [each["name"] for each in found["chillers"]] == ["CH-1", "CH-2"] and "CH-2 has no log" in told
+    assert (
+        status == 0
+        and [each["name"] for each in found["chillers"]] == ["CH-1", "CH-2"]
+        and "CH-2 has no log" in told
+    )
     fitted = cnojax.read_plant("plant.csv")
     assert fitted.power(load, 6.7, water)[:, 0].sum() == pytest.approx(power.sum(), rel=0.005)
     # Far from the log, the first has the rated shape, 10 % worse; and the second is as rated.
@@ -88,7 +104,11 @@ def test_logs_decide_where_they_have_data_and_ratings_elsewhere(flag, logs, cli)
 
     found = cli("study plant.csv loads.csv --hourly-only --json --annualise", WEATHER)[1]
     headline, meter = found["headline"], found["guideline_14"]
-    assert found["rows"] == 8760 and headline["baseline"] == "logged-loads" and found["typical_year"]["outside_hours"] > 0
+    assert (
+        found["rows"] == 8760
+        and headline["baseline"] == "logged-loads"
+        and found["typical_year"]["outside_hours"] > 0
+    )
     assert headline["saving_range_kwh"][0] < headline["saving_kwh"] < headline["saving_range_kwh"][1]
     # The log has no chilled water, so two of the eleven terms stay 0.
     rest = power - fitted.power(load, None, water)[:, 0]
@@ -113,7 +133,9 @@ def test_a_chart_waits_before_it_changes_stage(step, starts, cli):
     with open("chart.csv", "w") as file:
         file.write("stage_down_kw,stage_up_kw,chillers\n0,800,A\n700,2000,A+B\n")
     # Two blips of one row, and then a rise that lasts.
-    load = pd.Series([650.0, 850, 650, 650, 850, 650, 650, 850, 850, 850], pd.date_range("2025", periods=10, freq=step))
+    load = pd.Series(
+        [650.0, 850, 650, 650, 850, 650, 650, 850, 850, 850], pd.date_range("2025", periods=10, freq=step)
+    )
     found = cnojax.study(cnojax.read_plant("plant.csv"), load, chart="chart.csv", plans=False)
     assert found.plans["staging-chart"].starts == [0, starts]
 
@@ -122,7 +144,9 @@ def test_a_chart_tells_the_logs_starts_its_failsafe_and_what_a_lead_order_does(c
     with open("plant.csv", "w") as file:
         file.write("name,capacity_kw,plr_min,linear,constant\nOld,1000,0.2,300,20\nNew,1000,0.2,150,20\n")
     load = 500 + 100 * np.sin(np.arange(48))
-    pd.DataFrame({"load_kw": load, "Old_load_kw": load * (load > 500), "New_load_kw": load * (load <= 500)}).to_csv("loads.csv", index=False)
+    pd.DataFrame(
+        {"load_kw": load, "Old_load_kw": load * (load > 500), "New_load_kw": load * (load <= 500)}
+    ).to_csv("loads.csv", index=False)
     found = cli("stage plant.csv loads.csv --json")[1]
     assert found["replay"]["logged_starts"] == np.count_nonzero(np.diff(load > 500))
     assert "1.1 °C above its set point" in " ".join(found["sequence"])

@@ -6,18 +6,18 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from cnojax.equipment.chiller import COEFFICIENTS
-from cnojax.files.plant_table import field_of, read_plant_table
-from cnojax.files.rating_columns import FULL
-from cnojax.files.side_columns import weather_columns
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from cnojax.equipment.chiller import COEFFICIENTS
 from cnojax.files.efficiencies import split_efficiency
 from cnojax.files.energyplus.output import run_periods
+from cnojax.files.plant_table import field_of, read_plant_table
+from cnojax.files.rating_columns import FULL
 from cnojax.files.roles import ROLES, Point, as_typed, auxiliaries_of, point_of, points_of, with_point_named
+from cnojax.files.side_columns import weather_columns
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
@@ -94,8 +94,8 @@ def read_trends(
         else:
             logs.append(Log(table, stem, named, units))
     if not (logs or sheets):
-        rated = " A file of ratings is a plant file as it is, and needs no fit." if plants else ""
-        raise ValueError(f"Give one or more files of trend logs.{rated}")
+        advice = " A file of ratings is a plant file as it is, and needs no fit." if plants else ""
+        raise ValueError(f"Give one or more files of trend logs.{advice}")
     weather = [frame for log in logs if (frame := log.weather()) is not None]
     if len(logs) > 1 and not all(log.whole_chillers() for log in logs):
         readings, tables = pd.concat(log.readings() for log in logs), [log.table for log in logs]
@@ -108,12 +108,14 @@ def read_trends(
     found: dict[str, list[ChillerLog]] = {}
     for chiller in (chiller for log in logs for chiller in log.chillers()):
         found.setdefault(key_of(chiller.name), []).append(chiller)
-    rated = [(chiller, plant._kw_per_unit) for plant in plants for chiller in plant.chillers]
-    makers_names = Counter(key_of(each.name) for each in (*sheets, *(chiller for chiller, _ in rated)))
-    for each in (each for each in (*sheets, *(chiller for chiller, _ in rated)) if makers_names[key_of(each.name)] > 1):
-        raise ValueError(f"{quoted(each.name)} has a maker's data in two files. Give one.")
+    rated: list = [(chiller, plant._kw_per_unit) for plant in plants for chiller in plant.chillers]
+    names = [each.name for each in (*sheets, *(chiller for chiller, _ in rated))]
+    counts = Counter(map(key_of, names))
+    for name in (name for name in names if counts[key_of(name)] > 1):
+        raise ValueError(f"{quoted(name)} has a maker's data in two files. Give one.")
     unit = RT if (logs[0].in_tons[0] if logs else makers[0].in_tons) else KW
-    notes = [note for each in (*logs, *makers) for note in each.table.notes] + [v for each in plants for v in each.notes]
+    notes = [note for each in (*logs, *makers) for note in each.table.notes]
+    notes += [note for each in plants for note in each.notes]
     return Trends(
         tuple(joined(parts, unit.size) for parts in found.values()),
         unit.symbol,
@@ -127,11 +129,18 @@ def read_trends(
 
 
 def is_plant_table(table: Table) -> bool:
-    """A row for each chiller, with its capacity and a rating or a curve. A maker's list has a load instead."""
+    """A row for each chiller, with its capacity and a rating or a curve, where a maker's list has a load."""
     fields = set(map(field_of, table.headers))
-    has_loads = any(point.role == "load" for i, point in points_of(table).items() if not field_of(table.headers[i]))
+    has_loads = any(
+        point.role == "load" for i, point in points_of(table).items() if not field_of(table.headers[i])
+    )
     is_list = has_loads or any(is_share(header) and not field_of(header) for header in table.headers)
-    return "capacity" in fields and bool(fields & {FULL, *COEFFICIENTS}) and not is_list and not find_time_columns(table)
+    return (
+        "capacity" in fields
+        and bool(fields & {FULL, *COEFFICIENTS})
+        and not is_list
+        and not find_time_columns(table)
+    )
 
 
 def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
@@ -158,7 +167,10 @@ class Log:
             for i, point in (points_of(table) | auxiliaries_of(table)).items()
             if i not in self.labels.values() and not split_efficiency(table.headers[i])[0]
         }
-        self.names = {key_of(point.owner): as_typed(point.owner, table.headers[i]) for i, point in reversed(points.items())}
+        self.names = {
+            key_of(point.owner): as_typed(point.owner, table.headers[i])
+            for i, point in reversed(points.items())
+        }
         for key, part in named.items():
             if key not in LABELS and any(is_part(part, header) for header in table.headers):
                 (name, _, role), columns = key.rpartition(":"), table.matching(part)
@@ -183,7 +195,9 @@ class Log:
     def weather(self) -> pd.DataFrame | None:
         """Its outdoor temperatures by the clock, for a typical year."""
         table, columns = self.table, time_columns_of(self.table, self.labels)
-        found = {role: own for role in ("dry_bulb", "wet_bulb") if len(own := weather_columns(table, role)) == 1}
+        found = {
+            role: own for role in ("dry_bulb", "wet_bulb") if len(own := weather_columns(table, role)) == 1
+        }
         if not found or not columns:
             return None
         try:

@@ -1,5 +1,6 @@
 """The levels that a tank can and must keep to, given the most that the chillers can deliver."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,18 @@ def corridor_of(horizon: Horizon, tank: Storage, serve: bool) -> Corridor:
     charge, discharge = np.where(valid, tank.charge_rate, 0), np.where(valid, tank.discharge_rate, 0)
 
     def needed(inflow: np.ndarray) -> np.ndarray:
-        levels = np.full(len(steps) + 1, tank.initial)
+        levels = np.full(len(steps) + 1, final)
         for step in reversed(steps):
             levels[step] = max(levels[step + 1] - inflow[step], 0) / kept
         return levels
 
     spare = np.clip(most - demand, -discharge, charge)
+    final = tank.initial
+    if horizon.reserve is not None and horizon.reserve != tank.initial:
+        reached = functools.reduce(
+            lambda level, inflow: min(kept * level + max(inflow, 0), tank.capacity), spare, final
+        )
+        final = min(horizon.reserve, reached * (1 - 1e-6))
     reserve, high = needed(np.maximum(spare, 0)), np.full(len(steps) + 1, tank.initial)
     if reserve[0] > tank.initial * (1 + 1e-9) or reserve.max() > tank.capacity * (1 + 1e-9):
         cause = "the tank would end lower than it began, since charging cannot make up its loss."

@@ -140,7 +140,8 @@ class Planner:
         searches.sort(key=lambda pair: pair[0])
         found = [self.routed(search) for _, search in searches[: 3 if horizon.links_steps else 2]]
         del searches
-        if steady is not None and self.corridor.low[0] * (1 - self.corridor.kept) == 0:
+        low = self.corridor.low
+        if steady is not None and low[0] * (1 - self.corridor.kept) == 0 and low[-1] <= low[0]:
             # A tank that has nothing to lose can also stand idle.
             faults = int(np.isin(steady.status, [Status.UNMET, Status.CYCLING]).sum())
             found.append(self.polished(self.priced(Route(steady.on, steady.load, steady.unmet, faults))))
