@@ -46,3 +46,9 @@ def test_the_page_on_the_whole_plant_runs(monkeypatch):
         exec(block, names)
     # A larger tower and a larger tank both lower the bill.
     assert max(names["slopes"]) < 0 and names["by_model"].chillers[0].terms[2] == pytest.approx(0.64)
+
+
+def test_the_page_on_rolling_plans_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "control.md").read_text(), re.S)[0], names := {})
+    assert str(names["state"].time) == "2025-07-09 00:00:00"
