@@ -16,6 +16,7 @@ from cnojax.equipment.economiser import FreeCooling
 from cnojax.equipment.model import PlantModel, component_of, usual_temperatures, with_component
 from cnojax.equipment.pumps import LoopPumps
 from cnojax.files.projects import Change, read_project
+from cnojax.notes import Note, Quantity
 from cnojax.operation.batches import suited_to
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.scheduling.timed import Timing
@@ -97,6 +98,10 @@ class OpenProject:
             for change, *own in pairs
         ]
         self.measures, self.alternatives = options[: len(file.measures)], options[len(file.measures) :]
+        if self.today:
+            stack = [self.today, *(measure.case for measure in self.measures)]
+            befores = [*stack[:-1], *[self.today] * len(self.alternatives)]
+            self.notes += filter(None, map(tower_note, options, befores))
 
     @staticmethod
     def files_of(scene: Scene) -> list[Path]:
@@ -186,6 +191,18 @@ class OpenProject:
             own["storage"],
             None if is_todays_chart else own["chart"],
         )
+
+
+def tower_note(option: Option, before: Case) -> Note | None:
+    """A tower that is sized for the chillers grows with them, and that would pass for their saving."""
+    old, new = before.model.condenser_loop, option.case.model.condenser_loop
+    if not (old and new) or np.isclose(old.tower.flow, new.tower.flow, rtol=0.01):
+        return None
+    return Note(
+        "{}: Its figures include another tower, for {} in place of {}. tower_flow and tower_fan fix one.",
+        option.name,
+        *(Quantity(float(loop.tower.flow), "L/s", ",.0f") for loop in (new, old)),
+    )
 
 
 def as_changed(model: PlantModel, loads: Loads, shared: dict[str, Any], named: frozenset[str]) -> PlantModel:

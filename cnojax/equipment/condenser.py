@@ -12,7 +12,7 @@ from cnojax.equipment.chiller import RATING, Chiller, Range, Values, side_by_sid
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
 from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
-from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, Tower
+from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, TRUSTED, Tower
 from cnojax.notes import Caveat, Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
@@ -196,8 +196,11 @@ class CondenserLoop(Component):
         found: dict = {too_small: floats & (water > warmest + NOTICED)}
         if not self.is_optimal:
             found["the tower cannot hold the set point at full air, so the water floats above it"] = floats
-        for what, where in self.tower.untrusted(heat, flow, conditions.wet_bulb, water).items():
-            found[f"the tower has its {what}, where its correlation is not trusted"] = where
+        untrusted = self.tower.untrusted(heat, flow, conditions.wet_bulb, water).values()
+        for (name, (limits, unit)), where in zip(TRUSTED.items(), untrusted, strict=True):
+            ends = (Quantity(end, unit) if unit else f"{end:g}" for end in limits)
+            text = "the tower has its {} outside {} to {}, where its correlation is not trusted"
+            found[Note(text, name, *ends)] = where
         return found
 
 

@@ -31,6 +31,12 @@ YORK = (
 )
 # Where the correlation holds.
 WET_BULBS, RANGES, APPROACHES, MOST_LIQUID_TO_GAS = (-34.4, 29.4), (1.1, 22.2), (1.1, 40.0), 8.0
+TRUSTED = {
+    "wet bulb": (WET_BULBS, "°C"),
+    "range": (RANGES, "K"),
+    "approach": (APPROACHES, "K"),
+    "L/G": ((0, MOST_LIQUID_TO_GAS), ""),
+}
 DESIGN_LIMITS = {"wet_bulb": WET_BULBS, "approach": APPROACHES, "range": RANGES}
 DESIGN_LIMITS |= {"min_air": (0.05, 1.0), "free_convection": (0.0, 0.5)}
 TINY = 1e-9
@@ -157,14 +163,14 @@ class Tower(eqx.Module):
         """Where each quantity is outside the correlation's range while water flows."""
         state = self.hold(heat, flow, wet_bulb, outlet)
         found = {
-            "wet bulb": (wet_bulb, WET_BULBS),
-            "range": (range_of(heat, flow, library_of(heat, flow)), RANGES),
-            "approach": (outlet - wet_bulb, APPROACHES),
-            "L/G": (self.liquid_to_gas(flow, state.air) * (state.duty > 0), (0, MOST_LIQUID_TO_GAS)),
+            "wet bulb": wet_bulb,
+            "range": range_of(heat, flow, library_of(heat, flow)),
+            "approach": outlet - wet_bulb,
+            "L/G": self.liquid_to_gas(flow, state.air) * (state.duty > 0),
         }
         return {
-            f"{name} outside {limits[0]:g} to {limits[1]:g}": beyond(value, limits) & (flow > 0)
-            for name, (value, limits) in found.items()
+            f"{name} outside {limits[0]:g} to {limits[1]:g}": beyond(found[name], limits) & (flow > 0)
+            for name, (limits, _) in TRUSTED.items()
         }
 
 

@@ -119,7 +119,9 @@ def alone_table(view: View) -> Iterator[Table]:
     if any(step.upkeep for step in steps):
         columns["Upkeep a year"] = lambda step: view.money(step.upkeep)
     if any(step.range_kwh for step in steps):
-        columns["kWh saved, 90 % range"] = lambda step: " to ".join(map(whole, step.range_kwh or ()))
+        columns["90 % range on kWh saved in the stack"] = lambda step: " to ".join(
+            map(whole, step.range_kwh or ())
+        )
     bill = "" if proposal.today.cost is None else f", for {view.money(proposal.today.cost)}"
     remark = f"Today the plant uses {whole(proposal.today.kwh)} kWh{bill}."
     remark += " Savings alone overlap, so they do not add up."

@@ -230,5 +230,5 @@ def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units
             [f"{units.temperature(wet):g}", *(f"{value:.1f}" for value in units.temperature(row))]
             for wet, row in zip(wet_bulbs, table, strict=True)
         ],
-        remark if line == reset else f"{remark} --condenser takes it as {reset}.",
+        remark if line == reset else f"{remark} --condenser takes the reset line as {reset}, in °C.",
     )

@@ -54,7 +54,7 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
         overlap = "" if only_adds(chart.tables) else "Start the incoming chillers before stopping any. "
         steps.append(
             f"Change stage once the load has been past a threshold for {DELAY_MINUTES} minutes, and hold the "
-            f"new stage for {DELAY_MINUTES}. {overlap}Go up a stage if a chiller is out of service and the "
+            f"new stage for as long. {overlap}Go up a stage if a chiller is out of service and the "
             f"rest cannot carry the load. As a failsafe, also go up if for {DELAY_MINUTES} minutes the "
             f"supply is {units.difference(WARM_SUPPLY):.2g} {units.temperature_unit} above its set point, "
             f"or the differential pressure is {LOW_PRESSURE[units.temperature_unit]} below its own."

@@ -9,7 +9,7 @@ from cnojax.diagnostics.cautions import input_notes, run_cautions
 from cnojax.equipment.model import PlantModel, nameplate
 from cnojax.equipment.storage import Storage, amount_of
 from cnojax.fitting.carrying import carried_shares
-from cnojax.notes import Note, routine
+from cnojax.notes import Note, Routine, routine
 from cnojax.operation.balance import as_operated
 from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import Comparison, Optimum, Result, Rule, Strategy
@@ -81,7 +81,7 @@ def run_case(case: Case) -> Run:
             loads, _stored=plain_rule(model, loads, limits, tank, case.demand_charge)[0] - loads.demand
         )
         notes.append(
-            "Its tank charges evenly at night, and discharges evenly through each day's dearest hours."
+            Routine("Its tank charges evenly at night, and discharges evenly in each day's dearest hours.")
         )
     best = served(model, loads, limits)
     if (

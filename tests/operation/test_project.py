@@ -141,6 +141,16 @@ def test_a_tower_that_a_measure_needs_is_counted_today_and_a_tank_stacks_on_it(c
     assert proposal["today"]["cost"] == pytest.approx(today["cost"])
 
 
+@pytest.mark.parametrize(("key", "is_resized"), [("tower = true", True), ('tower_flow = "9750gpm"', False)])
+def test_a_tower_that_grows_with_new_chillers_is_named(key, is_resized, tmp_path):
+    top = f'plant = "{CONFIGS}/sample_lift_plant.csv"\nloads = "{CONFIGS}/sample_logs.csv"\n{key}\n'
+    measure = f'[[measure]]\nname = "Swap"\nplant = "{CONFIGS}/sample_no_screw_plant.csv"\n'
+    (tmp_path / "p.toml").write_text(top + measure)
+    notes = OpenProject(tmp_path / "p.toml", USUAL).notes
+    # 3,600 tons and 3,250, at 3 gpm a ton.
+    assert any("another tower, for 681 L/s in place of 615 L/s" in note for note in notes) == is_resized
+
+
 def test_the_sample_opens():
     project = OpenProject(CONFIGS / "sample_project.toml", USUAL)
     assert (len(project.measures), len(project.alternatives), len(project.loads.demand)) == (4, 2, 8760)
