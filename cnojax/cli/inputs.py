@@ -107,6 +107,18 @@ def open_loads(
     return dataclasses.replace(without_log(loads), demand=factor * loads.demand, notes=(*loads.notes, note))
 
 
+def open_with_log(
+    path: Path, model: PlantModel, options: PlantOptions, files: FileOptions, tower: TowerOptions
+) -> Loads:
+    """With each chiller's logged load and no rates. A log that cannot be read costs only a note."""
+    loads = open_loads(path, model, options, files, tower)
+    try:
+        log = open_loads(path, model, options, files, tower, rates=True, price=0, co2=0)
+    except ValueError as error:
+        return dataclasses.replace(loads, notes=(*loads.notes, f"The log's starts are not counted. {error}"))
+    return dataclasses.replace(loads, logged_load=log.logged_load)
+
+
 def open_demands(
     words: Sequence[str],
     model: PlantModel,

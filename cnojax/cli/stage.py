@@ -62,11 +62,7 @@ def stage(
 
     start_jax(device)
     model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
-    series = (
-        inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=0, co2=0)
-        if loads
-        else None
-    )
+    series = inputs.open_with_log(loads, model, chillers, files, towers) if loads else None
     if series is None and (model.components or towers != options.NO_TOWER):
         raise ValueError(
             "A tower, pumps and the weather need a file of loads: cnojax stage PLANT LOADS --tower"

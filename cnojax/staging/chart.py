@@ -8,9 +8,8 @@ from dataclasses import dataclass
 STAGES, DEAD_BAND, CONDENSER_BANDS, MOST_STAGES = 10, 0.04, 3, 50
 DELAY_MINUTES = 15  # ASHRAE Guideline 36's, both before a change of stage and after one
 START_ALLOWANCE = 1.2  # times the starts of the usual rule
-HEADROOM = (
-    0.05  # of the most that a stage can carry, so that the next has time to start before the supply warms
-)
+# Of the most that a stage can carry, so that the next has time to start before the supply warms.
+HEADROOM = 0.05
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,8 @@ from cnojax.operation.display import Units
 from cnojax.staging.chart import DELAY_MINUTES, Stage, StageTable, only_adds, starting_order
 from cnojax.staging.replay import StagingChart
 
-WARM_SUPPLY, LOW_PRESSURE = (
-    2 / 1.8,
-    {"°F": "2 psi", "°C": "14 kPa"},
-)  # Guideline 36's failsafe; the first in K
+# Guideline 36's failsafe. The first is in K.
+WARM_SUPPLY, LOW_PRESSURE = 2 / 1.8, {"°F": "2 psi", "°C": "14 kPa"}
 
 
 def lead_lag_order(chart: StagingChart) -> list[str]:

@@ -96,7 +96,7 @@ def test_names_stay_text_in_the_terminal_and_in_files(solve):
     (row,) = read_rows("a.csv")
     assert (row["timestamp"], row["plr_=1+1"]) == ("'=2+2", "0.4")
     solve("plant.csv loads.csv --step 1h --out a.xlsx")
-    cells = CalamineWorkbook.from_path("a.xlsx").get_sheet_by_index(0).to_python()
+    cells = CalamineWorkbook.from_path("a.xlsx").get_sheet_by_index(0, load_merged_cells=False).to_python()
     assert cells[1][:5] == pytest.approx(["=2+2", 800, 1, 136, "OPTIMAL"])
 
 

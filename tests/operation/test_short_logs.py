@@ -52,7 +52,7 @@ def test_a_year_keeps_the_scatter_the_temperatures_and_the_strategy(logs):
         (lambda logs: logs[logs.index.day_of_week < 5], "every day of the week"),
         (lambda logs: logs[["load_rt"]], "weather during the logs"),
         (lambda logs: logs.assign(load_rt=0), "hardly any cooling"),
-        (lambda logs: logs - [0, 18, 18], "of the year is warmer"),
+        (lambda logs: logs - [0, 18, 18], "63 % of it is warmer"),
         (lambda logs: logs.resample("D").mean(), "an hour or less"),
     ],
 )
@@ -151,3 +151,12 @@ def test_a_chart_tells_the_logs_starts_its_failsafe_and_what_a_lead_order_does(c
     assert found["replay"]["logged_starts"] == np.count_nonzero(np.diff(load > 500))
     assert "1.1 °C above its set point" in " ".join(found["sequence"])
     assert any("lead order alone brings 100 % of that saving: New, Old" in note for note in found["notes"])
+
+
+def test_a_log_that_cannot_be_read_does_not_stop_a_chart(cli):
+    plant_t_file()
+    with open("loads.csv", "w") as file:
+        file.write("load_kw,other_kw,Other (kW)\n500,1,1\n1500,,1\n")
+    status, found, _ = cli("stage plant.csv loads.csv --json")
+    assert status == 0 and found["replay"]["chart"]["cost"] is None
+    assert any("starts are not counted" in note for note in found["notes"])

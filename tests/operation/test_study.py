@@ -172,7 +172,7 @@ def test_the_report_in_a_browser(study):
             page.set_viewport_size({"width": width, "height": 800})
             page.goto(page_url)
             page.wait_for_selector("figure:only-child .legendtext")
-            assert page.locator(".chart .svg-container").count() == 7
+            assert page.locator(".chart .svg-container").count() == 8
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert name in page.locator("tbody th").all_text_contents()
         assert "=<b>1</b>" in page.locator(".ytick text").all_text_contents()

@@ -73,7 +73,12 @@ def test_stored_loads_give_the_stored_dispatch(release, loads, cli):
 
 
 def assert_holds(released, now, where=""):
-    if isinstance(released, dict):
+    if where.endswith("saving_range_kwh") and now is not None:
+        # The range covered a fit's noise alone, and ratings had none, which were wrong results.
+        assert now[0] <= now[1] and (released is None or now[0] <= released[0] <= released[1] <= now[1]), (
+            where
+        )
+    elif isinstance(released, dict):
         for key in released.keys() - {"notes", "warnings"}:
             assert_holds(released[key], now[key], f"{where} {key}")
     elif isinstance(released, list):
@@ -117,6 +122,9 @@ def test_a_commands_json_keeps_its_keys_and_their_values(release, command, cli, 
         overcharged, rule = released["tank"].pop("rule"), now["tank"]["rule"]
         assert overcharged.keys() <= rule.keys()
         assert 0.995 * overcharged["cost"] < rule["cost"] < overcharged["cost"]
+    if "or if the supply stays warm" in released.get("sequence", [""])[-1]:
+        # The failsafe had no numbers to program.
+        assert "1.1 °C above its set point" in now["sequence"].pop() and released["sequence"].pop()
     assert_holds(released, now)
 
 

@@ -5,6 +5,7 @@ import html
 import io
 import math
 import re
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -90,9 +91,12 @@ def read_sheets(path: Path, data: bytes, sheet: str | None) -> dict[str, pd.Data
         book = pd.ExcelFile(io.BytesIO(data), "calamine")
         names = [s.name for s in book.book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         names = names if sheet is None else [name for name in book.sheet_names if same_sheet(name, sheet)]
-        grids: dict = {
-            name: pd.read_excel(book, name, header=None, dtype=object, na_filter=False) for name in names
-        }
+        with warnings.catch_warnings():
+            # pandas leaves this argument to a default that is changing. Merged ranges are not used here.
+            warnings.filterwarnings("ignore", "The default load_merged_cells", DeprecationWarning)
+            grids: dict = (
+                pd.read_excel(book, names, header=None, dtype=object, na_filter=False) if names else {}
+            )
     except Exception as error:  # damage can surface in any of the layers of a workbook
         if str(error).startswith(str(path)):
             raise
