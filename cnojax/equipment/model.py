@@ -411,6 +411,11 @@ def modes_of(model: PlantModel) -> tuple[Mode, ...]:
     return tuple(mode for component in model.components for mode in component.modes) or (Mode.AUTOMATIC,)
 
 
+def without_modes(model: PlantModel) -> PlantModel:
+    """The plant whose chillers make all of the cooling."""
+    return replace(model, _other_components=tuple(c for c in model._other_components if not c.modes))
+
+
 def consumers(model: PlantModel) -> list[Component]:
     """The components that are end uses of power."""
     return [component for component in model.components if component.title]

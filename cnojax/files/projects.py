@@ -104,7 +104,8 @@ def changes_in(
             mend = "give it a strategy" if key == "baseline" else "move it above the first measure"
             raise ValueError(f"{where}: {key} is the whole project's, so {mend}.")
         check_keys(keys, {*flags, *INPUTS, *COSTS, "strategy"}, where)
-        if (strategy := keys.pop("strategy", None)) not in (None, *strategies):
+        strategy = str(keys.pop("strategy")).strip().lower() if "strategy" in keys else None
+        if strategy not in (None, *strategies):
             raise ValueError(
                 f"{where}: there is no strategy {quoted(strategy)}. Choose from {', '.join(strategies)}."
             )

@@ -32,6 +32,13 @@ class ScheduleError(ValueError):
         return f"The schedule fails at step {self.step}, counting from 0: {self.cause}"
 
 
+class FreeAlone(NamedTuple):
+    """What an economiser delivers and the plant draws, in the steps in which it needs no chiller; else 0."""
+
+    cooling: np.ndarray
+    power: np.ndarray
+
+
 class Coupling(NamedTuple):
     """What the chillers share, such as a tower. A horizon's `plant` then only estimates a set's cost.
 
@@ -66,6 +73,7 @@ class Horizon:
     Attributes:
         locked: For how many steps each chiller must stay as it is at the start.
         reserve: The least that a tank ends with, if charging can reach it. By default, its first level.
+        free_alone: What a plan with a tank may count on while no chiller runs.
     """
 
     plant: Plant
@@ -83,6 +91,7 @@ class Horizon:
     split: str
     coupling: Coupling | None = None
     reserve: float | None = None
+    free_alone: FreeAlone | None = None
 
     def first(self, steps: int) -> "Horizon":
         by_step = ("demand", "price", "min_on", "max_on", "available", "must_run")
@@ -121,7 +130,10 @@ class Horizon:
         return operation_of(solution).delivered - self.coupling.free_cooling + self.coupling.pump_heat
 
     def power_at(self, steps: np.ndarray, on: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        return self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
+        power = self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
+        if (free := self.free_alone) is None:
+            return power
+        return np.where(on.any(1), power, loads * (free.power / np.maximum(free.cooling, 1e-9))[steps])
 
     def in_batches(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray, keep: Callable) -> Any:
         """What `keep` takes from the chillers' own solution."""

@@ -80,7 +80,9 @@ def plan_with(
     """The schedule, and the dispatch of each of its steps."""
     if not len(horizon.demand):
         raise ValueError("A schedule needs at least one demand.")
-    if (storage is not None and storage.capacity > 0) or (len(charges.rate) and horizon.links_steps):
+    # Only `plan` prices each set with the free cooling that it leaves room for.
+    shaves_peaks = len(charges.rate) and horizon.links_steps and not horizon.optional.any()
+    if (storage is not None and storage.capacity > 0) or shaves_peaks:
         return plan_shifting(horizon, storage or NO_STORAGE, charges, serve)
     found, solution = plan(horizon, serve)
     if not len(charges.rate):

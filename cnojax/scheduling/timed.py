@@ -10,8 +10,8 @@ import numpy as np
 
 from cnojax.billing.account import Account
 from cnojax.billing.tariff import NO_HISTORY, History
-from cnojax.equipment.circuit import Circuit
-from cnojax.equipment.model import PlantModel, moves_load, plant_at
+from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.model import PlantModel, modes_of, moves_load, plant_at, without_modes
 from cnojax.equipment.storage import Storage
 from cnojax.operation.balance import take
 from cnojax.operation.batches import suited_to
@@ -20,7 +20,7 @@ from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import operation_of, with_plant_power
 from cnojax.operation.optimum import served
 from cnojax.scheduling.charges import Charges, at_the_margin
-from cnojax.scheduling.horizon import MAX_STEPS, Coupling, ScheduleError, horizon_of
+from cnojax.scheduling.horizon import MAX_STEPS, Coupling, FreeAlone, ScheduleError, horizon_of
 from cnojax.scheduling.result import Schedule
 from cnojax.scheduling.schedule import plan_with
 from cnojax.series.limits import Limits
@@ -106,7 +106,7 @@ def plan_loads(
     order, step = loads.timeline.order(), loads.timeline.step
     rows = rows_of(suited_to(model, loads), order)
     price, charges = prices_of(model, rows, limits.split, demand_charge, history)
-    coupling = coupling_of(model, rows, limits, tank) if model.components else None
+    coupling, free_alone = coupling_of(model, rows, limits, tank) if model.components else (None, None)
     seen = rows.temperatures._replace(**operation_of(coupling.hourly).controls if coupling else {})
     horizon = horizon_of(
         plant_at(model, seen),
@@ -119,7 +119,9 @@ def plan_loads(
     try:
         storage = None if tank is None else in_steps(tank, rows)
         schedule, solution = plan_with(
-            dataclasses.replace(horizon, coupling=coupling, reserve=reserve and reserve / step),
+            dataclasses.replace(
+                horizon, coupling=coupling, free_alone=free_alone, reserve=reserve and reserve / step
+            ),
             storage,
             charges,
             serve,
@@ -174,14 +176,25 @@ def prices_of(
     return price, charges
 
 
-def coupling_of(model: PlantModel, loads: Loads, limits: Limits, tank: Storage | None) -> Coupling:
-    """With a tank, the water is that of a charging plant, so that the plan does not count on colder."""
+def coupling_of(
+    model: PlantModel, loads: Loads, limits: Limits, tank: Storage | None
+) -> tuple[Coupling, FreeAlone | None]:
+    """With a tank, the water is that of a charging plant, so that the plan does not count on colder.
+
+    Nor does it count on an economiser beside the chillers, since starting one may end the free cooling.
+    """
     charging = 0 if tank is None else np.minimum(tank.charge_rate, tank.capacity / loads.hours)
     busiest = dataclasses.replace(loads, _stored=charging + np.zeros(len(loads.demand)))
-    hourly, solver = served(model, busiest, limits), SetSolver(model, limits.split)
-    plain = operation_of(served(model, loads, limits) if tank and moves_load(model) else hourly)
+    has_choice = tank is not None and tank.capacity > 0 and Mode.CHILLERS in modes_of(model)
+    hourly = served(without_modes(model) if has_choice else model, busiest, limits)
+    best = served(model, loads, limits) if tank and moves_load(model) else hourly
+    plain, solver = operation_of(best), SetSolver(model, limits.split)
     hourly = dataclasses.replace(hourly, controls=operation_of(hourly).controls)
-    demand = chillers_demand(loads, plain.free_cooling, plain.pump_heat)
+    credit, free_alone = plain.free_cooling * (not has_choice), None
+    demand = chillers_demand(loads, credit, plain.pump_heat)
+    if has_choice:
+        is_free = (best.status == Status.FEASIBLE) & ~best.on.any(1)
+        free_alone = FreeAlone(np.where(is_free, demand, 0), np.where(is_free, best.power, 0))
 
     def solve(steps: np.ndarray, on: np.ndarray, made: np.ndarray) -> Solution:
         asked = np.where(hourly.ok[steps] & (made >= 0), loads.demand[steps], np.nan)
@@ -190,7 +203,7 @@ def coupling_of(model: PlantModel, loads: Loads, limits: Limits, tank: Storage |
             solver, rows, on, take(hourly.controls, steps), hourly.status[steps] == Status.CYCLING
         )
 
-    return Coupling(hourly, solve, plain.free_cooling, plain.pump_heat)
+    return Coupling(hourly, solve, credit, plain.pump_heat), free_alone
 
 
 def chillers_demand(loads: Loads, free_cooling: np.ndarray, pump_heat: np.ndarray) -> np.ndarray:

@@ -37,6 +37,8 @@ def corridor_of(horizon: Horizon, tank: Storage, serve: bool) -> Corridor:
     if len(failing := np.flatnonzero(~valid & ~(serve & (fullest.status == Status.INVALID)))):
         raise horizon.failure(fullest, int(failing[0]))
     demand, most = np.where(valid, horizon.demand, 0), fullest.load.sum(1)
+    if horizon.free_alone:
+        most = np.maximum(most, horizon.free_alone.cooling)
     charge, discharge = np.where(valid, tank.charge_rate, 0), np.where(valid, tank.discharge_rate, 0)
 
     def needed(inflow: np.ndarray) -> np.ndarray:

@@ -56,10 +56,7 @@ def plan_shifting(
     best = planner.best(None) if tank.capacity else None
     if best is None or best.route.faults:
         # The schedule with no tank and no charge has sets that are sure to keep the minimum times.
-        steady = plan(
-            dataclasses.replace(apart, demand=planner.demand),
-            serve or tank.capacity > 0 or bool(horizon.optional.any()),
-        )[0]
+        steady = plan(dataclasses.replace(apart, demand=planner.demand), serve or tank.capacity > 0)[0]
         best = min(filter(None, (best, planner.best(steady))), key=lambda each: each.rank, default=None)
     if best is None:
         raise ScheduleError(

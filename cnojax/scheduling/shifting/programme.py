@@ -89,6 +89,8 @@ def below_every_dispatch(horizon: Horizon, corridor: Corridor, cycling: np.ndarr
         least = np.sum(
             reduced, 1, where=(place < forced) | ((reduced < 0) & (place < horizon.max_on[:, None]))
         )
+        if free := horizon.free_alone:
+            least = np.where(free.cooling > 0, np.minimum(least, free.power - price * free.cooling), least)
         # Cycling mixes a dispatch with none.
         return np.where(cycling, np.minimum(least, 0), least)
 

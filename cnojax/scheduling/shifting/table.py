@@ -32,7 +32,10 @@ class Table(NamedTuple):
 
 def table_of(horizon: Horizon, corridor: Corridor, known: np.ndarray | None) -> Table:
     """`known` has a set for each step that is to be among its candidates."""
-    on = (candidates(horizon, corridor, known) | horizon.must_run[:, None]) & horizon.available[:, None]
+    on = candidates(horizon, corridor, known)
+    if horizon.free_alone:
+        on = np.concatenate([on, np.zeros_like(on[:, :1])], axis=1)
+    on = (on | horizon.must_run[:, None]) & horizon.available[:, None]
     running, (least, most, drawn) = on.sum(2), load_ranges(horizon, on)
     codes = on @ np.random.default_rng(0).integers(1, 2**62, on.shape[2])
     allowed = ~np.tril(codes[:, :, None] == codes[:, None], -1).any(2)
@@ -66,9 +69,14 @@ def load_ranges(horizon: Horizon, on: Bool[np.ndarray, "T sets n"]) -> tuple[np.
 
     drawn = [total(curve_of(plant)(end)) for end in (plant.plr_min, plant.plr_max)]
     if horizon.split == "free":
-        return total(plant.capacity * plant.plr_min), total(plant.capacity * plant.plr_max), drawn
-    least, most = np.where(on, plant.plr_min[:, None], 0), np.where(on, plant.plr_max[:, None], 1e9)
-    return total(plant.capacity) * least.max(2), total(plant.capacity) * most.min(2), drawn
+        least, most = total(plant.capacity * plant.plr_min), total(plant.capacity * plant.plr_max)
+    else:
+        low, high = np.where(on, plant.plr_min[:, None], 0), np.where(on, plant.plr_max[:, None], 1e9)
+        least, most = total(plant.capacity) * low.max(2), total(plant.capacity) * high.min(2)
+    if free := horizon.free_alone:
+        most = np.where(on.any(2), most, free.cooling[:, None])
+        drawn[1] = np.where(on.any(2), drawn[1], free.power[:, None])
+    return least, most, drawn
 
 
 def candidates(
