@@ -69,7 +69,10 @@ def lowest_of(controls: dict[str, Control]) -> dict[str, Rows]:
 
 
 def asked_in(loads: Loads) -> Circuit:
-    return Circuit(loads.demand, 0.0 if loads._stored is None else loads._stored, int(loads._mode))
+    stored = 0.0 if loads._stored is None else loads._stored
+    return Circuit(
+        loads.demand, stored, int(loads._mode), np.inf if loads._free_limit is None else loads._free_limit
+    )
 
 
 def at_chillers(

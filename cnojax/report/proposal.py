@@ -10,6 +10,7 @@ from cnojax.studies.proposal import Proposal, Step
 from cnojax.text import counted, hours_text
 
 LABEL_WIDTH = 22  # letters, so that a bar keeps most of a phone's width
+LITTLE = 0.002  # of the cooling, which a choice may leave unmet beyond today's
 
 
 def payback(step: Step) -> str:
@@ -19,8 +20,13 @@ def payback(step: Step) -> str:
 
 
 def actions(view: View, proposal: Proposal) -> Iterator[str]:
-    """The best by its present value or, without one, by the energy that it saves."""
+    """The best by its present value or, without one, by its energy. Cooling less is no way to save."""
     choices = [*([proposal.total] if proposal.measures else []), *proposal.alternatives]
+    allowed = proposal.unmet_today + LITTLE * view.study.totals.cooling
+    if short := [step.name for step in choices if step.unmet_cooling > allowed]:
+        yield f"Not recommended, since cooling goes unmet: {'; '.join(short)}."
+    if not (choices := [step for step in choices if step.name not in short]):
+        return
     best = max(choices, key=lambda step: step.saving.kwh if step.npv is None else step.npv)
     if (best.saving.kwh if best.npv is None else best.npv) <= 0:
         yield "Nothing here pays for itself as a whole."

@@ -10,23 +10,21 @@ import numpy as np
 
 from cnojax.billing.account import Account
 from cnojax.billing.tariff import NO_HISTORY, History
-from cnojax.equipment.circuit import Circuit, Mode
-from cnojax.equipment.model import PlantModel, modes_of, moves_load, plant_at, without_modes
+from cnojax.equipment.model import PlantModel, plant_at
 from cnojax.equipment.storage import Storage
 from cnojax.operation.balance import take
 from cnojax.operation.batches import suited_to
-from cnojax.operation.candidates import solve_sets
-from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import operation_of, with_plant_power
 from cnojax.operation.optimum import served
 from cnojax.scheduling.charges import Charges, at_the_margin
-from cnojax.scheduling.horizon import MAX_STEPS, Coupling, FreeAlone, ScheduleError, horizon_of
+from cnojax.scheduling.coupling import chillers_demand, coupling_of
+from cnojax.scheduling.horizon import MAX_STEPS, ScheduleError, horizon_of
 from cnojax.scheduling.result import Schedule
 from cnojax.scheduling.schedule import plan_with
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, limits_in, rows_of
 from cnojax.series.steps import HOUR, SPRING, clocks_may_change
-from cnojax.solution import Solution, Status
+from cnojax.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -174,37 +172,3 @@ def prices_of(
     if len(charges.rate) and not price.any():
         raise ValueError("With a demand charge, a schedule needs the price of energy too. Give --price.")
     return price, charges
-
-
-def coupling_of(
-    model: PlantModel, loads: Loads, limits: Limits, tank: Storage | None
-) -> tuple[Coupling, FreeAlone | None]:
-    """With a tank, the water is that of a charging plant, so that the plan does not count on colder.
-
-    Nor does it count on an economiser beside the chillers, since starting one may end the free cooling.
-    """
-    charging = 0 if tank is None else np.minimum(tank.charge_rate, tank.capacity / loads.hours)
-    busiest = dataclasses.replace(loads, _stored=charging + np.zeros(len(loads.demand)))
-    has_choice = tank is not None and tank.capacity > 0 and Mode.CHILLERS in modes_of(model)
-    hourly = served(without_modes(model) if has_choice else model, busiest, limits)
-    best = served(model, loads, limits) if tank and moves_load(model) else hourly
-    plain, solver = operation_of(best), SetSolver(model, limits.split)
-    hourly = dataclasses.replace(hourly, controls=operation_of(hourly).controls)
-    credit, free_alone = plain.free_cooling * (not has_choice), None
-    demand = chillers_demand(loads, credit, plain.pump_heat)
-    if has_choice:
-        is_free = (best.status == Status.FEASIBLE) & ~best.on.any(1)
-        free_alone = FreeAlone(np.where(is_free, demand, 0), np.where(is_free, best.power, 0))
-
-    def solve(steps: np.ndarray, on: np.ndarray, made: np.ndarray) -> Solution:
-        asked = np.where(hourly.ok[steps] & (made >= 0), loads.demand[steps], np.nan)
-        rows = dataclasses.replace(rows_of(loads, steps), demand=asked, _stored=made - demand[steps])
-        return solve_sets(
-            solver, rows, on, take(hourly.controls, steps), hourly.status[steps] == Status.CYCLING
-        )
-
-    return Coupling(hourly, solve, credit, plain.pump_heat), free_alone
-
-
-def chillers_demand(loads: Loads, free_cooling: np.ndarray, pump_heat: np.ndarray) -> np.ndarray:
-    return Circuit(loads.demand, heat=pump_heat, free_cooling=free_cooling).load

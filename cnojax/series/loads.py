@@ -79,6 +79,7 @@ class Loads:
     _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
     _year: YearDoubt | None = field(default=None, repr=False)
     _mode: int = field(default=0, repr=False)  # a `Mode`, while the optimum tries it
+    _free_limit: Rows | None = field(default=None, repr=False)  # the most free cooling that a plan wants
 
     @property
     def temperatures(self) -> Conditions:

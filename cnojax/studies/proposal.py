@@ -74,6 +74,7 @@ class Proposal(NamedTuple):
     final: Run
     notes: list[str]
     warnings: list[str]
+    unmet_today: float
 
 
 def propose(
@@ -138,7 +139,8 @@ def propose(
             warnings + news(name, other.warnings, warnings),
         )
     warnings = [*term_warnings(terms, base.result.usage), *warnings[told[1] :]]
-    return Proposal(base.result.usage, steps, total, ceiling, others, terms, last, notes[told[0] :], warnings)
+    usage, unmet = base.result.usage, base.result.unmet_cooling
+    return Proposal(usage, steps, total, ceiling, others, terms, last, notes[told[0] :], warnings, unmet)
 
 
 def count_runs(measures: Sequence[Option], alternatives: Sequence[Option]) -> int:

@@ -78,6 +78,14 @@ def test_measures_stack_and_their_money_is_a_hand_calculations(site):
     assert "Money by month" in opening and "--" not in opening
 
 
+def test_a_choice_that_saves_by_cooling_less_is_not_recommended(site):
+    Path("site/small.csv").write_text(BETTER.replace("1000", "200"))
+    told = site(TOP + CHANGES + '[[alternative]]\nname = "Too small"\nplant = "small.csv"\nmax_on = 1\n', "")[
+        1
+    ]
+    assert "Carry out the measures below." in told and "cooling goes unmet: Too small." in told
+
+
 def test_a_project_gives_what_the_same_flags_give(site, cli):
     keys = "max_on = 2\norder = ['B']\nhourly_only = true\nDemand-Charge = 5\n"
     found = site(TOP + keys, "--json --auxiliary 3")[1]

@@ -135,6 +135,23 @@ def test_a_schedule_keeps_its_times_its_lift_and_its_cooling(flags, days, cli):
         assert 0.999 * least < plan["power_kw"].sum() < 1.05 * least
 
 
+@pytest.mark.parametrize(
+    ("rule", "lift"), [(None, 5), ({"enable_below": 7.2}, 5), ({"enable_below": 7.2}, 0)]
+)
+def test_a_tank_beside_an_economiser_meets_the_load_and_never_costs_more(rule, lift):
+    configs = ROOT / "configs"
+    model = cnojax.read_plant(configs / "sample_lift_plant.csv").with_tower(condenser=24).with_pumps()
+    model = model.with_economiser(rule, min_lift=lift)
+    year = pd.read_csv(configs / "sample_loads.csv", index_col=0, parse_dates=True)
+    for day, scale in ("2025-01-11", 1), ("2025-01-29", 1.6):
+        loads = cnojax.read_loads(scale * year[day:][:48], model, weather=configs / "sample_weather.epw")
+        without, with_tank = (
+            cnojax.schedule_loads(model, loads, configs / "sample_tariff.json", tank)
+            for tank in (None, cnojax.Storage(3000, 375, 375))
+        )
+        assert with_tank.cost <= without.cost * (1 + 1e-6)
+
+
 def test_an_economiser_has_a_set_point_of_its_own_and_keeps_the_limits_on_chillers():
     model = (
         cnojax.read_plant(plain.FOLDER / "pumps.idf").with_tower(condenser=24).with_pumps().with_economiser()
