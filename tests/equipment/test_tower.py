@@ -124,7 +124,8 @@ def test_flags_take_their_units_and_count(cli):
     [
         ("--wet-bulb 25 --tower-flow 0.05", 2, "too small for the plant"),
         ("--wet-bulb 25 --tower-flow 15", 0, "too small to keep the water within 35 °C"),
-        ("--wet-bulb 31 --tower", 0, "For 1 h the tower has its wet bulb outside -34.4 to 29.4"),
+        ("--wet-bulb 31 --tower", 0, "For 1 h the tower has its wet bulb outside -34.4 °C to 29.4 °C"),
+        ("--wet-bulb 31C --tower --units ip", 0, "its wet bulb outside -29.9 °F to 84.9 °F"),
         ("--wet-bulb 72 --tower", 2, "Fahrenheit"),
         ("--tower", 2, "A tower needs the wet bulb"),
         ("--wet-bulb 20", 0, "The wet bulb is not used"),
