@@ -14,7 +14,7 @@ from support import ROOT, needs_shared
 import cnojax
 from benchmarks import reference_plant as plain
 
-pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PLANT = plain.FOLDER / "economiser.idf"
 OPTIMAL = "--whole-plant --condenser optimal --chilled-water optimal"
 
@@ -34,6 +34,7 @@ def assert_is_best_and_within_limits(found, load, wet_bulb, lift):
     assert {(any(on), is_free) for *on, is_free in kinds} == {(True, False), (True, True), (False, True)}
 
 
+@needs_shared
 @pytest.mark.parametrize("lift", [5.0, 0.0])
 def test_the_optimum_is_that_of_a_plain_enumeration(lift):
     load, wet_bulb = plain.seeded_hours(200)
@@ -44,6 +45,7 @@ def test_the_optimum_is_that_of_a_plain_enumeration(lift):
     assert_is_best_and_within_limits(found, load, wet_bulb, lift)
 
 
+@needs_shared
 def test_solve_plant_finds_the_optimum_and_its_gradient(x64):
     (load, wet_bulb), model = plain.seeded_hours(200), plain.whole_plant(5.0)
 
@@ -81,6 +83,7 @@ def days(cli):
     return frame
 
 
+@needs_shared
 def test_a_study_stacks_its_measures_and_their_rules_can_be_typed_in(days, cli):
     flags = f"{plain.FOLDER / 'pumps.idf'} loads.csv --whole-plant"
     new = "--condenser optimal --chilled-water optimal --economiser --baseline-condenser 24"
@@ -105,6 +108,7 @@ def test_a_study_stacks_its_measures_and_their_rules_can_be_typed_in(days, cli):
     )
 
 
+@needs_shared
 def test_a_chart_comes_with_its_rules(days, cli):
     found = cli(f"stage {PLANT} loads.csv {OPTIMAL} --json")[1]
     assert list(found["rules"]) == ["chilled-water", "economiser"] and "economiser" in found["sequence"][-1]
@@ -115,6 +119,7 @@ def test_a_chart_comes_with_its_rules(days, cli):
     )
 
 
+@needs_shared
 @pytest.mark.parametrize(
     "flags", ["", "--price 0.1 --demand-charge 9", "--price 0.1 --demand-charge 9 --storage 3000kWh"]
 )
@@ -152,6 +157,7 @@ def test_a_tank_beside_an_economiser_meets_the_load_and_never_costs_more(rule, l
         assert with_tank.cost <= without.cost * (1 + 1e-6)
 
 
+@needs_shared
 def test_an_economiser_has_a_set_point_of_its_own_and_keeps_the_limits_on_chillers():
     model = (
         cnojax.read_plant(plain.FOLDER / "pumps.idf").with_tower(condenser=24).with_pumps().with_economiser()
