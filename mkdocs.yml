@@ -13,3 +13,4 @@ nav:
   - Operation: [staging.md, plans.md, storage.md, control.md, towers.md, whole-plant.md]
   - In JAX: [library.md, plant-model.md, gradients.md, systems.md, engine.md, variants.md, devices.md]
   - Evidence: [proof.md, benchmarks.md, paper.md]
+  - changelog.md

@@ -91,6 +91,8 @@ class Solution(eqx.Module):
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> "pd.DataFrame":
         """A row for each case, with its `status` by name, any controls, and `plr_NAME` for each chiller.
 
+        Each component, such as a tower, has its power in the column `NAME_kw`.
+
         Args:
             index: The rows' labels, such as the loads' timestamps.
             names: The chillers', such as `plant.labels`. `solve_loads` and `solve_rule` know their own.
@@ -99,6 +101,9 @@ class Solution(eqx.Module):
         columns = {name: getattr(self, name) for name in fields}
         for name, values in (self.controls or {}).items():
             columns[f"control_{name}" if name in fields or name.startswith("plr_") else name] = values
+        for name, power in (self.end_uses or {}).items():
+            if name not in ("chillers", "auxiliary", "extra"):
+                columns[f"{name}_kw"] = power
         return dispatch_frame(columns, self.plr, index, names or self._names)
 
 

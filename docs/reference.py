@@ -14,7 +14,20 @@ from mkdocs.structure.files import File, Files
 import cnojax
 import cnojax.neurodynamics
 from cnojax.billing.meter import Meter
+from cnojax.billing.tariff import Bill, Tariff
+from cnojax.diagnostics.checkup import ChillerCheck, Reach
 from cnojax.equipment.model import Operation
+from cnojax.fitting.plant import ChillerFit, Trends
+from cnojax.fitting.typical_year import TypicalYear
+from cnojax.operation.totals import Totals
+from cnojax.operation.usage import Usage
+from cnojax.scheduling.rolling import Plan
+from cnojax.scheduling.state import PlantState
+from cnojax.solution import Stats
+from cnojax.staging.chart import Stage, StageTable
+from cnojax.staging.replay import Replay
+from cnojax.studies.set_points import SetPointStudy
+from cnojax.tabulation.table import DispatchTable
 
 NAMES = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -22,7 +35,30 @@ NAMES = {
     for name in sorted(module.__all__, key=str.casefold)
 }
 # Public calls return these, but nobody constructs them.
-RETURNED = {"Meter": Meter, "Operation": Operation}
+RETURNED = {
+    kind.__name__: kind
+    for kind in (
+        Bill,
+        ChillerCheck,
+        ChillerFit,
+        DispatchTable,
+        Meter,
+        Operation,
+        Plan,
+        PlantState,
+        Reach,
+        Replay,
+        SetPointStudy,
+        Stage,
+        StageTable,
+        Stats,
+        Tariff,
+        Totals,
+        Trends,
+        TypicalYear,
+        Usage,
+    )
+}
 SECTION = re.compile(r"(?m)^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)")
 
 

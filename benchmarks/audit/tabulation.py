@@ -11,17 +11,18 @@ import cnojax
 from benchmarks.audit import claims
 from benchmarks.audit.cases import CURVE
 from benchmarks.audit.enumeration import REACH, Case, keeps_limits, power_of, unpack
+from cnojax.tabulation.table import DispatchTable
 
 BESIDE = (-2 * REACH, -1e-9, 1e-9, 2 * REACH)  # relatively
 RANDOM_SETS = 4096
 
 
-def table_of(case: dict[str, Any]) -> cnojax.DispatchTable:
+def table_of(case: dict[str, Any]) -> DispatchTable:
     limits = {name: case[name] for name in ("max_on", "min_on", "available", "must_run") if name in case}
     return cnojax.tabulate(cnojax.Plant(**{name: case[name] for name in CURVE}), **limits)
 
 
-def look_up(table: cnojax.DispatchTable, demands: np.ndarray) -> cnojax.Solution:
+def look_up(table: DispatchTable, demands: np.ndarray) -> cnojax.Solution:
     with jax.enable_x64(True):
         return jax.tree.map(np.asarray, table(demands))
 

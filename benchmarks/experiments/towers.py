@@ -93,7 +93,7 @@ def savings(weather: Any, every: int) -> dict[str, Any]:
     assert study.measures is not None
     fixed = study.measures.steps["loading"].kwh
     return {
-        "saving": 1 - study.optimal_kwh / fixed,
+        "saving": 1 - study.optimum.kwh / fixed,
         "reset": str(study.measures.reset),
         "kept": study.measures.kept,
     }

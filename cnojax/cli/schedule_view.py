@@ -37,10 +37,10 @@ class ScheduleView:
             0,
         )
         inflow[abs(inflow) < 1e-9 * self.schedule.load.max()] = 0
+        # `chillers_kw` is the chillers' power, so their cooling must not take that name or stand beside it.
+        could_mislead = unit == "kw" or "chillers" in self.shown.end_uses
         return {
-            f"chillers_load_{unit}"
-            if "chillers" in self.shown.end_uses
-            else f"chillers_{unit}": self.schedule.load,
+            f"chillers_load_{unit}" if could_mislead else f"chillers_{unit}": self.schedule.load,
             f"charge_{unit}": np.maximum(inflow, 0),
             f"discharge_{unit}": np.maximum(-inflow, 0),
             f"level_{unit}h": self.schedule.level,

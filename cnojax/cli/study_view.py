@@ -40,9 +40,7 @@ def print_titled(table: Table) -> None:
 
 
 def usage_document(usage: Usage) -> dict[str, Any]:
-    totals = {
-        name: v for name, v in vars(usage).items() if name not in ("power", "tower_kwh", "component_kwh")
-    }
+    totals = {name: v for name, v in vars(usage).items() if name not in ("power", "component_kwh")}
     return totals | {f"{name}_kwh": kwh for name, kwh in usage.component_kwh.items()}
 
 
@@ -109,7 +107,7 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
 
     return {
         "headline": headline_document(study.headline),
-        "optimal_kwh": study.optimal_kwh,
+        "optimal_kwh": study.optimum.kwh,
         "baselines": {name: baseline(name, usage) for name, usage in study.baselines.items()},
         "optimum": usage_document(study.optimum),
         "plans": {name: usage_document(usage) for name, usage in study.plans.items()},

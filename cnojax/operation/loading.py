@@ -116,14 +116,11 @@ def cooling_of(model: PlantModel, ok: Values, free_cooling: Values, pump_heat: V
 
 
 def operation_of(solution: Solution) -> Operation:
-    controls = {
-        name: values for name, values in (solution.controls or {}).items() if name in Conditions._fields
-    }
     cooling = (
         np.zeros(solution.power.shape) if v is None else v
         for v in (solution.free_cooling, solution.pump_heat)
     )
-    return Operation(solution.load, solution.power, solution.end_uses, controls, *cooling)
+    return Operation(solution.load, solution.power, solution.end_uses, solution.controls or {}, *cooling)
 
 
 def heat_burden(model: PlantModel) -> Burden:

@@ -33,7 +33,7 @@ def solve_loads(
     """The optimum of each row at its temperatures and availability, in NumPy float64 arrays.
 
     The power is that of the chillers' own models. With a tower it includes the fan, a dispatch is FEASIBLE,
-    and `controls` has each row's "condenser" and "tower_kw". Sets are then compared by the exact solver,
+    and `controls` has each row's "condenser". Sets are then compared by the exact solver,
     so only the `gap` and `max_nodes` of a `solver` apply.
 
     Args:
@@ -56,7 +56,8 @@ def solve_loads(
             own = own._replace(max_on=None, min_on=0)  # or the networks would carry them as constraints
         return solve(model, rows_of(loads, rows), own, **options_of_rows(options, len(loads.demand), rows))
 
-    return insisting(infeasible, labelled(model, in_slices(len(loads.demand), solve_part, on_progress)))
+    solution = in_slices(len(loads.demand), solve_part, on_progress)
+    return insisting(infeasible, dataclasses.replace(solution, _names=model.names))
 
 
 def served(model: PlantModel, loads: Loads, limits: Limits, on_progress: Progress = quietly) -> Solution:
@@ -92,14 +93,6 @@ def solve_with_sets(
         raise ValueError(f"A plant with a {part} takes no {name}. For your own, use solve_system.")
     prover = BranchAndBound(gap=solver.gap, max_nodes=solver.max_nodes)
     return solve_coupled(SetSolver(model, limits.split, prover), loads, limits, infeasible == "serve")
-
-
-def labelled(model: PlantModel, solution: Solution) -> Solution:
-    """For `to_frame`: with the chillers' names, and each component's power beside the controls."""
-    powers = {f"{each.name}_kw": solution.end_uses[each.name] for each in consumers(model)}
-    return dataclasses.replace(
-        solution, _names=model.names, controls=(solution.controls or {}) | powers or None
-    )
 
 
 def options_of_rows(options: dict[str, Any], count: int, rows: slice) -> dict[str, Any]:

@@ -17,7 +17,6 @@ from cnojax.equipment.model import PlantModel, for_each_chiller, nameplate, plan
 from cnojax.operation.balance import as_operated, follow
 from cnojax.operation.batches import Progress, in_parts, quietly, suited_to
 from cnojax.operation.loading import cooling_of
-from cnojax.operation.optimum import labelled
 from cnojax.operation.staging_ratios import THRESHOLD, ratios_note, staging_ratios
 from cnojax.series.loads import Loads
 from cnojax.solution import Solution, Stats, Status
@@ -233,13 +232,14 @@ def solve_rule(
         unknown, none = np.full(len(ok), np.nan), np.zeros(len(ok), np.int32)
         arrays: dict = {"on": on, "plr": plr, "load": load, "chiller_power": power, "ok": ok, "duty": duty}
         arrays |= {"status": status, "unmet": unmet} | cooling_of(model, ok, *cooling)
-        known = {"power": whole, "end_uses": end_uses, "controls": controls}
+        known = {"power": whole, "end_uses": end_uses, "controls": controls or None}
         arrays |= jax.tree.map(lambda values: np.where(ok, values, np.nan), known)
         arrays |= dict.fromkeys(("marginal_power", "lower_bound", "gap"), unknown)
         work: list = [none, none, none, none != 0]
         return Solution(**arrays, stats=Stats(*work))
 
-    return labelled(model, in_parts(suited_to(model, loads), dispatch, on_progress))
+    solution = in_parts(suited_to(model, loads), dispatch, on_progress)
+    return dataclasses.replace(solution, _names=model.names)
 
 
 def energyplus_shares(staging: Staging) -> Callable[[PlantModel, Loads], Shares]:

@@ -22,7 +22,6 @@ class Usage:
         hours, starts: For each chiller. Those that run in the first row have not started.
         power: For each row; NaN where it is invalid.
         component_kwh: The part of `kwh` that each component uses, by its end use.
-        tower_kwh: That of a tower's fan, if there is one.
     """
 
     kwh: float
@@ -35,7 +34,6 @@ class Usage:
     hours: list[float] | None
     starts: list[int] | None
     power: Rows = field(repr=False)
-    tower_kwh: float | None = None
     component_kwh: dict[str, float] = field(default_factory=dict)
     monthly_cost: list[float] | None = None
 
@@ -71,7 +69,6 @@ class Ledger:
             hours=None if running is None else np.einsum("r,rn->n", loads.hours * valid, running).tolist(),
             starts=None if on is None else (on[1:] & ~on[:-1]).sum(0).tolist(),
             power=np.where(valid, power, np.nan),
-            tower_kwh=component_kwh.get("tower"),
             component_kwh=component_kwh,
             monthly_cost=None if by_month is None else by_month[self.used].tolist(),
         )

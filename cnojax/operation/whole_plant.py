@@ -134,32 +134,3 @@ def lined_up(demands: Any, given: Conditions, limits: Limits, key: Any) -> tuple
     valid = xp.isfinite(sum(arrays.values())) & (arrays["demands"] >= 0)
     demand = xp.where(valid, arrays.pop("demands"), 0)
     return demand, Conditions(**{name: xp.where(valid, v, HARMLESS) for name, v in arrays.items()}), valid
-
-
-def solve_tower(
-    model: PlantModel,
-    demands: Any,
-    wet_bulb: Any,
-    *,
-    chilled_water: Any = None,
-    dry_bulb: Any = None,
-    condenser: Any = None,
-    **options: Any,
-) -> Solution:
-    """`solve_plant` for a model with a tower. Its arguments broadcast as NumPy's do.
-
-    Args:
-        model: From `with_tower`, which sets the set point and its limits.
-        demands, wet_bulb, chilled_water, dry_bulb: One value, or one for each case.
-        condenser: The set point, if the model has none of its own.
-        **options: Those of `solve_plant`.
-    """
-    if (loop := model.condenser_loop) is None:
-        raise ValueError('The model has no tower. Give it one with model.with_tower(condenser="optimal").')
-    given = {"demands": demands} | Conditions(
-        chilled_water, None if loop.settles else condenser, dry_bulb, wet_bulb
-    ).known
-    arrays = [as_floats(name, values) for name, values in given.items()]
-    return solve_plant(
-        model, **dict(zip(given, library_of(*arrays).broadcast_arrays(*arrays), strict=True)), **options
-    )

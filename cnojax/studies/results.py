@@ -113,10 +113,6 @@ class Study:
     advice: tuple[str, ...] = ()
 
     @property
-    def optimal_kwh(self) -> float:
-        return self.optimum.kwh
-
-    @property
     def firm_capacity(self) -> float:
         """The nameplates' sum without the largest chiller, in the plant's unit."""
         sizes = nameplate(self.model, "capacity")

@@ -69,9 +69,6 @@ class SetPointStudy:
     clamped: dict[str, Clamped] = field(default_factory=dict)
 
 
-Measures = SetPointStudy  # its public name
-
-
 def run_today(model: PlantModel, loads: Loads, condenser: Any, chilled_water: Any = None) -> PlantModel:
     """The plant as the baselines run it. What is as it was in `model` is the same object."""
     today, water, part = (

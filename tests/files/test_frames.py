@@ -23,7 +23,7 @@ def test_the_guide_runs(monkeypatch, tmp_path):
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", section)), names := {})
     hourly, study = names["hourly"], names["study"]
     assert hourly.index.equals(names["load"].index)
-    assert hourly["optimum_kw"].sum() == pytest.approx(study.optimal_kwh)
+    assert hourly["optimum_kw"].sum() == pytest.approx(study.optimum.kwh)
     assert names["monthly"]["sequential_kwh"].sum() == pytest.approx(study.baselines["sequential"].kwh)
 
 
@@ -32,7 +32,7 @@ def test_the_guide_runs(monkeypatch, tmp_path):
 def test_a_zone_aware_index_over_a_clock_change(day, hours, step):
     index = pd.date_range(day, f"{day} 23:59", freq=step, tz="America/New_York")
     study = cnojax.study(PLANT, pd.Series(500.0, index, name="load_kw"), plans=False)
-    assert study.optimal_kwh == pytest.approx(85 * hours)
+    assert study.optimum.kwh == pytest.approx(85 * hours)
     assert study.to_frame().index.equals(index)
 
 

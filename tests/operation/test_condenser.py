@@ -83,7 +83,9 @@ def test_each_kind_of_set_point_gives_the_least_power_that_it_can(model, best, f
         assert_matches(solution.power, enumerated(at).min(1))
         assert (optimum.power <= solution.power * (1 + 1e-7)).all()
         floats = solution.controls["condenser"] > ROWS["wet_bulb_c"].map(at) + 1e-6
-        assert floats.any() and (solution.controls["tower_kw"][floats] == 30).all()
+        assert floats.any() and (solution.end_uses["tower"][floats] == 30).all()
+        assert list(solution.controls) == ["condenser"]
+        assert (solution.to_frame(ROWS.index)["tower_kw"][floats] == 30).all()
 
 
 def test_the_command_line_finds_the_best_set_point_and_writes_the_tower(model, best, cli):
@@ -128,7 +130,7 @@ def test_a_bad_case_of_solve_plant_spoils_no_gradient_of_the_model(model):
     demands, wet_bulb = np.array([[0, 75, 1700, np.nan, 500, 900], [20, 20, 20, 20, np.nan, 20]])
 
     def energy(plant):
-        found = cnojax.solve_tower(plant, demands, wet_bulb, infeasible="serve")
+        found = cnojax.solve_plant(plant, demands, wet_bulb=wet_bulb, infeasible="serve")
         return jnp.sum(found.power, where=found.ok), found
 
     slopes, found = jax.jit(jax.grad(energy, has_aux=True))(plant)

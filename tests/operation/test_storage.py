@@ -123,7 +123,10 @@ def test_tomorrows_plan_is_written_and_costs_what_it_adds_to_the_bill(cli):
     assert status == 0 and document["gap"] < 0.02
     assert document["cost"] == pytest.approx(bill(plan["power_kw"] + 500).total - bill(day["other_kw"]).total)
     inflow = plan["charge_kw"] - plan["discharge_kw"]
-    np.testing.assert_allclose(plan["chillers_kw"] - inflow, day["load_kw"], 1e-6)
+    np.testing.assert_allclose(plan["chillers_load_kw"] - inflow, day["load_kw"], 1e-6)
+    assert "chillers_kw" not in plan
+    again = cnojax.read_loads("plan.csv", cnojax.read_plant("plant.csv"))
+    assert again.demand == pytest.approx(day["load_kw"].to_numpy())
     np.testing.assert_allclose(
         plan["level_kwh"], plan["level_kwh"].shift(fill_value=1000) * 0.998**0.5 + inflow / 2, atol=0.01
     )
