@@ -12,6 +12,7 @@ import numpy as np
 
 import cnojax
 from benchmarks.harness import ROOT
+from cnojax.equipment.inventory import loop_of
 
 FOLDER = ROOT.parent / "shared" / "data" / "field" / "whole_plant"
 CP, RISE, DESIGN_FLOW, UA, TOWER_SIDE, GAP = 4.2, 6.7, 120.0, 520.0, 45.0, 1.0
@@ -83,7 +84,7 @@ def total_power(model: Any, cases: Any, on: list[int], has_exchanger: bool, lift
         )
     pumped = np.clip(asked, 60, 180)
     pumps = 18 * np.ceil(pumped / 60 - 1e-9)
-    tower = model.condenser_loop.tower.hold(
+    tower = loop_of(model).tower.hold(
         duty + np.nan_to_num(chillers, posinf=0) + 0.9 * pumps, pumped, wet_bulb, water
     )
     power[rows] = np.where(tower.outlet <= water + 1e-5, chillers + pump + pumps + tower.fan_power, np.inf)

@@ -4,10 +4,12 @@ from .diagnostics.checkup import Check as Check
 from .dispatch import solve as solve
 from .dispatch import solve_batch as solve_batch
 from .dispatch import solve_system as solve_system
+from .equipment.chiller import Chiller as Chiller
 from .equipment.economiser import Economiser as Economiser
 from .equipment.model import PlantModel as PlantModel
 from .equipment.pumps import Pump as Pump
 from .equipment.set_points import Reset as Reset
+from .equipment.set_points import SetPoint as SetPoint
 from .equipment.storage import Storage as Storage
 from .equipment.tower import Tower as Tower
 from .files.charts import read_chart as read_chart

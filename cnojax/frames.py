@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from cnojax.diagnostics import checkup
-from cnojax.equipment.model import PlantModel, model_of, nameplate
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.parameters import check_single, on_host
+from cnojax.equipment.physics import nameplate
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
 from cnojax.files.roles import as_typed, point_of
@@ -47,19 +49,14 @@ def unit_named_in(loads: Any) -> Unit | None:
 def as_model(plant: Any, loads: Any) -> PlantModel:
     """A `Plant` has no unit, so it takes that of its loads, or else the one that its efficiency suggests."""
     if isinstance(plant, PlantModel):
-        return plant
+        check_single("The model", plant.chillers)
+        return on_host(plant)
     if not isinstance(plant, Plant):
-        raise TypeError(
-            f"The model must come from cnojax.read_plant, or be a Plant, not {type(plant).__name__}."
-        )
-    if len(plant.shape) > 1:
-        raise ValueError(
-            f"The Plant has the shape {list(plant.shape)}, but one plant is needed. solve_batch takes many."
-        )
+        raise TypeError(f"The model must be a PlantModel or a Plant, not {type(plant).__name__}.")
     efficiency = np.sum(plant.power_at(plant.plr_max)) / np.sum(plant.capacity * plant.plr_max)
     unit = unit_named_in(loads) or (RT if efficiency > KW_FOR_A_TON else KW)
     note = f"A Plant has no unit, so its capacity is taken in {unit.symbol}, and its power in kW."
-    return dataclasses.replace(model_of(plant, unit.symbol, unit.size), notes=(note,))
+    return on_host(PlantModel(plant, unit.symbol, notes=[note]))
 
 
 def as_loads(loads: Any, model: PlantModel) -> Loads:
@@ -108,6 +105,7 @@ def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> T
     Raises:
         ValueError: The logs are too short or too cold to tell, or have no weather.
     """
+    model = model and as_model(model, loads)
     names = () if model is None else model.names
     if isinstance(loads, pd.DataFrame):
         stand_in = model or plant_in(loads)
@@ -135,7 +133,7 @@ def plant_in(loads: pd.DataFrame) -> PlantModel:
     ]
     unit = unit_named_in(loads) or KW
     plant = Plant(capacity=[1e12] * (len(names) or 1), linear=1, plr_min=0, names=names or None)
-    return model_of(plant, unit.symbol, unit.size)
+    return PlantModel(plant, unit.symbol)
 
 
 check = taking_frames(checkup.check)

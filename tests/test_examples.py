@@ -39,16 +39,33 @@ def test_a_forecast_trained_on_its_decisions_costs_less_than_least_squares(tmp_p
     decisions.draw(lines[[0, -1]], unseen, tmp_path / "decisions.png")
 
 
-def test_the_page_on_the_whole_plant_runs(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_page_on_the_whole_plant_runs(monkeypatch, tmp_path):
+    (tmp_path / "configs").symlink_to(ROOT / "configs")
+    monkeypatch.chdir(tmp_path)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "plant-model.md").read_text(), re.S):
         exec(block, names)
     # A larger tower and a larger tank both lower the bill.
-    assert max(names["slopes"]) < 0 and names["by_model"].chillers[0].terms[2] == pytest.approx(0.64)
+    assert max(names["savings"]) < 0
+    assert names["slopes"].chillers[1].quadratic == pytest.approx(0.8**2, rel=0.05)
+    assert (
+        jax.tree.leaves(names["again"])
+        == jax.tree.leaves(names["trained"])
+        != jax.tree.leaves(names["model"])
+    )
+    assert names["by_fan"].shape == (3,) and (np.diff(names["by_fan"]) > 0).all()
 
 
 def test_the_page_on_rolling_plans_runs(monkeypatch):
     monkeypatch.chdir(ROOT)
     exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "control.md").read_text(), re.S)[0], names := {})
     assert str(names["state"].time) == "2025-07-09 00:00:00"
+
+
+def test_a_plant_is_calibrated_from_its_metered_power():
+    calibration = example("calibration")
+    with fully_optimised():
+        found = calibration.calibrate(*calibration.meter(hours=2000), steps=50)
+    np.testing.assert_allclose(found, calibration.TRUTH, rtol=0.05)
+    text = (ROOT / "docs" / "examples" / "calibration.py").read_text()
+    assert text.count("\n") < 60 and "tree_at" not in text

@@ -22,6 +22,7 @@ from benchmarks.experiments.towers import FIELD
 from benchmarks.harness import share_all_programs
 from cnojax.equipment.eir import EIRChiller
 from cnojax.equipment.findings import findings
+from cnojax.equipment.parameters import changed
 
 RULE, PUMPS = "sequential-uniform-plr", 0.02
 NOISE, BIAS, TOLERANCE = 0.03, 0.015, 0.02
@@ -46,8 +47,8 @@ def seeded_site(
     rng = np.random.default_rng(seed)
     sizes = rng.uniform(800, 2000, rng.integers(3, 5))
     own = (
-        dataclasses.replace(
-            chillers[rng.integers(len(chillers))], name=f"CH-{i}", capacity=size, auxiliary=PUMPS * size
+        changed(chillers[rng.integers(len(chillers))], name=f"CH-{i}", capacity=size).with_auxiliary(
+            PUMPS * size
         )
         for i, size in enumerate(sizes, 1)
     )
@@ -107,7 +108,7 @@ def trial(seed: int, chillers: list[EIRChiller]) -> dict[str, dict[str, float]]:
     alone = cnojax.fit(cnojax.read_trends(logs), capacity=sizes).model
     pumps = {chiller.name: chiller.auxiliary for chiller in truth.chillers}
     alone = dataclasses.replace(
-        alone, _chillers=tuple(dataclasses.replace(c, auxiliary=pumps[c.name]) for c in alone.chillers)
+        alone, chillers=tuple(dataclasses.replace(c, auxiliary=pumps[c.name]) for c in alone.chillers)
     )
     models = cnojax.fit(cnojax.read_trends([logs, ratings])).model, cnojax.read_plant(ratings), alone
     typical = cnojax.annualise(weeks, year[["dry_bulb_c", "wet_bulb_c"]]).loads

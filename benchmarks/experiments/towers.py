@@ -12,7 +12,8 @@ import pandas as pd
 import cnojax
 from benchmarks import reference_plant, tables, workloads
 from benchmarks.harness import ROOT, in_fresh_process, once, share_all_programs, side_by_side
-from cnojax.equipment.model import adjusted, nameplate
+from cnojax.equipment.model import adjusted
+from cnojax.equipment.physics import nameplate
 
 FIELD = ROOT.parent / "shared" / "data" / "field"
 PUMPS, TODAY = 0.02, 24  # of each chiller's capacity; °C

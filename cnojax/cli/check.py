@@ -50,7 +50,7 @@ def check(
     ):
         return check_library(path, library, chillers, weather, json, units)
     model = inputs.open_model(plant, chillers, files)
-    checked, shown = checkup.check(model, **weather), units_for(model, units)
+    checked, shown = checkup.check(model, **weather), units_for(model.unit, units)
     tell_all(checked.notes, [], shown.restate)
     if json:
         print_json(dataclasses.asdict(checked))
@@ -71,7 +71,6 @@ def check_library(
 ) -> int:
     from cnojax.cli.inputs import capacities
     from cnojax.diagnostics.checkup import check_chillers
-    from cnojax.equipment.model import PlantModel
     from cnojax.files.energyplus.plant import plant_of
     from cnojax.files.plants import adjusted
     from cnojax.operation.display import units_for
@@ -89,7 +88,7 @@ def check_library(
     if json:
         print_json({"unit": "kW", "chillers": [dataclasses.asdict(c) for c in checked], "refused": refused})
         return DONE
-    print_chillers(checked, shown := units_for(PlantModel((), "kW"), units), units)
+    print_chillers(checked, shown := units_for("kW", units), units)
     print_findings(checked, shown)
     for name, cause in refused.items():
         say(f"Refused: {name}: {cause}")

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from cnojax.cli.terminal import print_table
-from cnojax.equipment.model import PlantModel, consumers, is_coupled, moves_load, plant_at
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import consumers, is_coupled, moves_load, plant_at
 from cnojax.files.tables.writing import write_table
 from cnojax.operation.display import Units
 from cnojax.operation.loading import operation_of
@@ -63,7 +64,7 @@ class Shown:
             return {}
         return {
             "free_cooling": np.where(
-                self.solution.ok, self.solution.free_cooling * self.model._kw_per_unit, np.nan
+                self.solution.ok, self.solution.free_cooling * self.model.kw_per_unit, np.nan
             )
         }
 
@@ -75,7 +76,7 @@ class Shown:
     @property
     def component_columns(self) -> dict[str, np.ndarray]:
         """The weather that the components need, the temperatures that they settle, and their power."""
-        weather = {name: getattr(self.loads, name) for each in self.model.components for name in each.needs}
+        weather = {name: getattr(self.loads, name) for each in self.model.equipment for name in each.needs}
         columns = {
             f"{name}_c": values for name, values in (weather | operation_of(self.solution).controls).items()
         }

@@ -120,12 +120,12 @@ def fit(
         notes += loads.notes
     if out is not None:
         write_plant(out, fitted.model)
-    tell_all(notes, fitted.warnings, units_for(fitted.model, units).restate)
+    tell_all(notes, fitted.warnings, units_for(fitted.model.unit, units).restate)
     if json:
         chillers = [dataclasses.asdict(chiller) for chiller in fitted.chillers]
         print_json({"unit": logs.unit, "chillers": chillers, "notes": notes, "warnings": fitted.warnings})
         return DONE
-    print_fits(fitted.chillers, units_for(fitted.model, units))
+    print_fits(fitted.chillers, units_for(fitted.model.unit, units))
     print_ratings(fitted.chillers, units)
     say(f"Wrote {out}" if out else "Add --out plant.csv to keep the curves.")
     if loads_out is not None:

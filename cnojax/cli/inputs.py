@@ -12,9 +12,9 @@ from cnojax.cli.loops import economiser_fields, own_equipment, with_loops
 from cnojax.cli.options import NO_TOWER, FileOptions, LimitOptions, PlantOptions, TowerOptions
 from cnojax.cli.quantities import kilowatts, parse_temperature, share
 from cnojax.cli.towers import with_tower
-from cnojax.equipment.chilled_water import is_more_than_a_number
-from cnojax.equipment.model import PlantModel, adjusted, nameplate
-from cnojax.equipment.set_points import needs_tower
+from cnojax.equipment.model import PlantModel, adjusted
+from cnojax.equipment.physics import nameplate
+from cnojax.equipment.set_points import is_more_than_a_number
 from cnojax.files.loads import read_loads
 from cnojax.files.model_temperatures import with_model_temperatures
 from cnojax.files.plants import open_plant
@@ -64,13 +64,13 @@ def open_model(
     model = with_loops(with_tower(model, tower, options.condenser, unit), loops, options, own, unit)
     if not (model.temperature_dependent or model.components) and (options.chilled_water or options.condenser):
         note = f"{name} has no temperature terms, so the temperatures change nothing."
-        model = dataclasses.replace(model, notes=(*model.notes, note))
+        model = model.with_notes(note)
     return model
 
 
 def temperatures(options: PlantOptions, files: FileOptions) -> dict[str, Any]:
     """Those that are plain numbers. A reset is the model's."""
-    condenser = None if needs_tower(options.condenser or "") else options.condenser
+    condenser = None if is_more_than_a_number(options.condenser or "") else options.condenser
     chilled_water = None if is_more_than_a_number(options.chilled_water or "") else options.chilled_water
     given = {"chilled_water": chilled_water, "condenser": condenser}
     return {

@@ -4,10 +4,10 @@ from typing import Any
 
 from cnojax.cli.options import LoopOptions, PlantOptions
 from cnojax.cli.quantities import kelvins, kilowatts, litres_a_second, parse_temperature, share
-from cnojax.equipment.chilled_water import as_chilled_set_point, is_more_than_a_number
 from cnojax.equipment.condenser import TowerDesign
 from cnojax.equipment.model import PlantModel, water_of, with_component
 from cnojax.equipment.pump_sizing import PumpDesign
+from cnojax.equipment.set_points import as_set_point, is_more_than_a_number
 from cnojax.units import parse_scale
 
 AT_DESIGN = 0.1  # K, within which a set point is the design's own
@@ -26,7 +26,7 @@ def given_in(options: LoopOptions, prefix: str, readers: dict[str, Any]) -> dict
 
 def parse_chilled_water(text: str | None, unit: str | None, flag: str = "--chilled-water") -> Any:
     if text is None or is_more_than_a_number(text):
-        return text and as_chilled_set_point(text, parse_scale(unit or "C"))
+        return text and as_set_point(text, "chilled_water", parse_scale(unit or "C"))
     return parse_temperature(text, "chilled_water", unit, flag)
 
 
@@ -46,9 +46,9 @@ def pump_fields(options: LoopOptions, loop: str) -> dict[str, Any]:
 
 def own_equipment(model: PlantModel, name: str) -> set[str]:
     """What `--whole-plant` takes from a model."""
-    design = model._hydronics
+    design = model.source.hydronics
     has = {
-        "tower": model._tower_design != TowerDesign() and "water" in model.cooled_by,
+        "tower": model.source.tower != TowerDesign() and "water" in model.cooled_by,
         "pumps": (design.chilled_pumps, design.condenser_pumps) != (PumpDesign(), PumpDesign()),
         "economiser": design.economiser.exists,
     }
@@ -111,7 +111,7 @@ def with_loops(
     lift = None if options.min_lift is None else kelvins(options.min_lift, "--min-lift", unit)
     if has_economiser:
         return model.with_economiser(exchanger, min_lift=lift)
-    if lift is not None and model.condenser_loop is None and set_point != "optimal":
+    if lift is not None and model.condenser_loop is None and not (moves and set_point.is_optimal):
         raise ValueError(
             "--min-lift needs a set point that can move. Give --tower, or --chilled-water optimal."
         )

@@ -12,8 +12,12 @@ from cnojax.billing.account import with_rates
 from cnojax.cli import inputs, study_inputs
 from cnojax.cli.study_options import USUAL, StudyOptions, flags_given, flags_in, with_keys
 from cnojax.equipment.chilled_water import ChilledWater
+from cnojax.equipment.condenser import CondenserLoop
 from cnojax.equipment.economiser import FreeCooling
-from cnojax.equipment.model import PlantModel, component_of, usual_temperatures, with_component
+from cnojax.equipment.inventory import component_of
+from cnojax.equipment.model import PlantModel, with_component
+from cnojax.equipment.parameters import changed
+from cnojax.equipment.physics import usual_temperatures
 from cnojax.equipment.pumps import LoopPumps
 from cnojax.files.projects import Change, read_project
 from cnojax.notes import Note, Quantity
@@ -139,7 +143,7 @@ class OpenProject:
         )
         water = component_of(model, ChilledWater)
         return (
-            with_component(model, dataclasses.replace(water, has_coil=True))
+            with_component(model, changed(water, has_coil=True))
             if water and "coil" in self.metered
             else model
         )
@@ -195,7 +199,7 @@ class OpenProject:
 
 def tower_note(option: Option, before: Case) -> Note | None:
     """A tower that is sized for the chillers grows with them, and that would pass for their saving."""
-    old, new = before.model.condenser_loop, option.case.model.condenser_loop
+    old, new = (component_of(case.model, CondenserLoop) for case in (before, option.case))
     if not (old and new) or np.isclose(old.tower.flow, new.tower.flow, rtol=0.01):
         return None
     return Note(
@@ -210,12 +214,12 @@ def as_changed(model: PlantModel, loads: Loads, shared: dict[str, Any], named: f
     condenser = shared["baseline_condenser"] if model.condenser_loop else None
     today = run_today(model, loads, condenser, shared["baseline_chilled_water"])
     if "condenser" in named:
-        today = dataclasses.replace(today, condenser_loop=model.condenser_loop)
-    changed = {
+        today = with_component(today, *filter(None, [model.condenser_loop]))
+    kinds = {
         ChilledWater: "chilled_water" in named,
         FreeCooling: any(key.startswith("economiser") for key in named),
     }
-    parts = (component_of(model, kind) for kind, is_changed in changed.items() if is_changed)
+    parts = (component_of(model, kind) for kind, is_changed in kinds.items() if is_changed)
     parts = [part for part in parts if part is not None]
     if "condenser" in named and (own := component_of(model, FreeCooling)) and own.is_own:
         parts.append(own)

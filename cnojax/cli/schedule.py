@@ -129,7 +129,7 @@ def schedule(
     was_on = [each.running for each in found._start.chillers.values()]
     notes = [*input_notes(model, series), *found.notes]
     warnings = [*found.warnings, *run_cautions(model, series, operation_of(solution))]
-    shown_in, is_money = units_for(model, units), series.price is not None or series.tariff is not None
+    shown_in, is_money = units_for(model.unit, units), series.price is not None or series.tariff is not None
     tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, series, solution, True, out, shown_in)
     view = ScheduleView(shown, found, was_on, tank is not None)

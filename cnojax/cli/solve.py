@@ -46,7 +46,7 @@ def solve(
     from cnojax.cli.demands import load_file_among
     from cnojax.cli.device import start_jax
     from cnojax.diagnostics.cautions import input_notes, run_cautions
-    from cnojax.equipment.model import is_coupled, replayed
+    from cnojax.equipment.physics import is_coupled, replayed
     from cnojax.files.tables.writing import check_output
     from cnojax.notes import idle_flags
     from cnojax.operation.batches import suited_to
@@ -96,7 +96,7 @@ def solve(
             elif threshold is not None:
                 notes += idle_flags(["threshold"], f"the rule is {rule}")
     warnings = run_cautions(model, seen, operation_of(solution))
-    shown_in = units_for(model, units)
+    shown_in = units_for(model.unit, units)
     tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, loads, solution, load_file is not None, out, shown_in)
     shown.write()

@@ -96,7 +96,7 @@ def stage(
         idle = inputs.flags_given(files, but=("decimal", "temperature_unit", "plant_sheet"))
         notes += idle_flags(idle, "there is no file of loads")
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
-    shown = units_for(model, None if json else units)
+    shown = units_for(model.unit, None if json else units)
     notes += cycling_notes(found, shown)
     seen = series or inputs.open_demands(["1"], model, chillers, options.FILES)
     tell_all(notes, [*curve_cautions(model, seen), *found.warnings], shown.restate)

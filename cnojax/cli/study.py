@@ -113,7 +113,11 @@ def view_of(studies: "dict[str, Study]", given: StudyOptions, files: dict) -> "V
         {role: Path(v).name for role, v in (files | files_of(given)).items()},
     )
     return View(
-        found, units_for(found.model, given.units), given.currency, studies if len(studies) > 1 else {}, names
+        found,
+        units_for(found.model.unit, given.units),
+        given.currency,
+        studies if len(studies) > 1 else {},
+        names,
     )
 
 

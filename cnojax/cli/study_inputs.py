@@ -9,7 +9,8 @@ from cnojax.cli.loops import parse_chilled_water
 from cnojax.cli.money import tank_of, tariff_of
 from cnojax.cli.study_options import StudyOptions
 from cnojax.cli.towers import parse_set_point
-from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import nameplate
 from cnojax.files.charts import read_chart
 from cnojax.files.tables.writing import check_output, check_writable
 from cnojax.files.typical_weather import typical_weather

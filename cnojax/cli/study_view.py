@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cnojax.cli.terminal import print_table, say
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.set_points import SetPoint
 from cnojax.operation.programming import ControlRule
 from cnojax.operation.usage import Usage
 from cnojax.report.sections import layout_of, opening_words
@@ -44,8 +44,8 @@ def usage_document(usage: Usage) -> dict[str, Any]:
     return totals | {f"{name}_kwh": kwh for name, kwh in usage.component_kwh.items()}
 
 
-def reset_document(reset: Reset) -> dict[str, Any]:
-    return {"formula": str(reset)} | vars(reset)
+def reset_document(reset: SetPoint) -> dict[str, Any]:
+    return {"formula": str(reset)} | {"constant": reset.constant} | reset.slopes
 
 
 def rule_document(rule: ControlRule) -> dict[str, Any]:

@@ -5,15 +5,15 @@ import math
 from cnojax.cli.options import TowerOptions
 from cnojax.cli.quantities import kelvins, kilowatts, litres_a_second, parse_temperature
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.set_points import Reset, as_set_point, needs_tower
+from cnojax.equipment.set_points import SetPoint, as_set_point, is_more_than_a_number
 from cnojax.units import parse_scale
 
 
 def parse_set_point(
     text: str | None, unit: str | None, flag: str = "--condenser"
-) -> float | str | Reset | None:
-    if text is None or needs_tower(text):
-        return text and as_set_point(text, parse_scale(unit or "C"))
+) -> float | str | SetPoint | None:
+    if text is None or is_more_than_a_number(text):
+        return text and as_set_point(text, "condenser", parse_scale(unit or "C"))
     return parse_temperature(text, "condenser", unit, flag)
 
 
@@ -44,7 +44,7 @@ def with_tower(
                 "--tower-count is 1 or more, and needs the --tower-flow and --tower-fan of each."
             )
         fields |= {name: count * fields[name] for name in ("flow", "fan_power")}
-    if options.tower or fields or needs_tower(condenser or ""):
+    if options.tower or fields or is_more_than_a_number(condenser or ""):
         return model.with_tower(fields, condenser=parse_set_point(condenser, unit), **limits)
     if limits:
         raise ValueError("--condenser-min and --condenser-max limit a tower's set point. Give --tower.")

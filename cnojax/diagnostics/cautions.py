@@ -6,10 +6,10 @@ import numpy as np
 
 from cnojax.equipment.chiller import Values
 from cnojax.equipment.findings import cubic_error, findings
-from cnojax.equipment.model import (
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import (
     OUTDOOR,
     Operation,
-    PlantModel,
     exposed,
     for_each_chiller,
     nameplate,
@@ -36,7 +36,7 @@ def assumed_temperatures(model: PlantModel, known: Collection[str]) -> Iterator[
 
 def input_notes(model: PlantModel, loads: Loads) -> list[str]:
     """All that was assumed or left out in reading a plant and its loads."""
-    known = {*loads.temperatures.known, *(name for each in model.components for name in each.settles)}
+    known = {*loads.temperatures.known, *(name for each in model.equipment for name in each.settles)}
     if all(OUTDOOR.get(kind, "condenser") in known for kind in model.cooled_by):
         known.add("condenser")
     assumed, unused = assumed_temperatures(model, known), unused_temperatures(model, loads)
@@ -50,7 +50,7 @@ def input_notes(model: PlantModel, loads: Loads) -> list[str]:
 
 
 def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
-    needs = [*outdoor_needs(model, has_condenser=False), *(each.follows for _, each in model._managers)]
+    needs = [*outdoor_needs(model, has_condenser=False), *(each.follows for _, each in model.source.managers)]
     for name in OUTDOOR.values():
         if getattr(loads, name) is not None and name not in needs and loads._year is None:
             user = "--tower or evaporative" if name == "wet_bulb" else "air-cooled"
@@ -83,7 +83,7 @@ def curve_findings(model: PlantModel, loads: Loads) -> Iterator[tuple[str, str]]
     if not len(sample.demand):
         return
     for chiller, seen in exposed(model, sample.temperatures):
-        for finding in findings(chiller, model._kw_per_unit, *(float(np.median(values)) for values in seen)):
+        for finding in findings(chiller, model.kw_per_unit, *(float(np.median(values)) for values in seen)):
             yield chiller.name, finding
         if error := cubic_error(chiller, *seen):
             misses = f"misses its model by up to {100 * error:.2g} % of full power"

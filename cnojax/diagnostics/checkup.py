@@ -7,7 +7,8 @@ import pandas as pd
 
 from cnojax.diagnostics.cautions import assumed_temperatures
 from cnojax.equipment.findings import cubic_error, findings, profile
-from cnojax.equipment.model import PlantModel, temperatures_of, tons_per_unit
+from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.equipment.physics import temperatures_of
 from cnojax.equipment.ratings import Rated, compare_ratings
 from cnojax.series.conditions import Conditions
 
@@ -91,8 +92,8 @@ def check_chillers(
                 best_kw_per_ton=float(kw_per_ton.min()),
                 full_kw_per_ton=float(kw_per_ton[-1]),
                 cubic_error=cubic_error(chiller, *temperatures),
-                findings=tuple(findings(chiller, model._kw_per_unit, *temperatures)),
-                ratings=compare_ratings(chiller, model._kw_per_unit),
+                findings=tuple(findings(chiller, model.kw_per_unit, *temperatures)),
+                ratings=compare_ratings(chiller, model.kw_per_unit),
             )
         )
     return tuple(checked)

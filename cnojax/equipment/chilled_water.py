@@ -1,98 +1,35 @@
 """The chilled-water set point, and the flow that the buildings then need."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from cnojax.equipment.chiller import Values
+from cnojax.equipment.chiller import AbstractChiller, Range, Values, side_by_side
 from cnojax.equipment.circuit import WATER, Circuit
 from cnojax.equipment.coil import AIR_IN, AIR_OUT, Coil
 from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
-from cnojax.equipment.set_points import NUMBER, OPTIMAL
+from cnojax.equipment.parameters import changed
+from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.notes import Caveat, Note, Quantity, celsius
-from cnojax.plant import is_at_hand, library_of
+from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
-from cnojax.text import quoted
-from cnojax.units import WARMEST, to_celsius
+from cnojax.units import WARMEST
 
 RISE, RESET_RANGE = 6.7, 5.5  # K: ASHRAE 90.1 Appendix G's rise, and its reset from 6.7 up to 12.2 °C
 RISES, NOTICED = (1.0, 18.0), 0.01  # K
-TEMPERATURE = rf"(-?{NUMBER})°?([cf]?)"
-TWO_POINTS = re.compile(rf"{TEMPERATURE}@{TEMPERATURE}[,;]{TEMPERATURE}@{TEMPERATURE}")
-TERM = re.compile(rf"([+-])(?:(?:({NUMBER})\*?)?(db)|({NUMBER}))")
-
-
-class AirReset(NamedTuple):
-    """The set point `constant + slope · dry bulb`, in °C, within any `low` and `high` of its own."""
-
-    constant: Any
-    slope: Any
-    low: Any = None
-    high: Any = None
-
-    @classmethod
-    def through(cls, first: tuple[float, float], second: tuple[float, float]) -> "AirReset":
-        """Each point is a set point and its dry bulb. Beyond them the set point is level."""
-        slope = (second[0] - first[0]) / (second[1] - first[1])
-        return cls(first[0] - slope * first[1], slope, *sorted((first[0], second[0])))
-
-    def __call__(self, dry_bulb: Values) -> Values:
-        line = self.constant + self.slope * dry_bulb
-        return line if self.low is None else library_of(line, self.low).clip(line, self.low, self.high)
-
-    def points(self) -> list[tuple[float, float]]:
-        """Its two ends, from the colder weather to the warmer."""
-        ends = ((end, (end - self.constant) / self.slope) for end in (self.low, self.high))
-        return sorted(ends, key=lambda point: point[1])
-
-    def __str__(self) -> str:
-        """As `--chilled-water` takes it."""
-        if self.low is None:
-            return f"{self.constant:g}{self.slope:+g}*dry-bulb"
-        return ",".join(f"{round(water, 6):g}@{round(air, 6) + 0:g}" for water, air in self.points())
-
-
-def is_more_than_a_number(text: str) -> bool:
-    return bool(re.search(r"(?i)optimal|dry|db|@", text))
-
-
-def as_chilled_set_point(given: Any, usual_scale: str = "C") -> Any:
-    """A number, an `AirReset` or "optimal". `usual_scale` is that of points that name none."""
-    if not isinstance(given, str):
-        return given
-    text = re.sub(r"dry[-_]?bulb", "db", "".join(given.lower().replace("−", "-").split()))
-    if text == OPTIMAL:
-        return OPTIMAL
-    if found := TWO_POINTS.fullmatch(text):
-        pairs = zip(found.groups()[::2], found.groups()[1::2], strict=True)
-        a, b, c, d = (to_celsius(float(value), scale.upper() or usual_scale) for value, scale in pairs)
-        if b == d:
-            raise ValueError(f"The chilled-water reset {quoted(given)} needs two different dry bulbs.")
-        return a if a == c else AirReset.through((a, b), (c, d))
-    terms = TERM.findall(text := text if text[:1] in "+-" else f"+{text}")
-    if TERM.sub("", text) or not terms:
-        raise ValueError(
-            f"The chilled-water set point {quoted(given)} is not a temperature, a reset such as "
-            "12.2@15.6,6.7@26.7 or 19.9-0.495*dry-bulb, or optimal."
-        )
-    constant = sum(float(sign + value) for sign, _, _, value in terms if value)
-    slope = sum(float(sign + (factor or "1")) for sign, factor, name, _ in terms if name)
-    return AirReset(constant, slope) if slope else constant
+PUMPS = "chilled_water_pump"
 
 
 class ChilledWater(Component):
     """It draws no power. The pumps pay for its flow.
 
     Attributes:
-        coil, design_flow: The buildings' design water, and its L/s, which is the pumps' limit.
-        least, most: The limits that were given for the set point, in °C.
-        chosen: A temperature or a reset. With none, it is the optimum's, or else the loads' own.
+        coil: The buildings' design water.
         has_coil: Whether the flow is the coil's. If not, the water always rises as at design.
+        design_flow: Once it is sized, the most L/s: the shared pumps', or else the chillers' at full load.
     """
 
     name: ClassVar[str] = "chilled_water"
@@ -102,57 +39,55 @@ class ChilledWater(Component):
     place: ClassVar[int] = 0
 
     coil: Coil
-    design_flow: Any
-    kw_per_unit: float = eqx.field(static=True)
-    least: Any = None
-    most: Any = None
-    chosen: Any = None
-    is_optimal: bool = eqx.field(static=True, default=False)
+    set_point: SetPoint = SetPoint()
     has_coil: bool = eqx.field(static=True, default=False)
+    design_flow: Values = eqx.field(default=None, repr=False)
+    kw_per_unit: Values = eqx.field(default=None, repr=False)
 
-    def __check_init__(self) -> None:
-        if not all(map(is_at_hand, jax.tree.leaves(self))):
-            return
-        if not RISES[0] <= self.coil.rise <= RISES[1]:
-            raise ValueError(
-                f"--chilled-water-rise is {self.coil.rise:.4g} K, but must be from {RISES[0]:g} to "
-                f"{RISES[1]:g} K."
-            )
+    def chiller_flows(self, chillers: Sequence[AbstractChiller], kw_per_unit: float) -> Values:
+        """Each one's L/s at design."""
+        return (
+            side_by_side([chiller.capacity for chiller in chillers]) * kw_per_unit / (WATER * self.coil.rise)
+        )
+
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+    ) -> "ChilledWater":
+        needed = self.chiller_flows(chillers, kw_per_unit).sum()
+        pumps = [pump for each in components if each.name == PUMPS for pump in vars(each)["shared"]]
+        limits = side_by_side([pump.sized(needed).flow for pump in pumps] or [needed])
+        return changed(self, design_flow=limits.min(), kw_per_unit=kw_per_unit)
+
+    def check(self, chillers: Sequence[AbstractChiller]) -> None:
         (low, high), warmest = self.limits, WARMEST["chilled_water"]
-        if not -np.inf < low <= high <= warmest or not np.isfinite(jax.tree.leaves(self.chosen)).all():
+        if not -np.inf < low <= high <= warmest:
             raise ValueError(
                 f"The chilled-water set point would be from {low:.4g} to {high:.4g} °C. --chilled-water-min "
                 f"must not be above --chilled-water-max, and neither above {warmest} °C."
             )
-        if self.is_typed and not low <= self.chosen <= high:
+        if self.set_point.kind is Kind.CONSTANT and not low <= self.set_point.constant <= high:
             raise ValueError(
-                f"--chilled-water is {self.chosen:.4g} °C, which is outside --chilled-water-min and "
-                f"--chilled-water-max, or above {warmest} °C."
+                f"--chilled-water is {self.set_point.constant:.4g} °C, which is outside --chilled-water-min "
+                f"and --chilled-water-max, or above {warmest} °C."
             )
 
     @property
+    def is_optimal(self) -> bool:
+        return self.set_point.is_optimal
+
+    @property
     def needs(self) -> tuple[str, ...]:
-        return ("dry_bulb",) if isinstance(self.chosen, AirReset) else ()
+        return tuple(self.set_point.slopes)
 
     @property
     def uses(self) -> tuple[str, ...]:
         return ("dry_bulb",) if self.steers else ()
 
     @property
-    def is_typed(self) -> bool:
-        return self.chosen is not None and not isinstance(self.chosen, AirReset)
-
-    @property
-    def limits(self) -> tuple[Any, Any]:
-        low, high = self.coil.supply, self.coil.supply + RESET_RANGE
-        if isinstance(self.chosen, AirReset) and self.chosen.low is not None:
-            low, high = self.chosen.low, self.chosen.high
-        elif not (self.is_optimal or self.needs):
-            low, high = -WARMEST["chilled_water"], WARMEST["chilled_water"]
-        xp = library_of(low, self.least, self.most)
-        if self.most is None:
-            return (low, high) if self.least is None else (self.least, xp.maximum(high, self.least))
-        return xp.minimum(low, self.most) if self.least is None else self.least, self.most
+    def limits(self) -> Range:
+        """The usual ones are for a set point that moves. They leave a temperature that was asked for."""
+        supply, warmest = self.coil.supply, WARMEST["chilled_water"]
+        return self.set_point.limits((supply, supply + RESET_RANGE) if self.steers else (-warmest, warmest))
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -160,18 +95,17 @@ class ChilledWater(Component):
 
     @property
     def settles(self) -> tuple[str, ...]:
-        return (self.name,) if self.is_optimal or self.chosen is not None else ()
+        return () if self.set_point.kind is Kind.GIVEN else (self.name,)
 
     @property
     def steers(self) -> bool:
-        return self.is_optimal or bool(self.needs)
+        return self.set_point.moves
 
-    def with_set_point(self, given: Any, **changes: Any) -> "ChilledWater":
-        is_optimal = isinstance(chosen := as_chilled_set_point(given), str)
-        return replace(self, chosen=None if is_optimal else chosen, is_optimal=is_optimal, **changes)
+    def with_set_point(self, given: Any, low: Values = None, high: Values = None) -> "ChilledWater":
+        return changed(self, set_point=as_set_point(given, self.name).within(low, high))
 
     def holding(self, names: Collection[str]) -> "ChilledWater":
-        return self.with_set_point(None, least=None, most=None) if self.name in names else self
+        return self.with_set_point(None) if self.name in names else self
 
     def share_of_design(self, demand: Values) -> Values:
         return demand * self.kw_per_unit / (WATER * self.coil.rise * self.design_flow)
@@ -186,10 +120,8 @@ class ChilledWater(Component):
         if self.is_optimal:
             high = xp.clip(self.warmest(circuit.demand), least, most)
             return {self.name: Control(least, least, high, (least + high) / 2)}
-        if isinstance(self.chosen, AirReset):
-            asked = self.chosen(conditions.dry_bulb)
-        elif self.is_typed:
-            asked = self.chosen
+        if self.set_point.constant is not None:
+            asked = self.set_point(dry_bulb=conditions.dry_bulb)
         held = xp.clip(asked, least, most) + 0 * circuit.demand
         return {self.name: Control(asked, held, held, held)}
 
@@ -203,15 +135,7 @@ class ChilledWater(Component):
 
     def describe(self) -> str:
         """The set point, in words."""
-        low, high = map(celsius, self.limits)
-        if self.is_optimal:
-            return Note("each row's best, from {} to {}", low, high)
-        if isinstance(reset := self.chosen, AirReset):
-            if reset.low is None:
-                return Note("{} (in °C), from {} to {}", str(reset), low, high)
-            ends = (celsius(value) for point in reset.points() for value in point)
-            return Note("{} up to a dry bulb of {}, on a line to {} at {}", *ends)
-        return Note("{}", celsius(self.chosen)) if self.is_typed else "the loads' own"
+        return self.set_point.describe(self.limits)
 
     def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         rise = Quantity(self.coil.rise, "K", ".3g")

@@ -8,8 +8,9 @@ from typing import ClassVar, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from cnojax.equipment.chiller import Chiller, Values
+from cnojax.equipment.chiller import AbstractChiller, Values
 from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.parameters import Physical
 from cnojax.series.conditions import Conditions
 
 Temperatures = Mapping[str, Values]  # by their names in `Conditions`
@@ -72,7 +73,7 @@ class Burden(NamedTuple):
     compressor: Values = 0.0
 
 
-class Component(eqx.Module):
+class Component(Physical):
     """Its methods take NumPy or JAX arrays with any batch axes. Only `respond` must be written.
 
     Attributes:
@@ -85,12 +86,18 @@ class Component(eqx.Module):
     title: eqx.AbstractClassVar[str]
     place: ClassVar[int] = 2
 
-    # A search calls these methods thousands of times, and Equinox would make a module of each.
-    __getattribute__ = object.__getattribute__
-
     @abc.abstractmethod
     def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
         """What it draws once the chillers have run. It may draw power while they all rest."""
+
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence["Component"]
+    ) -> "Component":
+        """With all that follows from the rest of the plant. A model stores none of that."""
+        return self
+
+    def check(self, chillers: Sequence[AbstractChiller]) -> None:
+        """Refuses settings that cannot be meant. It is called once it is sized, unless it is traced."""
 
     def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
         """What it does to the water on its way to the chillers."""
@@ -174,7 +181,7 @@ class Component(eqx.Module):
         """What a reader should know about it, on these rows."""
         return ()
 
-    def doubts(self, chillers: Sequence[Chiller]) -> Iterable[str]:
+    def doubts(self, chillers: Sequence[AbstractChiller]) -> Iterable[str]:
         """Warnings that do not depend on the loads."""
         return ()
 

@@ -1,24 +1,25 @@
 """The condenser loop: a tower that fits the chillers, the water that each sends it, and its set point."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import numpy as np
 
-from cnojax.equipment.chiller import RATING, Chiller, Range, Values, side_by_side
+from cnojax.equipment.chiller import RATING, AbstractChiller, Range, Values, side_by_side
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
-from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
+from cnojax.equipment.parameters import Notes, changed, is_concrete, number
+from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, TRUSTED, Tower
 from cnojax.notes import Caveat, Note, Quantity, celsius
-from cnojax.plant import is_at_hand, library_of
+from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
 from cnojax.text import listed
 from cnojax.units import GPM, KW_PER_RT, WARMEST
 
+LIMITS = (15.6, 35.0)  # °C: 60 °F, a usual least for centrifugal chillers, and 95 °F
 NOTICED, USUAL_APPROACH = 0.01, 4.0  # K; the second is for a first guess
 USUAL_FLOW = 3 * GPM / KW_PER_RT  # L/s for a kW of cooling: AHRI 550/590's 3 gpm a ton
 USUAL_FAN = 0.0105  # kW for a kW rejected, as EnergyPlus autosizes it
@@ -43,11 +44,8 @@ class CondenserLoop(Component):
     """One tower, which all water-cooled chillers share.
 
     Attributes:
-        flow: The L/s that each chiller sends while it runs; 0 unless it is water-cooled.
-        heat_per_load, heat_per_power: The kW that reach the water for a unit of its load and of its power.
-        least, most: The limits that were given for the set point, in °C.
-        reset: The set point. With none, it is the optimum's, or else the loads' own condenser temperature.
-        is_typed: Whether the set point is a temperature that was asked for, which the usual limits leave be.
+        flow: Once it is sized, the L/s that each chiller sends while it runs; 0 unless it is water-cooled.
+        heat_per_load, heat_per_power: Likewise, the kW that reach the water for a unit of load and of power.
     """
 
     name: ClassVar[str] = "tower"
@@ -56,41 +54,45 @@ class CondenserLoop(Component):
     place: ClassVar[int] = 6
 
     tower: Tower
-    flow: Values
-    heat_per_load: Values
-    heat_per_power: Values
-    least: Any
-    most: Any
-    assumed: tuple[str, ...] = eqx.field(static=True, default=())
-    reset: Reset | None = None
-    is_optimal: bool = eqx.field(static=True, default=False)
-    is_typed: bool = eqx.field(static=True, default=True)
+    set_point: SetPoint
+    assumed: Notes = eqx.field(converter=Notes, default=(), repr=False)
+    flow: Values = eqx.field(default=None, repr=False)
+    heat_per_load: Values = eqx.field(default=None, repr=False)
+    heat_per_power: Values = eqx.field(default=None, repr=False)
 
-    def __check_init__(self) -> None:
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+    ) -> "CondenserLoop":
+        wet = np.array([chiller.cooled_by == "water" for chiller in chillers], float)
+        tower, flow = self.tower, condenser_flows(chillers, kw_per_unit)
+        if tower.flow is None:
+            tower = changed(tower, flow=flow.sum())
+        if tower.fan_power is None:
+            tower = changed(tower, fan_power=USUAL_FAN * tower.design_heat)
+        rejected = wet * side_by_side([chiller.rejected for chiller in chillers])
+        return changed(self, tower=tower, flow=flow, heat_per_load=wet * kw_per_unit, heat_per_power=rejected)
+
+    def check(self, chillers: Sequence[AbstractChiller]) -> None:
         low, high = self.limits
-        if is_at_hand(low) and is_at_hand(high) and not 0 <= low <= high <= WARMEST["condenser"]:
+        if not 0 <= low <= high <= WARMEST["condenser"]:
             raise ValueError(
                 f"The condenser set point would be from {low:g} to {high:g} °C. --condenser-min must not be "
                 f"above --condenser-max, and both must be from 0 to {WARMEST['condenser']} °C."
             )
+        self.doubts(chillers)
 
     @property
-    def set_point(self) -> Reset | str | None:
-        return OPTIMAL if self.is_optimal else self.reset
+    def is_optimal(self) -> bool:
+        return self.set_point.is_optimal
 
     @property
     def limits(self) -> Range:
-        xp, (low, high) = (
-            library_of(self.least, self.most),
-            (0, WARMEST["condenser"]) if self.is_typed else LIMITS,
-        )
-        if self.most is None:
-            return (low, high) if self.least is None else (self.least, xp.maximum(high, self.least))
-        return xp.minimum(low, self.most) if self.least is None else self.least, self.most
+        """The usual ones are for a set point that moves. They leave a temperature that was asked for."""
+        return self.set_point.limits(LIMITS if self.set_point.moves else (0, WARMEST["condenser"]))
 
     @property
     def settles(self) -> tuple[str, ...]:
-        return () if self.set_point is None else ("condenser",)
+        return () if self.set_point.kind is Kind.GIVEN else ("condenser",)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -100,25 +102,23 @@ class CondenserLoop(Component):
     def burden(self) -> Burden:
         return Burden(self.flow, self.heat_per_load, self.heat_per_power)
 
-    def with_set_point(self, given: float | str | Reset | None) -> "CondenserLoop":
-        set_point = None if given is None else as_set_point(given)
-        if not isinstance(set_point, Reset):
-            return replace(self, reset=None, is_optimal=set_point == OPTIMAL, is_typed=set_point is None)
-        is_typed = all(is_at_hand(slope) and not slope for slope in (set_point.wet_bulb, set_point.load))
-        return replace(self, reset=set_point, is_optimal=False, is_typed=is_typed)
+    def with_set_point(self, given: Any) -> "CondenserLoop":
+        """It keeps its limits."""
+        set_point = as_set_point(given, "condenser").within(self.set_point.low, self.set_point.high)
+        return changed(self, set_point=set_point)
 
     def holding(self, names: Collection[str]) -> "CondenserLoop":
         return self.with_set_point(None) if "condenser" in names else self
 
     def controls(self, circuit: Circuit, conditions: Conditions) -> dict[str, Control]:
-        wet_bulb, (least, most) = conditions.wet_bulb, self.limits
-        if self.reset is not None:
-            asked = self.reset(wet_bulb, circuit.output)
+        set_point, wet_bulb, (least, most) = self.set_point, conditions.wet_bulb, self.limits
+        if set_point.constant is not None:
+            asked = set_point(wet_bulb, circuit.output) + 0 * (wet_bulb + circuit.output)
         else:
             asked = wet_bulb if self.is_optimal else conditions.condenser + 0 * wet_bulb
         xp = library_of(asked, least, most)
         low = xp.clip(asked, least, most)
-        given = -np.inf if self.least is None else self.least, LIMITS[1] if self.most is None else self.most
+        given = number(set_point.low, -np.inf), number(set_point.high, LIMITS[1])
         if self.is_optimal:
             control = Control(asked, low, most + 0 * low, xp.maximum(low, asked + USUAL_APPROACH), *given)
             return {"condenser": control}
@@ -136,7 +136,8 @@ class CondenserLoop(Component):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, and the tower that came of it."""
-        if not all(map(is_at_hand, jax.tree.leaves(tower := self.tower))):
+        tower = self.tower
+        if tower.flow is None or tower.fan_power is None or not is_concrete(tower):
             return self.assumed
         summary = Note(
             "The tower cools {} by {}, to {} above a wet bulb of {}, with a fan of {} kW.",
@@ -149,14 +150,7 @@ class CondenserLoop(Component):
 
     def describe(self) -> str:
         """The set point, in words."""
-        low, high = self.limits
-        if self.is_optimal:
-            return Note("each row's best, from {} to {}", celsius(low), celsius(high))
-        if self.reset is None:
-            return "the loads' own condenser temperature"
-        if self.is_typed:
-            return Note("{}", celsius(np.clip(self.reset.constant, low, high)))
-        return Note("{}, from {} to {}", self.reset.describe(), celsius(low), celsius(high))
+        return self.set_point.describe(self.limits)
 
     def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.notes
@@ -165,7 +159,7 @@ class CondenserLoop(Component):
         if not self.is_optimal and (held := hours[abs(asked - set_point) > NOTICED].sum()):
             yield f"For {held:,.6g} h the set point is held at --condenser-min or --condenser-max."
 
-    def doubts(self, chillers: Sequence[Chiller]) -> list[str]:
+    def doubts(self, chillers: Sequence[AbstractChiller]) -> list[str]:
         """Raises for a tower so small that its correlation says nothing of this plant."""
         load = np.array([chiller.capacity for chiller in chillers])
         power = np.array([c.draw(c.capacity, *(c.reference or RATING)).compressor for c in chillers])
@@ -187,7 +181,8 @@ class CondenserLoop(Component):
         return found
 
     def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
-        (heat, flow), water, warmest = self.heat_and_flow(work), conditions.condenser, self.most or LIMITS[1]
+        heat, flow = self.heat_and_flow(work)
+        water, warmest = conditions.condenser, self.set_point.high or LIMITS[1]
         is_at_full_air = water < self.tower.outlet(heat, flow, conditions.wet_bulb) + NOTICED
         floats = is_at_full_air & (water > controls["condenser"].low + NOTICED)
         too_small = Note(
@@ -204,15 +199,13 @@ class CondenserLoop(Component):
         return found
 
 
-def condenser_flows(chillers: Sequence[Chiller], kw_per_unit: float) -> list[Values]:
-    """In L/s, if they were all water-cooled."""
-    return [
-        USUAL_FLOW * kw_per_unit * c.capacity if c.condenser_flow is None else c.condenser_flow
-        for c in chillers
-    ]
+def condenser_flows(chillers: Sequence[AbstractChiller], kw_per_unit: float) -> Values:
+    """In L/s while each runs; 0 unless it is water-cooled."""
+    flows = [number(c.condenser_flow, USUAL_FLOW * kw_per_unit * c.capacity) for c in chillers]
+    return side_by_side(flows) * np.array([chiller.cooled_by == "water" for chiller in chillers], float)
 
 
-def flow_notes(chillers: Sequence[Chiller]) -> list[str]:
+def flow_notes(chillers: Sequence[AbstractChiller]) -> list[str]:
     unknown = [c.name for c in chillers if c.cooled_by == "water" and c.condenser_flow is None]
     return (
         [f"The condenser flow of {listed(unknown, 6)} is taken as 3 gpm a ton, 0.054 L/s a kW."]
@@ -221,40 +214,18 @@ def flow_notes(chillers: Sequence[Chiller]) -> list[str]:
     )
 
 
-def loop_for(
-    chillers: Sequence[Chiller],
-    kw_per_unit: float,
-    design: TowerDesign,
-    given: Tower | Mapping[str, Any],
-    limits: tuple[float | None, float | None],
-) -> CondenserLoop:
-    """`given` is a tower, or fields in place of the design's. The rest is sized for the chillers."""
-    wet = np.array([chiller.cooled_by == "water" for chiller in chillers])
-    if not wet.any():
-        raise ValueError("No chiller is water-cooled, so there is no use for a tower or its set point.")
-    flow, notes = wet * side_by_side(condenser_flows(chillers, kw_per_unit)), flow_notes(chillers)
-    tower = given if isinstance(given, Tower) else sized_tower(design, given, flow.sum(), notes)
-    heat = 1.0 * wet * kw_per_unit, wet * side_by_side([chiller.rejected for chiller in chillers])
-    loop = CondenserLoop(tower, flow, *heat, *limits, assumed=tuple(notes))
-    if library_of(*jax.tree.leaves(chillers)) is np and all(map(is_at_hand, jax.tree.leaves(loop))):
-        loop.doubts(chillers)
-    return loop
-
-
-def sized_tower(design: TowerDesign, given: Mapping[str, Any], flow: float, notes: list[str]) -> Tower:
+def tower_for(design: TowerDesign, given: Mapping[str, Any]) -> tuple[Tower, list[str]]:
+    """From fields that take the place of the design's, with notes on what neither gives."""
     if design.refusal and not {"flow", "fan_power"} <= set(given):
         raise ValueError(f"{design.refusal} Give --tower-flow and --tower-fan for a tower to stand in.")
-    known: dict[str, Any] = {"flow": flow, "fan_power": 0, **design.known, **given}
-    told = {*design.known, *given}
-    notes += [Caveat("{}", note) for note in design.notes]
-    if "flow" not in told:
+    known = {**design.known, **given}
+    notes: list[str] = [Caveat("{}", note) for note in design.notes]
+    if "flow" not in known:
         notes.append("The tower is sized for the chillers' condenser flow. --tower-flow sets another.")
-    tower = Tower(**known)
-    if usual := [name for name in ("wet_bulb", "approach", "range") if name not in told]:
+    if usual := [name for name in ("wet_bulb", "approach", "range") if name not in known]:
         flags = ", ".join(f"--tower-{name.replace('_', '-')}" for name in usual)
         notes.append(f"The tower's design point is EnergyPlus's default for {flags}.")
-    if "fan_power" in told:
-        return tower
-    text = "The tower's fan is taken as {} % of its design heat, as EnergyPlus sizes it. The best set point "
-    notes.append(Caveat(f"{text}depends on it: give --tower-fan.", f"{100 * USUAL_FAN:g}"))
-    return replace(tower, fan_power=USUAL_FAN * tower.design_heat)
+    if "fan_power" not in known:
+        text = "The tower's fan is taken as {} % of its design heat, as EnergyPlus sizes it. The best set "
+        notes.append(Caveat(f"{text}point depends on it: give --tower-fan.", f"{100 * USUAL_FAN:g}"))
+    return Tower(**{"flow": None, "fan_power": None} | known), notes

@@ -1,14 +1,14 @@
 """Other curves that a chiller may truly have, where its own is fitted to logs or made from ratings."""
 
 import zlib
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from cnojax.cubic import Cubic
-from cnojax.equipment.chiller import Chiller, CubicChiller, Values, terms_at
+from cnojax.equipment.chiller import TERMS, AbstractChiller, Chiller, Values, terms_at
+from cnojax.equipment.parameters import changed
 from cnojax.equipment.rated_curves import TYPICAL, departures
 from cnojax.equipment.ratings import SHARES, WEIGHTS, rated_condenser
 
@@ -23,22 +23,24 @@ WIDER = 1.5  # than `departures`, which are for picking the likeliest curve
 USUAL_RANGE = 0.2, 1.0
 
 
-def is_in_doubt(chiller: Chiller) -> bool:
-    return isinstance(chiller, CubicChiller) and bool(
-        chiller.bootstrap or (chiller.assumed and chiller.reference)
+def is_in_doubt(chiller: AbstractChiller) -> bool:
+    return isinstance(chiller, Chiller) and bool(
+        chiller.origin.bootstrap or (chiller.origin.assumed and chiller.reference)
     )
 
 
-def ways_from_ratings(chiller: CubicChiller, scale: float = FIELD) -> Float[np.ndarray, "terms ways"]:
+def ways_from_ratings(chiller: Chiller, scale: float = FIELD) -> Float[np.ndarray, "terms ways"]:
     """One standard deviation of each way in which its terms may be off, given what its maker states."""
     kind = "air-cooled" if chiller.cooled_by == "air" else chiller.type or "centrifugal"
-    terms, (_, design) = np.array(chiller.terms), chiller.reference or (0, 0)
+    terms, (_, design) = np.array(chiller.coefficients), chiller.reference or (0, 0)
     ways = WIDER * terms[:4].sum() * departures(TYPICAL[kind], (1, 0.1))[1]
     basis = terms_at(
-        SHARES, rated_condenser(SHARES, design, chiller.cooled_by, chiller.standard) - design, 0 * SHARES
+        SHARES,
+        rated_condenser(SHARES, design, chiller.cooled_by, chiller.origin.standard) - design,
+        0 * SHARES,
     )
     relative = basis @ ways / np.maximum(basis @ terms, 1e-9)[:, None]
-    stated = np.isfinite(chiller.ratings or [1] * 5)
+    stated = np.isfinite(chiller.origin.ratings or [1] * 5)
     known = np.vstack([relative, WEIGHTS @ relative])[stated] / TOLERANCE
     root = np.linalg.cholesky(np.linalg.inv(np.eye(ways.shape[1]) + known.T @ known))
     return np.c_[ways @ root, scale * terms]
@@ -47,31 +49,35 @@ def ways_from_ratings(chiller: CubicChiller, scale: float = FIELD) -> Float[np.n
 class Versions(NamedTuple):
     """`DRAWS` of them. Beyond its limits, each goes on with a `slope` and a change of `shape` of its own."""
 
-    chiller: CubicChiller
+    chiller: Chiller
     terms: Float[np.ndarray, "draws terms"]
     slope: Float[np.ndarray, "draws 1"]
     shape: Float[np.ndarray, "draws 1"]
 
     @classmethod
-    def of(cls, chiller: CubicChiller) -> "Versions":
+    def of(cls, chiller: Chiller) -> "Versions":
         """The same chiller has the same versions in every plant."""
-        rng = np.random.default_rng(zlib.crc32(repr((chiller.name, chiller.terms)).encode()))
-        if chiller.bootstrap:
-            terms = np.resize(chiller.bootstrap, (DRAWS, len(chiller.terms))) * rng.normal(
+        rng = np.random.default_rng(
+            zlib.crc32(repr((chiller.name, tuple(map(float, chiller.coefficients)))).encode())
+        )
+        if chiller.origin.bootstrap:
+            terms = np.resize(chiller.origin.bootstrap, (DRAWS, len(chiller.coefficients))) * rng.normal(
                 1, METER, (DRAWS, 1)
             )
         else:
             ways = ways_from_ratings(chiller)
-            terms = chiller.terms + rng.normal(size=(DRAWS, ways.shape[1])) @ ways.T
+            terms = chiller.coefficients + rng.normal(size=(DRAWS, ways.shape[1])) @ ways.T
         middle = (chiller.plr_min + chiller.plr_max) / 2
-        terms[:, :2] += sum(chiller.terms[:4]) * rng.normal(0, TILT, (DRAWS, 1)) * [-middle, 1]
+        terms[:, :2] += sum(chiller.coefficients[:4]) * rng.normal(0, TILT, (DRAWS, 1)) * [-middle, 1]
         slope, shape = rng.normal((LIFT_SLOPE, 0), (SLOPE_DOUBT, SHAPE_DOUBT), (DRAWS, 2)).T[..., None]
         return cls(chiller, terms, slope, shape)
 
     def curve(self, chilled_water: Values, condenser: Values) -> Cubic:
         """Of the shape `[draws, rows]`."""
         chiller, lift = self.chiller, condenser - chilled_water
-        each = replace(chiller, terms=tuple(self.terms.T[..., None])).fields(chilled_water, condenser)
+        each = changed(chiller, **dict(zip(TERMS, self.terms.T[..., None], strict=True))).fields(
+            chilled_water, condenser
+        )
         water, air, lifts = chiller.limits
         known = np.clip(np.clip(condenser, *air) - np.clip(chilled_water, *water), *lifts)
         beyond = np.maximum(lift, np.minimum(known, LEAST_LIFT)) - known
@@ -84,5 +90,7 @@ class Versions(NamedTuple):
         """A log shows only the loads that were asked of it."""
         low, high = self.chiller.plr_min, self.chiller.plr_max
         return (
-            (min(low, USUAL_RANGE[0]), max(high, USUAL_RANGE[1])) if self.chiller.bootstrap else (low, high)
+            (min(low, USUAL_RANGE[0]), max(high, USUAL_RANGE[1]))
+            if self.chiller.origin.bootstrap
+            else (low, high)
         )

@@ -1,17 +1,19 @@
 """An integrated waterside economiser: tower water cools the return, ahead of the chillers."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from cnojax.equipment.chiller import Values
+from cnojax.equipment.chiller import AbstractChiller, Values
 from cnojax.equipment.circuit import WATER, Circuit, Mode
 from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
+from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.heat_transfer import conductance, other_difference
+from cnojax.equipment.parameters import Notes, Physical, as_parameters, changed, number
+from cnojax.equipment.pumps import HOPELESS, check_flow
 from cnojax.notes import Caveat, Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
@@ -22,7 +24,7 @@ USUAL_SHARE, USUAL_APPROACH = 0.5, 2.0  # of the plant's capacity, and the K at 
 MARGIN, TINY = 1e-5, 1e-6  # K inside a limit, so that rounding does not cross it
 
 
-class Economiser(eqx.Module):
+class Economiser(Physical):
     """A counterflow heat exchanger, as EnergyPlus's `HeatExchanger:FluidToFluid`:
 
         cooling = ε · Cmin · (return − tower water)
@@ -31,7 +33,7 @@ class Economiser(eqx.Module):
     chooses when it runs, unless `enable_below` or `offset` gives it a rule.
 
     Attributes:
-        ua, flow: In kW/K, and the most L/s of tower water.
+        ua, flow: In kW/K, and the most L/s of tower water. A model sizes one that is None for its chillers.
         min_difference: It runs only if its inlets differ by more than so many K.
         enable_below: The wet bulb, in °C, below which it is enabled.
         offset: While it is enabled, the tower's set point is so many K below the chilled water's.
@@ -75,12 +77,9 @@ class EconomiserDesign(NamedTuple):
     exists: bool = False
 
 
-def sized_economiser(
-    design: EconomiserDesign, given: Mapping[str, Any], capacity_kw: Any, condenser_flow: Any
-) -> tuple[Economiser, list[str]]:
+def economiser_for(design: EconomiserDesign, given: Mapping[str, Any]) -> tuple[Economiser, list[str]]:
     if design.refusal and not {"ua", "flow"} <= set(given):
         raise ValueError(f"{design.refusal} Give --economiser-ua and --economiser-flow for one to stand in.")
-    usual = {"ua": USUAL_SHARE * capacity_kw / USUAL_APPROACH, "flow": USUAL_SHARE * condenser_flow}
     known = {**dict(design.known), **given}
     notes: list[str] = [Caveat("{}", note) for note in design.notes]
     if "ua" not in known:
@@ -88,7 +87,7 @@ def sized_economiser(
         notes.append(Note(text, Quantity(USUAL_APPROACH, "K")))
     if "flow" not in known:
         notes.append("The economiser takes half of the chillers' condenser flow. --economiser-flow sets it.")
-    return Economiser(**usual | known), notes
+    return Economiser(**{"ua": None, "flow": None} | known), notes
 
 
 class FreeCooling(Component):
@@ -106,12 +105,27 @@ class FreeCooling(Component):
     place: ClassVar[int] = 3
 
     economiser: Economiser
-    kw_per_unit: float = eqx.field(static=True)
-    assumed: tuple[str, ...] = eqx.field(static=True, default=())
+    assumed: Notes = eqx.field(converter=Notes, default=(), repr=False)
     is_own: bool = eqx.field(static=True, default=False)
     sets_tower: bool = eqx.field(static=True, default=True)
     is_chosen: bool = eqx.field(static=True, default=True)
     is_installed: bool = eqx.field(static=True, default=True)
+    kw_per_unit: Values = eqx.field(default=None, repr=False)
+
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+    ) -> "FreeCooling":
+        own = self.economiser
+        capacity = kw_per_unit * sum(chiller.capacity for chiller in chillers if chiller.cooled_by == "water")
+        ua = number(own.ua, USUAL_SHARE * capacity / USUAL_APPROACH)
+        flow = number(own.flow, USUAL_SHARE * condenser_flows(chillers, kw_per_unit).sum())
+        return changed(self, economiser=changed(own, ua=ua, flow=flow), kw_per_unit=kw_per_unit)
+
+    def check(self, chillers: Sequence[AbstractChiller]) -> None:
+        needed = condenser_flows(chillers, self.kw_per_unit).sum()
+        check_flow(
+            self.economiser.flow, needed, "The economiser's tower water", "--economiser-flow", HOPELESS / 10
+        )
 
     @property
     def burden(self) -> Burden:
@@ -136,25 +150,25 @@ class FreeCooling(Component):
         old, sets_tower = self.economiser, self.sets_tower or offset is not None
         enable_below = next(v for v in (enable_below, old.enable_below, ENABLE_BELOW) if v is not None)
         offset = next(v for v in (offset, old.offset, OFFSET) if v is not None)
-        new = replace(old, enable_below=enable_below, offset=offset)
-        return replace(self, economiser=new, is_chosen=False, sets_tower=sets_tower)
+        new = changed(old, **as_parameters({"enable_below": enable_below, "offset": offset}))
+        return changed(self, economiser=new, is_chosen=False, sets_tower=sets_tower)
 
     def removed(self) -> "FreeCooling":
-        return replace(self, is_installed=False, is_chosen=False)
+        return changed(self, is_installed=False, is_chosen=False)
 
     def as_today(self) -> "FreeCooling":
         """One that the plant has runs whenever the set points that are given allow."""
-        economiser = replace(self.economiser, enable_below=None, offset=None)
-        own = replace(self, economiser=economiser, is_chosen=False, sets_tower=False)
+        economiser = changed(self.economiser, enable_below=None, offset=None)
+        own = changed(self, economiser=economiser, is_chosen=False, sets_tower=False)
         return own if self.is_own else self.removed()
 
     def holding(self, names: Collection[str]) -> "FreeCooling":
-        return replace(self, sets_tower=False) if "condenser" in names else self
+        return changed(self, sets_tower=False) if "condenser" in names else self
 
     def replayed(self) -> "FreeCooling":
         if not self.is_chosen:
             return self
-        return self.with_rule() if self.sets_tower else replace(self, is_chosen=False)
+        return self.with_rule() if self.sets_tower else changed(self, is_chosen=False)
 
     def is_off(self, circuit: Circuit) -> bool:
         """In every case, so that nothing need be worked out."""

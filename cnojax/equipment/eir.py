@@ -3,25 +3,26 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 
 from cnojax.equipment.chiller import (
     COEFFICIENTS,
-    NAMEPLATE,
     UNLIMITED,
-    Chiller,
+    AbstractChiller,
     Draw,
     Range,
     Values,
     beyond,
     cycling_ratio,
+    fixed_field,
 )
 from cnojax.equipment.iteration import fixed_point
-from cnojax.equipment.pytrees import pytree
+from cnojax.equipment.parameters import Physical, fixed, number
 from cnojax.plant import library_of
 
 # A cubic is fitted at Chebyshev's points, which spread its error evenly over the range.
@@ -30,22 +31,25 @@ CUBIC_THROUGH_NODES = np.linalg.pinv(np.vander(NODES, 4, increasing=True))
 USUAL_LIFT = 35 - 6.67  # EnergyPlus's, where the reference has none
 
 
-@pytree("coefficients", "limits")
-@dataclass(frozen=True)
-class Curve:
+class Curve(Physical):
     """A polynomial whose inputs, and then whose output, are clamped.
 
     Attributes:
         powers: Of each input, in each term.
+        bounds, output: The limits of each input, and of the result.
     """
 
-    coefficients: tuple[float, ...]
-    powers: tuple[tuple[int, ...], ...]
-    limits: tuple[Range, ...]
-    output: Range = UNLIMITED
+    coefficients: tuple[Values, ...]
+    powers: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    bounds: tuple[Range, ...] = eqx.field(converter=lambda limits: jax.tree.map(fixed, limits))
+    output: Range = eqx.field(static=True, default=UNLIMITED)
+
+    @property
+    def limits(self) -> list[Range]:
+        return [(number(low), number(high)) for low, high in self.bounds]
 
     def __call__(self, *inputs: Values) -> Values:
-        xp = library_of(*inputs)
+        xp = library_of(*inputs, *self.coefficients)
         inputs = tuple(xp.clip(value, *limits) for value, limits in zip(inputs, self.limits, strict=True))
         terms = (
             math.prod(
@@ -57,6 +61,11 @@ class Curve:
         return xp.clip(sum(terms, 0 * inputs[0]), *self.output)
 
 
+@functools.lru_cache(maxsize=1024)
+def stays_within(coefficients: tuple[float, ...], inputs: Range, output: Range) -> bool:
+    return not beyond(np.polyval(coefficients[::-1], np.linspace(*inputs, 200)), output).any()
+
+
 class State(NamedTuple):
     """A chiller at work. `power` is the compressor's; it is negative where a curve is."""
 
@@ -66,9 +75,7 @@ class State(NamedTuple):
     condenser: Values
 
 
-@pytree(*NAMEPLATE, "cop", "capft", "eirft", "eirfplr", "plr_unload", "fan", "water_rate")
-@dataclass(frozen=True, kw_only=True, eq=False)
-class EIRChiller(Chiller):
+class EIRChiller(AbstractChiller):
     """With the load Q, the chilled water Te and the condenser temperature T:
 
         available = capacity · CAPFT(Te, T)        x = Q / available
@@ -84,14 +91,17 @@ class EIRChiller(Chiller):
         leaving_reference: Its reference leaving condenser water.
     """
 
-    cop: float
+    _: KW_ONLY
+    cop: Values
     capft: Curve
     eirft: Curve
     eirfplr: Curve
-    plr_unload: float
-    fan: float = 0.0
-    water_rate: float | None = None
-    leaving_reference: float = math.nan
+    plr_unload: Values
+    fan: Values = 0.0
+    condenser_flow: Values = None
+    rejected: Values = 1.0
+    water_rate: Values = None
+    leaving_reference: Values = fixed_field()
 
     @property
     def fixed_power(self) -> float:
@@ -108,21 +118,21 @@ class EIRChiller(Chiller):
         xp = library_of(self.plr_min, self.plr_unload, self.plr_max, low, high)
         return xp.maximum(xp.maximum(self.plr_min, self.plr_unload), low), xp.minimum(self.plr_max, high)
 
-    @functools.cached_property
+    @property
     def is_cubic(self) -> bool:
         """Whether power is exactly a cubic in load over the trusted range."""
-        if self.water_rate is not None:
-            return False
-        if library_of(*self.eirfplr.coefficients, *self.trusted) is not np:
-            return self.eirfplr.output == UNLIMITED
-        unclamped = np.polyval(self.eirfplr.coefficients[::-1], np.linspace(*self.trusted, 200))
-        return not beyond(unclamped, self.eirfplr.output).any()
+        curve = self.eirfplr
+        if self.water_rate is not None or curve.output == UNLIMITED:
+            return self.water_rate is None
+        is_known = library_of(*curve.coefficients, *self.trusted) is np
+        return is_known and stays_within(curve.coefficients, self.trusted, curve.output)
 
     def part_load_inputs(self, plr: Values, chilled_water: Values, condenser: Values) -> tuple[Values, ...]:
         if len(self.eirfplr.limits) < 3:
             return (condenser, plr)[-len(self.eirfplr.limits) :]
         assert self.reference is not None
-        lift = max(self.leaving_reference - self.reference[0], 0) or USUAL_LIFT
+        lift = number(self.leaving_reference) - self.reference[0]
+        lift = library_of(lift).where(lift > 0, lift, USUAL_LIFT)
         return (condenser - chilled_water) / lift, plr, abs(chilled_water - self.reference[0]) / lift
 
     def available(self, chilled_water: Values, condenser: Values) -> Values:
@@ -189,10 +199,6 @@ class EIRChiller(Chiller):
     def draw(self, load: Values, chilled_water: Values, condenser: Values) -> Draw:
         state = self.at_load(load, chilled_water, condenser)
         return Draw(library_of(state.power).maximum(state.power, 0), cycling_ratio(state.plr, self.plr_min))
-
-    def unlabelled(self) -> Chiller:
-        is_by_lift, chiller = len(self.eirfplr.limits) == 3, super().unlabelled()
-        return chiller if is_by_lift else replace(chiller, reference=None, leaving_reference=math.nan)
 
     def most(self, chilled_water: Values, condenser: Values) -> Values:
         return self.plr_max * self.at_ratio(self.plr_max, chilled_water, condenser).available

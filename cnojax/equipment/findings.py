@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cnojax.equipment.chiller import RATINGS, Chiller, Values, cubic_of
+from cnojax.equipment.chiller import RATINGS, AbstractChiller, Values, cubic_of
 from cnojax.equipment.eir import EIRChiller
 from cnojax.equipment.ratings import TOLERANCE, compare_ratings
 from cnojax.notes import Note, celsius
@@ -14,7 +14,9 @@ OFF_REFERENCE = 0.05
 USUAL_POWER_PER_COOLING = (0.05, 0.5)
 
 
-def profile(chiller: Chiller, *temperatures: Values, points: int = POINTS) -> tuple[Values, Values, Values]:
+def profile(
+    chiller: AbstractChiller, *temperatures: Values, points: int = POINTS
+) -> tuple[Values, Values, Values]:
     """Loads across the trusted range, on the first axis; the cubic's power there; and the model's own."""
     fields = chiller.fields(*temperatures)
     way = np.linspace(0, 1, points).reshape(-1, *[1] * np.ndim(temperatures[0]))
@@ -24,7 +26,7 @@ def profile(chiller: Chiller, *temperatures: Values, points: int = POINTS) -> tu
     return load, cubic, chiller.power(load, *temperatures)
 
 
-def cubic_error(chiller: Chiller, *temperatures: Values) -> float:
+def cubic_error(chiller: AbstractChiller, *temperatures: Values) -> float:
     """The most by which the cubic that is optimised misses the model, as a share of full power."""
     if not isinstance(chiller, EIRChiller) or chiller.is_cubic:
         return 0.0
@@ -38,7 +40,7 @@ def negative_stretch(chiller: EIRChiller, *temperatures: float) -> str | None:
     return f"from a part-load ratio of {negative[0]:.2f} to {negative[-1]:.2f}" if len(negative) else None
 
 
-def findings(chiller: Chiller, kw_per_unit: float, *temperatures: float) -> Iterator[str]:
+def findings(chiller: AbstractChiller, kw_per_unit: float, *temperatures: float) -> Iterator[str]:
     """Each is a sentence that follows the chiller's name."""
     load, _, power = profile(chiller, *temperatures)
     plr = load / chiller.fields(*temperatures)["capacity"]
@@ -83,7 +85,7 @@ def eir_findings(chiller: EIRChiller, *temperatures: float) -> Iterator[str]:
         yield f"its part-load curve starts at {low:g}, so it is not run steadily below that."
     seen = (
         chiller.reference[0],
-        chiller.reference[1] if chiller.water_rate is None else chiller.leaving_reference,
+        chiller.reference[1] if chiller.water_rate is None else float(chiller.leaving_reference),
     )
     values = {
         "CAPFT": chiller.capft(*seen),

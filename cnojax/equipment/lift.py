@@ -1,15 +1,15 @@
 """The least lift: a chiller's condenser water must be this much warmer than its chilled water."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
 
-from cnojax.equipment.chiller import Values
+from cnojax.equipment.chiller import AbstractChiller, Values
 from cnojax.equipment.circuit import Circuit, Mode
 from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
+from cnojax.equipment.parameters import changed
 from cnojax.notes import Note, Quantity
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
@@ -31,15 +31,20 @@ class MinLift(Component):
     place: ClassVar[int] = 4
 
     kelvins: Any
-    is_water_cooled: tuple[bool, ...] = eqx.field(static=True)
+    is_water_cooled: tuple[bool, ...] = eqx.field(static=True, default=())
     is_kept: bool = eqx.field(static=True, default=True)
 
     def __check_init__(self) -> None:
         if is_at_hand(self.kelvins) and not -MOST <= self.kelvins <= MOST:
             raise ValueError(f"--min-lift is {self.kelvins:.4g} K, but must be from {-MOST:g} to {MOST:g} K.")
 
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+    ) -> "MinLift":
+        return changed(self, is_water_cooled=tuple(chiller.cooled_by == "water" for chiller in chillers))
+
     def unsteered(self) -> "MinLift":
-        return replace(self, is_kept=False)
+        return changed(self, is_kept=False)
 
     def steer(
         self,

@@ -1,163 +1,52 @@
-"""A plant's chillers and components, before any temperatures are chosen."""
+"""`PlantModel`, and the builders that add a tower, pumps, a set point or an economiser to one."""
 
-import functools
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
-from cnojax.equipment.chilled_water import RISE, ChilledWater
-from cnojax.equipment.chiller import (
-    RATING,
-    RATINGS,
-    TERMS,
-    Chiller,
-    CubicChiller,
-    Values,
-    best_ratio,
-    side_by_side,
-)
-from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment import physics
+from cnojax.equipment.chilled_water import RISE, RISES, ChilledWater
+from cnojax.equipment.chiller import AbstractChiller, Values
 from cnojax.equipment.coil import Coil
-from cnojax.equipment.component import (
-    NO_CIRCUIT,
-    NONE_CHOSEN,
-    Component,
-    Control,
-    Follows,
-    Response,
-    Temperatures,
-    Work,
-)
-from cnojax.equipment.condenser import CondenserLoop, TowerDesign, loop_for
+from cnojax.equipment.component import Component
+from cnojax.equipment.condenser import CondenserLoop, flow_notes, tower_for
 from cnojax.equipment.economiser import Economiser, FreeCooling
-from cnojax.equipment.hydronics import Hydronics, free_cooling_for, pumps_for
-from cnojax.equipment.iteration import fixed_point
+from cnojax.equipment.hydronics import free_cooling_for, pumps_for
+from cnojax.equipment.inventory import Inventory, component_of, stored
 from cnojax.equipment.lift import LEAST_LIFT, MinLift
+from cnojax.equipment.parameters import Notes, as_parameters, changed, check_single, is_concrete, on_host
+from cnojax.equipment.physics import Operation, nameplate, plant_at, usual_temperatures, work_at
 from cnojax.equipment.pump_sizing import GivenPump
 from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps
-from cnojax.equipment.pytrees import pytree
-from cnojax.equipment.set_points import Manager, Reset
+from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.equipment.tower import Tower
-from cnojax.plant import FIELDS, Plant, as_floats, check_sound, is_at_hand, library_of, unchecked_plant
+from cnojax.plant import Plant, as_floats, check_sound, is_at_hand
 from cnojax.series.conditions import Conditions
 from cnojax.units import KW_PER_RT
 
-Kind = TypeVar("Kind", bound=Component)
-CARRIED = 1e-4  # of the free cooling that is asked for, within which it counts as carried
-LEAVES = "_chillers", "condenser_loop", "_other_components"
-OUTDOOR = {"air": "dry_bulb", "evaporation": "wet_bulb"}  # what a chiller feels, by what cools it
 
+class PlantModel(Inventory):
+    """A whole plant as an Equinox module: `PlantModel(chillers, unit="RT")`, or what `read_plant` gives.
 
-class EquipmentList(NamedTuple):
-    """The chillers that a rule may run, in order, at demands above `low` and up to `high`."""
-
-    low: float
-    high: float
-    chillers: tuple[str, ...]
-
-
-class Operation(NamedTuple):
-    """A plant at work.
+    Its leaves are its physical parameters, as arrays, so `eqx.filter_grad` and optax can train it. Power is
+    in kW, and temperatures are in °C. A temperature that is not given is the chillers' own reference if they
+    share one, and else the rating point's.
 
     Attributes:
-        load: Each chiller's mean cooling.
-        power: The plant's, in kW.
-        end_uses: The parts of `power`: "chillers" and, as the model has them, "auxiliary", "tower",
-            "chilled_water_pump" and "condenser_pump".
-        controls: The temperatures that its components settle, such as "condenser", in °C.
-        free_cooling, pump_heat: What an economiser takes off the chillers' load, and what pumps add to it.
-    """
-
-    load: Values
-    power: Values
-    end_uses: dict[str, Values]
-    controls: dict[str, Values]
-    free_cooling: Values
-    pump_heat: Values
-
-    @property
-    def delivered(self) -> Values:
-        """The cooling that leaves the plant."""
-        return self.load.sum(-1) + self.free_cooling - self.pump_heat
-
-
-@pytree(*LEAVES)
-@dataclass(frozen=True, eq=False)
-class PlantModel:
-    """Chillers whose power, in kW, depends on their load and perhaps on two temperatures, in °C.
-
-    A temperature left at None is the chillers' own reference if they share one, else the rating point's.
-    It is a pytree, whose leaves are the floats of its `chillers` and its `components`.
-
-    Attributes:
+        chillers: A sequence of `Chiller`, or a `Plant` of the shape `[n]`.
         unit: The unit of capacity and of demand, such as "RT" or "kW".
-        notes: What was assumed or left out in reading the file.
-        rule: The staging rule that the file itself names, if any.
-        condenser_loop: The tower and its set point, from `with_tower`.
+        components: The equipment beside the chillers, which the methods `with_...` add.
+        notes: What was assumed in reading its file. They are outside the pytree, so JAX drops them.
     """
 
-    _chillers: tuple[Chiller, ...]
-    unit: str
-    notes: tuple[str, ...] = ()
-    rule: str | None = None
-    _kw_per_unit: float = 1.0
-    _loop: str | None = None
-    _equipment_lists: tuple[EquipmentList, ...] = ()
-    condenser_loop: CondenserLoop | None = None
-    _tower_design: TowerDesign = TowerDesign()
-    _other_components: tuple[Component, ...] = ()
-    _managers: tuple[tuple[str, Manager], ...] = ()  # with the temperature that each sets
-    _hydronics: Hydronics = Hydronics()
-    # Kept, so that the end uses do not change when the model is traced.
-    _has_auxiliary: bool = field(init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        for name in LEAVES:  # `grad` refuses an integer
-            floats = jax.tree.map(
-                lambda v: float(v) if isinstance(v, int | np.integer) else v, vars(self)[name]
-            )
-            object.__setattr__(self, name, floats)
-        pumps = [chiller.auxiliary for chiller in self._chillers]
-        object.__setattr__(self, "_has_auxiliary", any(not is_at_hand(kw) or bool(kw) for kw in pumps))
-
-    @property
-    def chillers(self) -> tuple[Chiller, ...]:
-        """Each has `capacity`, `plr_min`, `plr_max` and `auxiliary`, and `terms` or EnergyPlus's curves."""
-        return self._chillers
-
-    @property
-    def components(self) -> tuple[Component, ...]:
-        """The equipment beside the chillers, in the order of the water's way."""
-        loop = self.condenser_loop
-        return self._other_components if loop is None else (*self._other_components, loop)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The chillers', in order."""
-        return tuple(chiller.name for chiller in self._chillers)
-
-    @property
-    def temperature_dependent(self) -> bool:
-        """Whether any chiller's curve changes with the temperatures."""
-        return any(chiller.reference is not None for chiller in self._chillers)
-
-    feels_weather = temperature_dependent
-
-    @property
-    def cooled_by(self) -> tuple[str, ...]:
-        """For each chiller: "water", "air" or "evaporation"."""
-        return tuple(chiller.cooled_by for chiller in self._chillers)
+    __hash__ = object.__hash__  # its leaves may be arrays
 
     def with_tower(
         self,
         tower: Tower | Mapping[str, float] | None = None,
         *,
-        condenser: float | str | Reset | None = None,
+        condenser: float | str | SetPoint | None = None,
         condenser_min: float | None = None,
         condenser_max: float | None = None,
     ) -> "PlantModel":
@@ -170,9 +59,11 @@ class PlantModel:
                 default, the loads' own condenser temperatures.
             condenser_min, condenser_max: Its limits. For a reset or the optimum, 15.6 and 35 °C by default.
         """
-        limits = condenser_min, condenser_max
-        loop = loop_for(self._chillers, self._kw_per_unit, self._tower_design, tower or {}, limits)
-        return with_component(replace(self, condenser_loop=loop.with_set_point(condenser)))
+        if "water" not in self.cooled_by:
+            raise ValueError("No chiller is water-cooled, so there is no use for a tower or its set point.")
+        tower, notes = (tower, []) if isinstance(tower, Tower) else tower_for(self.source.tower, tower or {})
+        set_point = as_set_point(condenser, "condenser").within(condenser_min, condenser_max)
+        return with_built(self, CondenserLoop(tower, set_point, (*flow_notes(self.chillers), *notes)))
 
     def with_pumps(
         self, chilled_water: GivenPump = None, condenser: GivenPump = None, *, rise: float | None = None
@@ -187,10 +78,11 @@ class PlantModel:
                 stands for all of a loop's, and a mapping changes some fields of its shared one.
             rise: The chilled water's at design, in K, which gives its flow. By default the file's, or 6.7.
         """
-        water, design = water_of(self, rise=rise), self._hydronics
-        chillers, parts = pumps_for(self._chillers, water, design, chilled_water, condenser)
-        notes = tuple(note for note in self.notes if note not in design.without_pumps)
-        return with_component(replace(self, _chillers=chillers, notes=notes), *parts)
+        check_single("A pump", (chilled_water, condenser, rise))
+        water, design = water_of(self, rise=rise), self.source.hydronics
+        chillers, parts = pumps_for(self.chillers, self.kw_per_unit, water, design, chilled_water, condenser)
+        notes = Notes(note for note in self.notes if note not in design.without_pumps)
+        return with_built(changed(self, chillers=chillers, notes=notes), *parts)
 
     def with_chilled_water(
         self,
@@ -212,15 +104,12 @@ class PlantModel:
             rise, design: The coils' design rise in K, and supply in °C.
             min_lift: As for `with_min_lift`.
         """
-        limits = {"least": chilled_water_min, "most": chilled_water_max}
         water = water_of(self, rise, design).with_set_point(
-            chilled_water, has_coil=chilled_water is not None, **limits
+            chilled_water, chilled_water_min, chilled_water_max
         )
-        model = with_component(self, water)
-        model = model if component_of(model, ChilledWaterPumps) else model.with_pumps()
-        return (
-            with_lift(model, min_lift) if water.is_optimal or water.needs or min_lift is not None else model
-        )
+        model = with_built(self, changed(water, has_coil=chilled_water is not None))
+        model = model if stored(model, ChilledWaterPumps) else model.with_pumps()
+        return with_lift(model, min_lift) if water.set_point.moves or min_lift is not None else model
 
     def with_economiser(
         self, economiser: Economiser | Mapping[str, float] | None = None, *, min_lift: float | None = None
@@ -232,18 +121,17 @@ class PlantModel:
                 changes some of its fields.
             min_lift: As for `with_min_lift`.
         """
-        model, design = self if self.condenser_loop else self.with_tower(), self._hydronics
-        has_pumps = component_of(model, CondenserPumps) is not None
-        part = free_cooling_for(model._chillers, model._kw_per_unit, design.economiser, economiser, has_pumps)
-        notes = tuple(note for note in model.notes if note not in design.without_economiser)
-        return with_lift(with_component(replace(model, notes=notes), water_of(model), part), min_lift)
+        model, design = self if self.condenser_loop else self.with_tower(), self.source.hydronics
+        part = free_cooling_for(design.economiser, economiser, stored(model, CondenserPumps) is not None)
+        notes = Notes(note for note in model.notes if note not in design.without_economiser)
+        return with_lift(with_built(changed(model, notes=notes), water_of(model), part), min_lift)
 
     def with_min_lift(self, kelvins: float = LEAST_LIFT) -> "PlantModel":
         """The optimum then runs a chiller only with condenser water this far above its chilled water.
 
         An economiser, a reset and an optimal chilled-water set point bring one of 5 K.
         """
-        return with_component(self, MinLift(kelvins, tuple(kind == "water" for kind in self.cooled_by)))
+        return with_built(self, MinLift(kelvins))
 
     def at(
         self, chilled_water: Any = None, condenser: Any = None, dry_bulb: Any = None, wet_bulb: Any = None
@@ -284,46 +172,17 @@ class PlantModel:
         """The whole plant's power at these loads. It chooses nothing, and works under `jit` and `grad`.
 
         Args:
-            load: Each chiller's cooling, of the shape `[..., n]`, with pumps' heat. A negative one gives NaN.
+            load: Each chiller's cooling, of the shape `[..., n]`, with pumps' heat. A case in which one is
+                negative, or more than its chiller can carry, has a NaN power.
             chilled_water, dry_bulb, wet_bulb: One value, or one for each case.
             condenser: The entering water. With a tower it is the set point, in place of the model's own, and
                 the water floats above it if the tower cannot hold it.
             free_cooling: What an economiser is to carry. If it cannot, the power is NaN.
         """
-        given, load = Conditions(chilled_water, condenser, dry_bulb, wet_bulb), checked_load(self, load)
-        model = (
-            replayed(holding(self, given.known)) if "condenser" in given.known else holding(self, given.known)
+        given = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
+        return physics.evaluate(
+            self, checked_load(self, load), given, as_floats("free_cooling", free_cooling)
         )
-        for name in free_controls(model):
-            raise ValueError(f"The model's {name} set point is optimal. Give {name}, or use solve_plant.")
-        check_needs(model, given)
-        conditions = Conditions(**{name: as_floats(name, values) for name, values in given.known.items()})
-        free_cooling = as_floats("free_cooling", free_cooling)
-        xp = library_of(*jax.tree.leaves((model, load, conditions, free_cooling)))
-        load = xp.where(load < 0, np.nan, load)
-        made, mode = load.sum(-1) + free_cooling, xp.where(free_cooling > 0, Mode.AUTOMATIC, Mode.CHILLERS)
-
-        def operation_at(demand: Values, *temperatures: Values) -> Operation:
-            asked = Circuit(xp.maximum(demand, 0), mode=mode, free_limit=free_cooling)
-            set_points = {
-                name: control.low for name, control in controls_of(model, asked, conditions).items()
-            }
-            seen = conditions._replace(
-                **dict(zip(names, temperatures or map(set_points.get, names), strict=True))
-            )
-            return tally(model, work_at(model, load, seen, circuit_of(model, asked, seen)), seen, set_points)
-
-        def sent_back(state: Iterable[Values]) -> Values:
-            """The buildings' demand, which is what the pumps' heat leaves, and the temperatures."""
-            found = operation_at(*state)
-            return xp.stack(
-                xp.broadcast_arrays(made - found.pump_heat, *(found.controls[name] for name in names))
-            )
-
-        names = list(controls_of(model, Circuit(made), conditions))
-        found = operation_at(*(fixed_point(sent_back, sent_back([made])) if model.components else [made]))
-        is_carried = abs(found.free_cooling - free_cooling) <= CARRIED * free_cooling
-        return found._replace(power=xp.where(is_carried, found.power, np.nan))
 
 
 def checked_load(model: PlantModel, load: Any) -> Values:
@@ -334,196 +193,70 @@ def checked_load(model: PlantModel, load: Any) -> Values:
     return load
 
 
-def work_at(model: PlantModel, load: Values, conditions: Conditions, circuit: Circuit = NO_CIRCUIT) -> Work:
-    each = exposed(model, conditions)
-    shapes = {values.shape for _, seen in each for values in seen}
-    if library_of(load, each[0][1][0]) is not np or load.ndim != 2 or not shapes <= {(), load.shape[:1]}:
-        compressor, duty = for_each_chiller(model, conditions, lambda chiller, *own: chiller.draw(*own), load)
-        return Work(load, compressor, duty, circuit)
-    # On the host, only the rows in which a chiller runs are worked out.
-    compressor, duty = np.zeros_like(load), np.zeros_like(load)
-    for i, (chiller, seen) in enumerate(each):
-        rows = np.flatnonzero(load[:, i])
-        compressor[rows, i], duty[rows, i] = chiller.draw(
-            load[rows, i], *(v[rows] if v.ndim else v for v in seen)
-        )
-    return Work(load, compressor, duty, circuit)
-
-
-def tally(model: PlantModel, work: Work, conditions: Conditions, set_points: Temperatures) -> Operation:
-    """The one place where a plant's power is summed. Its controls are what the components send back."""
-    pumps = nameplate(model, "auxiliary") if model._has_auxiliary else 0
-    end_uses, controls = (
-        {"chillers": (work.compressor + work.duty * (nameplate(model, "fixed_power") - pumps)).sum(-1)},
-        {},
-    )
-    if model._has_auxiliary:
-        end_uses["auxiliary"] = (work.duty * pumps).sum(-1)
-    none = 0 * end_uses["chillers"]
-    for component, _, response in responses(model, work, conditions, set_points):
-        end_uses |= {component.name: response.power + none} if component.title else {}
-        controls |= {name: values + none for name, values in response.temperatures.items()}
-    cooling = work.circuit.free_cooling + none, work.circuit.heat + none
-    return Operation(work.load, sum(end_uses.values()), end_uses, controls, *cooling)
-
-
-def responses(
-    model: PlantModel, work: Work, conditions: Conditions, set_points: Temperatures
-) -> Iterator[tuple[Component, Work, Response]]:
-    """Each component, with the water that reaches it after the chillers have run, and what it does."""
-    conditions = with_usual(model, conditions)
-    for component in model.components:
-        yield component, work, (response := component.respond(work, conditions, set_points))
-        work, set_points = (
-            work._replace(circuit=response.circuit or work.circuit),
-            {**set_points, **response.set_points},
-        )
-
-
-def circuit_of(model: PlantModel, asked: Circuit, conditions: Conditions, until: int = 100) -> Circuit:
-    """The water that reaches the chillers, or a place before them, at temperatures that have settled."""
-    conditions = with_usual(model, conditions)
-    for component in model.components:
-        asked = component.before(asked, conditions) if asked.place <= component.place < until else asked
-    return asked._replace(place=until)
-
-
-def controls_of(
-    model: PlantModel, asked: Circuit, conditions: Conditions, chosen: Temperatures = NONE_CHOSEN
-) -> dict[str, Control]:
-    """One control's range may depend on another's set point, which is its lowest unless it is `chosen`."""
-    conditions = with_usual(model, conditions)
-    controls = {k: v for each in model.components for k, v in each.controls(asked, conditions).items()}
-    seen = conditions._replace(**{name: chosen.get(name, control.low) for name, control in controls.items()})
-    for component in model.components:
-        controls = component.steer(
-            controls, asked, seen, functools.partial(circuit_of, model, asked, seen, component.place)
-        )
-    return controls
-
-
-def free_controls(model: PlantModel) -> list[str]:
-    """In the order in which they are searched: the range of the last may depend on the others."""
-    return list(dict.fromkeys(name for component in model.components for name in component.free))
-
-
-def modes_of(model: PlantModel) -> tuple[Mode, ...]:
-    return tuple(mode for component in model.components for mode in component.modes) or (Mode.AUTOMATIC,)
-
-
-def without_modes(model: PlantModel) -> PlantModel:
-    """The plant whose chillers make all of the cooling."""
-    return replace(model, _other_components=tuple(c for c in model._other_components if not c.modes))
-
-
-def consumers(model: PlantModel) -> list[Component]:
-    """The components that are end uses of power."""
-    return [component for component in model.components if component.title]
-
-
-def moves_load(model: PlantModel) -> bool:
-    """Whether the chillers' load may differ from the demand."""
-    return any(type(component).before is not Component.before for component in model.components)
-
-
-def is_coupled(model: PlantModel) -> bool:
-    """Whether a component ties the chillers together, so that their proof does not hold for the whole."""
-    return any(component.follows > Follows.DEMAND or component.free for component in model.components)
-
-
-def with_each(model: PlantModel, change: Callable[[Component], Component]) -> PlantModel:
-    return jax.tree.map(
-        lambda node: change(node) if isinstance(node, Component) else node,
-        model,
-        is_leaf=lambda node: isinstance(node, Component | Chiller),
-    )
-
-
-def holding(model: PlantModel, names: Collection[str]) -> PlantModel:
-    """The model that takes these set points from the conditions."""
-    return with_each(model, lambda component: component.holding(names))
-
-
-def replayed(model: PlantModel) -> PlantModel:
-    """The model under a rule. Set points that are given, and that nothing steers, stay as they are."""
-    model = with_each(model, lambda component: component.replayed())
-    if any(component.steers for component in model.components):
-        return model
-    return with_each(model, lambda component: component.unsteered())
-
-
-def component_of(model: PlantModel, kind: type[Kind]) -> Kind | None:
-    return next((component for component in model.components if isinstance(component, kind)), None)
-
-
 def with_component(model: PlantModel, *components: Component) -> PlantModel:
     """Each takes the place of any that has its name."""
-    by_name = {component.name: component for component in (*model._other_components, *components)}
-    if (
-        (part := by_name.get(FreeCooling.name))
-        and (loop := model.condenser_loop)
-        and loop.is_optimal
-        and part.is_chosen
-        and not part.sets_tower
-    ):
-        by_name[part.name] = replace(part, sets_tower=True)
-    return checked(
-        replace(model, _other_components=tuple(sorted(by_name.values(), key=lambda each: each.place)))
-    )
+    by_name: dict[str, Any] = {each.name: each for each in (*model.components, *components)}
+    part, loop = by_name.get(FreeCooling.name), by_name.get(CondenserLoop.name)
+    if part and loop and loop.is_optimal and part.is_chosen and not part.sets_tower:
+        by_name[part.name] = changed(part, sets_tower=True)
+    in_order = tuple(sorted(by_name.values(), key=lambda each: each.place))
+    model = changed(model, components=in_order, is_sized=False)
+    if is_concrete(model):
+        check_together(on_host(model))
+    return model
+
+
+def with_built(model: PlantModel, *components: Component) -> PlantModel:
+    """The same for components that a builder has just made from its arguments."""
+    for component in components:
+        check_single(component.subject, component)
+    return with_component(model, *components)
 
 
 def water_of(model: PlantModel, rise: float | None = None, supply: float | None = None) -> ChilledWater:
     """The model's own, or one for its chillers, with this design."""
-    old, design = component_of(model, ChilledWater), model._hydronics
-    usual = (
-        Coil(design.supply or usual_temperatures(model)[0], design.rise or RISE) if old is None else old.coil
-    )
-    coil = Coil(usual.supply if supply is None else supply, usual.rise if rise is None else rise)
-    if old is not None:
-        return replace(old, coil=coil)
-    water = ChilledWater(coil, 1.0, model._kw_per_unit)
-    return replace(water, design_flow=water.share_of_design(nameplate(model, "capacity").sum()))
+    design = model.source.hydronics
+    usual = Coil(design.supply or usual_temperatures(model)[0], design.rise or RISE)
+    water = stored(model, ChilledWater) or ChilledWater(usual)
+    coil = Coil(water.coil.supply if supply is None else supply, water.coil.rise if rise is None else rise)
+    if is_at_hand(coil.rise) and not np.ndim(coil.rise) and not RISES[0] <= coil.rise <= RISES[1]:
+        raise ValueError(
+            f"--chilled-water-rise is {coil.rise:.4g} K, but must be from {RISES[0]:g} to {RISES[1]:g} K."
+        )
+    return changed(water, coil=as_parameters(coil))
 
 
 def with_lift(model: PlantModel, kelvins: float | None) -> PlantModel:
     if kelvins is not None:
         return model.with_min_lift(kelvins)
-    return model if component_of(model, MinLift) or "water" not in model.cooled_by else model.with_min_lift()
+    return model if stored(model, MinLift) or "water" not in model.cooled_by else model.with_min_lift()
 
 
-def checked(model: PlantModel) -> PlantModel:
-    """Refuses limits that leave a chiller no way to run."""
+def check_together(model: PlantModel) -> None:
+    """Refuses equipment that does not fit the chillers, and limits that leave them no way to run."""
+    for component in model.equipment:
+        component.check(model.chillers)
     lift, water, loop = component_of(model, MinLift), component_of(model, ChilledWater), model.condenser_loop
-    if lift is None or loop is None or loop.most is None or water is None or not water.settles:
-        return model
-    coldest = water.chosen if water.is_typed else water.limits[0]
-    if is_at_hand(room := loop.most - coldest - lift.kelvins) and room < 0:
+    if lift is None or loop is None or loop.set_point.high is None or water is None or not water.settles:
+        return
+    coldest = water.set_point.constant if water.set_point.kind is Kind.CONSTANT else water.limits[0]
+    if (warmest := loop.set_point.high) < coldest + lift.kelvins:
         raise ValueError(
             f"No chiller could run: chilled water at {coldest:.4g} °C and a --min-lift of "
-            f"{lift.kelvins:.4g} K need warmer water than the --condenser-max of {loop.most:.4g} °C."
+            f"{lift.kelvins:.4g} K need warmer water than the --condenser-max of {warmest:.4g} °C."
         )
-    return model
-
-
-def check_needs(model: PlantModel, conditions: Conditions, advice: str = "Give {name}.") -> None:
-    needs = {name: f"{each.subject} needs" for each in model.components for name in each.needs}
-    if needs and "air" in model.cooled_by:
-        needs.setdefault("dry_bulb", "Air-cooled chillers need")
-    for name in needs.keys() - conditions.known:
-        mend = advice.format(name=name, flag=name.replace("_", "-"))
-        raise ValueError(f"{needs[name]} the {name.replace('_', ' ')}. {mend}")
 
 
 def types_of(model: PlantModel) -> tuple[str | None, ...]:
     """Each chiller's compressor, as one of `TYPES`, or None where its file does not tell."""
-    return tuple(chiller.type for chiller in model._chillers)
+    return tuple(chiller.type for chiller in model.chillers)
 
 
-def assumptions(chillers: Iterable[Chiller]) -> tuple[str, ...]:
+def assumptions(chillers: Iterable[AbstractChiller]) -> tuple[str, ...]:
     """A note for each group of chillers of which the same was assumed."""
     names: dict[str, list[str]] = {}
     for chiller in chillers:
-        names.setdefault(chiller.assumed, []).append(chiller.name)
+        names.setdefault(chiller.origin.assumed, []).append(chiller.name)
     return tuple(
         f"Each of {', '.join(same)}: {text}" if same[1:] else f"{same[0]}: {text}"
         for text, same in names.items()
@@ -532,117 +265,7 @@ def assumptions(chillers: Iterable[Chiller]) -> tuple[str, ...]:
 
 
 def tons_per_unit(model: PlantModel) -> float:
-    return model._kw_per_unit / KW_PER_RT
-
-
-def nameplate(model: PlantModel, name: str) -> Float[np.ndarray, " n"]:
-    values = [getattr(chiller, name) for chiller in model._chillers]
-    return library_of(*values).asarray(values, float)
-
-
-def usual_temperatures(model: PlantModel) -> tuple[float, float]:
-    return shared_reference(tuple(chiller.reference for chiller in model._chillers), model.cooled_by)
-
-
-@functools.lru_cache(maxsize=64)
-def shared_reference(given: tuple, cooled_by: tuple[str, ...]) -> tuple[float, float]:
-    references = np.array(list(filter(None, given)) or [RATING])
-    rating = RATINGS[cooled_by[0]] if len(set(cooled_by)) == 1 else RATING
-    shared = np.where(np.ptp(references, axis=0) <= 0.1, references[0], rating)
-    return float(shared[0]), float(shared[1])
-
-
-def with_usual(model: PlantModel, conditions: Conditions) -> Conditions:
-    return Conditions(*usual_temperatures(model))._replace(**conditions.known)
-
-
-def temperatures_of(model: PlantModel, chilled_water: Any, condenser: Any) -> tuple[Values, Values]:
-    usual = usual_temperatures(model)
-    water = as_floats("chilled_water", usual[0] if chilled_water is None else chilled_water)
-    air = as_floats("condenser", usual[1] if condenser is None else condenser)
-    try:
-        water, air = library_of(water, air).broadcast_arrays(water, air)
-    except (TypeError, ValueError):
-        shapes = f"{list(water.shape)} and condenser {list(air.shape)}"
-        raise ValueError(
-            f"chilled_water has the shape {shapes}. Give each one value, or one for each case."
-        ) from None
-    return water, air
-
-
-def exposed(model: PlantModel, conditions: Conditions) -> list[tuple[Chiller, tuple[Values, Values]]]:
-    """Each chiller, with the chilled water and the condenser temperature that it feels.
-
-    They are JAX arrays if anything in the model or the conditions is.
-    """
-    xp, seen = library_of(*jax.tree.leaves(model), *conditions), {}
-    for kind in set(model.cooled_by):
-        outdoor = conditions.known.get(OUTDOOR.get(kind, ""), conditions.condenser)
-        seen[kind] = tuple(map(xp.asarray, temperatures_of(model, conditions.chilled_water, outdoor)))
-    return [(chiller, seen[chiller.cooled_by]) for chiller in model._chillers]
-
-
-def for_each_chiller(model: PlantModel, conditions: Conditions, function: Callable, *columns: Values) -> Any:
-    """`function(chiller, *its columns, *its temperatures)`, with a last axis of chillers on each result."""
-    each = exposed(model, conditions)
-    if library_of(*jax.tree.leaves(model.chillers)) is np:
-        found = [
-            function(chiller, *(v[..., i] for v in columns), *seen) for i, (chiller, seen) in enumerate(each)
-        ]
-        return jax.tree.map(lambda *values: side_by_side(values), *found)
-    # Traced chillers of one form are mapped over, so that a program does not grow with the plant.
-    chillers, forms = [chiller.unlabelled() for chiller in model.chillers], {}
-    for i, chiller in enumerate(chillers):
-        forms.setdefault(jax.tree.structure(chiller), []).append(i)
-    found, order = [], np.argsort(np.concatenate(list(forms.values())))
-    for members in forms.values():
-        stacked = jax.tree.map(lambda *values: jnp.stack(values), *(chillers[i] for i in members))
-        own = (stacked, *(values[..., np.array(members)] if len(forms) > 1 else values for values in columns))
-        found.append(jax.vmap(function, (*[-1] * len(own), None, None), -1)(*own, *each[members[0]][1]))
-
-    def joined(*parts: Values) -> Values:
-        batch = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
-        return jnp.concatenate([jnp.broadcast_to(v, (*batch, v.shape[-1])) for v in parts], -1)[..., order]
-
-    return jax.tree.map(joined, *found) if len(found) > 1 else found[0]
-
-
-def outdoor_needs(model: PlantModel, has_condenser: bool) -> list[str]:
-    """Which of "dry_bulb" and "wet_bulb" it can use. With no water to cool, a condenser's is the air's."""
-    kinds, needs = set(model.cooled_by), {name for each in model.components for name in each.uses}
-    if has_condenser and len(kinds) == 1 and not needs:
-        return []
-    return [name for kind, name in OUTDOOR.items() if kind in kinds or name in needs]
-
-
-def loop_of(model: PlantModel) -> CondenserLoop:
-    assert model.condenser_loop is not None
-    return model.condenser_loop
-
-
-def with_set_point(model: PlantModel, set_point: float | str | Reset | None) -> PlantModel:
-    return replace(model, condenser_loop=loop_of(model).with_set_point(set_point))
-
-
-def plant_at(model: PlantModel, conditions: Conditions) -> Plant:
-    """`model.at`, for a part of a series, in which a chiller may happen to be unsound throughout."""
-    fields = for_each_chiller(model, conditions, lambda chiller, *seen: chiller.fields(*seen))
-    return unchecked_plant(fields, model.names)
-
-
-def model_of(plant: Plant, unit: str, kw_per_unit: float) -> PlantModel:
-    """A plant of the shape `[n]` as a model."""
-
-    def chiller(i: int, name: str) -> Chiller:
-        own: dict = {each: float(np.asarray(getattr(plant, each))[i]) for each in FIELDS}
-        terms = tuple(own.pop(term, 0.0) for term in TERMS)
-        return CubicChiller(
-            name=name, terms=terms, plr_optimum=best_ratio(terms, own["plr_min"], own["plr_max"]), **own
-        )
-
-    return PlantModel(
-        tuple(map(chiller, range(plant.shape[-1]), plant.labels)), unit, _kw_per_unit=kw_per_unit
-    )
+    return model.kw_per_unit / KW_PER_RT
 
 
 def adjusted(model: PlantModel, auxiliary: float | np.ndarray | None, max_plr: float | None) -> PlantModel:
@@ -652,12 +275,12 @@ def adjusted(model: PlantModel, auxiliary: float | np.ndarray | None, max_plr: f
         pumps = np.broadcast_to(auxiliary, len(chillers)).tolist()
         if not all(0 <= pump < np.inf for pump in pumps):
             raise ValueError(f"Auxiliary power is {min(pumps):g} kW, but must be a number, not negative.")
-        chillers = [replace(c, auxiliary=pump) for c, pump in zip(chillers, pumps, strict=True)]
+        chillers = [c.with_auxiliary(pump) for c, pump in zip(chillers, pumps, strict=True)]
     if max_plr is not None:
         if not max(chiller.plr_min for chiller in chillers) <= max_plr <= 2 or max_plr <= 0:
             raise ValueError(
                 f"The cap on part-load ratios is {max_plr:g}. It must be a ratio such as 1, "
                 "above every minimum."
             )
-        chillers = [replace(c, plr_max=min(c.plr_max, max_plr)) for c in chillers]
-    return replace(model, _chillers=tuple(chillers))
+        chillers = [changed(c, plr_max=np.minimum(c.plr_max, max_plr)) for c in chillers]
+    return changed(model, chillers=tuple(chillers))

@@ -4,13 +4,10 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cnojax.equipment.chiller import Chiller
-from cnojax.equipment.pumps import Pump
+from cnojax.equipment.chiller import AbstractChiller, Values
+from cnojax.equipment.pumps import CONDENSER, PRIMARY, SECONDARY, Pump
 from cnojax.notes import Caveat
-from cnojax.plant import is_at_hand
-from cnojax.units import GPM
 
-PRIMARY, SECONDARY, CONDENSER = (watts / 1000 / GPM for watts in (9, 13, 19))  # from W/gpm to kW for a L/s
 LEAST_FLOW = 0.25  # of a secondary pump's design flow
 
 GivenPump = Pump | Mapping[str, Any] | None
@@ -46,21 +43,32 @@ def of_design(design: PumpDesign) -> Sized:
     )
 
 
-def changed(pump: Pump, given: Mapping[str, Any], flag: str) -> Pump:
+def usual_pump(kw_per_flow: float, least_share: float = 0.0, **fields: Any) -> Pump:
+    return Pump(None, None, min_flow=None, sizing=(kw_per_flow, least_share), **fields)
+
+
+def with_fields(pump: Pump, given: Mapping[str, Any], flag: str, needed: Values) -> Pump:
     """Its power and its least flow follow a new design flow, unless given, or as a `min_share`."""
-    scale = given.get("flow", pump.flow) / pump.flow
-    fields = {"power": scale * pump.power, "min_flow": scale * pump.min_flow, **given}
-    if "min_share" in given:
-        fields["min_flow"] = fields.pop("min_share") * scale * pump.flow
-    if given.keys() & {"min_flow", "min_share"} and not fields.get("variable", pump.variable):
+    if given.keys() & {"min_flow", "min_share"} and not given.get("variable", pump.variable):
         raise ValueError(f"{flag}-min-flow is for pumps of variable speed. Give {flag}-speed variable.")
+    fields = dict(given)
+    if pump.sizing:
+        fields["sizing"] = pump.sizing[0], fields.pop("min_share", pump.sizing[1])
+    else:
+        scale = given.get("flow", pump.flow) / pump.flow
+        least = fields.pop("min_share") * pump.flow if "min_share" in given else pump.min_flow
+        fields = {"power": scale * pump.power, "min_flow": scale * least} | fields
     try:
-        return dataclasses.replace(pump, **fields)
+        pump = dataclasses.replace(pump, **fields)
+        dataclasses.replace(pump.sized(needed))  # which checks it at the size that it will have
     except ValueError as error:
         raise ValueError(f"{error} Check the flags that start with {flag}.") from None
+    return pump
 
 
-def sized(design: PumpDesign, given: GivenPump, usual: Sized, usual_shared: Pump, flag: str) -> Sized:
+def sized(
+    design: PumpDesign, given: GivenPump, usual: Sized, usual_shared: Pump, flag: str, needed: Values
+) -> Sized:
     """A mapping changes the plant's shared pump or, if it has none, puts one in the place of the others."""
     if isinstance(given, Pump):
         return Sized([given], [], [])
@@ -70,28 +78,30 @@ def sized(design: PumpDesign, given: GivenPump, usual: Sized, usual_shared: Pump
     if not given:
         return own or usual
     if own and own.shared:
-        return own._replace(shared=[*own.shared[:-1], changed(own.shared[-1], given, flag)])
+        return own._replace(shared=[*own.shared[:-1], with_fields(own.shared[-1], given, flag, needed)])
     notes = [f"What {flag}-flow and {flag}-power do not give is sized by ASHRAE 90.1 Appendix G."]
-    return Sized([changed(usual_shared, given, flag)], [], [] if {"flow", "power"} <= set(given) else notes)
+    return Sized(
+        [with_fields(usual_shared, given, flag, needed)], [], [] if {"flow", "power"} <= set(given) else notes
+    )
 
 
-def chilled_pumps(design: PumpDesign, given: GivenPump, flows: Sequence[Any]) -> Sized:
+def chilled_pumps(design: PumpDesign, given: GivenPump, flows: Values) -> Sized:
     """`flows` are the chillers' own, in L/s."""
-    total = sum(flows)
-    secondary = Pump(total, SECONDARY * total, min_flow=LEAST_FLOW * total)
     note = (
         "The chilled-water pumps are ASHRAE 90.1 Appendix G's: a secondary of 13 W/gpm with a drive, and a "
         "primary of 9 W/gpm for each chiller. Flags such as --pumps-chilled-power set others."
     )
-    usual = Sized([secondary], [Pump(flow, PRIMARY * flow, variable=False) for flow in flows], [note])
-    alone = dataclasses.replace(secondary, power=(PRIMARY + SECONDARY) * total)
-    return sized(design, given, usual, alone, "--pumps-chilled")
+    usual = Sized(
+        [usual_pump(SECONDARY, LEAST_FLOW)], [usual_pump(PRIMARY, variable=False)] * len(flows), [note]
+    )
+    alone = usual_pump(PRIMARY + SECONDARY, LEAST_FLOW)
+    return sized(design, given, usual, alone, "--pumps-chilled", flows.sum())
 
 
-def condenser_pumps(design: PumpDesign, given: GivenPump, flows: Sequence[Any]) -> Sized:
-    """`flows` are None for the chillers that are not water-cooled."""
-    each = [None if flow is None else Pump(flow, CONDENSER * flow, variable=False) for flow in flows]
-    if not (wet := [flow for flow in flows if flow is not None]):
+def condenser_pumps(design: PumpDesign, given: GivenPump, wet: Sequence[bool], needed: Values) -> Sized:
+    """`wet` tells which chillers are water-cooled."""
+    each = [usual_pump(CONDENSER, variable=False) if is_wet else None for is_wet in wet]
+    if not any(wet):
         if given:
             raise ValueError("No chiller is water-cooled, so there is no use for --pumps-condenser flags.")
         return Sized([], [], [])
@@ -99,20 +109,16 @@ def condenser_pumps(design: PumpDesign, given: GivenPump, flows: Sequence[Any]) 
         "The condenser pumps are ASHRAE 90.1 Appendix G's: 19 W/gpm at constant speed, for each chiller and "
         "any economiser. Flags such as --pumps-condenser-power set others."
     )
-    bank = Pump(sum(wet), CONDENSER * sum(wet), min(len(wet), 100), variable=False)
-    return sized(design, given, Sized([], each, [note]), bank, "--pumps-condenser")
+    bank = usual_pump(CONDENSER, count=min(sum(wet), 100), variable=False)
+    return sized(design, given, Sized([], each, [note]), bank, "--pumps-condenser", needed)
 
 
-def has_auxiliary(chiller: Chiller) -> bool:
-    return not is_at_hand(chiller.auxiliary) or bool(chiller.auxiliary)
-
-
-def not_held(pumps: Sized, chillers: Sequence[Chiller], shared_too: bool, what: str) -> Sized:
+def not_held(pumps: Sized, chillers: Sequence[AbstractChiller], shared_too: bool, what: str) -> Sized:
     """Without those that the chillers' auxiliary power stands for already."""
-    held = list(map(has_auxiliary, chillers))
+    held = [chiller.has_auxiliary for chiller in chillers]
     dedicated = [None if is_held else pump for pump, is_held in zip(pumps.dedicated, held, strict=False)]
     shared = [] if shared_too and any(held) else pumps.shared
-    if len(shared) == len(pumps.shared) and dedicated.count(None) == pumps.dedicated.count(None):
+    if len(shared) == len(pumps.shared) and sum(map(bool, dedicated)) == sum(map(bool, pumps.dedicated)):
         return pumps
     note = f"A chiller's auxiliary power is taken to hold its {what} pump, which is not counted again."
     return Sized(shared, dedicated, [*pumps.notes, f"{note} --auxiliary 0 counts the pumps in its place."])

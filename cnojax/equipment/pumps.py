@@ -1,24 +1,31 @@
 """Pumps on the chilled-water and the condenser loop, as EnergyPlus has them."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from cnojax.equipment.chiller import Values, side_by_side
+from cnojax.equipment.chilled_water import PUMPS, ChilledWater
+from cnojax.equipment.chiller import AbstractChiller, Values, side_by_side
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import Burden, Component, Control, Follows, Response, Temperatures, Work
+from cnojax.equipment.condenser import condenser_flows
+from cnojax.equipment.parameters import Notes, Physical, changed, is_concrete, number
 from cnojax.notes import Note, Quantity
-from cnojax.plant import is_at_hand, library_of
+from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
+from cnojax.units import GPM
 
 DRIVE = (0.0, 0.5726, -0.301, 0.7347)  # OpenStudio Standards' curve for a drive at a fixed pressure
 CONSTANT = (1.0, 0.0, 0.0, 0.0)
 MOST_IN_A_BANK, MOST_HEAD = 100, 5.0  # the second in kW for a L/s: some 400 m of water
 ROUNDING, TINY = 1e-6, 1e-9
+# ASHRAE 90.1 Appendix G's pumps, from W/gpm to kW for a L/s.
+PRIMARY, SECONDARY, CONDENSER = (watts / 1000 / GPM for watts in (9, 13, 19))
+HOPELESS, ABSURD = 0.1, 20  # times the flow that the chillers need
 
 
 class PumpState(NamedTuple):
@@ -29,7 +36,7 @@ class PumpState(NamedTuple):
     heat: Values
 
 
-class Pump(eqx.Module):
+class Pump(Physical):
     """One pump, or a bank of equal ones in parallel. With x its share of its design flow, each draws
 
         its design power · (c₁ + c₂ x + c₃ x² + c₄ x³),    of which η + (1 − η) · f warms the water.
@@ -44,6 +51,8 @@ class Pump(eqx.Module):
         curve: c₁ to c₄. By default, that of a drive at a fixed pressure.
         motor_efficiency, loss_to_water: η, and the share f of the motor's losses that reaches the water.
         continuous: Whether it runs even when no flow is asked for.
+        sizing: For a pump that a model sizes for its chillers: the kW for each L/s, and the least share of
+            its flow. They fill in `flow`, `power` and `min_flow` where those are None.
     """
 
     flow: Any
@@ -51,20 +60,21 @@ class Pump(eqx.Module):
     count: int = eqx.field(static=True, default=1)
     variable: bool = eqx.field(static=True, default=True)
     min_flow: Any = 0.0
-    curve: tuple = DRIVE
+    curve: tuple = eqx.field(converter=tuple, default=DRIVE)
     motor_efficiency: Any = 0.9
     loss_to_water: Any = 0.0
     continuous: bool = eqx.field(static=True, default=False)
-
-    __getattribute__ = object.__getattribute__  # as for a `Component`
+    sizing: tuple[float, float] | None = eqx.field(static=True, default=None, repr=False)
 
     def __check_init__(self) -> None:
         if self.count not in range(1, MOST_IN_A_BANK + 1):
             raise ValueError(f"The pumps' count is {self.count}, but must be from 1 to {MOST_IN_A_BANK}.")
         if len(self.curve) != len(DRIVE):
             raise ValueError(f"The pump's curve has {len(self.curve)} coefficients, but must have 4.")
-        if not all(map(is_at_hand, jax.tree.leaves(self))):
+        if self.sizing or not is_concrete(self):
             return
+        if self.flow is None or self.power is None:
+            raise ValueError("A pump needs its flow and its power. For usual pumps, give with_pumps none.")
         rules = {
             "flow": (TINY, 1e9, "a positive number of L/s"),
             "power": (0, MOST_HEAD * self.flow, f"from 0 to {MOST_HEAD:g} kW for each L/s of its flow"),
@@ -79,6 +89,14 @@ class Pump(eqx.Module):
                 )
         if not np.isfinite(self.curve).all():
             raise ValueError(f"The pump's curve is {self.curve}, but must be made of numbers.")
+
+    def sized(self, needed: Values) -> "Pump":
+        """For chillers that need so many L/s."""
+        if self.sizing is None:
+            return self
+        flow, (kw_per_flow, least_share) = number(self.flow, needed), self.sizing
+        power, min_flow = number(self.power, kw_per_flow * flow), number(self.min_flow, least_share * flow)
+        return changed(self, flow=flow, power=power, min_flow=min_flow, sizing=None)
 
     @property
     def least(self) -> Values:
@@ -103,20 +121,30 @@ class Pump(eqx.Module):
         return Note("{} of {} kW for {}", pumps, f"{self.power:,.4g}", Quantity(self.flow, "L/s", ",.4g"))
 
 
-def one_for_each(pumps: list[Pump | None]) -> Pump | None:
+NO_PUMP = Pump(1.0, 0.0)
+
+
+def check_flow(flow: float, needed: float, what: str, flag: str, least: float = HOPELESS) -> None:
+    if not least <= flow / needed <= ABSURD:
+        raise ValueError(
+            f"{what} would be {flow:,.4g} L/s, where the chillers need {needed:,.4g}. Check {flag}, which is "
+            "in L/s unless it names a unit."
+        )
+
+
+def one_for_each(pumps: Sequence[Pump | None], flows: Values) -> Pump | None:
     """The chillers' own pumps as one, whose fields have a last axis of chillers."""
     if not any(pumps):
         return None
-    each = [pump or Pump(1.0, 0.0) for pump in pumps]
+    each = [(pump or NO_PUMP).sized(flows[i]) for i, pump in enumerate(pumps)]
     fields = (
         (pump.flow, pump.power, pump.least, pump.motor_efficiency, pump.loss_to_water)
         + tuple(pump.curve if pump.variable else CONSTANT)
         for pump in each
     )
     flow, power, least, efficiency, loss, *curve = map(side_by_side, zip(*fields, strict=True))
-    return Pump(
-        flow, power, min_flow=least, curve=tuple(curve), motor_efficiency=efficiency, loss_to_water=loss
-    )
+    shares = {"motor_efficiency": efficiency, "loss_to_water": loss}
+    return changed(NO_PUMP, flow=flow, power=power, min_flow=least, curve=tuple(curve), **shares)
 
 
 class LoopPumps(Component):
@@ -124,12 +152,25 @@ class LoopPumps(Component):
 
     Attributes:
         shared: Those that carry the loop's whole flow, one after another.
-        dedicated: Those that run with one chiller each, from `one_for_each`.
+        own: For each chiller, any pump that runs with it alone.
+        dedicated, flow: Once it is sized, those as `one_for_each`, and the L/s that each chiller needs.
     """
 
+    flag: eqx.AbstractClassVar[str]
+
     shared: tuple[Pump, ...]
-    dedicated: Pump | None
-    assumed: tuple[str, ...] = eqx.field(static=True)
+    own: tuple[Pump | None, ...]
+    assumed: Notes = eqx.field(converter=Notes, default=(), repr=False)
+    dedicated: Pump | None = eqx.field(default=None, repr=False)
+    flow: Values = eqx.field(default=None, repr=False)
+
+    def for_flows(self, flow: Values, **fields: Values) -> Self:
+        shared = tuple(pump.sized(flow.sum()) for pump in self.shared)
+        return changed(self, shared=shared, dedicated=one_for_each(self.own, flow), flow=flow, **fields)
+
+    def check(self, chillers: Sequence[AbstractChiller]) -> None:
+        for pump in self.shared:
+            check_flow(pump.flow, self.flow.sum(), f"The {self.title.lower()}' flow", f"{self.flag}-flow")
 
     def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.assumed
@@ -147,16 +188,26 @@ class LoopPumps(Component):
 class ChilledWaterPumps(LoopPumps):
     """The heat of the `dedicated` ones is taken to follow the load, as a share of the plant's `capacity`."""
 
-    name: ClassVar[str] = "chilled_water_pump"
+    name: ClassVar[str] = PUMPS
+    flag: ClassVar[str] = "--pumps-chilled"
     title: ClassVar[str] = "Chilled-water pumps"
     place: ClassVar[int] = 1
 
-    capacity: Any
-    kw_per_unit: float = eqx.field(static=True)
+    capacity: Values = eqx.field(default=None, repr=False)
+    kw_per_unit: Values = eqx.field(default=None, repr=False)
+
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+    ) -> "ChilledWaterPumps":
+        (water,) = (each for each in components if isinstance(each, ChilledWater))
+        capacity = sum(chiller.capacity for chiller in chillers)
+        return self.for_flows(
+            water.chiller_flows(chillers, kw_per_unit), capacity=capacity, kw_per_unit=kw_per_unit
+        )
 
     @property
     def follows(self) -> Follows:
-        return Follows.DEMAND if self.dedicated is None else Follows.RUNNING_SET
+        return Follows.RUNNING_SET if any(self.own) else Follows.DEMAND
 
     @property
     def running_power(self) -> Values:
@@ -192,18 +243,19 @@ class ChilledWaterPumps(LoopPumps):
 class CondenserPumps(LoopPumps):
     """Their heat, and any flow that no chiller needs, go on to the tower.
 
-    Attributes:
-        flow: The L/s that each chiller needs while it runs.
-        kw_per_flow: With no `shared` pump, the kW for each L/s that other equipment needs.
+    With no `shared` pump, other equipment has a pump of the usual power for its flow.
     """
 
+    flag: ClassVar[str] = "--pumps-condenser"
     name: ClassVar[str] = "condenser_pump"
     title: ClassVar[str] = "Condenser pumps"
     follows: ClassVar[Follows] = Follows.RUNNING_SET
     place: ClassVar[int] = 5
 
-    flow: Values
-    kw_per_flow: Any
+    def sized(
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+    ) -> "CondenserPumps":
+        return self.for_flows(condenser_flows(chillers, kw_per_unit))
 
     @property
     def running_power(self) -> Values:
@@ -219,7 +271,7 @@ class CondenserPumps(LoopPumps):
         chillers = each.sum(-1)
         states = [pump.run(chillers + circuit.condenser_flow) for pump in self.shared]
         if not states:
-            power = self.kw_per_flow * circuit.condenser_flow
+            power = CONDENSER * circuit.condenser_flow
             states = [PumpState(chillers + circuit.condenser_flow, power, Pump.motor_efficiency * power)]
         pumped = states[-1].flow
         if self.dedicated is not None:

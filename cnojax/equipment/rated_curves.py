@@ -19,10 +19,10 @@ from numpy.polynomial import Polynomial
 from cnojax.equipment.chiller import (
     CUSTOMARY,
     UNLIMITED,
-    CubicChiller,
+    Chiller,
+    Origin,
     Range,
     Ratings,
-    best_ratio,
     span,
     terms_at,
 )
@@ -188,12 +188,12 @@ def describe_typical(kind: str, is_guess: bool, stated: int) -> str:
     )
 
 
-def chiller_through(points: Points, source: str, **nameplate: Any) -> CubicChiller:
+def chiller_through(points: Points, source: str, origin: Origin, **nameplate: Any) -> Chiller:
     """`nameplate` has the fields that are not the curve's, and `source` says what the points are."""
     own, cooled_by = nameplate["type"], nameplate["cooled_by"]
     stated = int(np.isfinite([*points.power, points.iplv]).sum())
     kinds = ("air-cooled",) if cooled_by == "air" else (own,) if own else LIKELIEST[:stated]
-    (water, design), plr_range = nameplate["reference"], (nameplate["plr_min"], nameplate["plr_max"])
+    (water, design), plr_range = nameplate.pop("reference"), (nameplate["plr_min"], nameplate["plr_max"])
     terms, kind = curve_through(points, (water, design), plr_range, kinds)
     lift = span(points.lift)
     if power_grid(terms, plr_range, np.linspace(*lift, 11) - (design - water)).min() <= 0:
@@ -205,19 +205,18 @@ def chiller_through(points: Points, source: str, **nameplate: Any) -> CubicChill
     assumed = f"its curve is made from {source}, not from measurements."
     if not points.show_lift:
         assumed += f" {describe_typical(kind, not own and cooled_by != 'air', stated)}"
-    nameplate.setdefault("plr_optimum", best_ratio(tuple(terms), *plr_range))
-    return CubicChiller(
-        **nameplate,
-        terms=tuple(terms.tolist()),
-        limits=(span(np.r_[USUAL_WATER, points.chilled_water]), UNLIMITED, lift),
-        assumed=assumed,
+    nameplate.update(plr_min=0, plr_max=1)  # a fit checks the range itself, and names the capacity
+    chiller = Chiller(**nameplate, chilled_water=water, condenser=design, origin=origin)
+    limits = span(np.r_[USUAL_WATER, points.chilled_water]), UNLIMITED, lift
+    return chiller.with_curve(terms, limits, plr_min=plr_range[0], plr_max=plr_range[1]).with_origin(
+        assumed=assumed
     )
 
 
-def rated_chiller(ratings: Ratings, tons: float, **nameplate: Any) -> CubicChiller:
+def rated_chiller(ratings: Ratings, tons: float, **nameplate: Any) -> Chiller:
     """A chiller of that size that meets its ratings, at its `reference` or else at the standard's."""
     cooled_by, full, *parts, iplv = nameplate["cooled_by"], *ratings
-    standard = nameplate.get("standard", CUSTOMARY)
+    standard = nameplate.pop("standard", CUSTOMARY)
     water, design = nameplate["reference"] = nameplate.get("reference") or DESIGNS[standard][cooled_by]
     plr, known = np.maximum(SHARES, nameplate["plr_min"]), np.isfinite(parts)
     points = Points(
@@ -230,4 +229,4 @@ def rated_chiller(ratings: Ratings, tons: float, **nameplate: Any) -> CubicChill
     source = "its full-load and part-load ratings" if known.any() else "its full-load rating and IPLV"
     if not known.any() and np.isnan(iplv):
         source = "its full-load rating alone"
-    return chiller_through(points, source, ratings=ratings, **nameplate)
+    return chiller_through(points, source, Origin(ratings, standard), **nameplate)

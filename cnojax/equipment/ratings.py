@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.chiller import CUSTOMARY, METRIC, RATINGS, Chiller, Values, cubic_of
+from cnojax.equipment.chiller import CUSTOMARY, METRIC, RATINGS, AbstractChiller, Values, cubic_of
 from cnojax.units import KW_PER_RT
 
 SHARES = np.array([1, 0.75, 0.5, 0.25])
@@ -49,17 +49,19 @@ def iplv_of(kw_per_ton: Float[np.ndarray, " 4"]) -> float:
     return float(1 / (WEIGHTS @ (1 / kw_per_ton)))
 
 
-def compare_ratings(chiller: Chiller, kw_per_unit: float) -> tuple[Rated, ...]:
+def compare_ratings(chiller: AbstractChiller, kw_per_unit: float) -> tuple[Rated, ...]:
     """What its curve gives at each rating point, if any is stated. Below its least load it cycles."""
-    if chiller.ratings is None:
+    if chiller.origin.ratings is None:
         return ()
-    water, design = chiller.reference or DESIGNS[chiller.standard][chiller.cooled_by]
-    fields = chiller.fields(water, rated_condenser(SHARES, design, chiller.cooled_by, chiller.standard))
+    water, design = chiller.reference or DESIGNS[chiller.origin.standard][chiller.cooled_by]
+    fields = chiller.fields(
+        water, rated_condenser(SHARES, design, chiller.cooled_by, chiller.origin.standard)
+    )
     plr = np.maximum(SHARES, chiller.plr_min)
     points = cubic_of(fields)(plr) / (plr * chiller.capacity * kw_per_unit / KW_PER_RT)
     points *= degradation(chiller.plr_min)
     achieved = [*points.tolist(), iplv_of(np.maximum(points, 1e-9))]
     return tuple(
         Rated(label, None if np.isnan(stated) else stated, own)
-        for label, stated, own in zip(LABELS, chiller.ratings, achieved, strict=True)
+        for label, stated, own in zip(LABELS, chiller.origin.ratings, achieved, strict=True)
     )

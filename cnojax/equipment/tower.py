@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from cnojax.equipment.chiller import Values, beyond
 from cnojax.equipment.circuit import WATER
+from cnojax.equipment.parameters import Physical
 from cnojax.plant import is_at_hand, library_of
 
 # YORK[i][j][k] multiplies (L/G)ⁱ · rangeʲ · wet bulbᵏ. From EnergyPlus's Engineering Reference.
@@ -86,11 +86,7 @@ class TowerState(NamedTuple):
     fan_power: Values
 
 
-def fan_law(air: Values) -> Values:
-    return air * air * air
-
-
-class Tower(eqx.Module):
+class Tower(Physical):
     """A tower whose fan varies its speed to hold a set point. With `heat` in kW and `flow` in L/s:
 
         range = heat / (4.2 · flow)                    outlet = wet bulb + approach(L/G, range, wet bulb)
@@ -100,10 +96,11 @@ class Tower(eqx.Module):
     fields too. Identical towers in parallel are one tower with their total `flow` and `fan_power`.
 
     Attributes:
-        flow, fan_power: At the design point, in L/s and kW.
+        flow, fan_power: At the design point, in L/s and kW. A model sizes one that is None for its chillers.
         wet_bulb, approach, range: The design point, in °C and K. The defaults are EnergyPlus's.
         min_air: The least air ratio. Below it the fan cycles.
         free_convection: With the fan off, the share that is left of the water's fall at full air.
+        fan_curve: By default, the cube.
     """
 
     flow: Any
@@ -113,12 +110,12 @@ class Tower(eqx.Module):
     range: Any = 5.6
     min_air: Any = 0.2
     free_convection: Any = 0.125
-    fan_curve: Callable[[Values], Values] = eqx.field(static=True, default=fan_law, repr=False)
+    fan_curve: Callable[[Values], Values] | None = None
 
     def __check_init__(self) -> None:
         for name, (low, high) in ({"flow": (TINY, 1e9), "fan_power": (0, 1e9)} | DESIGN_LIMITS).items():
             value = getattr(self, name)
-            if is_at_hand(value) and not np.all((low <= value) & (value <= high)):
+            if value is not None and is_at_hand(value) and not np.all((low <= value) & (value <= high)):
                 rule = f"from {low:g} to {high:g}" if name in DESIGN_LIMITS else "a positive number"
                 found = np.round(value, 3)
                 raise ValueError(
@@ -157,7 +154,8 @@ class Tower(eqx.Module):
         fall_on = york.fall(at_full / self.min_air, inlet)
         cycling = xp.clip((range_ - fall_off) / xp.maximum(fall_on - fall_off, TINY), 0, 1)
         duty = xp.where(needed < self.min_air, cycling, 1) * (flow > 0)
-        return TowerState(outlet, air, duty, duty * self.fan_power * xp.maximum(self.fan_curve(air), 0))
+        share = air * air * air if self.fan_curve is None else xp.maximum(self.fan_curve(air), 0)
+        return TowerState(outlet, air, duty, duty * self.fan_power * share)
 
     def untrusted(self, heat: Values, flow: Values, wet_bulb: Values, outlet: Values) -> dict[str, Values]:
         """Where each quantity is outside the correlation's range while water flows."""

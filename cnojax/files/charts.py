@@ -7,7 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, plant_at, tons_per_unit, usual_temperatures
+from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.equipment.parameters import on_host
+from cnojax.equipment.physics import plant_at, usual_temperatures
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
@@ -42,6 +44,7 @@ def read_chart(source: Source, model: PlantModel, *, decimal: str | None = None)
     Args:
         decimal: "point" or "comma", for a file whose numbers could be read either way.
     """
+    model = on_host(model)
     table = as_table(source, lambda header: role_of(header) is not None, Options(decimal=decimal), "stage")
     if len(table.frame) > MOST_ROWS:
         raise table.error(None, f"has {len(table.frame):,} rows, but a chart has at most {MOST_ROWS:,}.")

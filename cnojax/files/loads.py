@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.model import OUTDOOR, PlantModel, nameplate
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.parameters import on_host
+from cnojax.equipment.physics import OUTDOOR, nameplate
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.model_temperatures import outdoor_wanted, with_model_temperatures
 from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, is_owner, points_of, with_point_named
@@ -93,7 +95,7 @@ def read_loads(
     """
     if not isinstance(plant, PlantModel | str):
         raise TypeError(f'plant must come from read_plant or be a unit, "RT", not {type(plant).__name__}.')
-    model = plant if isinstance(plant, PlantModel) else None
+    model = on_host(plant) if isinstance(plant, PlantModel) else None
     if (wanted := parse_unit(model.unit if model else str(plant))).is_energy:
         raise ValueError(f"A plant's unit is a rate such as kW or RT, and {wanted.symbol} is an energy.")
     if isinstance(path, pd.Series):
@@ -173,7 +175,7 @@ def read_loads(
 
 def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:
     """The plant's load or, if there is none, one for each of its chillers."""
-    own_loop, other_loops = loop_demands(table, model._loop if model else None)
+    own_loop, other_loops = loop_demands(table, model.source.loop if model else None)
     others = {i: h for i, h in enumerate(table.headings) if not STATUS.fullmatch(h.name)}
     others = {i: heading for i, heading in others.items() if i not in times + other_loops}
     possible = {i: heading for i, heading in others.items() if not heading.words & NOT_COOLING}
@@ -185,7 +187,7 @@ def find_load_columns(table: Table, times: list[int], model: PlantModel | None) 
     points = {i: point for i, point in points_of(table).items() if point.role == "load"}
     each = [[i for i in points if is_owner(name, points[i])] for name in (model.names if model else ())]
     parts = list(dict.fromkeys(own[0] for own in each if len(own) == 1))
-    is_whole = len(parts) == len(each) > (0 if model and model._loop else 1)
+    is_whole = len(parts) == len(each) > (0 if model and model.source.loop else 1)
     if is_whole and not named and Point("load", "") not in points.values():
         table.note(None, f"has no total load, so it is the sum of {table.listed(parts)}.")
         return parts

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cnojax.equipment.model import OUTDOOR, PlantModel, outdoor_needs
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import OUTDOOR, outdoor_needs
 from cnojax.equipment.set_points import Manager
 from cnojax.notes import Note
 from cnojax.series.loads import Loads
@@ -15,9 +16,15 @@ from cnojax.text import quoted
 def managers_in_force(models: Sequence[PlantModel], known: Collection[str]) -> dict[str, Manager]:
     """The first model's, by the temperature that each sets. An optimal set point leaves today's standing."""
     loop = models[0].condenser_loop if models else None
-    overridden = {*known, *(["condenser"] if loop is not None and loop.reset is not None else [])}
+    overridden = {
+        *known,
+        *(["condenser"] if loop is not None and loop.set_point.constant is not None else []),
+    }
     return {
-        role: manager for model in models[:1] for role, manager in model._managers if role not in overridden
+        role: manager
+        for model in models[:1]
+        for role, manager in model.source.managers
+        if role not in overridden
     }
 
 

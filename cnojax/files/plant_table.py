@@ -2,8 +2,10 @@
 
 import difflib
 import json
+import operator
 import os
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -15,11 +17,13 @@ from jaxtyping import Bool, Float
 from cnojax.equipment.chiller import (
     COEFFICIENTS,
     METRIC,
+    MOST_PLR,
     TERMS,
-    CubicChiller,
+    Chiller,
 )
 from cnojax.equipment.model import PlantModel
-from cnojax.files.plant_rows import LIMITS, MOST_PLR, RATIOS, REFERENCES, chiller_of, rated_chiller_of
+from cnojax.equipment.parameters import number, on_host
+from cnojax.files.plant_rows import BOUNDS, RATIOS, REFERENCES, chiller_of, rated_chiller_of
 from cnojax.files.rating_columns import (
     FULL,
     IPLV,
@@ -38,7 +42,7 @@ from cnojax.text import excerpt, listed, plain, quoted
 from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius
 
 REQUIRED = ("capacity", "plr_min")
-TEMPERATURES = (*REFERENCES, *(name for pair in LIMITS for name in pair))
+TEMPERATURES = (*REFERENCES, *BOUNDS)
 # NaN stands for a cell that was left empty and has no one default.
 OPTIONAL = dict.fromkeys(("plr_optimum", "logged_hours", *TEMPERATURES), np.nan)
 DEFAULTS = dict.fromkeys(TERMS, 0) | {"plr_max": 1, "auxiliary": 0, "count": 1} | OPTIONAL
@@ -99,7 +103,7 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
     )
     rows = np.repeat(np.arange(len(cells)), counts)
 
-    def chiller(name: str, row: int) -> CubicChiller:
+    def chiller(name: str, row: int) -> Chiller:
         numbers = DEFAULTS | {field: float(values[row]) for field, values in fields.items()}
         if is_rated[row]:
             return rated_chiller_of(name, numbers, details[row], unit)
@@ -109,7 +113,7 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
         chillers = tuple(map(chiller, names, rows))
     except ValueError as error:
         raise ValueError(f"{table.source}: {error}") from None
-    return PlantModel(chillers, unit.symbol, tuple(table.notes), _kw_per_unit=unit.size)
+    return PlantModel(chillers, unit.symbol, notes=table.notes)
 
 
 def rated_rows(table: Table, columns: dict[str, int]) -> Bool[np.ndarray, " rows"]:
@@ -146,37 +150,52 @@ def read_bootstrap(table: Table, column: int) -> list[tuple[tuple[float, ...], .
 
 
 def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
-    """Write a fitted plant, or one from a table, as a .csv or .xlsx file that `read_plant` reads."""
-    chillers = [chiller for chiller in model.chillers if isinstance(chiller, CubicChiller)]
+    """Write a model's chillers as a .csv or .xlsx file that `read_plant` reads.
+
+    A plant file holds chillers alone, so a warning names any other equipment.
+    """
+    model = on_host(model)
+    chillers = [chiller for chiller in model.chillers if isinstance(chiller, Chiller)]
     if len(chillers) < len(model.names):
         raise ValueError("EnergyPlus chillers cannot be written as a table. Keep their own file.")
 
-    def row_of(chiller: CubicChiller) -> dict[str, float]:
+    def row_of(chiller: Chiller) -> dict[str, float]:
         row = {f"capacity_{header_suffix(model.unit)}": chiller.capacity, "plr_min": chiller.plr_min}
         row |= {
             "plr_max": chiller.plr_max,
-            "plr_optimum": chiller.plr_optimum,
-            "auxiliary_kw": chiller.auxiliary,
+            "plr_optimum": number(chiller.plr_optimum, np.nan),
+            "auxiliary_kw": max(chiller.auxiliary, 0),
         }
-        row |= list(zip(TERMS, chiller.terms, strict=True))[
+        row |= list(zip(TERMS, chiller.coefficients, strict=True))[
             : len(TERMS) if model.temperature_dependent else 4
         ]
+        row["constant"] += min(chiller.auxiliary, 0)  # training may take a zero just below it
         if model.temperature_dependent:
             values = (*(chiller.reference or (np.nan, np.nan)), *np.ravel(chiller.limits))
             row |= {f"{name}_c": value for name, value in zip(TEMPERATURES, values, strict=True)}
-        row |= chiller.ratings._asdict() if chiller.ratings else {}
-        return row | {"logged_hours": np.nan if chiller.logged_hours is None else chiller.logged_hours}
+        row |= chiller.origin.ratings._asdict() if chiller.origin.ratings else {}
+        return row | {
+            "logged_hours": np.nan if chiller.origin.logged_hours is None else chiller.origin.logged_hours
+        }
 
     refits = [
-        json.dumps([[float(f"{v:.9g}") for v in fit] for fit in chiller.bootstrap]) for chiller in chillers
+        json.dumps([[float(f"{v:.9g}") for v in fit] for fit in chiller.origin.bootstrap])
+        for chiller in chillers
     ]
     frame = pd.DataFrame([{"name": chiller.name} | row_of(chiller) for chiller in chillers])
-    for field, usual in {"type": None, "cooled_by": "water", "assumed": ""}.items():
-        if any(getattr(chiller, field) != usual for chiller in chillers):
-            frame[field] = [getattr(chiller, field) or "" for chiller in chillers]
-    if any(chiller.standard == METRIC for chiller in chillers):
+    for field, usual in {"type": None, "cooled_by": "water", "origin.assumed": ""}.items():
+        if set(values := list(map(operator.attrgetter(field), chillers))) != {usual}:
+            frame[field.removeprefix("origin.")] = [value or "" for value in values]
+    if any(chiller.origin.standard == METRIC for chiller in chillers):
         frame = frame.rename(columns={IPLV: "iplv_si_kw_per_ton"})
     write_table(Path(path), frame.assign(refits=refits))
+    if model.components:
+        others = ", ".join(each.name.replace("_", " ") for each in model.components)
+        warnings.warn(
+            f"{path} holds only the chillers, and not the model's {others}. "
+            "equinox.tree_serialise_leaves saves all of its parameters.",
+            stacklevel=2,
+        )
 
 
 def check_chillers(table: Table, count: float) -> None:

@@ -1,6 +1,5 @@
 """A plant from any file that describes one: a table of chillers, or an EnergyPlus model."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, adjusted, assumptions, model_of
+from cnojax.equipment.model import PlantModel, adjusted, assumptions
+from cnojax.equipment.parameters import changed
 from cnojax.files.energyplus.objects import is_energyplus, read_model
 from cnojax.files.energyplus.plant import Capacities, find_name, plant_of
 from cnojax.files.plant_table import read_plant_table
@@ -69,7 +69,7 @@ def open_plant(
     if name is None:
         model = read_plant_table(source, options)
     elif name.lower() in EXAMPLES and not path.is_file():
-        model = model_of(example_plant(name.lower()), RT.symbol, RT.size)
+        model = PlantModel(example_plant(name.lower()), RT.symbol)
     elif not path.exists():
         raise FileNotFoundError(
             f"{name}: there is no such plant file. The examples are {', '.join(EXAMPLES)}."
@@ -86,4 +86,4 @@ def open_plant(
     if len(picked) < len(chillers):
         raise ValueError(f"{path}: a chiller is named twice. For copies, give the file a count column.")
     kept = tuple(picked) or model.chillers
-    return dataclasses.replace(model, _chillers=kept, notes=(*model.notes, *assumptions(kept)))
+    return changed(model, chillers=kept).with_notes(*assumptions(kept))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from cnojax.equipment.chiller import POWERS, TERMS, CubicChiller, best_ratio, span, terms_at
+from cnojax.equipment.chiller import POWERS, TERMS, Chiller, Origin, span, terms_at
 from cnojax.fitting.regression import Groups, robust_weights
 from cnojax.fitting.sifting import ChillerLog, Sieve, UnfitError, sift, standard, temperatures
 
@@ -21,7 +21,7 @@ WATER_TERMS = ((), (10,), (9, 10))
 
 
 class Regression(NamedTuple):
-    chiller: CubicChiller
+    chiller: Chiller
     sieve: Sieve
     held_out_error: float
     terms: tuple[str, ...]
@@ -63,18 +63,18 @@ def fit_log(log: ChillerLog, kw_per_unit: float, nameplate: float | None) -> Reg
     plain = load / capacity, lift - (reference[1] - reference[0]), water - reference[0]
     chosen, error = choose_terms(groups, own, candidates(load, lift, water))
     to_terms, hours = change_of_basis(own, plain), float(log.hours[sieve.kept].sum())
-    terms = tuple((to_terms @ groups.solve(chosen)).tolist())
-    chiller = CubicChiller(
-        name=log.name,
-        capacity=capacity,
-        plr_min=float(plain[0].min()),
-        plr_max=float(plain[0].max()),
-        plr_optimum=best_ratio(terms, *span(plain[0])),
-        terms=terms,
-        reference=reference if max(chosen) > 3 else None,
-        limits=(span(water), span(water + lift), span(lift)),
-        logged_hours=hours,
-        bootstrap=tuple(tuple((to_terms @ fit).tolist()) for fit in groups.bootstrap(chosen, RESAMPLES)),
+    temperatures_felt: dict = (
+        {"chilled_water": reference[0], "condenser": reference[1]} if max(chosen) > 3 else {}
+    )
+    bootstrap = tuple(tuple((to_terms @ fit).tolist()) for fit in groups.bootstrap(chosen, RESAMPLES))
+    origin = Origin(logged_hours=hours, bootstrap=bootstrap)
+    chiller = Chiller(
+        name=log.name, capacity=capacity, plr_min=0, origin=origin, **temperatures_felt
+    ).with_curve(
+        to_terms @ groups.solve(chosen),
+        (span(water), span(water + lift), span(lift)),
+        plr_min=plain[0].min(),
+        plr_max=plain[0].max(),
     )
     return Regression(chiller, sieve, error, tuple(list(TERMS)[i] for i in chosen))
 

@@ -38,7 +38,7 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
         without_noise(log).groupby(own).mean().reindex(clock).T for log, own in zip(logs, slots, strict=True)
     ]
     load, power, water, air = np.stack(means, axis=-1)
-    load = load * trends._kw_per_unit / model._kw_per_unit
+    load = load * trends._kw_per_unit / model.kw_per_unit
 
     notes = [f"The plant's load is the sum of its chillers', in steps of {describe_hours(step / HOUR)}."]
     if spare:

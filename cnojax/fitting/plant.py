@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cnojax.equipment.chiller import TERMS, CubicChiller, span
+from cnojax.equipment.chiller import TERMS, Chiller, span
 from cnojax.equipment.compressors import parse_type
 from cnojax.equipment.model import PlantModel, assumptions
+from cnojax.equipment.parameters import changed
 from cnojax.equipment.ratings import TOLERANCE, Rated, compare_ratings
 from cnojax.fitting.blending import blended
 from cnojax.fitting.calibration import (
@@ -38,7 +39,7 @@ class Trends:
     _kw_per_unit: float
     _sheets: tuple[Sheet, ...] = ()
     _in_utc: bool = False
-    _rated: tuple[CubicChiller, ...] = ()
+    _rated: tuple[Chiller, ...] = ()
     _weather: pd.DataFrame | None = None  # outdoors, by the clock
 
 
@@ -143,7 +144,7 @@ def fit(
     for chiller, found in zip(chillers, fits, strict=True):
         check_nameplate(chiller, trends.unit)
         notes += notes_on(chiller, found)
-    model = PlantModel(chillers, trends.unit, assumptions(chillers), _kw_per_unit=trends._kw_per_unit)
+    model = PlantModel(chillers, trends.unit, notes=assumptions(chillers))
     return Fit(
         model, fits, (*trends.notes, *notes, *model.notes), tuple(text for own in doubts for text in own)
     )
@@ -159,7 +160,7 @@ def for_each(names: list[str], given: Any) -> list[Any]:
     return [by_key.get(squashed(name)) for name in names]
 
 
-def check_nameplate(chiller: CubicChiller, unit: str) -> None:
+def check_nameplate(chiller: Chiller, unit: str) -> None:
     if not CREDIBLE_PEAK[0] <= chiller.plr_max <= CREDIBLE_PEAK[1]:
         raise ValueError(
             f"{chiller.name}: its greatest load is {chiller.plr_max * chiller.capacity:,.0f} {unit}, so its "
@@ -167,7 +168,7 @@ def check_nameplate(chiller: CubicChiller, unit: str) -> None:
         )
 
 
-def notes_on(chiller: CubicChiller, found: ChillerFit) -> Iterator[str]:
+def notes_on(chiller: Chiller, found: ChillerFit) -> Iterator[str]:
     if chiller.plr_max < 0.99:
         yield (
             f"{found.name} has no data above {100 * chiller.plr_max:.0f} % of its capacity, so it is "
@@ -176,7 +177,7 @@ def notes_on(chiller: CubicChiller, found: ChillerFit) -> Iterator[str]:
     if 0 < found.hours < BARELY_LOGGED_HOURS:
         logged = f"{found.rows_used} rows and {found.hours:.0f} h"
         yield f"{found.name} has only {logged}, so its curve is uncertain."
-    if found.hours and not chiller.assumed and abs(found.lift_correlation) > ENTANGLED:
+    if found.hours and not chiller.origin.assumed and abs(found.lift_correlation) > ENTANGLED:
         yield (
             f"{found.name}: its load and lift moved together, with a correlation of "
             f"{found.lift_correlation:.2f}. At loads that were not logged in like weather, its curve may "
@@ -189,7 +190,7 @@ def lift_correlation(log: ChillerLog, rows: Any) -> float:
     return float(np.corrcoef(load, lift)[0, 1]) if np.ptp(lift) > 1 and np.ptp(load) else 0.0
 
 
-def modelled(chiller: CubicChiller, log: ChillerLog) -> np.ndarray:
+def modelled(chiller: Chiller, log: ChillerLog) -> np.ndarray:
     """The compressor's power in each row; NaN where the chiller is off or the row cannot be priced."""
     return np.where(idle_rows(log), np.nan, chiller.draw(log.load, *temperatures(log)).compressor)
 
@@ -200,13 +201,13 @@ def from_log(
     nameplate: float | None,
     kind: str | None,
     cooled_by: str | None,
-    rated: CubicChiller | None,
-) -> tuple[CubicChiller, ChillerFit, list[str]]:
+    rated: Chiller | None,
+) -> tuple[Chiller, ChillerFit, list[str]]:
     pumps = np.zeros(len(log.load)) if log.auxiliary is None else log.auxiliary
     log = replace(log, power=log.power - pumps)
     chiller, sieve, error, terms = fit_log(log, kw_per_unit, nameplate)
     auxiliary = float(np.average(pumps[sieve.kept], weights=log.hours[sieve.kept]))
-    chiller = replace(chiller, auxiliary=auxiliary, type=kind, cooled_by=cooled_by or "water")
+    chiller = changed(chiller, type=kind, cooled_by=cooled_by or "water").with_auxiliary(auxiliary)
     if rated is not None:
         if (
             not CREDIBLE_PEAK[0] / 2
@@ -217,13 +218,13 @@ def from_log(
                 f"{log.name}: its log peaks at {100 * peak:.0f} % of its rated capacity. Check both units."
             )
         auxiliary, terms = rated.auxiliary if log.auxiliary is None else auxiliary, tuple(TERMS)
-        chiller = replace(blended(rated, log, sieve.kept, error), name=log.name, auxiliary=auxiliary)
+        chiller = changed(blended(rated, log, sieve.kept, error), name=log.name).with_auxiliary(auxiliary)
     power = modelled(chiller, log)
     agreement, spells = calibration(log.power, power, log.hours), suspect_spells(log.power, power, log.clock)
     found = ChillerFit(
         name=log.name,
         rows_used=int(sieve.kept.sum()),
-        hours=chiller.logged_hours or 0.0,
+        hours=chiller.origin.logged_hours or 0.0,
         dropped=sieve.dropped,
         held_out_error=error,
         load_range=span(log.load[sieve.kept]),
@@ -249,7 +250,7 @@ def describe_miss(name: str, agreement: Calibration) -> str:
     )
 
 
-def from_ratings(chiller: CubicChiller, kw_per_unit: float) -> tuple[CubicChiller, ChillerFit, list[str]]:
+def from_ratings(chiller: Chiller, kw_per_unit: float) -> tuple[Chiller, ChillerFit, list[str]]:
     loads = chiller.capacity * chiller.plr_min, chiller.capacity * chiller.plr_max
     ratings = compare_ratings(chiller, kw_per_unit)
     found = ChillerFit(
@@ -260,7 +261,7 @@ def from_ratings(chiller: CubicChiller, kw_per_unit: float) -> tuple[CubicChille
 
 def from_sheet(
     sheet: Sheet, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None
-) -> tuple[CubicChiller, ChillerFit, list[str]]:
+) -> tuple[Chiller, ChillerFit, list[str]]:
     chiller, points = fit_sheet(sheet, kw_per_unit, nameplate, kind, cooled_by)
     power = chiller.draw(points.load, *temperatures(points)).compressor
     found = ChillerFit(

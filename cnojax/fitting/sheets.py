@@ -1,10 +1,10 @@
 """Curves from a maker's part-load data, whose points are few and exact, unlike a log's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cnojax.equipment.chiller import RATINGS, CubicChiller, Ratings
+from cnojax.equipment.chiller import RATINGS, Chiller, Origin, Ratings
 from cnojax.equipment.rated_curves import Points, chiller_through
 from cnojax.equipment.ratings import SHARES, iplv_of, rated_condenser
 from cnojax.fitting.regression import Rows
@@ -45,7 +45,7 @@ def full_load(sheet: Sheet, nameplate: float | None) -> float:
 
 def fit_sheet(
     sheet: Sheet, kw_per_unit: float, nameplate: float | None, kind: str | None, cooled_by: str | None
-) -> tuple[CubicChiller, ChillerLog]:
+) -> tuple[Chiller, ChillerLog]:
     """The chiller, and its points as a log, with loads and `nameplate` in the plant's unit."""
     capacity, cooled_by = (
         full_load(sheet, nameplate and nameplate * kw_per_unit),
@@ -67,6 +67,7 @@ def fit_sheet(
         chiller = chiller_through(
             points,
             f"{len(load)} points of its maker's",
+            Origin(ratings_among(points, power / load * KW_PER_RT, reference, cooled_by)),
             name=sheet.name,
             capacity=capacity / kw_per_unit,
             plr_min=float(plr.min()),
@@ -74,7 +75,6 @@ def fit_sheet(
             reference=reference,
             type=kind,
             cooled_by=cooled_by,
-            ratings=ratings_among(points, power / load * KW_PER_RT, reference, cooled_by),
         )
     except ValueError as error:
         raise UnfitError(str(error)) from None
@@ -83,9 +83,11 @@ def fit_sheet(
         "Its condenser temperatures are not given, so they are taken to fall with the load as in AHRI "
         "550/590. If they are constant, add a column ECWT.": sheet.condenser,
     }
-    assumed = " ".join([chiller.assumed, *(text for text, values in lacking.items() if values is None)])
+    assumed = " ".join(
+        [chiller.origin.assumed, *(text for text, values in lacking.items() if values is None)]
+    )
     log = ChillerLog(sheet.name, load / kw_per_unit, power, np.ones(len(load)), None, water, condenser)
-    return replace(chiller, assumed=assumed), log
+    return chiller.with_origin(assumed=assumed), log
 
 
 def ratings_among(

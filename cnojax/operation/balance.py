@@ -11,15 +11,8 @@ from jaxtyping import Float
 
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import CONDENSER_SIDE, NONE_CHOSEN, Control, Temperatures
-from cnojax.equipment.model import (
-    Operation,
-    PlantModel,
-    circuit_of,
-    controls_of,
-    free_controls,
-    tally,
-    work_at,
-)
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import Operation, circuit_of, controls_of, free_controls, tally, work_at
 from cnojax.operation.batches import in_slices, quietly
 from cnojax.operation.loading import duty_of, spans_of, steady_loads
 from cnojax.operation.nested import SEARCH, Effort, best_set_points, is_nested
@@ -68,11 +61,23 @@ def lowest_of(controls: dict[str, Control]) -> dict[str, Rows]:
     return {name: control.low for name, control in controls.items()}
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Request(Loads):
+    """Rows, with what a search or a plan asks of the plant beside their demand. See `Circuit`."""
+
+    stored: Any = 0.0
+    mode: int = 0
+    free_limit: Any = np.inf
+
+
+def asking(loads: Loads, **request: Any) -> Request:
+    return Request(**vars(loads) | request)
+
+
 def asked_in(loads: Loads) -> Circuit:
-    stored = 0.0 if loads._stored is None else loads._stored
-    return Circuit(
-        loads.demand, stored, int(loads._mode), np.inf if loads._free_limit is None else loads._free_limit
-    )
+    if not isinstance(loads, Request):
+        return Circuit(loads.demand)
+    return Circuit(loads.demand, loads.stored, int(loads.mode), loads.free_limit)
 
 
 def at_chillers(
@@ -81,14 +86,14 @@ def at_chillers(
     """The rows at these temperatures, with the load that is left for the chillers as their demand."""
     seen = at_temperatures(loads, temperatures)
     circuit = circuit_of(model, upstream or asked_in(seen), seen.temperatures)
-    return dataclasses.replace(seen, demand=circuit.load, _stored=None), circuit
+    return asking(seen, demand=circuit.load, stored=0.0), circuit
 
 
 def as_operated(loads: Loads, operation: Operation) -> Loads:
     """The same, for an operation that has been found."""
     asked = asked_in(seen := at_temperatures(loads, operation.controls))
     circuit = asked._replace(heat=operation.pump_heat, free_cooling=operation.free_cooling)
-    return dataclasses.replace(seen, demand=circuit.load, _stored=None)
+    return asking(seen, demand=circuit.load, stored=0.0)
 
 
 def as_given(model: PlantModel, loads: Loads, load: Shares) -> Shares:

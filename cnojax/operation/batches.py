@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from cnojax.dispatch import solve_batch
-from cnojax.equipment.model import PlantModel, check_needs
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import check_needs
 from cnojax.series.loads import Loads, rows_of
 from cnojax.solution import Solution
 

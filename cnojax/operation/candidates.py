@@ -10,8 +10,9 @@ import numpy as np
 
 from cnojax.equipment.circuit import Mode
 from cnojax.equipment.component import Control, Temperatures
-from cnojax.equipment.model import PlantModel, free_controls, holding, modes_of, plant_at
-from cnojax.operation.balance import PENALTY, asked_in, at_chillers, controls_in, lowest_of, put, take
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import free_controls, holding, modes_of, plant_at
+from cnojax.operation.balance import PENALTY, asked_in, asking, at_chillers, controls_in, lowest_of, put, take
 from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import running_charges, spans_of
 from cnojax.operation.nested import is_nested
@@ -41,8 +42,8 @@ Candidate = tuple[np.ndarray, np.ndarray]  # a set for each row, and the rows th
 def solve_coupled(solver: SetSolver, loads: Loads, limits: Limits, serve: bool) -> Solution:
     """The least power of the whole plant. `limits` has a value for each row."""
     mode, *other_modes = modes_of(solver.model)
-    guess = first_guess(controls_in(solver.model, loads := dataclasses.replace(loads, _mode=mode)))
-    charges = sum(component.running_power for component in solver.model.components)
+    guess = first_guess(controls_in(solver.model, loads := asking(loads, mode=mode)))
+    charges = sum(component.running_power for component in solver.model.equipment)
     first = solver.chillers_alone(at_temperatures(loads, guess), limits, charges)
     loads = dataclasses.replace(loads, demand=np.where(first.ok, loads.demand, np.nan))
     search = SetSearch(solver, loads, limits, solver.solve(loads, np.asarray(first.on), guess), is_own=True)
@@ -50,7 +51,7 @@ def solve_coupled(solver: SetSolver, loads: Loads, limits: Limits, serve: bool) 
     if serve and free_controls(solver.model):
         search.allow_cycling()
     for mode in other_modes:
-        part = dataclasses.replace(loads, _mode=mode)
+        part = asking(loads, mode=mode)
         if len(rows := np.flatnonzero(may_suit(solver.model, part))):
             other = SetSearch(
                 solver, rows_of(part, rows), limits.of_rows(rows), take(search.best, rows), is_own=False
@@ -75,9 +76,9 @@ def solve_sets(
 ) -> Solution:
     """Each row served by exactly the chillers `on`, in its best mode."""
     mode, *other_modes = modes_of(solver.model)
-    best = solver.solve(dataclasses.replace(loads, _mode=mode), on, guess, may_cycle=may_cycle)
+    best = solver.solve(asking(loads, mode=mode), on, guess, may_cycle=may_cycle)
     for mode in other_modes:
-        part = dataclasses.replace(loads, _mode=mode)
+        part = asking(loads, mode=mode)
         if len(rows := np.flatnonzero(may_suit(solver.model, part) & (on.any(1) != (mode == Mode.FREE)))):
             part, so_far = rows_of(part, rows), take(best, rows)
             found = solver.solve(
@@ -111,7 +112,7 @@ def corners(model: PlantModel, loads: Loads, count: int = 2) -> Iterator[dict[st
 def may_suit(model: PlantModel, loads: Loads) -> np.ndarray:
     """Where the rows' mode could work, if the tower could give the coldest water that it may."""
     circuits = [at_chillers(model, loads, corner)[1] for corner in corners(model, loads, 5)]
-    most = NEARLY_FREE * circuits[0].output if loads._mode == Mode.FREE else np.inf
+    most = NEARLY_FREE * circuits[0].output if asked_in(loads).mode == Mode.FREE else np.inf
     return np.any([(each.free_cooling > 0) & (each.load <= most) for each in circuits], axis=0)
 
 
@@ -138,16 +139,14 @@ class SetSearch:
         }
 
     def try_candidates(self) -> None:
-        if self.loads._mode == Mode.FREE:
+        if asked_in(self.loads).mode == Mode.FREE:
             self.price(
                 [(np.zeros_like(self.best.on), (self.limits.min_on <= 0) & ~self.limits.must_run.any(1))]
             )
             return
         plant = plant_at(self.model, self.loads.temperatures._replace(**self.centre))
         chillers = len(self.model.chillers)
-        by_chiller = [
-            leaf for leaf in jax.tree.leaves(self.model.components) if np.shape(leaf) == (chillers,)
-        ]
+        by_chiller = [leaf for leaf in jax.tree.leaves(self.model.equipment) if np.shape(leaf) == (chillers,)]
         traits = vars(rows_of_plant(plant, slice(None))).values()
         groups = identical(*traits, *map(np.asarray, by_chiller), self.limits.available, self.limits.must_run)
         if count_sets(groups) <= FEW_SETS:
@@ -177,7 +176,7 @@ class SetSearch:
         delivered = np.where(self.best.unmet > 0, self.best.load.sum(1), np.inf)
         running, lightest = sets.sum(1), np.minimum(np.min(demands, 0), delivered[:, None])
         likely = (most >= lightest) & (least * self.best.duty[:, None] <= np.max(demands, 0))
-        likely &= (running > 0) | (self.loads._mode != Mode.BOTH)
+        likely &= (running > 0) | (asked_in(self.loads).mode != Mode.BOTH)
         likely &= (running >= limits.min_on[:, None]) & (running <= limits.max_on[:, None])
         likely &= (sums.total(1.0 * ~limits.available) == 0) & (limits.must_run @ ~sets.T == 0)
         return [
@@ -240,7 +239,7 @@ class SetSearch:
         the others follow only if they come near the best by then.
         """
         guess = take(self.centre, owner)
-        if not is_nested(list(self.controls), self.free) or self.loads._mode == Mode.FREE:
+        if not is_nested(list(self.controls), self.free) or asked_in(self.loads).mode == Mode.FREE:
             yield np.arange(len(owner)), guess
             return
 

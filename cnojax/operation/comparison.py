@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from cnojax.equipment.model import Operation, PlantModel, consumers, nameplate, replayed
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import Operation, consumers, nameplate, replayed
 from cnojax.equipment.storage import Storage
 from cnojax.notes import longest_first
 from cnojax.operation.balance import asked_in, follow

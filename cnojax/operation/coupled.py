@@ -18,9 +18,9 @@ from jaxtyping import Array
 from cnojax.dispatch import solve_batch
 from cnojax.equipment.circuit import Circuit, Mode
 from cnojax.equipment.component import NONE_CHOSEN, Control, Temperatures, Work
-from cnojax.equipment.model import (
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import (
     Operation,
-    PlantModel,
     circuit_of,
     controls_of,
     free_controls,

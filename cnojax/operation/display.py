@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel
 from cnojax.notes import Note, Quantity
 from cnojax.text import quoted
 from cnojax.units import GPM, KW, KW_PER_RT, RT, find_unit, parse_unit
@@ -87,11 +86,12 @@ class Units:
         return Quantity(round(degrees, 1), self.temperature_unit, "+g" if "+" in quantity.spec else ",.6g")
 
 
-def units_for(model: PlantModel, system: str | None = None) -> Units:
+def units_for(unit: str, system: str | None = None) -> Units:
     """Tons and °F for "ip", kW and °C for "si", and for None the plant's own unit and °C."""
+    kw_per_unit = parse_unit(unit).size
     if system is None:
-        return Units(model.unit, "°C", 1.0, model._kw_per_unit)
+        return Units(unit, "°C", 1.0, kw_per_unit)
     if system not in SYSTEMS:
         raise ValueError(f'The units are {quoted(system)}. Choose "ip" or "si".')
-    unit, temperature = SYSTEMS[system]
-    return Units(unit.symbol, temperature, model._kw_per_unit / unit.size, model._kw_per_unit)
+    shown, temperature = SYSTEMS[system]
+    return Units(shown.symbol, temperature, kw_per_unit / shown.size, kw_per_unit)

@@ -12,7 +12,8 @@ import jax
 import numpy as np
 
 from cnojax.equipment.component import Temperatures
-from cnojax.equipment.model import Operation, PlantModel, free_controls, holding, plant_at
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import Operation, free_controls, holding, plant_at
 from cnojax.operation.balance import (
     as_shared,
     asked_in,
@@ -99,7 +100,7 @@ class SetSolver:
     def screen(self, loads: Loads, on: np.ndarray, plr: np.ndarray) -> tuple[Rows, Temperatures]:
         """Under two set points: about the least power of each set, and where."""
         whole = balance_of(self.model, loads, *self.loading(on, plr, np.zeros(len(on), bool)))
-        penalty = SCREEN_PENALTY * self.model._kw_per_unit
+        penalty = SCREEN_PENALTY * self.model.kw_per_unit
         with np.errstate(invalid="ignore"):
             return in_slices(len(on), lambda rows: whole.part(rows).searched(SCREEN, penalty), quietly)
 

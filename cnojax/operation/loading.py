@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from cnojax.equipment.chiller import COEFFICIENTS, CubicChiller, Values
+from cnojax.equipment.chiller import COEFFICIENTS, Chiller, Values
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import NO_CIRCUIT, Burden, Follows, Temperatures, Work
-from cnojax.equipment.model import (
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import (
     Operation,
-    PlantModel,
     consumers,
     for_each_chiller,
     moves_load,
@@ -84,7 +84,7 @@ def with_plant_power(
     duty = solution.on * solution.duty[..., None]
     work = Work(solution.load, solution.chiller_power - duty * fixed, duty, circuit)
     chiller_power = solution.chiller_power
-    if not all(isinstance(chiller, CubicChiller) for chiller in model.chillers):
+    if not all(isinstance(chiller, Chiller) for chiller in model.chillers):
         own = work_at(model, solution.load, conditions)
         compressor, duty = (
             xp.where(solution.load > 0, *pair) for pair in zip(own[1:3], work[1:3], strict=True)
@@ -125,7 +125,7 @@ def operation_of(solution: Solution) -> Operation:
 
 def heat_burden(model: PlantModel) -> Burden:
     """Of all the components that follow the chillers' loads."""
-    burdens = [each.burden for each in model.components if each.follows == Follows.LOADS]
+    burdens = [each.burden for each in model.equipment if each.follows == Follows.LOADS]
     return Burden(*map(sum, zip(Burden(*np.zeros((3, len(model.chillers)))), *burdens, strict=True)))
 
 

@@ -15,7 +15,8 @@ from cnojax.dispatch import (
     insisting,
     is_counted,
 )
-from cnojax.equipment.model import PlantModel, consumers, is_coupled, plant_at
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import consumers, is_coupled, plant_at
 from cnojax.operation.balance import at_chillers, controls_in, lowest_of
 from cnojax.operation.batches import Progress, in_slices, quietly, solve_exactly, suited_to
 from cnojax.operation.candidates import solve_coupled

@@ -2,16 +2,17 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cnojax.equipment.chilled_water import AirReset, ChilledWater
+from cnojax.equipment.chilled_water import ChilledWater
 from cnojax.equipment.component import Component
 from cnojax.equipment.economiser import FreeCooling
-from cnojax.equipment.model import Operation, PlantModel, component_of, with_component
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.inventory import component_of
+from cnojax.equipment.model import PlantModel, with_component
+from cnojax.equipment.physics import Operation
+from cnojax.equipment.set_points import SetPoint
 from cnojax.notes import Note
 from cnojax.operation.optimum import served
 from cnojax.operation.reset import fit_reset
@@ -36,7 +37,7 @@ class Programme(NamedTuple):
     """The `model` under all its rules: the condenser's `reset`, and the others."""
 
     model: PlantModel
-    reset: Reset | None
+    reset: SetPoint | None
     rules: tuple[ControlRule, ...]
 
 
@@ -45,7 +46,7 @@ def programme_for(model: PlantModel, loads: Loads, limits: Limits, best: Operati
     reset, rules = None, []
     if (loop := model.condenser_loop) and loop.is_optimal:
         reset = fit_reset(model, loads, best._replace(power=np.where(best.free_cooling > 0, 0, best.power)))
-        model = replace(model, condenser_loop=loop.with_set_point(reset))
+        model = with_component(model, loop.with_set_point(reset))
     for fit in (chilled_water_rule, economiser_rule):
         for component, rule in fit(model, loads, limits, best):
             model = with_component(model, component)
@@ -63,26 +64,25 @@ def chilled_water_rule(
     wanted, energy = best.controls[water.name][rows], (best.power * loads.hours)[rows]
     warmest = np.maximum(water.warmest(loads.demand[rows]), low)
     levels = np.unique(np.clip(np.linspace(low, high, SET_POINTS).round(1), low, high)).tolist()
-    lines: list[Any] = list(levels)
+    lines = [SetPoint(level) for level in levels]
     air = np.zeros(len(wanted)) if loads.dry_bulb is None else loads.dry_bulb[rows]
     if loads.dry_bulb is not None and rows.any():
         knees = np.unique(np.linspace(air.min(), air.max(), DRY_BULBS).round()).tolist()
         pairs = itertools.product(itertools.combinations(levels, 2), itertools.combinations(knees, 2))
-        lines += [AirReset.through((warm, first), (cold, last)) for (cold, warm), (first, last) in pairs]
+        lines += [SetPoint.through((warm, first), (cold, last)) for (cold, warm), (first, last) in pairs]
     # Rows of one dry bulb, to a tenth of a kelvin, have one set point.
     air, group = np.unique(air.round(1), return_inverse=True)
     np.minimum.at(limit := np.full(len(air), np.inf), group, warmest)
     weight, moment = (np.bincount(group, values, len(air)) for values in (energy, energy * wanted))
 
-    def miss(line: Any) -> float:
-        held = line(air) if isinstance(line, AirReset) else line + 0 * air
+    def miss(line: SetPoint) -> float:
+        held = np.clip(line(dry_bulb=air) + 0 * air, line.low, line.high)
         return np.inf if (held > limit + 1e-9).any() else float(weight @ held**2 - 2 * moment @ held)
 
-    water = water.with_set_point(line := min(lines, key=miss))
-    verb = (
-        "Reset the chilled water's set point:" if isinstance(line, AirReset) else "Hold the chilled water at"
-    )
-    points = line.points() if isinstance(line, AirReset) else [(line, None)]
+    line = min(lines, key=miss)
+    water = water.with_set_point(line, water.set_point.low, water.set_point.high)
+    verb = "Reset the chilled water's set point:" if line.slopes else "Hold the chilled water at"
+    points = line.points() or [(line.constant, None)]
     settings = {
         "formula": f"{line}",
         "set_points": [p[0] for p in points],

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from cnojax.equipment.chiller import CubicChiller, cycling_ratio
+from cnojax.equipment.chiller import Chiller, cycling_ratio
 from cnojax.equipment.doubt import DRAWS, Versions, is_in_doubt
-from cnojax.equipment.model import Operation, PlantModel, exposed, plant_at
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import Operation, exposed, plant_at
 from cnojax.operation.balance import as_operated
 from cnojax.operation.batches import solve_exactly
 from cnojax.plant import FIELDS, unchecked_plant
@@ -37,7 +38,7 @@ def versions_in(model: PlantModel, seen: Loads) -> dict[int, tuple[Versions, tup
     return {
         i: (Versions.of(chiller), tuple(values + none for values in temperatures))
         for i, (chiller, temperatures) in each
-        if isinstance(chiller, CubicChiller) and is_in_doubt(chiller)
+        if isinstance(chiller, Chiller) and is_in_doubt(chiller)
     }
 
 
@@ -66,7 +67,7 @@ def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, a
     if not len(rows) or not any(map(is_in_doubt, model.chillers)):
         return np.zeros(DRAWS)
     seen, load = rows_of(as_operated(loads, best), rows), best.load[rows]
-    plant, pumps = plant_at(model, seen.temperatures), sum(each.running_power for each in model.components)
+    plant, pumps = plant_at(model, seen.temperatures), sum(each.running_power for each in model.equipment)
     fields = {
         name: np.broadcast_to(getattr(plant, name), (DRAWS, *load.shape)).astype(float) for name in FIELDS
     }

@@ -5,15 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cnojax.equipment.model import (
-    Operation,
-    PlantModel,
-    circuit_of,
-    for_each_chiller,
-    responses,
-    with_usual,
-    work_at,
-)
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import Operation, circuit_of, for_each_chiller, responses, with_usual, work_at
 from cnojax.notes import Note
 from cnojax.operation.balance import asked_in, controls_in, take
 from cnojax.operation.batches import parts_of_rows
@@ -21,13 +14,13 @@ from cnojax.series.loads import Loads, at_temperatures, rows_of
 
 
 def component_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
-    for component in model.components:
+    for component in model.equipment:
         yield from component.remarks(loads.demand, with_usual(model, loads.temperatures), loads.hours)
 
 
 def component_cautions(model: PlantModel, loads: Loads, operation: Operation) -> Iterator[str]:
     """Each component's doubts, and the hours for which a caution holds while it or a chiller runs."""
-    hours: dict[str, Counter] = {component.name: Counter() for component in model.components}
+    hours: dict[str, Counter] = {component.name: Counter() for component in model.equipment}
     for rows in parts_of_rows(np.flatnonzero(operation.power > 0)) if model.components else ():
         part, (load, _, end_uses, temperatures, free_cooling, _) = rows_of(loads, rows), take(operation, rows)
         seen = with_usual(model, part.temperatures._replace(**temperatures))
@@ -37,7 +30,7 @@ def component_cautions(model: PlantModel, loads: Loads, operation: Operation) ->
             runs = (load.sum(1) > 0) | (free_cooling > 0) | (end_uses.get(component.name, 0) > 0)
             for cause, where in component.cautions(work, seen, controls).items():
                 hours[component.name][cause] += part.hours @ (where & runs)
-    for component in model.components:
+    for component in model.equipment:
         yield from component.doubts(model.chillers)
         found = hours[component.name].items()
         yield from (Note("For {} h {}.", f"{sum_:,.6g}", cause) for cause, sum_ in found if sum_)

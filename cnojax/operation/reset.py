@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from cnojax.equipment.model import Operation, PlantModel, loop_of
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.inventory import loop_of
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import Operation
+from cnojax.equipment.set_points import SetPoint
 from cnojax.series.loads import Loads
 
 REFITS, AT_LIMIT = 8, 0.01  # K
 RIDGE = 1e-3  # keeps the slope at 0 for a wet bulb or a load that does not vary
 
 
-def fit_reset(model: PlantModel, loads: Loads, best: Operation) -> Reset:
+def fit_reset(model: PlantModel, loads: Loads, best: Operation) -> SetPoint:
     """Least squares on the optimum's temperatures, weighted by energy.
 
     A row whose optimum is at a limit counts only while the line is inside that limit, which clips it anyway.
@@ -18,7 +20,7 @@ def fit_reset(model: PlantModel, loads: Loads, best: Operation) -> Reset:
     assert loads.wet_bulb is not None
     rows, (low, high) = best.power > 0, loop_of(model).limits
     if not rows.any():
-        return Reset(low)
+        return SetPoint(low, 0.0, 0.0)
     inputs, wanted = np.c_[loads.wet_bulb, loads.demand][rows], best.controls["condenser"][rows]
     energy = (best.power * loads.hours)[rows]
     middle, scale = inputs.mean(0), np.array([10, inputs[:, 1].max() or 1])
@@ -35,10 +37,12 @@ def fit_reset(model: PlantModel, loads: Loads, best: Operation) -> Reset:
         float(f"{term / size:.3g}") if abs(term) > 0.05 else 0.0
         for term, size in zip(terms[1:], scale, strict=True)
     ]
-    return Reset(round(float(terms[0] - middle @ slopes), 2), *slopes)
+    return SetPoint(round(float(terms[0] - middle @ slopes), 2), slopes[0], slopes[1])
 
 
-def reset_table(model: PlantModel, loads: Loads, reset: Reset) -> tuple[list[float], list[float], np.ndarray]:
+def reset_table(
+    model: PlantModel, loads: Loads, reset: SetPoint
+) -> tuple[list[float], list[float], np.ndarray]:
     """For a controller that takes a table: round wet bulbs and loads, and the set point at each."""
     assert loads.wet_bulb is not None
     wet_bulb = loads.wet_bulb[np.isfinite(loads.demand)]

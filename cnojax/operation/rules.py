@@ -13,7 +13,8 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import Values
-from cnojax.equipment.model import PlantModel, for_each_chiller, nameplate, plant_at, replayed
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import for_each_chiller, nameplate, plant_at, replayed
 from cnojax.operation.balance import as_operated, follow
 from cnojax.operation.batches import Progress, in_parts, quietly, suited_to
 from cnojax.operation.loading import cooling_of
@@ -119,7 +120,7 @@ class Staging:
 
     def listed_turns(self, model: PlantModel, demand: np.ndarray) -> np.ndarray:
         """Each chiller's turn in each row. One on no equipment list for that demand has a turn of n."""
-        names, lists = model.names, model._equipment_lists
+        names, lists = model.names, model.source.equipment_lists
         turns = np.tile(np.argsort(self.turns(names)), (len(demand), 1))
         turns += len(names) * bool(lists)
         for low, high, chillers in reversed(lists):
@@ -146,9 +147,7 @@ class Staging:
 
         runs = in_turn(may) & (count < (shape[1] if self.max_on is None else self.max_on))
         size = in_turn(nameplate(model, "capacity")) * runs
-        low, best, high = (
-            size * in_turn(nameplate(model, f"plr_{end}")) for end in ("min", "optimum", "max")
-        )
+        low, best, high = (size * in_turn(nameplate(model, f"plr_{end}")) for end in ("min", "best", "max"))
         is_by_type = self.rule == "threshold" and self.threshold is None
         ratios = staging_ratios(model, loads, turn) if is_by_type else self.threshold or THRESHOLD
         lineup = Lineup(size, low, np.minimum(best, high), high, np.broadcast_to(ratios, shape))

@@ -5,7 +5,8 @@ from jaxtyping import Float, Int
 
 from cnojax.equipment.chiller import RATING
 from cnojax.equipment.lift import LEAST_LIFT
-from cnojax.equipment.model import PlantModel, temperatures_of, types_of
+from cnojax.equipment.model import PlantModel, types_of
+from cnojax.equipment.physics import temperatures_of
 from cnojax.series.loads import Loads
 
 THRESHOLD = 0.9  # for constant-speed centrifugal chillers, and for those of no known type

@@ -15,8 +15,10 @@ from cnojax.dispatch import (
     solve_batch,
 )
 from cnojax.equipment.circuit import Circuit
-from cnojax.equipment.model import (
-    PlantModel,
+from cnojax.equipment.inventory import sized
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import (
+    HARMLESS,
     check_needs,
     circuit_of,
     controls_of,
@@ -33,8 +35,6 @@ from cnojax.series.conditions import Conditions
 from cnojax.series.limits import Limits
 from cnojax.solution import Solution
 from cnojax.solvers.settings import CNO, BranchAndBound
-
-HARMLESS = 20.0  # °C, which stands in for a temperature that is NaN, so that no gradient is
 
 
 def solve_plant(
@@ -73,12 +73,12 @@ def solve_plant(
     """
     if not isinstance(model, PlantModel):
         raise TypeError(
-            f"model must come from cnojax.read_plant, not {model!r:.60}. For a Plant, use solve_batch."
+            f"model must be a cnojax.PlantModel, not {model!r:.60}. For a Plant, use solve_batch."
         )
     check_choice("split", split, ("free", "proportional"))
     check_choice("infeasible", infeasible, INFEASIBLE_CHOICES)
     given = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
-    model, chillers = holding(model, given.known), len(model.chillers)
+    model, chillers = holding(sized(model), given.known), len(model.chillers)
     check_needs(model, given)
     if solver is None:
         solver = BranchAndBound() if is_coupled(model) else DEFAULT_SOLVER

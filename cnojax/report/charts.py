@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cnojax.equipment.findings import profile
-from cnojax.equipment.model import loop_of, tons_per_unit
+from cnojax.equipment.inventory import loop_of
+from cnojax.equipment.model import tons_per_unit
 from cnojax.operation.usage import Usage
 from cnojax.report.evidence import in_middling_weather
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, label, numbers, short

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cnojax.equipment.chiller import Chiller, CubicChiller
+from cnojax.equipment.chiller import AbstractChiller, Chiller
 from cnojax.equipment.findings import profile
-from cnojax.equipment.model import exposed, nameplate
+from cnojax.equipment.physics import exposed, nameplate
 from cnojax.equipment.storage import describe
 from cnojax.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT
 from cnojax.operation.batches import sample_of
@@ -98,7 +98,7 @@ def inputs_table(view: View) -> Iterator[Table]:
     yield Table("", ["Input", "Value"], [list(fact) for fact in facts], text_columns=(0, 1))
 
 
-def in_middling_weather(study: Study) -> Iterator[tuple[Chiller, tuple[float, ...]]]:
+def in_middling_weather(study: Study) -> Iterator[tuple[AbstractChiller, tuple[float, ...]]]:
     """Each chiller, with the median of the temperatures that it feels under the optimum."""
     sample = sample_of(
         at_temperatures(
@@ -123,10 +123,10 @@ def weather_text(view: View) -> str:
 def equipment_table(view: View) -> Iterator[Table]:
     model, units = view.study.model, view.units
 
-    def row(chiller: Chiller, weather: tuple[float, ...]) -> list[str]:
+    def row(chiller: AbstractChiller, weather: tuple[float, ...]) -> list[str]:
         load, _, power = profile(chiller, *weather)
         efficiencies = (units.efficiency(power[i], load[i]) for i in (-1, np.argmin(power / load)))
-        fitted = chiller.logged_hours if isinstance(chiller, CubicChiller) else None
+        fitted = chiller.origin.logged_hours if isinstance(chiller, Chiller) else None
         kind = [
             chiller.type,
             f"cooled by {chiller.cooled_by}",

@@ -44,7 +44,7 @@ def write_report(
 
 def report_units(model: PlantModel, system: str | None) -> Units:
     """One system for the whole page."""
-    return units_for(model, system or ("ip" if model.unit in CUSTOMARY else "si"))
+    return units_for(model.unit, system or ("ip" if model.unit in CUSTOMARY else "si"))
 
 
 def for_a_client(text: str, moved: list[str]) -> str:

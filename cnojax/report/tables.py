@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, component_of, consumers, loop_of, nameplate, tons_per_unit
+from cnojax.equipment.inventory import component_of, loop_of
+from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.equipment.physics import consumers, nameplate
 from cnojax.equipment.pumps import LoopPumps
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.set_points import SetPoint
 from cnojax.operation.display import Units
 from cnojax.operation.reset import reset_table
 from cnojax.operation.usage import Usage
@@ -214,12 +216,12 @@ def rules_table(view: View) -> Iterator[Table]:
         yield Table("Rules to program", ["Measure", "Rule", "Share of the best saving"], rows, remark, (0, 1))
 
 
-def reset_to_program(model: PlantModel, loads: Loads, reset: Reset, units: Units) -> Table:
+def reset_to_program(model: PlantModel, loads: Loads, reset: SetPoint, units: Units) -> Table:
     wet_bulbs, demands, table = reset_table(model, loads, reset)
     degrees, (low, high) = units.temperature_unit, map(units.temperature, loop_of(model).limits)
     constant = units.temperature(reset.constant) - reset.wet_bulb * units.temperature(0)
     slope = float(f"{units.difference(reset.load) / units.scale:.4g}")
-    line = Reset(round(constant, 2), reset.wet_bulb, slope)
+    line = SetPoint(round(constant, 2), reset.wet_bulb, slope)
     remark = (
         f"The line is {line}, with the load in {units.cooling_unit}, from {low:.3g} to {high:.3g} {degrees}."
     )

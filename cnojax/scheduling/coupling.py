@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 
 from cnojax.equipment.circuit import Circuit, Mode
-from cnojax.equipment.model import PlantModel, modes_of, moves_load, without_modes
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import modes_of, moves_load, without_modes
 from cnojax.equipment.storage import Storage
-from cnojax.operation.balance import take
+from cnojax.operation.balance import asking, take
 from cnojax.operation.candidates import solve_sets
 from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import operation_of
@@ -26,7 +27,7 @@ def coupling_of(
     Nor does it count on an economiser beside the chillers, since starting one may end the free cooling.
     """
     charging = 0 if tank is None else np.minimum(tank.charge_rate, tank.capacity / loads.hours)
-    busiest = dataclasses.replace(loads, _stored=charging + np.zeros(len(loads.demand)))
+    busiest = asking(loads, stored=charging + np.zeros(len(loads.demand)))
     modes = modes_of(model) if tank is not None and tank.capacity > 0 else ()
     hourly = served(without_modes(model) if Mode.CHILLERS in modes else model, busiest, limits)
     best = served(model, loads, limits) if tank and moves_load(model) else hourly
@@ -44,11 +45,11 @@ def coupling_of(
 
     def solve(steps: np.ndarray, on: np.ndarray, made: np.ndarray) -> Solution:
         asked = np.where(hourly.ok[steps] & (made >= 0), loads.demand[steps], np.nan)
-        rows = dataclasses.replace(rows_of(loads, steps), demand=asked, _stored=made - demand[steps])
+        rows = asking(rows_of(loads, steps), demand=asked, stored=made - demand[steps])
         if free_alone and Mode.CHILLERS not in modes:
             # Or the economiser would take the charge too, and leave the chillers below their least load.
             is_alone = ~on.any(1) & (made > 0)
-            rows = dataclasses.replace(rows, _free_limit=np.where(is_alone, np.inf, credit[steps]))
+            rows = asking(rows, free_limit=np.where(is_alone, np.inf, credit[steps]))
         return solve_sets(
             solver, rows, on, take(hourly.controls, steps), hourly.status[steps] == Status.CYCLING
         )

@@ -10,7 +10,8 @@ import numpy as np
 
 from cnojax.billing.account import Account
 from cnojax.billing.tariff import NO_HISTORY, History
-from cnojax.equipment.model import PlantModel, plant_at
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import plant_at
 from cnojax.equipment.storage import Storage
 from cnojax.operation.balance import take
 from cnojax.operation.batches import suited_to

@@ -73,13 +73,10 @@ class Loads:
     other_kw: Rows | None = None
     tariff: Any = None
     demand_window: float | None = None
-    _stored: Rows | None = field(default=None, repr=False)  # what a tank takes, beside the demand
     _in_utc: bool = field(default=False, repr=False)
     _utc_offset: Rows | None = field(default=None, repr=False)  # in seconds
     _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
     _year: YearDoubt | None = field(default=None, repr=False)
-    _mode: int = field(default=0, repr=False)  # a `Mode`, while the optimum tries it
-    _free_limit: Rows | None = field(default=None, repr=False)  # the most free cooling that a plan wants
 
     @property
     def temperatures(self) -> Conditions:

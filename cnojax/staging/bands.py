@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from cnojax.equipment.model import PlantModel, plant_at, temperatures_of, usual_temperatures
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import plant_at, temperatures_of, usual_temperatures
 from cnojax.plant import Plant
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, plant_at, temperatures_of
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import plant_at, temperatures_of
 from cnojax.operation.batches import parts_of_rows
 from cnojax.series.loads import Loads, rows_of
 from cnojax.staging.chart import DELAY_MINUTES, StageTable

@@ -29,7 +29,7 @@ def lead_order_notes(
     if (saving := today.kwh - chart.kwh) <= 1e-4 * today.kwh or len(model.names) == 1:
         return
     rows, hours = sample(comparison.loads, comparison.exact, ROWS)
-    part, pumps = rows_of(comparison.loads, rows), sum(each.running_power for each in model.components)
+    part, pumps = rows_of(comparison.loads, rows), sum(each.running_power for each in model.equipment)
 
     def kwh(order: tuple[str, ...]) -> float:
         load = fair_shares(model, part, replace(rule, order=order))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cnojax.equipment.chiller import IDLE
-from cnojax.equipment.model import PlantModel, adjusted, nameplate
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.model import PlantModel, adjusted
+from cnojax.equipment.physics import nameplate
+from cnojax.equipment.set_points import SetPoint
 from cnojax.operation.balance import as_operated, as_shared, follow
 from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, adjustment_notes
@@ -60,7 +61,7 @@ class StagingChart:
     tables: tuple[StageTable, ...]
     replay: Replay | None
     _chillers: tuple[str, ...] = ()
-    reset: Reset | None = None
+    reset: SetPoint | None = None
     warnings: tuple[str, ...] = ()
     rules: tuple[ControlRule, ...] = ()
 
@@ -159,7 +160,7 @@ def stage(
 def design_for(comparison: Comparison, model: PlantModel, settings: ChartSettings) -> tuple[StageTable, ...]:
     """A chart for the temperatures and the chillers' load that each row's best set would have."""
     best_sets = comparison.optimum_of(model, "proportional")
-    pumps = sum(component.running_power for component in model.components)
+    pumps = sum(component.running_power for component in model.equipment)
     model = adjusted(model, nameplate(model, "auxiliary") + pumps, None) if np.any(pumps) else model
     return design_chart(model, as_operated(comparison.loads, best_sets), settings)
 

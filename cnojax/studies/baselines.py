@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, consumers, nameplate, replayed
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import consumers, nameplate, replayed
 from cnojax.operation.balance import as_given, follow
 from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, Strategy
 from cnojax.operation.rules import RULES, USUAL_RULE, Staging

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cnojax.diagnostics.cautions import input_notes, run_cautions
-from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import nameplate
 from cnojax.equipment.storage import Storage, amount_of
 from cnojax.fitting.carrying import carried_shares
 from cnojax.notes import Note, Routine, routine
-from cnojax.operation.balance import as_operated
+from cnojax.operation.balance import as_operated, asking
 from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import Comparison, Optimum, Result, Rule, Strategy
 from cnojax.operation.loading import operation_of
@@ -77,8 +78,8 @@ def run_case(case: Case) -> Run:
     if tank is not None:
         check_tank_rows(tank, loads)
     if tank is not None and not foresees:
-        loads = dataclasses.replace(
-            loads, _stored=plain_rule(model, loads, limits, tank, case.demand_charge)[0] - loads.demand
+        loads = asking(
+            loads, stored=plain_rule(model, loads, limits, tank, case.demand_charge)[0] - loads.demand
         )
         notes.append(
             Routine("Its tank charges evenly at night, and discharges evenly in each day's dearest hours.")

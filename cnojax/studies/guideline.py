@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cnojax.equipment.chiller import CubicChiller
+from cnojax.equipment.chiller import Chiller
 from cnojax.equipment.model import PlantModel
 from cnojax.series.loads import Loads
 from cnojax.studies.meters import MeterCheck
@@ -48,8 +48,12 @@ def savings_uncertainty(
         np.nansum([getattr(each, name) for each in meters.values()], 0) for name in ("metered", "modelled")
     )
     rows = logs.timeline.order(metered > 0)
-    fitted = [c for c in model.chillers if isinstance(c, CubicChiller) and c.logged_hours is not None]
-    n, p, rest = len(rows), max(sum(np.count_nonzero(c.terms) for c in fitted), 1), (metered - modelled)[rows]
+    fitted = [c for c in model.chillers if isinstance(c, Chiller) and c.origin.logged_hours is not None]
+    n, p, rest = (
+        len(rows),
+        max(sum(np.count_nonzero(c.coefficients) for c in fitted), 1),
+        (metered - modelled)[rows],
+    )
     if n <= p + 2:
         return None
     cv, apart = np.sqrt(rest @ rest / (n - p)) / metered[rows].mean(), rest - rest.mean()

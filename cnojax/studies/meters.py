@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cnojax.equipment.chiller import IDLE
-from cnojax.equipment.model import PlantModel, exposed, nameplate
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import exposed, nameplate
 from cnojax.fitting.calibration import (
     CV_RMSE_LIMIT,
     NMBE_LIMIT,

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from cnojax.dispatch import check_choice
-from cnojax.equipment.model import PlantModel, nameplate
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import nameplate
 from cnojax.operation.balance import Shares
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.operation.totals import Totals

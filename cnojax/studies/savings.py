@@ -11,11 +11,13 @@ import numpy as np
 from cnojax.billing.account import money_notes, with_rates
 from cnojax.billing.tariff import Tariff
 from cnojax.diagnostics.cautions import input_notes, run_cautions
-from cnojax.equipment.chiller import CubicChiller
+from cnojax.equipment.chiller import Chiller
 from cnojax.equipment.doubt import is_in_doubt
-from cnojax.equipment.model import PlantModel, component_of, is_coupled, moves_load, nameplate, tons_per_unit
+from cnojax.equipment.inventory import component_of
+from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.equipment.physics import is_coupled, moves_load, nameplate
 from cnojax.equipment.pumps import LoopPumps
-from cnojax.equipment.set_points import Reset
+from cnojax.equipment.set_points import SetPoint
 from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.notes import Note, Routine, idle_flags, routine
@@ -72,7 +74,7 @@ def study(
     min_up: float = MIN_UP,
     min_down: float = MIN_DOWN,
     start_cost: float = 0,
-    baseline_condenser: float | str | Reset | None = None,
+    baseline_condenser: float | str | SetPoint | None = None,
     chart: StagingChart | None = None,
     tariff: Tariff | None = None,
     demand_window: float | None = None,
@@ -316,7 +318,7 @@ def plant_warnings(model: PlantModel, loads: Loads, best: Solution, totals: Tota
             yield f"{status}: {count:,} of {totals.rows:,} rows {meaning}."
     cooling = np.where(best.ok, loads.hours, 0) @ best.load
     for chiller, share in zip(model.chillers, cooling / max(cooling.sum(), 1e-300), strict=True):
-        logged = chiller.logged_hours if isinstance(chiller, CubicChiller) else None
+        logged = chiller.origin.logged_hours if isinstance(chiller, Chiller) else None
         if logged is not None and logged < BARELY_LOGGED_HOURS and share > LEANS:
             yield (
                 f"The saving leans on {chiller.name}: the optimum gives it {100 * share:.0f} % of the "

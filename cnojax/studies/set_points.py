@@ -1,15 +1,19 @@
 """What staging, loading, each set point and an economiser save in turn, and the rules to program for them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cnojax.equipment.chilled_water import ChilledWater
+from cnojax.equipment.condenser import LIMITS
 from cnojax.equipment.economiser import FreeCooling
-from cnojax.equipment.model import PlantModel, component_of, usual_temperatures, with_component
-from cnojax.equipment.set_points import LIMITS, OPTIMAL, Reset, as_set_point
+from cnojax.equipment.inventory import component_of
+from cnojax.equipment.model import PlantModel, with_component
+from cnojax.equipment.parameters import changed
+from cnojax.equipment.physics import usual_temperatures
+from cnojax.equipment.set_points import SetPoint, as_set_point
 from cnojax.notes import Note, Routine
 from cnojax.operation.comparison import Comparison, Optimum, Result
 from cnojax.operation.programming import ControlRule, Programme
@@ -61,7 +65,7 @@ class SetPointStudy:
     today: str
     steps: dict[str, Usage]
     saving_kwh: dict[str, float]
-    reset: Reset | None
+    reset: SetPoint | None
     with_reset: Usage | None
     kept: float | None
     condenser: Rows | None = field(repr=False)
@@ -79,32 +83,35 @@ def run_today(model: PlantModel, loads: Loads, condenser: Any, chilled_water: An
     if chilled_water is not None and (water is None or not water.has_coil):
         raise ValueError("--baseline-chilled-water is today's, beside a new one. Give --chilled-water too.")
     if water and (water.steers or chilled_water is not None):
-        if (water := water.with_set_point(chilled_water, least=None, most=None)).is_optimal:
+        if (water := water.with_set_point(chilled_water)).is_optimal:
             raise ValueError("--baseline-chilled-water is how the plant runs today, so it is not optimal.")
         today = with_component(today, water)
     return with_component(today, part.as_today()) if part else today
 
 
-def at_todays_condenser(model: PlantModel, loads: Loads, set_point: float | str | Reset | None) -> PlantModel:
+def at_todays_condenser(
+    model: PlantModel, loads: Loads, set_point: float | str | SetPoint | None
+) -> PlantModel:
     """The set point is the one given, the loads', the model's own, or else its rating's."""
     if (loop := model.condenser_loop) is None:
         if set_point is not None:
             raise ValueError("The baselines' condenser set point needs a tower. Give --tower.")
         return model
-    if set_point is None and loads.condenser is None and loop.set_point is not None:
-        set_point = usual_temperatures(model)[1] if loop.is_optimal else loop.set_point
-    set_point = None if set_point is None else as_set_point(set_point)
-    if set_point == OPTIMAL:
+    own = changed(loop.set_point, low=None, high=None)
+    if set_point is None and loads.condenser is None:
+        set_point = usual_temperatures(model)[1] if loop.is_optimal else own
+    set_point = as_set_point(set_point, "condenser")
+    if set_point.is_optimal:
         raise ValueError(
             "The baselines' condenser set point is how the plant runs today, so it is not optimal."
         )
-    if set_point == loop.set_point:
+    if set_point == own:
         return model
     # The limits are the proposed set point's. A reset of today's takes them only where they are wider.
-    today = loop.with_set_point(set_point)
-    least = None if today.is_typed or loop.least is None else min(loop.least, LIMITS[0])
-    most = None if today.is_typed or loop.most is None else max(loop.most, LIMITS[1])
-    return replace(model, condenser_loop=replace(today, least=least, most=most))
+    if set_point.moves:
+        low, high = loop.set_point.low, loop.set_point.high
+        set_point = set_point.within(low and min(low, LIMITS[0]), high and max(high, LIMITS[1]))
+    return with_component(model, changed(loop, set_point=set_point))
 
 
 def ladder_to(goal: PlantModel, today: PlantModel) -> Iterator[tuple[str, PlantModel]]:
@@ -113,16 +120,12 @@ def ladder_to(goal: PlantModel, today: PlantModel) -> Iterator[tuple[str, PlantM
     An economiser that the plant has goes first, since a new set point would otherwise stop it.
     """
     new, old = ({each.name: each for each in model.components} for model in (goal, today))
-    changed = [lever for lever, (name, _) in LEVERS.items() if new.get(name) is not old.get(name)]
+    levers = [lever for lever, (name, _) in LEVERS.items() if new.get(name) is not old.get(name)]
     if (part := component_of(goal, FreeCooling)) and part.is_own:
-        changed.sort(key=lambda lever: lever != "economiser")
-    for lever in changed:
-        component = new[LEVERS[lever][0]]
-        if component is goal.condenser_loop:
-            today = replace(today, condenser_loop=goal.condenser_loop)
-        else:
-            today = with_component(today, component)
-        yield lever, goal if lever == changed[-1] else today
+        levers.sort(key=lambda lever: lever != "economiser")
+    for lever in levers:
+        today = with_component(today, new[LEVERS[lever][0]])
+        yield lever, goal if lever == levers[-1] else today
 
 
 def study_set_point(

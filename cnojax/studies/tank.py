@@ -1,6 +1,5 @@
 """A tank as one more measure of a study: run by a plain rule, and planned with foresight."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.storage import Storage, amount_of
 from cnojax.notes import Note
+from cnojax.operation.balance import asking
 from cnojax.operation.comparison import Comparison, Result, Scenario
 from cnojax.operation.loading import operation_of
 from cnojax.operation.optimum import served
@@ -37,7 +37,7 @@ class PlainRule:
         (model, _, tank), loads, limits = scenario, comparison.loads, comparison.limits
         assert tank is not None
         demand, level = plain_rule(model, loads, limits, tank, comparison.demand_charge)
-        solution = served(model, dataclasses.replace(loads, _stored=demand - loads.demand), limits)
+        solution = served(model, asking(loads, stored=demand - loads.demand), limits)
         note = (
             f"The plain rule charges evenly from {NIGHT[0]}:00 to {NIGHT[1]}:00, and discharges evenly "
             "through each day's dearest hours, or else its afternoon. Its chillers run at each row's optimum."
@@ -69,7 +69,7 @@ def plain_rule(
     last_on_peak = pd.Series(np.arange(len(day)) * on_peak).groupby(day).transform("max").to_numpy()
     night_left = np.ceil((NIGHT[1] - hour) % 24 / step - 1e-6)
 
-    fullest = dataclasses.replace(rows, _stored=np.full(len(order), 1e30))
+    fullest = asking(rows, stored=np.full(len(order), 1e30))
     most = operation_of(served(model, fullest, limits)).delivered
     spare = np.minimum(np.maximum(most - demand, 0), tank.charge_rate)
     drawn = np.minimum(demand, tank.discharge_rate) * (on_peak & (most > 0))

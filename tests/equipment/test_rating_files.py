@@ -18,7 +18,7 @@ def power_of(model, *point):
 def test_a_european_eer_is_a_cop():
     model = cnojax.read_plant(READERS / "eer_si.csv")
     assert power_of(model, 1000) == pytest.approx(1000 / 5.2, rel=1e-3) and "kW/kW" in model.notes[1]
-    assert model.chillers[0].ratings.iplv == pytest.approx(KW_PER_RT / 7)
+    assert model.chillers[0].origin.ratings.iplv == pytest.approx(KW_PER_RT / 7)
 
 
 def test_an_eer_that_could_be_either_is_asked_about():

@@ -9,6 +9,7 @@ import pytest
 from support import FIELD, needs_shared
 
 import cnojax
+from cnojax.equipment import inventory
 from cnojax.equipment.set_points import as_set_point
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWarning")
@@ -28,7 +29,7 @@ def variable(name="T", kind="YorkCalc", flow=0.06, curve=""):
 
 def loop_of(text, tmp_path, **fields):
     (tmp_path / "model.idf").write_text(CHILLER + text)
-    return cnojax.read_plant(tmp_path / "model.idf").with_tower(fields).condenser_loop
+    return inventory.loop_of(cnojax.read_plant(tmp_path / "model.idf").with_tower(fields))
 
 
 def test_the_design_point_holds_at_full_air():
@@ -76,7 +77,7 @@ def test_a_rule_with_its_tower_gives_what_energyplus_does(cli):
 def test_identical_towers_are_one_larger_tower_with_their_own_fan_curve(tmp_path):
     text = variable("T1", curve="F") + variable("T2", curve="F") + "Curve:Cubic, F, 0, 0, 1, 0, 0, 1;"
     loop = loop_of(text, tmp_path)
-    assert jax.tree.leaves(loop.tower) == pytest.approx([120, 24, 24, 4, 5, 0.25, 0.125])
+    assert jax.tree.leaves(loop.tower) == pytest.approx([120, 24, 24, 4, 5, 0.25, 0.125, 0, 0, 1, 0])
     assert loop.flow.tolist() == [50] and "one larger tower." in loop.notes[0]
     half_air = loop.tower.outlet(1200, 50, 20, air=0.5)
     assert loop.tower.hold(1200, 50, 20, half_air).fan_power == pytest.approx(24 * 0.5**2)
@@ -108,7 +109,7 @@ def test_a_tower_that_cannot_be_read_is_refused_only_when_it_is_needed(text, tmp
 @needs_shared
 def test_an_autosized_tower_takes_the_sizes_of_its_run():
     model = cnojax.read_plant(FIELD / "runs" / "office.idf", sizes=FIELD / "runs" / "office_eplusout.eio")
-    tower = model.with_tower().condenser_loop.tower
+    tower = inventory.loop_of(model.with_tower()).tower
     assert (tower.flow, tower.fan_power) == pytest.approx((211.61, 52.003), rel=1e-4)
 
 
@@ -158,4 +159,5 @@ def test_the_usual_limits_bind_a_reset_but_not_a_typed_temperature(flags, water,
 
 @pytest.mark.parametrize("terms", [(4, 1, 0), (-2.5, 0.862, 1.67e-05), (24, 0, 0), (0, -1, 0.5)])
 def test_a_reset_reads_back_from_its_text(terms):
-    assert as_set_point(str(cnojax.Reset(*terms))) == cnojax.Reset(*terms)
+    again = as_set_point(str(cnojax.Reset(*terms)), "condenser")
+    assert (again.constant, again.wet_bulb or 0, again.load or 0) == terms

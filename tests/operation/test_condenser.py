@@ -103,7 +103,7 @@ def test_solve_plant_finds_the_optimum_and_its_derivatives(model, best, set_poin
     @jax.jit
     def solve(x):
         fan, flow, warmer, curve, more = x
-        plant = eqx.tree_at(lambda m: m.chillers[0].terms[2], model, curve)
+        plant = eqx.tree_at(lambda m: m.chillers[0].quadratic, model, curve)
         plant = plant.with_tower(cnojax.Tower(flow=flow, fan_power=fan), condenser=set_point)
         demands, wet_bulb = ROWS.to_numpy().T
         found = cnojax.solve_plant(plant, demands + more, wet_bulb=wet_bulb + warmer)

@@ -14,7 +14,7 @@ VARIABLE = "variable-speed centrifugal"
 def plant_of(*types):
     model = cnojax.read_plant("eight")
     chillers = (dataclasses.replace(c, type=kind) for c, kind in zip(model.chillers, types, strict=False))
-    return dataclasses.replace(model, _chillers=tuple(chillers))
+    return dataclasses.replace(model, chillers=tuple(chillers))
 
 
 def running(model, shares, lift=None, **options):

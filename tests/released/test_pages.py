@@ -37,17 +37,12 @@ def is_run_elsewhere(title, blocks):
 
 SECTIONS = re.split(r"(?m)^## ", (RELEASE / "examples.md").read_text("utf-8"))[1:]
 EXAMPLES = {section.partition("\n")[0]: blocks_of(section) for section in SECTIONS}
-TERMS_HAVE_NO_NAMES = pytest.mark.xfail(raises=AttributeError, strict=True, reason="no `quadratic` yet")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "title",
-    [
-        pytest.param(title, marks=[TERMS_HAVE_NO_NAMES] * (title == "plant-model, its gradients"))
-        for title, blocks in EXAMPLES.items()
-        if not is_run_elsewhere(title, blocks)
-    ],
+    [title for title, blocks in EXAMPLES.items() if not is_run_elsewhere(title, blocks)],
 )
 def test_an_example_gives_what_its_page_says(title, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -66,7 +66,7 @@ def read_curve(model: Model, name: str, label: str, inputs: tuple[int, ...]) -> 
     return Curve(
         coefficients=tuple(item.number(field, 0) for field in item.fields[: len(powers)]),
         powers=powers,
-        limits=tuple(limits(f"value_of_{axis}", None, None) for axis in "xyz"[: len(powers[0])]),
+        bounds=tuple(limits(f"value_of_{axis}", None, None) for axis in "xyz"[: len(powers[0])]),
         output=limits("curve_output", -math.inf, math.inf),
     )
 
@@ -113,7 +113,8 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         capacity=size,
         cop=cop,
         rejected=rejected,
-        reference=(water, entering),
+        chilled_water=water,
+        condenser=entering,
         capft=read_curve(
             model, item.text("cooling_capacity_function_of_temperature_curve_name"), "CAPFT", (2,)
         ),

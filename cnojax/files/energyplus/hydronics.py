@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cnojax.equipment.chilled_water import RISE, RISES
-from cnojax.equipment.chiller import Chiller
+from cnojax.equipment.chiller import AbstractChiller
 from cnojax.equipment.circuit import WATER
 from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.economiser import Economiser, EconomiserDesign
@@ -28,7 +28,7 @@ def read_hydronics(
     path: Path,
     loops: Loops,
     items: Sequence[Item],
-    chillers: Sequence[Chiller],
+    chillers: Sequence[AbstractChiller],
     managers: Mapping[str, Manager],
 ) -> Hydronics:
     """Nothing is refused here, since a plant is usable without them."""

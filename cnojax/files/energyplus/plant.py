@@ -1,6 +1,5 @@
 """Which chillers of an EnergyPlus model make up one plant, and in what order."""
 
-import dataclasses
 import difflib
 import itertools
 import math
@@ -10,7 +9,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from cnojax.equipment.model import EquipmentList, PlantModel
+from cnojax.equipment.inventory import EquipmentList, Source
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.parameters import changed
 from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
 from cnojax.files.energyplus.hydronics import exchanger_of, read_hydronics
 from cnojax.files.energyplus.loops import COMPONENT, PUMPS_LEFT_OUT, Loops
@@ -179,7 +180,7 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
             raise ValueError(f"{path}: {item.name}: {error}") from None
         copies[item.name] += 1
         suffix = f" #{copies[item.name]}" if names.count(item.name) > 1 else ""
-        chillers.append(dataclasses.replace(chiller, name=item.name + suffix))
+        chillers.append(changed(chiller, name=item.name + suffix))
     notes += [f"{name}: its capacity is taken as {size:,.6g} kW." for name, size in sizes.items()]
     if len({place.loop for place in own}) > 1:
         notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
@@ -204,15 +205,12 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
             "unless --weather, or columns dry_bulb_c and wet_bulb_c, give each its own."
         )
     scheme = (loop.text("load_distribution_scheme").lower() or "sequential") if loop and by_rule else ""
-    operation: dict = {
-        "rule": SCHEMES.get(scheme),
-        "_loop": loop and loop.name,
-        "_equipment_lists": tuple(lists),
-        "_managers": managers,
-        "_tower_design": read_towers(path, model, names),
-        "_hydronics": read_hydronics(path, loops, items, chillers, dict(managers))._replace(
-            without_pumps=tuple(note for note in notes if note.endswith(PUMPS_LEFT_OUT)),
-            without_economiser=tuple(note for note in notes if note.endswith(ECONOMISER_LEFT_OUT)),
-        ),
-    }
-    return PlantModel(tuple(chillers), KW.symbol, tuple(dict.fromkeys(notes)), **operation)
+    hydronics = read_hydronics(path, loops, items, chillers, dict(managers))._replace(
+        without_pumps=tuple(note for note in notes if note.endswith(PUMPS_LEFT_OUT)),
+        without_economiser=tuple(note for note in notes if note.endswith(ECONOMISER_LEFT_OUT)),
+    )
+    tower = read_towers(path, model, names)
+    source = Source(
+        SCHEMES.get(scheme), tuple(lists), loop.name if loop else None, managers, tower, hydronics
+    )
+    return PlantModel(tuple(chillers), KW.symbol, notes=dict.fromkeys(notes), source=source)

@@ -5,13 +5,13 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from cnojax.equipment.chiller import COEFFICIENTS
+from cnojax.equipment.parameters import changed
 from cnojax.files.efficiencies import split_efficiency
 from cnojax.files.energyplus.output import run_periods
 from cnojax.files.plant_table import field_of, read_plant_table
@@ -108,7 +108,7 @@ def read_trends(
     found: dict[str, list[ChillerLog]] = {}
     for chiller in (chiller for log in logs for chiller in log.chillers()):
         found.setdefault(key_of(chiller.name), []).append(chiller)
-    rated: list = [(chiller, plant._kw_per_unit) for plant in plants for chiller in plant.chillers]
+    rated: list = [(chiller, plant.kw_per_unit) for plant in plants for chiller in plant.chillers]
     names = [each.name for each in (*sheets, *(chiller for chiller, _ in rated))]
     counts = Counter(map(key_of, names))
     for name in (name for name in names if counts[key_of(name)] > 1):
@@ -123,7 +123,7 @@ def read_trends(
         unit.size,
         tuple(sheets),
         any(log.in_utc for log in logs),
-        tuple(replace(chiller, capacity=chiller.capacity * size / unit.size) for chiller, size in rated),
+        tuple(changed(chiller, capacity=chiller.capacity * size / unit.size) for chiller, size in rated),
         pd.concat(weather) if weather else None,
     )
 

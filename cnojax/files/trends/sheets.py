@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cnojax.equipment.chiller import MOST_PLR
 from cnojax.files.efficiencies import as_kw_per_ton, read_efficiencies, settled_unit, split_efficiency
-from cnojax.files.plant_rows import MOST_PLR
 from cnojax.files.roles import point_of, points_of
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.row_times import find_time_columns
