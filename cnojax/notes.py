@@ -1,7 +1,12 @@
-"""Sentences that keep their quantities, so that they can be shown in other units."""
+"""Notes: sentences with a severity, which keep their quantities so that other units can show them.
+
+Notes and errors name a setting by its keyword in backticks, such as `tower_flow` or `max_plr=1`. Only the
+command line turns these marks into flags.
+"""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple, Self
+from enum import IntEnum
+from typing import NamedTuple, Self, cast
 
 from cnojax.text import hours_text
 
@@ -17,31 +22,74 @@ class Quantity(NamedTuple):
         return f"{self.value:{self.spec}} {self.unit}"
 
 
+class Severity(IntEnum):
+    ROUTINE = 0
+    """Holds for most runs, so a study's terminal leaves it out."""
+    NOTE = 1
+    WARNING = 2
+    """Bears on the result, as does a default that moves a saving."""
+
+
 class Note(str):
-    """The text of `template.format(*parts)`. A part may be a `Quantity` or another note."""
+    """The text of `template.format(*parts)`, followed by its mend.
+
+    A part may be a `Quantity`, or another note, whose mend then joins this note's. A template with no
+    parts is taken as it is, so `Note(note, severity=...)` changes a severity.
+
+    Attributes:
+        text: A note of the same words without the mend.
+        mend: The sentence that names the settings that would replace or cure it, or an empty one.
+    """
 
     template: str
     parts: tuple[object, ...]
+    severity: Severity
+    mend: str
 
-    def __new__(cls, template: str, *parts: object) -> Self:
+    def __new__(
+        cls, template: str, *parts: object, severity: Severity = Severity.NOTE, mend: str = ""
+    ) -> Self:
+        if not parts:
+            template, parts = "{}", (template,)
+        mends = [part.mend for part in parts if isinstance(part, Note)]
+        if mend := joined([*mends, mend]):
+            texts = (part.text if isinstance(part, Note) else part for part in parts)
+            template, parts = "{} {}", (Note(template, *texts, severity=severity), mend)
         note = super().__new__(cls, template.format(*parts))
         note.template, note.parts = template, parts
+        note.severity = severity
+        note.mend = mend
         return note
 
     def __getnewargs__(self) -> tuple:
         return self.template, *self.parts
 
+    @property
+    def text(self) -> "Note":
+        return cast(Note, self.parts[0]) if self.mend else self
 
-class Routine(Note):
-    """One that holds for most runs, and that a study's terminal leaves out."""
+
+def joined(sentences: Iterable[str]) -> str:
+    """One after another, with their quantities kept, and without those that are empty or repeated."""
+    kept = list(dict.fromkeys(filter(None, sentences)))
+    return Note(" ".join(["{}"] * len(kept)), *kept) if kept[1:] else next(iter(kept), "")
 
 
-class Caveat(Note):
-    """One that matters, among others that are routine."""
+def severity_of(text: str) -> Severity:
+    return text.severity if isinstance(text, Note) else Severity.NOTE
 
 
 def routine(notes: Iterable[str]) -> list[str]:
-    return [note if isinstance(note, Caveat) else Routine("{}", note) for note in notes]
+    """The same notes, of which all but the warnings are routine."""
+    return [
+        note if severity_of(note) == Severity.WARNING else Note(note, severity=Severity.ROUTINE)
+        for note in notes
+    ]
+
+
+def marked(names: Iterable[str]) -> str:
+    """Settings as a message names them."""
+    return ", ".join(f"`{name}`" for name in names)
 
 
 def celsius(value: float, spec: str = ".4g") -> Quantity:
@@ -56,6 +104,6 @@ def longest_first(hours_by_name: Mapping[str, float]) -> tuple[str, str, str]:
 
 
 def idle_flags(names: Iterable[str], cause: str) -> list[str]:
-    """A note on flags, by their keywords, that were given and do nothing; none if there are none."""
-    flags = [f"--{name.replace('_', '-')}" for name in names]
-    return [f"{', '.join(flags)} {'are' if flags[1:] else 'is'} not used, since {cause}."] if flags else []
+    """A note on settings that were given and do nothing; none if there are none."""
+    names = list(names)
+    return [f"{marked(names)} {'are' if names[1:] else 'is'} not used, since {cause}."] if names else []

@@ -5,8 +5,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import CycloptsError
 
+from cnojax.cli.application import app
 from cnojax.cli.check import check
 from cnojax.cli.fit import fit
 from cnojax.cli.schedule import schedule
@@ -18,21 +19,6 @@ from cnojax.cli.terminal import BAD_INPUT, tell
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 
-
-def installed_version() -> str:
-    from importlib.metadata import version
-
-    return version("cnojax")
-
-
-app = App(
-    name="cnojax",
-    help="Find which chillers to run, and at what load, for the least power.",
-    version=installed_version,
-    default_parameter=Parameter(negative=()),
-    result_action="return_int_as_exit_code_else_zero",
-    suppress_keyboard_interrupt=False,
-)
 for place, command in enumerate((solve, study, check, fit, stage, schedule)):
     app.command(command, sort_key=place)
 

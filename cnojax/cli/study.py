@@ -126,7 +126,7 @@ def show(view: "View", given: StudyOptions, notes: list[str]) -> int:
 
     from cnojax.cli import study_view
     from cnojax.files.tables.writing import write_table
-    from cnojax.notes import Routine, idle_flags
+    from cnojax.notes import Severity, idle_flags, severity_of
     from cnojax.report.page import report_units, write_page
     from cnojax.text import counted
 
@@ -140,7 +140,7 @@ def show(view: "View", given: StudyOptions, notes: list[str]) -> int:
         )
     is_idle = given.title and given.report is None and "Project" not in view.sources
     notes = [*idle_flags(["title"] if is_idle else [], "there is no --report"), *view.notes]
-    shown = [note for note in notes if given.all_notes or not isinstance(note, Routine)]
+    shown = [note for note in notes if given.all_notes or severity_of(note) > Severity.ROUTINE]
     tell_all(shown, view.warnings, view.units.restate)
     if hidden := len(notes) - len(shown):
         tell(

@@ -3,17 +3,36 @@
 import contextlib
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any
 
+from cnojax.cli.application import is_flag
 from cnojax.text import plain
 
 DONE, NOT_MET, BAD_INPUT = 0, 1, 2
+QUOTE = '"'
+MARK = re.compile(r"`([a-z][a-z0-9_]*)(?:=([^`]+))?`")
+
+
+def with_flags(message: str) -> str:
+    """Spells the settings that a message marks as flags: `max_plr=1` becomes --max-plr 1."""
+
+    def spelled(mark: re.Match) -> str:
+        name, value = mark.groups()
+        flag = ("--no-" if value == "False" else "--") + name.replace("_", "-")
+        if not is_flag(flag):
+            return mark[0]
+        if value in (None, "True", "False"):
+            return flag
+        return f"{flag} {value if ' ' in value else value.strip(QUOTE)}"
+
+    return MARK.sub(spelled, message)
 
 
 def tell(message: str) -> None:
-    print(plain(message), file=sys.stderr)
+    print(plain(with_flags(message)), file=sys.stderr)
 
 
 def tell_all(notes: Iterable[str], warnings: Iterable[str], restate: Callable[[str], str] = str) -> None:
@@ -47,14 +66,17 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: 
 
 
 def print_json(document: dict[str, Any]) -> None:
-    print(json.dumps(without_nan(document), allow_nan=False))
+    print(json.dumps(for_json(document), allow_nan=False))
 
 
-def without_nan(value: Any) -> Any:
+def for_json(value: Any, key: str = "") -> Any:
+    """With null for NaN, and with flags in its notes."""
     if isinstance(value, dict):
-        return {key: without_nan(item) for key, item in value.items()}
+        return {key: for_json(item, key) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [without_nan(item) for item in value]
+        return [for_json(item, key) for item in value]
+    if isinstance(value, str) and key in ("notes", "warnings"):
+        return with_flags(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

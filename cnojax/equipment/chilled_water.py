@@ -13,7 +13,7 @@ from cnojax.equipment.coil import AIR_IN, AIR_OUT, Coil
 from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
 from cnojax.equipment.parameters import changed
 from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
-from cnojax.notes import Caveat, Note, Quantity, celsius
+from cnojax.notes import Note, Quantity, Severity, celsius
 from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
 from cnojax.units import WARMEST
@@ -143,12 +143,13 @@ class ChilledWater(Component):
             yield Note("The chilled water's flow is that of a rise of {}, whatever its set point.", rise)
             return
         yield Note("The chilled-water set point is {}.", self.describe())
-        yield Caveat(
+        yield Note(
             "The chilled water's flow is that of a dry coil that cools air from {} to {}, with water at {} "
             "that rises by {} at design. Humidity is not modelled: warmer water dries the air less, so cap "
             "it with --chilled-water-max.",
             *(celsius(self.coil.supply + above, ".3g") for above in (AIR_IN, AIR_OUT, 0)),
             rise,
+            severity=Severity.WARNING,
         )
 
     def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:

@@ -13,7 +13,7 @@ from cnojax.equipment.component import Burden, Component, Control, Response, Tem
 from cnojax.equipment.parameters import Notes, changed, is_concrete, number
 from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, TRUSTED, Tower
-from cnojax.notes import Caveat, Note, Quantity, celsius
+from cnojax.notes import Note, Quantity, Severity, celsius
 from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
 from cnojax.text import listed
@@ -219,7 +219,7 @@ def tower_for(design: TowerDesign, given: Mapping[str, Any]) -> tuple[Tower, lis
     if design.refusal and not {"flow", "fan_power"} <= set(given):
         raise ValueError(f"{design.refusal} Give --tower-flow and --tower-fan for a tower to stand in.")
     known = {**design.known, **given}
-    notes: list[str] = [Caveat("{}", note) for note in design.notes]
+    notes: list[str] = [Note(note, severity=Severity.WARNING) for note in design.notes]
     if "flow" not in known:
         notes.append("The tower is sized for the chillers' condenser flow. --tower-flow sets another.")
     if usual := [name for name in ("wet_bulb", "approach", "range") if name not in known]:
@@ -227,5 +227,11 @@ def tower_for(design: TowerDesign, given: Mapping[str, Any]) -> tuple[Tower, lis
         notes.append(f"The tower's design point is EnergyPlus's default for {flags}.")
     if "fan_power" not in known:
         text = "The tower's fan is taken as {} % of its design heat, as EnergyPlus sizes it. The best set "
-        notes.append(Caveat(f"{text}point depends on it: give --tower-fan.", f"{100 * USUAL_FAN:g}"))
+        notes.append(
+            Note(
+                f"{text}point depends on it: give --tower-fan.",
+                f"{100 * USUAL_FAN:g}",
+                severity=Severity.WARNING,
+            )
+        )
     return Tower(**{"flow": None, "fan_power": None} | known), notes

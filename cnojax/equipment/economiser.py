@@ -14,7 +14,7 @@ from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.heat_transfer import conductance, other_difference
 from cnojax.equipment.parameters import Notes, Physical, as_parameters, changed, number
 from cnojax.equipment.pumps import HOPELESS, check_flow
-from cnojax.notes import Caveat, Note, Quantity, celsius
+from cnojax.notes import Note, Quantity, Severity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
 
@@ -81,7 +81,7 @@ def economiser_for(design: EconomiserDesign, given: Mapping[str, Any]) -> tuple[
     if design.refusal and not {"ua", "flow"} <= set(given):
         raise ValueError(f"{design.refusal} Give --economiser-ua and --economiser-flow for one to stand in.")
     known = {**dict(design.known), **given}
-    notes: list[str] = [Caveat("{}", note) for note in design.notes]
+    notes: list[str] = [Note(note, severity=Severity.WARNING) for note in design.notes]
     if "ua" not in known:
         text = "The economiser is sized for half of the plant's capacity across {}. See --economiser-ua."
         notes.append(Note(text, Quantity(USUAL_APPROACH, "K")))

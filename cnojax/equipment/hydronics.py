@@ -16,7 +16,7 @@ from cnojax.equipment.pump_sizing import (
     not_held,
 )
 from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps
-from cnojax.notes import Caveat
+from cnojax.notes import Note, Severity
 
 
 class Hydronics(NamedTuple):
@@ -68,7 +68,10 @@ def free_cooling_for(
     given, notes = (given, []) if isinstance(given, Economiser) else economiser_for(design, given or {})
     if not has_pumps:
         notes.append(
-            Caveat("The economiser's pumping is not counted, so its saving is too high. Give --pumps.")
+            Note(
+                "The economiser's pumping is not counted, so its saving is too high. Give --pumps.",
+                severity=Severity.WARNING,
+            )
         )
     part = FreeCooling(given, notes, design.exists, sets_tower=not design.exists)
     has_rule = given.enable_below is not None or given.offset is not None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cnojax.equipment.chiller import AbstractChiller, Values
 from cnojax.equipment.pumps import CONDENSER, PRIMARY, SECONDARY, Pump
-from cnojax.notes import Caveat
+from cnojax.notes import Note, Severity
 
 LEAST_FLOW = 0.25  # of a secondary pump's design flow
 
@@ -39,7 +39,7 @@ def of_design(design: PumpDesign) -> Sized:
     return Sized(
         [Pump(**dict(fields)) for fields in design.shared],
         dedicated,
-        [Caveat("{}", note) for note in design.notes],
+        [Note(note, severity=Severity.WARNING) for note in design.notes],
     )
 
 

@@ -10,7 +10,7 @@ from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import nameplate
 from cnojax.equipment.storage import Storage, amount_of
 from cnojax.fitting.carrying import carried_shares
-from cnojax.notes import Note, Routine, routine
+from cnojax.notes import Note, Severity, routine
 from cnojax.operation.balance import as_operated, asking
 from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import Comparison, Optimum, Result, Rule, Strategy
@@ -82,7 +82,10 @@ def run_case(case: Case) -> Run:
             loads, stored=plain_rule(model, loads, limits, tank, case.demand_charge)[0] - loads.demand
         )
         notes.append(
-            Routine("Its tank charges evenly at night, and discharges evenly in each day's dearest hours.")
+            Note(
+                "Its tank charges evenly at night, and discharges evenly in each day's dearest hours.",
+                severity=Severity.ROUTINE,
+            )
         )
     best = served(model, loads, limits)
     if (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cnojax.notes import Note, Routine
+from cnojax.notes import Note, severity_of
 from cnojax.operation.usage import Usage
 from cnojax.studies.cases import OPTIMAL, Case, Run, run_case
 from cnojax.studies.results import Saving, saving_of
@@ -150,7 +150,7 @@ def count_runs(measures: Sequence[Option], alternatives: Sequence[Option]) -> in
 def news(name: str, notes: Sequence[str], told: Sequence[str]) -> list[str]:
     """Those that have not been told yet, under this name."""
     fresh = (note for note in notes if not any(old.endswith(note) for old in told))
-    return [(Routine if isinstance(note, Routine) else Note)("{}: {}", name, note) for note in fresh]
+    return [Note("{}: {}", name, note, severity=severity_of(note)) for note in fresh]
 
 
 def money_range(saving: Saving, kwh: tuple[float, float] | None, after: Run) -> tuple[float, float] | None:

@@ -20,7 +20,7 @@ from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.set_points import SetPoint
 from cnojax.equipment.storage import Storage, check_plannable, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
-from cnojax.notes import Note, Routine, idle_flags, routine
+from cnojax.notes import Note, Severity, idle_flags, routine
 from cnojax.operation.batches import suited_to
 from cnojax.operation.comparison import DIFFERS, Comparison, Optimum, Result, adjustment_notes
 from cnojax.operation.optimum import served
@@ -266,7 +266,9 @@ def loads_for(loads: Loads, model: PlantModel, other: PlantModel) -> Loads:
 
 def describe_rules(model: PlantModel, staging: Staging, names: Sequence[str]) -> Iterator[str]:
     lead = ", ".join(model.names[i] for i in staging.turns(model.names))
-    yield Routine("The rules start chillers in the order {}, by their nameplates.", lead)
+    yield Note(
+        "The rules start chillers in the order {}, by their nameplates.", lead, severity=Severity.ROUTINE
+    )
     if "threshold" in names:
         yield from routine([threshold_note(model, staging)])
     elif staging.threshold is not None:

@@ -14,7 +14,7 @@ from cnojax.equipment.model import PlantModel, with_component
 from cnojax.equipment.parameters import changed
 from cnojax.equipment.physics import usual_temperatures
 from cnojax.equipment.set_points import SetPoint, as_set_point
-from cnojax.notes import Note, Routine
+from cnojax.notes import Note, Severity
 from cnojax.operation.comparison import Comparison, Optimum, Result
 from cnojax.operation.programming import ControlRule, Programme
 from cnojax.operation.remarks import clamped_rows
@@ -183,10 +183,14 @@ def set_point_notes(found: SetPointStudy | None, today: PlantModel, loads: Loads
             "The baselines' chilled water is {}. --baseline-chilled-water gives another.", held.describe()
         )
     if found.reset:
-        yield Routine("The reset was fitted to these same loads. A staging chart is replayed under it.")
+        yield Note(
+            "The reset was fitted to these same loads. A staging chart is replayed under it.",
+            severity=Severity.ROUTINE,
+        )
     if found.rules:
-        yield Routine(
-            "Each rule to program was fitted to these same loads, and is replayed with those before it."
+        yield Note(
+            "Each rule to program was fitted to these same loads, and is replayed with those before it.",
+            severity=Severity.ROUTINE,
         )
     yield from clamping(found, leaning=False)
 
