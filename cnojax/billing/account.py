@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cnojax.billing.tariff import NO_HISTORY, History, Tariff, flat_rate, meter_of
+from cnojax.billing.tariff import NO_HISTORY, History, Tariff, flat_rate, meter_of, repeated_shares
 from cnojax.series.alignment import aligned
 from cnojax.series.loads import Loads, Rows
 from cnojax.units import describe_hours
@@ -77,6 +77,7 @@ class Account:
     """The site's meter on one series of loads, and the `other` power behind it."""
 
     def __init__(self, loads: Loads, demand_charge: float | None, history: History = NO_HISTORY) -> None:
+        self.loads = loads
         none = np.zeros(len(loads.hours))
         self.other = none if loads.other_kw is None else np.nan_to_num(loads.other_kw)
         self.has_demand_charge = loads.tariff is not None or demand_charge is not None
@@ -96,6 +97,17 @@ class Account:
         bill, without = self.meter.bill(self.other + kw), self.without_plant
         demand = float(bill.demand - without.demand) if self.has_demand_charge else None
         return float(bill.total - without.total), demand
+
+    def added_later(self, metered: Rows) -> float | None:
+        """The whole cost in each year after the first, when the same year repeats.
+
+        A ratchet then looks back into the year before, as in SAM. With no ratchet, every year costs the same.
+        """
+        if self.meter.ratchet is None:
+            return self.added(metered)[0]
+        shares = repeated_shares(self.loads.tariff._ratchets, self.loads.timeline.months()[1])
+        meter = dataclasses.replace(self.meter, ratchet=shares)
+        return float(meter.bill(self.other + metered).total - meter.bill(self.other).total)
 
     def added_by_month(self, kw: Rows) -> Rows | None:
         if not self.is_priced:

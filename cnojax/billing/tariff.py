@@ -1,5 +1,6 @@
 """A utility's rate, and the meter that it makes on a timeline."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -243,6 +244,14 @@ def least_billed(ratchets: Sequence[Ratchet], months: pd.Index, past: Mapping[st
     return (ratchet_shares(ratchets, months, pd.PeriodIndex(list(past), freq="M")) * list(past.values())).max(
         1
     )
+
+
+def repeated_shares(ratchets: Sequence[Ratchet], months: pd.Index) -> np.ndarray:
+    """As `ratchet_shares`, where these months follow a copy of themselves by a whole number of years."""
+    # A year that starts in the middle of a month touches 13 months, and still repeats after 12.
+    years = max(math.ceil((months[-1] - months[0]).n / YEAR), 1)
+    before = months.shift(-YEAR * years)
+    return np.maximum(ratchet_shares(ratchets, months, months), ratchet_shares(ratchets, months, before))
 
 
 def ratchet_shares(ratchets: Sequence[Ratchet], months: pd.Index, earlier: pd.Index) -> np.ndarray:

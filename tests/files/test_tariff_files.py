@@ -1,5 +1,6 @@
 """Every key of a rate is priced, harmless or named. SAM is the oracle."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from support import READERS
 
 import cnojax
+from cnojax.billing.account import Account
 
 YEAR = pd.date_range("2018-01-01", periods=8760, freq="h")  # SAM's starts on a Monday too
 SAM_UNITS = ["kWh", "kWh/kW", "kWh daily", "kWh/kW daily"]
@@ -76,7 +78,8 @@ def random_rate(rng):
     return rate | {"lookbackpercent": rng.uniform(0.4, 1)} | (months if rng.random() < 0.5 else span)
 
 
-def bill_by_sam(rate, power):
+def bills_by_sam(rate, power, years=1):
+    """For each year and month."""
     sam = pytest.importorskip("PySAM.Utilityrate5").new()
 
     def rows(structure, first, columns):
@@ -105,7 +108,7 @@ def bill_by_sam(rate, power):
         "ur_dc_billing_demand_periods": [[period + 1, 1] for period in range(len(time_of_use))],
         "ur_yearzero_usage_peaks": [0] * 12,
         "ur_metering_option": 0,
-        "analysis_period": 1,
+        "analysis_period": years,
         "system_use_lifetime_output": 0,
         "inflation_rate": 0,
         "degradation": [0],
@@ -121,7 +124,7 @@ def bill_by_sam(rate, power):
     for name, value in inputs.items():
         sam.value(name, value)
     sam.execute()
-    return sam.Outputs.year1_monthly_utility_bill_wo_sys
+    return np.array(sam.Outputs.utility_bill_wo_sys_ym)[1:]
 
 
 def test_random_tariffs_equal_sams(tariff_of):
@@ -130,7 +133,53 @@ def test_random_tariffs_equal_sams(tariff_of):
         power = rng.uniform(100, 1000, 12)[YEAR.month - 1] * rng.uniform(0.2, 1, len(YEAR))
         months = tariff_of(rate).bill(pd.Series(power, YEAR)).months
         own = months[["energy", "monthly_demand", "time_of_use_demand"]].sum(axis=1)
-        assert own.to_numpy() == pytest.approx(bill_by_sam(rate, power), rel=1e-6), seed
+        assert own.to_numpy() == pytest.approx(bills_by_sam(rate, power)[0], rel=1e-6), seed
+
+
+def account_of(tariff, other_kw=None, index=YEAR):
+    model = cnojax.PlantModel(cnojax.example_plant("four"), unit="RT")
+    loads = cnojax.read_loads(pd.Series(500.0, index, name="load_rt"), model, stamps="start")
+    return Account(dataclasses.replace(loads, tariff=tariff, other_kw=other_kw), None)
+
+
+def test_later_years_of_random_tariffs_equal_sams(tariff_of):
+    raised = 0
+    for seed in range(24):
+        rate = random_rate(rng := np.random.default_rng(seed))
+        if "lookbackrange" in rate:
+            # Across a new year SAM looks back one month more than the range. At 11 that changes nothing.
+            rate["lookbackrange"] = 11
+        plant, other = rng.uniform(50, 500, (2, 12))[:, YEAR.month - 1] * rng.uniform(0.2, 1, (2, len(YEAR)))
+        first, *later = (bills_by_sam(rate, plant + other, 3) - bills_by_sam(rate, other, 3)).sum(1)
+        account = account_of(tariff_of(rate), other)
+        assert account.added(plant)[0] == pytest.approx(first, rel=1e-6), seed
+        assert [account.added_later(plant)] * 2 == pytest.approx(later, rel=1e-6), seed
+        raised += later[0] != pytest.approx(first)
+    assert raised >= 5
+
+
+@pytest.mark.parametrize("span", [1, 4, 10, 24])
+def test_a_later_year_costs_what_the_second_of_two_years_does(span, tariff_of):
+    rate = {"flatdemandstructure": [[{"rate": 20}]], "flatdemandmonths": [0] * 12}
+    tariff = tariff_of(rate | {"lookbackpercent": 0.9, "lookbackrange": span})
+    power = np.random.default_rng(span).uniform(50, 500, 12)[YEAR.month - 1]
+    twice = pd.Series(np.tile(power, 2), pd.date_range(YEAR[0], periods=2 * len(YEAR), freq="h"))
+    second = tariff.bill(twice).months["monthly_demand"].iloc[12:].sum()
+    assert account_of(tariff).added_later(power) == pytest.approx(second)
+
+
+@pytest.mark.parametrize(
+    ("start", "first_year", "later_years"),
+    [("2018-01-01", 10_000, 19_600), ("2018-04-01", 14_800, 19_600), ("2018-04-15", 16_400, 21_200)],
+)
+def test_a_ratchet_carries_a_summers_saving_into_the_next_year(start, first_year, later_years, tariff_of):
+    rate = {"flatdemandstructure": [[{"rate": 20}]], "flatdemandmonths": [0] * 12}
+    hours = pd.date_range(start, periods=8760, freq="h")
+    account = account_of(tariff_of(rate | {"lookbackpercent": 0.8, "lookbackrange": 11}), index=hours)
+    high, low = (np.where(hours.month == 7, peak, 300.0) for peak in (1000, 900))
+    # July saves 100 kW at 20, and each month that looks back at it 80 kW. A part of a month pays in full.
+    assert account.added(high)[0] - account.added(low)[0] == pytest.approx(first_year)
+    assert account.added_later(high) - account.added_later(low) == pytest.approx(later_years)
 
 
 def test_a_tier_that_ends_before_its_block_starts_is_empty(tariff_of):
