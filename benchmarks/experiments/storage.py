@@ -60,7 +60,7 @@ def year(name: str, timing: Timing) -> dict[str, float]:
     model = as_model(plant, series)
     tariff = cnojax.read_tariff(TARIFF if TARIFF.exists() else ROOT / "configs" / "sample_tariff.json")
     loads = dataclasses.replace(as_loads(series, model), tariff=tariff)
-    seconds, (found, _) = once(
+    seconds, found = once(
         lambda: plan_loads(model, loads, timing, Limits(), serve=True, tank=tank_for(plant))
     )
     ruled = dataclasses.replace(loads, demand=plain_rule(model, loads, Limits(), tank_for(plant), None)[0])

@@ -104,7 +104,7 @@ def cost_of(case: dict[str, Any], on: np.ndarray, plr: np.ndarray) -> float:
 def broken_limits(case: dict[str, Any], found: cnojax.Schedule) -> list[str]:
     """What a schedule breaks, judged from its ratios alone."""
     plant, tank = case["plant"], case["storage"]
-    flow = (plant.capacity * found.plr).sum(1) - case["demands"] + found.unmet
+    flow = (plant.capacity * found.solution.plr).sum(1) - case["demands"] + found.solution.unmet
     slack, levels = 1e-7 * plant.capacity.sum(), [tank.initial]
     for inflow in flow:
         levels.append((1 - tank.loss) * levels[-1] + inflow)
@@ -116,10 +116,12 @@ def broken_limits(case: dict[str, Any], found: cnojax.Schedule) -> list[str]:
         "end": levels[-1] >= tank.initial - slack,
         "rate": -tank.discharge_rate - slack <= flow.min() and flow.max() <= tank.charge_rate + slack,
         "range": np.where(
-            found.on, (found.plr >= plant.plr_min) & (found.plr <= plant.plr_max), found.plr == 0
+            found.on,
+            (found.solution.plr >= plant.plr_min) & (found.solution.plr <= plant.plr_max),
+            found.solution.plr == 0,
         ).all(),
         "minimum time": all(length >= case.get("min_up" if on else "min_down", 1) for on, length in runs),
-        "cost": np.isclose(cost_of(case, found.on, found.plr), found.cost),
+        "cost": np.isclose(cost_of(case, found.on, found.solution.plr), found.cost),
     }
     return [name for name, held in holds.items() if not held]
 

@@ -15,8 +15,7 @@ MOST_SETS, MOST_CELLS = 2048, 5 * 10**7  # of a table that takes the whole plant
 PASSES = 4
 
 
-def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
-    """The schedule, and the dispatch of each of its steps."""
+def plan(horizon: Horizon, serve: bool) -> Schedule:
     steps = np.arange(len(horizon.demand))
     hourly = horizon.solve(steps)
     passes = [Status.OPTIMAL, Status.FEASIBLE]
@@ -40,8 +39,7 @@ def plan(horizon: Horizon, serve: bool) -> tuple[Schedule, Solution]:
     else:
         on, bound = part_by_part(horizon, hourly, groups, serve)
 
-    solution = horizon.solve(steps, on)
-    return schedule_of(horizon, on, solution, bound), solution
+    return schedule_of(horizon, on, horizon.solve(steps, on), bound)
 
 
 def whole_plant(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool) -> tuple[np.ndarray, float]:

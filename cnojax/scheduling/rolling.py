@@ -28,7 +28,6 @@ from cnojax.scheduling.timed import Timing, plan_loads, schedule_notes
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, rows_of
 from cnojax.series.steps import HOUR
-from cnojax.solution import Solution
 from cnojax.text import listed, quoted
 
 
@@ -38,11 +37,9 @@ class Plan(Schedule):
 
     Attributes:
         cost: In money or, with no prices, in kWh. Peaks count only above those that are paid for already.
-        solution: Each row's dispatch, as `solve_loads` gives it.
         loads: With their rates.
     """
 
-    solution: Solution = field(repr=False)
     loads: Loads = field(repr=False)
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -64,7 +61,7 @@ class Plan(Schedule):
         starts = starts_of(rows)
         done = order[: rows_before(time, starts, rows.hours)]
         time = starts[len(done)]
-        peaks, kwh, past = history_after(start.history, rows, self.power[done], time)
+        peaks, kwh, past = history_after(start.history, rows, np.asarray(self.solution.power)[done], time)
         level = start.level if start.level is None or not len(done) else float(self.level[done[-1]])
         chillers = chillers_after(start.chillers, self.on[done], self.loads.hours[done])
         return dataclasses.replace(
@@ -162,7 +159,7 @@ def schedule_loads(
         "demand_charge": demand_charge,
         "history": state.history,
     }
-    found, solution = plan_loads(
+    found = plan_loads(
         model, loads, timing, Limits(max_on, min_on, split=split), serve=infeasible == "serve", **options
     )
     notes = [
@@ -172,7 +169,6 @@ def schedule_loads(
     ]
     return Plan(
         **vars(found),
-        solution=solution,
         loads=loads,
         notes=tuple(notes),
         warnings=tuple(warnings),

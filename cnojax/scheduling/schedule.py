@@ -15,7 +15,6 @@ from cnojax.scheduling.result import Schedule, schedule_of
 from cnojax.scheduling.shifting.plan import plan_shifting
 from cnojax.series.alignment import aligned
 from cnojax.series.limits import Limits
-from cnojax.solution import Solution
 
 
 def schedule(
@@ -71,22 +70,20 @@ def schedule(
     if (rate := as_floats("demand_charge", demand_charge)).shape or not 0 <= rate < np.inf:
         raise ValueError(f"demand_charge is {demand_charge!r:.60}, but must be one number, not negative.")
     charges = Charges.on_the_peak(float(rate), len(horizon.demand))
-    return plan_with(horizon, storage, charges, serve=infeasible == "serve")[0]
+    return plan_with(horizon, storage, charges, serve=infeasible == "serve")
 
 
-def plan_with(
-    horizon: Horizon, storage: Storage | None, charges: Charges, serve: bool
-) -> tuple[Schedule, Solution]:
-    """The schedule, and the dispatch of each of its steps."""
+def plan_with(horizon: Horizon, storage: Storage | None, charges: Charges, serve: bool) -> Schedule:
     if not len(horizon.demand):
         raise ValueError("A schedule needs at least one demand.")
     # Only `plan` prices each set with the free cooling that it leaves room for.
     shaves_peaks = len(charges.rate) and horizon.links_steps and not horizon.optional.any()
     if (storage is not None and storage.capacity > 0) or shaves_peaks:
         return plan_shifting(horizon, storage or NO_STORAGE, charges, serve)
-    found, solution = plan(horizon, serve)
+    found = plan(horizon, serve)
     if not len(charges.rate):
-        return found, solution
+        return found
     # Each step is at its own least power, and so is every peak.
+    solution = found.solution
     least, paid = (charges.added(charges.peaks(v)) for v in (solution.lower_bound, solution.power))
-    return schedule_of(horizon, found.on, solution, found.lower_bound + least, paid), solution
+    return schedule_of(horizon, found.on, solution, found.lower_bound + least, paid)

@@ -25,7 +25,6 @@ from cnojax.scheduling.schedule import plan_with
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, limits_in, rows_of
 from cnojax.series.steps import HOUR, SPRING, clocks_may_change
-from cnojax.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -90,8 +89,8 @@ def plan_loads(
     demand_charge: float | None = None,
     history: History = NO_HISTORY,
     with_peaks: bool = True,
-) -> tuple[Schedule, Solution]:
-    """Least money if the loads have prices, else least energy. The dispatches are in the loads' own order.
+) -> Schedule:
+    """Least money if the loads have prices, else least energy. Its rows are in the loads' own order.
 
     Args:
         tank: In the plant's unit and in hours.
@@ -117,7 +116,7 @@ def plan_loads(
     charges = charges if with_peaks else Charges.on_the_peak(0, len(order))
     try:
         storage = None if tank is None else in_steps(tank, rows)
-        schedule, solution = plan_with(
+        schedule = plan_with(
             dataclasses.replace(
                 horizon, coupling=coupling, free_alone=free_alone, reserve=reserve and reserve / step
             ),
@@ -132,6 +131,7 @@ def plan_loads(
         if spoilt := [note for note in loads.notes if f" row {row}," in note and "INVALID" in note]:
             cause = f"{spoilt[0]} Mend it, or give --infeasible serve."
         raise ValueError(f"The schedule fails at row {row}{when}: {cause}") from None
+    solution = schedule.solution
     if coupling:
         solution = dataclasses.replace(
             solution, lower_bound=np.where(solution.power > 0, -np.inf, solution.power)
@@ -139,10 +139,9 @@ def plan_loads(
     else:
         solution = with_plant_power(model, solution, seen, {})
     as_given = np.argsort(order)
-    schedule = dataclasses.replace(
-        schedule, level=schedule.level[as_given] * step, load=schedule.load[as_given]
+    return dataclasses.replace(
+        schedule, solution=take(solution, as_given), level=schedule.level[as_given] * step
     )
-    return schedule, take(dataclasses.replace(solution, on=schedule.on), as_given)
 
 
 def in_steps(tank: Storage, loads: Loads) -> Storage:

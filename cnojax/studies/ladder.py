@@ -42,7 +42,8 @@ class Planned:
             raise ValueError(f"A study schedules at most {MOST_SCHEDULED:,} rows times chillers.")
         charge = None if tank is None else comparison.demand_charge
         options: dict = {"serve": True, "tank": tank, "demand_charge": charge, "with_peaks": tank is not None}
-        schedule, solution = plan_loads(model, loads, timing, comparison.limits, **options)
+        schedule = plan_loads(model, loads, timing, comparison.limits, **options)
+        solution = schedule.solution
         comparison.on_progress("Schedule", len(loads.demand))
         within = f", and is within {max(100 * schedule.gap, 0.001):.2g} % of the best"
         within = within if math.isfinite(schedule.gap) else ""

@@ -27,7 +27,7 @@ def day_by_day(load, tariff, folder):
         forecast = cnojax.read_loads(load.iloc[start : start + 48], MODEL, stamps="start")
         plan = cnojax.schedule_loads(MODEL, forecast, tariff, TANK, state, **TIMES)
         cnojax.write_state(state := folder / "state.json", plan.state_at(DAY))
-        done.append([values[:24] for values in (plan.power, plan.on, plan.level, plan.load)])
+        done.append([values[:24] for values in (plan.solution.power, plan.on, plan.level, plan.load)])
     power, on, level, made = map(np.concatenate, zip(*done, strict=True))
 
     before = np.r_[TANK.initial, level[:-1]]
@@ -51,7 +51,7 @@ def day_by_day(load, tariff, folder):
 def test_a_week_planned_day_by_day_costs_within_three_percent_of_one_plan(path, tmp_path):
     tariff = cnojax.read_tariff(path)
     power, state = day_by_day(WEEK, tariff, tmp_path)
-    at_once = pd.Series(cnojax.schedule_loads(MODEL, WEEK, tariff, TANK, **TIMES).power, WEEK.index)
+    at_once = pd.Series(cnojax.schedule_loads(MODEL, WEEK, tariff, TANK, **TIMES).solution.power, WEEK.index)
     assert tariff.bill(power).total <= 1.03 * tariff.bill(at_once).total
     assert state.level >= TANK.initial - 0.5 and state.month_kwh == pytest.approx(power.sum())
 
@@ -83,14 +83,29 @@ def test_a_ratchet_makes_room_under_a_past_peak(tmp_path):
     state = dataclasses.replace(fresh.state_at(WEEK.index[0]), past_peaks={"2025-06": 5000})
     ratcheted = cnojax.schedule_loads(MODEL, WEEK[:48], path, TANK, state)
     # 4,000 kW are billed whatever it does, so only energy is left to pay for.
-    assert ratcheted.cost == pytest.approx(0.1 * ratcheted.power.sum())
-    assert fresh.cost == pytest.approx(0.1 * fresh.power.sum() + 20 * fresh.power.max())
-    assert ratcheted.power.sum() < fresh.power.sum() and ratcheted.power.max() > fresh.power.max()
+    assert ratcheted.cost == pytest.approx(0.1 * ratcheted.solution.power.sum())
+    assert fresh.cost == pytest.approx(0.1 * fresh.solution.power.sum() + 20 * fresh.solution.power.max())
+    assert (
+        ratcheted.solution.power.sum() < fresh.solution.power.sum()
+        and ratcheted.solution.power.max() > fresh.solution.power.max()
+    )
+
+
+@pytest.mark.parametrize("order", [np.arange(48)[::-1], np.random.default_rng(0).permutation(48)])
+def test_rows_in_any_order_get_the_plan_of_sorted_rows(order):
+    in_order, mixed = (
+        cnojax.schedule_loads(MODEL, load, TARIFF, TANK, **TIMES)
+        for load in (WEEK[:48], WEEK[:48].iloc[order])
+    )
+    assert mixed.to_frame().index.equals(WEEK.index[order])
+    pd.testing.assert_frame_equal(mixed.to_frame().sort_index(), in_order.to_frame(), check_freq=False)
+    np.testing.assert_array_equal(mixed.on, in_order.on[order])
+    assert mixed.state_at(DAY) == in_order.state_at(DAY) and mixed.state_at() == in_order.state_at()
 
 
 def test_undated_loads_have_a_plan_and_no_state():
     plan = cnojax.schedule_loads(MODEL, WEEK[:24].reset_index(drop=True), min_up=2)
-    assert plan.cost == pytest.approx(plan.power.sum()) and len(plan.to_frame()) == 24
+    assert plan.cost == pytest.approx(plan.solution.power.sum()) and len(plan.to_frame()) == 24
     with pytest.raises(ValueError, match="A state"):
         plan.state_at()
 

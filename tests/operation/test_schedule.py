@@ -107,14 +107,14 @@ def test_random_horizons_meet_an_exact_model(seed):
             cnojax.schedule(plant, demands, **options)
         assert seed in IMPOSSIBLE
         served = cnojax.schedule(plant, demands, **options, infeasible="serve")
-        assert (served.status[: caught.value.step + 1] != Status.OPTIMAL).any() and served.gap < 0.05
+        assert (served.solution.status[: caught.value.step + 1] != Status.OPTIMAL).any() and served.gap < 0.05
         assert_keeps_minimum_times(served.on, **options)
         return
     found = cnojax.schedule(plant, demands, **options)
     assert optimum * (1 - 2e-6) <= found.cost <= optimum * 1.001
     assert found.lower_bound <= optimum * (1 + 1e-9)
     assert_keeps_minimum_times(found.on, **options)
-    np.testing.assert_allclose((found.plr * plant.capacity).sum(1), demands, rtol=1e-9)
+    np.testing.assert_allclose((found.solution.plr * plant.capacity).sum(1), demands, rtol=1e-9)
     assert not (found.on & ~options["available"]).any()
 
 
@@ -132,9 +132,12 @@ def test_twelve_different_chillers_get_a_valid_schedule_with_a_close_bound():
     case = different_chillers(12)
     found, plant = cnojax.schedule(**case), case["plant"]
     assert_keeps_minimum_times(found.on, **case)
-    np.testing.assert_allclose(found.plr @ plant.capacity, case["demands"], rtol=1e-9)
-    assert ((found.plr >= 0.3 * found.on) & (found.plr <= found.on)).all()
-    power = np.polyval([plant.cubic, plant.quadratic, plant.linear, plant.constant], found.plr) * found.on
+    np.testing.assert_allclose(found.solution.plr @ plant.capacity, case["demands"], rtol=1e-9)
+    assert ((found.solution.plr >= 0.3 * found.on) & (found.solution.plr <= found.on)).all()
+    power = (
+        np.polyval([plant.cubic, plant.quadratic, plant.linear, plant.constant], found.solution.plr)
+        * found.on
+    )
     starts = (np.diff(found.on.astype(int), axis=0, prepend=0) > 0).sum()
     assert found.cost == pytest.approx(power.sum() + 50 * starts, rel=1e-9)
     # Release 31f3ca1 found a schedule of 118,857.37, so no true bound is above that.
@@ -143,7 +146,7 @@ def test_twelve_different_chillers_get_a_valid_schedule_with_a_close_bound():
 
 def test_with_no_minimum_times_and_no_start_cost_it_is_the_hourly_optimum():
     found = cnojax.schedule(cnojax.Plant(**T), [500, 800, 0, 1600])
-    np.testing.assert_allclose(found.power, [85, 136, 0, 296])
+    np.testing.assert_allclose(found.solution.power, [85, 136, 0, 296])
     assert (found.cost, found.starts.tolist(), found.gap) == (
         pytest.approx(517),
         [2, 2],
@@ -174,7 +177,7 @@ def test_the_first_step_that_fails_is_named(demands, message):
 
 def test_serving_carries_on():
     found = cnojax.schedule(cnojax.Plant(**T), [1600, 400, np.nan, 2100], min_up=3, infeasible="serve")
-    assert found.status.tolist() == [Status.OPTIMAL, Status.CYCLING, Status.INVALID, Status.UNMET]
+    assert found.solution.status.tolist() == [Status.OPTIMAL, Status.CYCLING, Status.INVALID, Status.UNMET]
     # Both chillers are held on, so at 400 they cycle at their 600, where they draw 106.
     assert (found.cost, found.gap) == (pytest.approx(296 + 106 * 2 / 3 + 400), pytest.approx(0, abs=0.01))
 
@@ -188,7 +191,7 @@ def test_the_stanford_year(name, gap):
         cnojax.schedule(plant, stanford_year(plant), **o) for o in (options, {"infeasible": "serve"})
     )
     assert found.gap <= gap and hourly.cost < found.lower_bound and found.starts.sum() < hourly.starts.sum()
-    assert (found.status == hourly.status).all()
+    assert (found.solution.status == hourly.solution.status).all()
     assert_keeps_minimum_times(found.on, **options)
 
 

@@ -38,8 +38,8 @@ def test_what_the_tank_cannot_meet_is_an_error_or_unmet():
     with pytest.raises(ValueError, match="step 1.*2400 is more than the 2300 that the plant and the tank"):
         cnojax.schedule(PLANT, [800, 2400], storage=tank)
     found = cnojax.schedule(PLANT, [800, np.nan, 2400], storage=tank, infeasible="serve")
-    assert found.status.tolist() == [Status.OPTIMAL, Status.INVALID, Status.UNMET]
-    np.testing.assert_allclose([found.unmet, found.level], [[0, 0, 100], [300, 300, 0]], atol=1e-6)
+    assert found.solution.status.tolist() == [Status.OPTIMAL, Status.INVALID, Status.UNMET]
+    np.testing.assert_allclose([found.solution.unmet, found.level], [[0, 0, 100], [300, 300, 0]], atol=1e-6)
     assert found.cost == pytest.approx(2 * (30.25 + 44 + 20) + 400)
 
 

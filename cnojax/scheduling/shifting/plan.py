@@ -46,17 +46,14 @@ def check_steps(steps: int) -> None:
         )
 
 
-def plan_shifting(
-    horizon: Horizon, tank: Storage, charges: Charges, serve: bool
-) -> tuple[Schedule, Solution]:
-    """The schedule, and the dispatch of each of its steps."""
+def plan_shifting(horizon: Horizon, tank: Storage, charges: Charges, serve: bool) -> Schedule:
     check_steps(len(horizon.demand))
     apart = horizon.with_shared_power().with_locks_as_limits()
     planner = Planner(apart, corridor_of(apart, tank, serve), charges)
     best = planner.best(None) if tank.capacity else None
     if best is None or best.route.faults:
         # The schedule with no tank and no charge has sets that are sure to keep the minimum times.
-        steady = plan(dataclasses.replace(apart, demand=planner.demand), serve or tank.capacity > 0)[0]
+        steady = plan(dataclasses.replace(apart, demand=planner.demand), serve or tank.capacity > 0)
         best = min(filter(None, (best, planner.best(steady))), key=lambda each: each.rank, default=None)
     if best is None:
         raise ScheduleError(
@@ -80,7 +77,7 @@ def plan_shifting(
     bound = -np.inf if horizon.coupling else planner.bound(route, solution)
     return schedule_of(
         horizon, route.on, solution, bound, charges.added(charges.peaks(solution.power)), level
-    ), solution
+    )
 
 
 def with_tank(
@@ -140,8 +137,9 @@ class Planner:
         low = self.corridor.low
         if steady is not None and low[0] * (1 - self.corridor.kept) == 0 and low[-1] <= low[0]:
             # A tank that has nothing to lose can also stand idle.
-            faults = int(np.isin(steady.status, [Status.UNMET, Status.CYCLING]).sum())
-            found.append(self.polished(self.priced(Route(steady.on, steady.load, steady.unmet, faults))))
+            faults = int(np.isin(steady.solution.status, [Status.UNMET, Status.CYCLING]).sum())
+            idle = Route(steady.on, steady.load, np.asarray(steady.solution.unmet), faults)
+            found.append(self.polished(self.priced(idle)))
         best = min(filter(None, found), key=lambda each: each.rank, default=None)
         if best is not None and len(lowest):
             # Where the best route has had to raise a peak, other steps may as well use the room.
