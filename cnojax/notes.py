@@ -69,6 +69,10 @@ class Note(str):
         return cast(Note, self.parts[0]) if self.mend else self
 
 
+def warning(template: str, *parts: object, mend: str = "") -> Note:
+    return Note(template, *parts, severity=Severity.WARNING, mend=mend)
+
+
 def joined(sentences: Iterable[str]) -> str:
     """One after another, with their quantities kept, and without those that are empty or repeated."""
     kept = list(dict.fromkeys(filter(None, sentences)))
@@ -85,6 +89,14 @@ def routine(notes: Iterable[str]) -> list[str]:
         note if severity_of(note) == Severity.WARNING else Note(note, severity=Severity.ROUTINE)
         for note in notes
     ]
+
+
+def by_severity(notes: Iterable[str], warnings: Iterable[str] = ()) -> tuple[list[str], list[str]]:
+    """The notes that are no warnings; and `warnings`, followed by the notes that are, each once."""
+    lesser, severe = [], []
+    for note in notes:
+        (severe if severity_of(note) == Severity.WARNING else lesser).append(note)
+    return lesser, list(dict.fromkeys([*warnings, *severe]))
 
 
 def marked(names: Iterable[str]) -> str:

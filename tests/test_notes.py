@@ -1,10 +1,15 @@
 """One kind of note, which names settings and leaves flags to the command line."""
 
+import ast
 import copy
+import json
 import pickle
+import re
 
 import pytest
+from support import ROOT
 
+from cnojax.cli import main
 from cnojax.cli.terminal import with_flags
 from cnojax.notes import Note, Severity, celsius, routine, severity_of
 from cnojax.operation.display import units_for
@@ -44,8 +49,44 @@ def test_a_warning_is_never_made_routine():
         ("Give `tower_flow` or `pumps=True`.", "Give --tower-flow or --pumps."),
         ('`max_plr=1` and `condenser="optimal"`', "--max-plr 1 and --condenser optimal"),
         ('`cumulative=False`, `sheet="Loads 2"`', '--no-cumulative, --sheet "Loads 2"'),
+        ('`columns={"CH1:load": "HEADER"}`', "--column CH1:load=HEADER"),
+        ('`chillers=["Big one"]`', '--chiller "Big one"'),
         ("The column `north_wing` and tower_flow", "The column `north_wing` and tower_flow"),
     ],
 )
 def test_the_command_line_spells_only_real_flags(message, shown):
     assert with_flags(message) == shown
+
+
+NOT_CONVERTED = ("billing", "equipment", "operation", "report", "scheduling", "studies", "staging/replay.py")
+NOT_CONVERTED += ("files/projects.py", "files/states.py")
+LIBRARY = [
+    path
+    for path in sorted((ROOT / "cnojax").rglob("*.py"))
+    if not path.relative_to(ROOT / "cnojax").as_posix().startswith(("cli/", *NOT_CONVERTED))
+]
+
+
+def strings_of(path):
+    """Without docstrings, since those of the settings are the command line's help."""
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    constants = (node for node in nodes if isinstance(node, ast.Constant) and node not in docstrings)
+    return [node.value for node in constants if isinstance(node.value, str)]
+
+
+def test_no_string_of_the_library_spells_a_flag():
+    flag = re.compile(r"(?<![\w-])--([a-z]|$)")
+    assert len(LIBRARY) > 100
+    assert [(path.name, text) for path in LIBRARY for text in strings_of(path) if flag.search(text)] == []
+
+
+@pytest.mark.parametrize("command", ["check", "solve", "stage"])
+def test_an_assumed_temperature_is_a_warning_that_names_its_flag(command, capsys):
+    demand = ["900"] if command == "solve" else []
+    assert main([command, str(ROOT / "configs" / "sample_lift_plant.csv"), *demand, "--json"]) == 0
+    out, err = capsys.readouterr()
+    document = json.loads(out)
+    [text] = [text for text in document["warnings"] if "Give --chilled-water," in text]
+    assert text not in document["notes"]
+    assert f"Warning: {text}" in err

@@ -41,7 +41,7 @@ def check(
 
     path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
     if chillers.condenser and weather["condenser"] is None:
-        raise ValueError("cnojax check takes no tower, so give --condenser a temperature.")
+        raise ValueError("cnojax check takes no tower, so give `condenser` a temperature.")
     if (
         not chillers.chiller
         and path.is_file()

@@ -58,12 +58,12 @@ def typed_demand(word: str, unit: str, options: FileOptions) -> float:
     if reading.is_ambiguous and "," in word and options.decimal is None:
         raise ValueError(
             f"The demand {quoted(word)} could be {reading.point:g} or {reading.comma:g}. "
-            "Write it without the comma, or give --decimal point or --decimal comma."
+            'Write it without the comma, or give `decimal="point"` or `decimal="comma"`.'
         )
     given = parse_unit(reading.suffix or options.load_unit or unit)
     if given.is_energy and options.step is None:
         raise ValueError(
-            f"The demand {quoted(word)} is in {given.symbol}, an energy. Give its time with --step."
+            f"The demand {quoted(word)} is in {given.symbol}, an energy. Give its time with `step`."
         )
     hours = parse_hours(options.step) if given.is_energy and options.step else 1
     return reading.value(options.decimal) * (given.size / parse_unit(unit).size) / hours

@@ -24,10 +24,11 @@ from cnojax.units import header_suffix
 
 MOST_ROWS_SHOWN = 48
 
+PROVE = 'Use `solver="cno"`, or raise `max_nodes`.'
 ADVICE = {
-    Status.FEASIBLE: "The dispatch is valid but not proven best. Use --solver cno, or raise --max-nodes.",
-    Status.INFEASIBLE: "No allowed set of chillers fits. --infeasible serve gives the nearest dispatch.",
-    Status.NOT_FOUND: "No dispatch was found, but one may exist. Use --solver cno, or raise --max-nodes.",
+    Status.FEASIBLE: f"The dispatch is valid but not proven best. {PROVE}",
+    Status.INFEASIBLE: 'No allowed set of chillers fits. `infeasible="serve"` gives the nearest dispatch.',
+    Status.NOT_FOUND: f"No dispatch was found, but one may exist. {PROVE}",
     Status.INVALID: (
         "A demand must be a number, not negative, in a row that can be read and has sound curves."
     ),

@@ -84,9 +84,9 @@ def fit(
     if out is not None:
         check_output(out := out.expanduser(), inputs)
     if loads_out is not None:
-        check_output(loads_out := loads_out.expanduser(), inputs, flag="--loads-out")
+        check_output(loads_out := loads_out.expanduser(), inputs, setting="`loads_out`")
         if out is not None and out.resolve() == loads_out.resolve():
-            raise ValueError(f"--out and --loads-out are both {out}. Give them different names.")
+            raise ValueError(f"`out` and `loads_out` are both {out}. Give them different names.")
     if wrong := [text for text in column if "=" not in text]:
         raise ValueError(f'--column is "{wrong[0]}". Write it like --column "load=Evaporator Tons".')
     columns = {role: header for role, header in (("load", load_column), ("time", time_column)) if header}
@@ -112,10 +112,10 @@ def fit(
     fitted = plant.fit(logs, capacity=capacities(capacity, logs), type=by_chiller(type, "--type"))
     notes = list(fitted.notes)
     if loads_out is not None and not logs._logs:
-        raise ValueError("A maker's points are no log of the plant's loads. Leave out --loads-out.")
+        raise ValueError("A maker's points are no log of the plant's loads. Leave out `loads_out`.")
     if loads_out is not None:
         loads = logged_loads(logs, fitted.model)
-        check_output(loads_out, paths, len(loads.demand), "--loads-out")
+        check_output(loads_out, paths, len(loads.demand), "`loads_out`")
         write_table(loads_out, log_frame(loads, fitted.model.names))
         notes += loads.notes
     if out is not None:

@@ -60,9 +60,9 @@ def solve(
     model = model if rule is None else replayed(model)
     counts, solver = inputs.counts(limits, model), solving.build()
     if rule is None and staging != options.RULES:
-        raise ValueError("--order and --threshold belong to a rule. Give one with --rule.")
+        raise ValueError("`order` and `threshold` belong to a rule. Give one with `rule`.")
     if rule is not None and (split != "free" or solving != options.SOLVER):
-        raise ValueError("--rule does not optimise, so it takes no --split and no solver's flags.")
+        raise ValueError("`rule` does not optimise, so it takes no `split` and no solver's flags.")
     load_file = load_file_among(demands)
     if load_file:
         loads = inputs.open_loads(load_file, model, chillers, files, towers)
@@ -76,9 +76,9 @@ def solve(
         )
     notes = input_notes(model, seen := suited_to(model, loads))
     if solving.solver == "search":
-        notes += idle_flags(inputs.flags_given(solving, but=["solver"]), "--solver search proves nothing")
+        notes += idle_flags(inputs.flags_given(solving, but=["solver"]), '`solver="search"` proves nothing')
     if solving.solver == "search" and is_coupled(model):
-        notes.append("--solver search is not used: this plant's sets are compared by the exact solver.")
+        notes.append('`solver="search"` is not used: the exact solver compares the sets of this plant.')
 
     with progress(len(loads.demand)) as on_progress:
         if rule is None:

@@ -9,10 +9,13 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any
 
 from cnojax.cli.application import is_flag
+from cnojax.notes import by_severity
 from cnojax.text import plain
 
 DONE, NOT_MET, BAD_INPUT = 0, 1, 2
-QUOTE = '"'
+MESSAGES = ("notes", "warnings", "findings", "refused")  # the keys in JSON that hold them
+# A keyword that takes a collection is a flag that is repeated.
+SINGULAR = {"chillers": "chiller", "columns": "column"}
 MARK = re.compile(r"`([a-z][a-z0-9_]*)(?:=([^`]+))?`")
 
 
@@ -21,12 +24,13 @@ def with_flags(message: str) -> str:
 
     def spelled(mark: re.Match) -> str:
         name, value = mark.groups()
-        flag = ("--no-" if value == "False" else "--") + name.replace("_", "-")
+        flag = ("--no-" if value == "False" else "--") + SINGULAR.get(name, name).replace("_", "-")
         if not is_flag(flag):
             return mark[0]
         if value in (None, "True", "False"):
             return flag
-        return f"{flag} {value if ' ' in value else value.strip(QUOTE)}"
+        value = value.strip("{[]}").replace('": "', "=")
+        return flag + " " + (value if " " in value else value.strip('"'))
 
     return MARK.sub(spelled, message)
 
@@ -36,14 +40,14 @@ def tell(message: str) -> None:
 
 
 def tell_all(notes: Iterable[str], warnings: Iterable[str], restate: Callable[[str], str] = str) -> None:
-    for kind, messages in (("Note", notes), ("Warning", warnings)):
+    for kind, messages in zip(("Note", "Warning"), by_severity(notes, warnings), strict=True):
         for message in messages:
             tell(f"{kind}: {restate(message)}")
 
 
 def say(text: str) -> None:
     """A line of the result, which may hold users' names."""
-    print(plain(text))
+    print(plain(with_flags(text)))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:
@@ -66,16 +70,19 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: 
 
 
 def print_json(document: dict[str, Any]) -> None:
+    if "notes" in document:
+        notes, warnings = by_severity(document["notes"], document.get("warnings", ()))
+        document = document | {"notes": notes, "warnings": warnings}
     print(json.dumps(for_json(document), allow_nan=False))
 
 
-def for_json(value: Any, key: str = "") -> Any:
-    """With null for NaN, and with flags in its notes."""
+def for_json(value: Any, is_message: bool = False) -> Any:
+    """With null for NaN, and with flags in its messages."""
     if isinstance(value, dict):
-        return {key: for_json(item, key) for key, item in value.items()}
+        return {key: for_json(item, is_message or key in MESSAGES) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [for_json(item, key) for item in value]
-    if isinstance(value, str) and key in ("notes", "warnings"):
+        return [for_json(item, is_message) for item in value]
+    if is_message and isinstance(value, str):
         return with_flags(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -17,7 +17,7 @@ from cnojax.equipment.physics import (
     plant_at,
     usual_temperatures,
 )
-from cnojax.notes import Note, celsius, longest_first, routine
+from cnojax.notes import Note, celsius, longest_first, routine, warning
 from cnojax.operation.batches import parts_of_rows, sample_of
 from cnojax.operation.remarks import component_cautions, component_notes
 from cnojax.plant import faults
@@ -29,9 +29,10 @@ WEAK = 0.5  # of the nameplate capacity
 def assumed_temperatures(model: PlantModel, known: Collection[str]) -> Iterator[str]:
     for field, usual in zip(("chilled_water", "condenser"), usual_temperatures(model), strict=True):
         if model.temperature_dependent and field not in known:
-            name, column = field.replace("_", "-"), f"{field}_c"
-            text = f"The {name} temperature is taken as {{}}. Give --{name}, or a column {column}."
-            yield Note(text, celsius(usual))
+            mend = f"Give `{field}`, or a column {field}_c."
+            yield warning(
+                "The {} temperature is taken as {}.", field.replace("_", "-"), celsius(usual), mend=mend
+            )
 
 
 def input_notes(model: PlantModel, loads: Loads) -> list[str]:
@@ -53,14 +54,14 @@ def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
     needs = [*outdoor_needs(model, has_condenser=False), *(each.follows for _, each in model.source.managers)]
     for name in OUTDOOR.values():
         if getattr(loads, name) is not None and name not in needs and loads._year is None:
-            user = "--tower or evaporative" if name == "wet_bulb" else "air-cooled"
+            user = "a tower or evaporative" if name == "wet_bulb" else "air-cooled"
             yield f"The {name.replace('_', ' ')} is not used: it is for {user} chillers."
 
 
 def run_cautions(model: PlantModel, loads: Loads, operation: Operation) -> list[str]:
     """Every reason to doubt the curves and the components, as they are used in this operation."""
     seen = at_temperatures(loads, operation.controls)
-    found = [*weather_cautions(model, seen, operation.load), *curve_cautions(model, seen)]
+    found = [*weather_warnings(model, seen, operation.load), *curve_cautions(model, seen)]
     return [*found, *component_cautions(model, loads, operation)]
 
 
@@ -78,7 +79,7 @@ def curve_cautions(model: PlantModel, loads: Loads) -> list[str]:
 
 
 def curve_findings(model: PlantModel, loads: Loads) -> Iterator[tuple[str, str]]:
-    """Doubts about the curves at the loads' middle temperatures, and how far cubics miss the models."""
+    """Findings on the curves at the loads' middle temperatures, and how far cubics miss the models."""
     sample = sample_of(loads)
     if not len(sample.demand):
         return
@@ -93,7 +94,7 @@ def curve_findings(model: PlantModel, loads: Loads) -> Iterator[tuple[str, str]]
             )
 
 
-def weather_cautions(model: PlantModel, loads: Loads, load: Values) -> Iterator[str]:
+def weather_warnings(model: PlantModel, loads: Loads, load: Values) -> Iterator[str]:
     """The hours in which each chiller runs beyond what its curves cover, or cannot be used."""
     causes, weak = {}, WEAK * nameplate(model, "capacity")
     for rows in parts_of_rows(np.arange(len(load))) if model.temperature_dependent else ():

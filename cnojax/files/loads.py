@@ -1,6 +1,5 @@
 """A table of cooling loads through time."""
 
-import dataclasses
 import os
 from collections.abc import Sequence
 
@@ -20,6 +19,7 @@ from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
 from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
 from cnojax.files.weather import with_weather
+from cnojax.notes import Note, Severity
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads
 from cnojax.text import excerpt, quoted
@@ -168,8 +168,8 @@ def read_loads(
     loads = Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)
     loads = with_weather(loads, epw, outdoor) if epw else loads
     if loads.timeline.in_utc:
-        note = f"{table.source} is in UTC, and so are its days and months. --timezone gives the site's zone."
-        loads = dataclasses.replace(loads, notes=(*loads.notes, note))
+        text = f"{table.source} is in UTC, and so are its days and months."
+        loads = loads.with_notes(Note(text, mend="`timezone` gives the site's zone."))
     return with_model_temperatures(loads, models)
 
 
@@ -199,11 +199,11 @@ def find_load_columns(table: Table, times: list[int], model: PlantModel | None) 
     worded = [i for i, heading in possible.items() if heading.words & LOAD_WORDS or i in in_tons]
     lone = [i for i, h in possible.items() if i in chilled or (len(others) == 1 and not h.other_unit)]
     column = table.choose(
-        None, named or worded or (lone if len(possible) == 1 else []), "the load", "--load-column"
+        None, named or worded or (lone if len(possible) == 1 else []), "the load", "`load_column`"
     )
     if column is None:
         cause = f"has no load column such as load_rt or load_kw. It has {table.listed()}"
-        raise table.error(None, f"{cause}. Name the cooling load with --load-column.")
+        raise table.error(None, f"{cause}. Name the cooling load with `load_column`.")
     if table.headings[column].name not in LOAD_NAMES:
         table.notes.append(f"{table.source}: the loads are read from {quoted(table.headers[column])}.")
     return [column]
@@ -212,21 +212,21 @@ def find_load_columns(table: Table, times: list[int], model: PlantModel | None) 
 def unit_of_loads(table: Table, column: int, load_unit: str | None, plant_unit: Unit) -> Unit:
     heading = table.headings[column]
     if heading.quantity in ("temperature", "flow") and len(heading.other_unit) > 1:
-        raise table.error(column, f"is a {heading.quantity}. Name the cooling load with --load-column.")
+        raise table.error(column, f"is a {heading.quantity}. Name the cooling load with `load_column`.")
     if load_unit is not None:
         if heading.unit not in (None, unit := parse_unit(load_unit)):
-            table.note(column, f"is read in {unit.symbol}, as --load-unit says.")
+            table.note(column, f"is read in {unit.symbol}, the unit that was given, and not in its own.")
         return unit
     if heading.unit:
         return heading.unit
     if heading.other_unit:
         cause = f"seems to be in {quoted(heading.other_unit)}, which is not a known unit of cooling"
-        mend = "Give the unit with --load-unit, or another column with --load-column"
+        mend = "Give the unit with `load_unit`, or another column with `load_column`"
         raise table.error(column, f"{cause}. {mend}.")
     if heading.words & ENERGY_WORDS or table.options.cumulative:
-        raise table.error(column, "is an energy, but names no unit. Give it, such as --load-unit kWh.")
+        raise table.error(column, 'is an energy, but names no unit. Give it, such as `load_unit="kWh"`.')
     assumed = f"so it is read in the plant's, {plant_unit.symbol}"
-    table.note(column, f"names no unit, {assumed}. --load-unit sets another.")
+    table.note(column, f"names no unit, {assumed}.", "`load_unit` sets another.", Severity.WARNING)
     return plant_unit
 
 
@@ -246,4 +246,4 @@ def check_scale(table: Table, column: int, demand: np.ndarray, model: PlantModel
     running = demand[demand > 0] / nameplate(model, "capacity").sum()
     if len(running) > 2 and (usual := np.median(running)) > ABSURD:
         cause = f"in {model.unit} its loads would be {usual:,.0f} times the plant's capacity"
-        raise table.error(column, f"names no unit, and {cause}. Give the unit, such as --load-unit W.")
+        raise table.error(column, f'names no unit, and {cause}. Give the unit, such as `load_unit="W"`.')

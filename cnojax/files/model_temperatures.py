@@ -1,4 +1,4 @@
-"""The temperatures that a plant's own model gives, where neither a flag nor a column does."""
+"""The temperatures that a plant's own model gives, where neither a setting nor a column does."""
 
 import dataclasses
 from collections.abc import Collection, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import OUTDOOR, outdoor_needs
 from cnojax.equipment.set_points import Manager
-from cnojax.notes import Note
+from cnojax.notes import Note, warning
 from cnojax.series.loads import Loads
 from cnojax.text import quoted
 
@@ -47,10 +47,10 @@ def with_model_temperatures(loads: Loads, models: Sequence[PlantModel]) -> Loads
 def with_manager(loads: Loads, role: str, manager: Manager) -> Loads:
     outdoor = getattr(loads, manager.follows) if manager.follows else np.zeros(len(loads.demand))
     if outdoor is None:
-        lacking = f"follows the {str(manager.follows).replace('_', ' ')}. Give --weather"
-        note = f"The model's set point {quoted(manager.name)} is not used, since it {lacking}."
-        return dataclasses.replace(loads, notes=(*loads.notes, note))
+        lacking = f"follows the {str(manager.follows).replace('_', ' ')}"
+        text = f"The model's set point {quoted(manager.name)} is not used, since it {lacking}."
+        return loads.with_notes(warning(text, mend="Give `weather`."))
     note = Note("Today's {} set point is {}.", role.replace("_", "-"), manager.describe())
     changed: dict = {role: np.interp(outdoor, manager.outdoor, manager.set_points)}
     changed |= {"_condenser_source": manager.describe()} if role == "condenser" else {}
-    return dataclasses.replace(loads, notes=(*loads.notes, note), **changed)
+    return loads.with_notes(note, **changed)

@@ -36,10 +36,8 @@ def rated_chiller_of(name: str, row: dict[str, float], details: dict[str, Any], 
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     if cooled_by == "water" and ratings.kw_per_ton > AIR_COOLED_KW_PER_TON:
-        doubt = (
-            "It is taken as water-cooled, though it draws as much as an air-cooled chiller: see cooled_by."
-        )
-        chiller = chiller.with_origin(assumed=f"{chiller.origin.assumed} {doubt}")
+        note = "It is taken as water-cooled, though it draws as much as an air-cooled chiller: see cooled_by."
+        chiller = chiller.with_origin(assumed=f"{chiller.origin.assumed} {note}")
     return replace(chiller, **given_in(row, *BOUNDS))
 
 

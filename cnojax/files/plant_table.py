@@ -37,6 +37,7 @@ from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
 from cnojax.files.tables.writing import write_table
+from cnojax.notes import Severity
 from cnojax.plant import MAX_CHILLERS
 from cnojax.text import excerpt, listed, plain, quoted
 from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius
@@ -87,9 +88,8 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
     }
     if "plr_min" not in fields:
         fields["plr_min"] = np.full(len(cells), LEAST_RATED_PLR)
-        table.note(
-            None, f"has no plr_min, so it is taken as {LEAST_RATED_PLR}, the least load that is rated."
-        )
+        text = f"has no plr_min, so it is taken as {LEAST_RATED_PLR}, the least load that is rated."
+        table.note(None, text, "A column plr_min gives each chiller's own.", Severity.WARNING)
     details = read_details(table, columns, is_rated)
     counts = fields.pop("count", np.ones(len(cells)))
     wrong = np.flatnonzero((counts < 0) | (counts % 1 != 0))

@@ -80,7 +80,7 @@ def open_plant(
         model = read_plant_table(path, options)
     if capacity or sizes:
         raise ValueError(
-            f"{path} gives its own capacities. --capacity and --sizes are for EnergyPlus models."
+            f"{path} gives its own capacities. `capacity` and `sizes` are for EnergyPlus models."
         )
     picked = dict.fromkeys(model.chillers[find_name(path, model.names, wanted)] for wanted in chillers)
     if len(picked) < len(chillers):

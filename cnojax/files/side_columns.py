@@ -71,11 +71,11 @@ class SideColumns:
         self.spoilt, self.read = np.zeros(len(self.table.frame), bool), set()
 
     def note_idle(self, headers: dict[str, str | None]) -> None:
-        """Of the flags that name a column for each role, those whose column has not been read."""
+        """Of the settings that name a column for each role, those whose column has not been read."""
         named = {role: self.table.find(header) for role, header in headers.items() if header}
         idle = (f"{role}_column" for role, column in named.items() if column not in self.read)
         self.table.notes.extend(
-            idle_flags(idle, "this run has no use for it, or another flag takes its place")
+            idle_flags(idle, "this run has no use for it, or another setting takes its place")
         )
 
     def needed(self, column: int, values: np.ndarray, what: str) -> np.ndarray:
@@ -99,8 +99,8 @@ class SideColumns:
         """The one that is given, or the plant's own column, or else the mean of its chillers'."""
         if given is not None:
             return self.in_every_row(given)
-        table, flag = self.table, f"--{role.replace('_', '-')}-column"
-        if (column := table.choose(header, self.of_plant(role), "that temperature", flag)) is not None:
+        table, setting = self.table, f"`{role}_column`"
+        if (column := table.choose(header, self.of_plant(role), "that temperature", setting)) is not None:
             return self.needed(column, read_temperatures(table, column, role), "a temperature")
         # The chillers of a log need not be the plant's, which may be copies of one or a library's.
         points = {i: point for i, point in self.points.items() if point.role == role}
@@ -111,7 +111,7 @@ class SideColumns:
         ]
         if not (own := list(self.of_chillers(role).values()) or logged):
             for i in points:
-                table.note(i, f"is not used, since it is of none of the chillers. {flag} takes it.")
+                table.note(i, "is not used, since it is of none of the chillers.", f"{setting} takes it.")
             return None
         each = np.stack([read_temperatures(table, i, role) for i in own], 1)
         loads = {
@@ -132,10 +132,10 @@ class SideColumns:
         table, found, used = self.table, {}, set()
         for role in wanted:
             what = f"the {role.replace('_', ' ')}"
-            flag = f"--{role.replace('_', '-')}-column"
-            if (
-                column := table.choose(headers[role], weather_columns(table, role, self.free), what, flag)
-            ) is not None:
+            column = table.choose(
+                headers[role], weather_columns(table, role, self.free), what, f"`{role}_column`"
+            )
+            if column is not None:
                 values = read_temperatures(table, column, role)
                 found[role] = self.needed(
                     column, np.where(is_plausible(values, role), values, np.nan), f"possible for {what}"
@@ -144,8 +144,9 @@ class SideColumns:
         for column in sorted({i for role in WEATHER for i in weather_columns(table, role, self.free)} - used):
             table.note(
                 column,
-                "is not used. A wet bulb serves --tower and evaporative chillers, and a dry bulb air-cooled "
-                "ones, unless --weather or another flag takes its place.",
+                "is not used.",
+                "A wet bulb serves `tower` and evaporative chillers, and a dry bulb air-cooled ones, unless "
+                "`weather` or another setting takes its place.",
             )
         return found
 
@@ -160,13 +161,13 @@ class SideColumns:
                 table.note(i, f"is not used, since it is no {name} of a kWh of electricity.")
             elif words & RATES[name]:
                 found.append(i)
-        if (column := table.choose(header, found, f"the {name}", f"--{name}-column")) is None:
+        if (column := table.choose(header, found, f"the {name}", f"`{name}_column`")) is None:
             return None
         factor = rate_factor(name, table.headers[column])
         values = factor * read_numbers(table, column)
         if name == "co2" and np.mean(values > MOST_CO2) > 0.5:
             raise table.error(
-                column, f"would be over {MOST_CO2} kg for a kWh. Name its unit, such as g/kWh, or give --co2."
+                column, f"would be over {MOST_CO2} kg for a kWh. Name its unit, such as g/kWh, or give `co2`."
             )
         table.note(column, f"is the {name} of a kWh{'' if factor == 1 else f', times {factor:.4g}'}.")
         return self.needed(column, values, "a number")

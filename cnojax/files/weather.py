@@ -2,7 +2,6 @@
 
 import builtins
 import csv
-import dataclasses
 import functools
 import importlib.util
 import os
@@ -16,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes
+from cnojax.notes import Note
 from cnojax.series.loads import Loads
 from cnojax.series.steps import HOUR
 from cnojax.text import counted, excerpt
@@ -156,14 +156,13 @@ def by_weather_zone(loads: Loads, path: str | os.PathLike[str], zone: float | No
     """Loads in UTC, by the standard time of the file's zone."""
     if not loads.timeline.in_utc or zone is None:
         return loads
-    note = (
+    note = Note(
         f"The loads are in UTC, so the site is taken to be at UTC{zone:+g}, as {path} says, with no daylight "
-        "saving. --timezone gives its own zone."
+        "saving.",
+        mend="`timezone` gives its own zone.",
     )
     clock = np.asarray(loads.clock) + HOUR * zone
-    return dataclasses.replace(
-        loads, clock=clock, _in_utc=False, _utc_offset=None, notes=(*loads.notes, note)
-    )
+    return loads.with_notes(note, clock=clock, _in_utc=False, _utc_offset=None)
 
 
 def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[str]) -> Loads:
@@ -176,8 +175,8 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
     weather = read_weather(path)
     loads = by_weather_zone(loads, path, zone := weather.attrs["zone"])
     if not wanted:
-        note = f"{path} is not used: no air-cooled chiller needs it, and there is no --tower."
-        return dataclasses.replace(loads, notes=(*loads.notes, note))
+        text = f"{path} is not used: no air-cooled chiller needs it, and there is no tower."
+        return loads.with_notes(Note(text, mend="`tower=True` counts one."))
     year, held = np.full((366 * 24, len(wanted)), np.nan), np.zeros(366 * 24, bool)
     places = hour_of_leap_year(*weather.index.to_frame().to_numpy().T)
     year[places], held[places] = weather[[f"{name}_c" for name in wanted]], True
@@ -213,4 +212,4 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
         )
     changed: dict = dict(zip(wanted, found.T, strict=True))
     demand = np.where(missing, np.nan, loads.demand)
-    return dataclasses.replace(loads, demand=demand, notes=(*loads.notes, *notes), **changed)
+    return loads.with_notes(*notes, demand=demand, **changed)

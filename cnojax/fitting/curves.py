@@ -43,7 +43,7 @@ def fit_log(log: ChillerLog, kw_per_unit: float, nameplate: float | None) -> Reg
     sieve = sift(log)
     ratio = np.median(log.power[sieve.kept] / log.load[sieve.kept]) / kw_per_unit
     if not 0.03 <= ratio <= 1:
-        raise UnfitError(f"its COP would be {1 / ratio:.3g}. Check --load-unit and --power-unit.")
+        raise UnfitError(f"its COP would be {1 / ratio:.3g}. Check `load_unit` and `power_unit`.")
 
     def kept_rows() -> tuple[np.ndarray, ...]:
         water, air = temperatures(log)[:, sieve.kept]

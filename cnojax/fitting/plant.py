@@ -23,6 +23,7 @@ from cnojax.fitting.calibration import (
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS, fit_log
 from cnojax.fitting.sheets import Sheet, fit_sheet
 from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, temperatures
+from cnojax.notes import Note
 from cnojax.text import key_of, listed, quoted, squashed
 
 ENTANGLED = 0.85
@@ -122,7 +123,10 @@ def fit(
             raise ValueError(f"{name} is given a capacity of {size:g}, but it must be positive.")
         if key in rated and (size is not None or text):
             notes.append(
-                f"{name} takes its capacity and type from its ratings, and not from --capacity or --type."
+                Note(
+                    f"{name} takes its capacity and type from its ratings.",
+                    mend="`capacity` and `type` are not used for it.",
+                )
             )
         found = from_ratings(rated[key], kw_per_unit) if key in rated else None
         nameplate = size, *parse_type(text or "")
@@ -140,13 +144,13 @@ def fit(
         fitted += [found] if found else []
     if not fitted:
         raise ValueError(" ".join(notes))
-    chillers, fits, doubts = zip(*fitted, strict=True)
+    chillers, fits, warnings = zip(*fitted, strict=True)
     for chiller, found in zip(chillers, fits, strict=True):
         check_nameplate(chiller, trends.unit)
         notes += notes_on(chiller, found)
     model = PlantModel(chillers, trends.unit, notes=assumptions(chillers))
     return Fit(
-        model, fits, (*trends.notes, *notes, *model.notes), tuple(text for own in doubts for text in own)
+        model, fits, (*trends.notes, *notes, *model.notes), tuple(text for own in warnings for text in own)
     )
 
 
@@ -234,12 +238,10 @@ def from_log(
         auxiliary=auxiliary,
         suspect_spells=spells,
     )
-    doubts = [describe_spells(log.name, spells)] if spells else []
-    return (
-        chiller,
-        found,
-        doubts if agreement.within_limits else [*doubts, describe_miss(log.name, agreement)],
-    )
+    warnings = [describe_spells(log.name, spells)] if spells else []
+    if not agreement.within_limits:
+        warnings.append(describe_miss(log.name, agreement))
+    return chiller, found, warnings
 
 
 def describe_miss(name: str, agreement: Calibration) -> str:
@@ -278,8 +280,8 @@ def from_sheet(
     )
     miss = abs(power / points.power - 1)
     worst = points.load[miss.argmax()]
-    doubt = (
+    note = (
         f"{sheet.name}: its curve misses {(miss > TOLERANCE).sum()} of its {len(miss)} points by over 1 %, "
         f"and the worst by {100 * miss.max():.1f} %, at {100 * worst / chiller.capacity:.0f} % load."
     )
-    return chiller, found, [doubt] if miss.max() > TOLERANCE else []
+    return chiller, found, [note] if miss.max() > TOLERANCE else []

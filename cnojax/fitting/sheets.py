@@ -36,7 +36,7 @@ def full_load(sheet: Sheet, nameplate: float | None) -> float:
     """In kW."""
     if sheet.load is None:
         if nameplate is None:
-            raise UnfitError("its loads are percentages. Give its size, like --capacity 500RT.")
+            raise UnfitError("its loads are percentages. Give its size with `capacity`.")
         return nameplate
     return nameplate or float(
         sheet.load.max() if sheet.share is None else np.median(sheet.load / sheet.share)
@@ -54,7 +54,7 @@ def fit_sheet(
     load = capacity * np.asarray(sheet.share) if sheet.load is None else sheet.load
     power = np.asarray(sheet.kw_per_ton) * load / KW_PER_RT if sheet.power is None else sheet.power
     if not 1 <= (cop := np.median(load / power)) <= 30:
-        raise UnfitError(f"its COP would be {cop:.3g}. Check --load-unit, --power-unit and --capacity.")
+        raise UnfitError(f"its COP would be {cop:.3g}. Check `load_unit`, `power_unit` and `capacity`.")
     if np.ptp(plr := load / capacity) < SAME_SHARE:
         raise UnfitError("its points are all at one load. Give its IPLV in a plant file instead.")
     rating = RATINGS[cooled_by]

@@ -69,7 +69,7 @@ def typical_year(loads: Loads, weather: pd.DataFrame, capacity: Rows | None = No
     if not (names := [name for name in OUTDOOR if getattr(loads, name) is not None and name in weather]):
         raise ValueError(
             "A typical year needs the weather during the logs. Give them a column dry_bulb_c or "
-            "wet_bulb_c, or give --weather a file of that same year."
+            "wet_bulb_c, or give `weather` a file of that same year."
         )
     if loads.timeline.step > 1.001:
         raise ValueError(

@@ -96,6 +96,10 @@ class Loads:
             return pd.Index(self.row_numbers, name="row")
         return pd.DatetimeIndex(pd.to_datetime(self.clock, unit="s"), name="timestamp")
 
+    def with_notes(self, *notes: str, **changes: Any) -> "Loads":
+        """With more notes, and with any fields that changed for their cause."""
+        return dataclasses.replace(self, notes=(*self.notes, *notes), **changes)
+
     def to_frame(self) -> pd.DataFrame:
         """The load and the hours of each row, with its temperatures and rates."""
         others = {f"{name}_c": values for name, values in self.temperatures.known.items()}

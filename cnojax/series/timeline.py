@@ -44,7 +44,7 @@ class Timeline(NamedTuple):
         if self.in_utc:
             raise ValueError(
                 f"{needed_by} goes by the site's own time, and the timestamps are in UTC. Give the site's "
-                "zone, such as --timezone America/Phoenix, or in Python timezone= or tz_convert."
+                'zone, such as `timezone="America/Phoenix"`, or in pandas by tz_convert.'
             )
 
     def dates(self, needed_by: str, share: float = 0) -> pd.DatetimeIndex:

@@ -64,7 +64,7 @@ def test_a_type_that_contradicts_its_cooling_is_refused():
 
 
 def test_a_matrix_headed_by_load_factors():
-    with pytest.raises(ValueError, match="--power-unit COP"):
+    with pytest.raises(ValueError, match='`power_unit="COP"`'):
         cnojax.read_trends(READERS / "factor_matrix.csv")
     model = cnojax.fit(
         cnojax.read_trends(READERS / "factor_matrix.csv", power_unit="COP"), capacity=1000

@@ -88,7 +88,7 @@ def test_identical_towers_are_one_larger_tower_with_their_own_fan_curve(tmp_path
     [
         ("", 50, 0.0105 * 4.2 * 50 * 5.6, "sized for the chillers"),
         (variable(kind="CoolToolsCrossFlow"), 60, 12, "stands in"),
-        (variable(flow="Autosize"), 50, 12, "--sizes"),
+        (variable(flow="Autosize"), 50, 12, "`sizes="),
         ("CoolingTower:SingleSpeed, T, in, out, 0.07, 30, 9000;", 70, 9, "stands in"),
         ("CoolingTower:TwoSpeed, T, in, out, 0.07, 30, 9000;", 70, 9, "stands in"),
     ],

@@ -88,7 +88,7 @@ def test_managers_set_the_temperatures_unless_a_column_or_a_flag_does(model_of, 
 
 def test_a_manager_with_no_weather_says_so():
     loads = cnojax.read_loads(WEATHER[["load_kw"]], cnojax.read_plant(READERS / "follow_wet_bulb.idf"))
-    assert loads.condenser is None and any("Reset" in note and "--weather" in note for note in loads.notes)
+    assert loads.condenser is None and any("Reset" in note and "`weather`" in note for note in loads.notes)
 
 
 def test_an_unknown_object_on_either_loop_always_reaches_a_note(model_of):

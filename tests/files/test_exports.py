@@ -105,7 +105,7 @@ def test_other_ways_to_tell_the_time(header, spelling):
 
 @pytest.mark.parametrize(("header", "cell"), [("when", "2024-07-01 00h{}0"), ("Reading Time", "shift {}")])
 def test_what_seems_to_tell_the_time_is_never_passed_over(header, cell):
-    with pytest.raises(ValueError, match="--step"):
+    with pytest.raises(ValueError, match="`step="):
         cnojax.read_loads(pd.DataFrame({header: [cell.format(i) for i in range(6)], "load_kw": 100}), "kW")
 
 
@@ -172,7 +172,7 @@ def test_ratios_are_fractions(refusal):
 
 
 def test_a_guessed_decimal_mark_is_told():
-    assert "--decimal comma" in str(loads_of("one_point_five.csv").notes)
+    assert '`decimal="comma"`' in str(loads_of("one_point_five.csv").notes)
     assert loads_of("one_point_five.csv", decimal="comma").demand.tolist() == [1500, 2250]
 
 

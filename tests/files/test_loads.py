@@ -52,7 +52,7 @@ def test_a_bare_column_is_in_the_plants_unit_and_its_rows_are_hours_and_the_note
 
 @pytest.mark.parametrize("header", ["Load (%)", "load_mbtu", "Load (quads)"])
 def test_a_unit_that_is_not_known_is_not_taken_for_the_plants(read, header):
-    with pytest.raises(ValueError, match="--load-unit"):
+    with pytest.raises(ValueError, match="`load_unit`"):
         read(header, "12")
     assert read(header, "12", unit="RT", load_unit="MBH").demand == pytest.approx([1])
 
@@ -61,7 +61,7 @@ def test_a_unit_that_is_not_known_is_not_taken_for_the_plants(read, header):
     "header", ["load_north_kw,load_south_kw", "north_GJ,south_GJ", "power_kw,heating_load_kw"]
 )
 def test_the_load_column_is_not_guessed(read, header):
-    with pytest.raises(ValueError, match="--load-column"):
+    with pytest.raises(ValueError, match="`load_column`"):
         read(header, "1,2")
     assert read(header, "1,2", load_column=header.split(",")[1].upper(), load_unit="kW").demand == [2]
 
@@ -108,7 +108,7 @@ def test_date_and_time_may_be_two_columns(read):
 
 def test_an_ambiguous_date_names_its_row_and_the_flag(at_times):
     times = ["01/01/2024", "02/01/2024"]
-    with pytest.raises(ValueError, match='row 3.*"02/01/2024" could be 02 January.*--date-order dmy'):
+    with pytest.raises(ValueError, match='row 3.*"02/01/2024" could be 02 January.*`date_order="dmy"`'):
         at_times(times)
     assert at_times(times, date_order="dmy").hours[0] == 24
     assert at_times(times, date_order="mdy").hours[0] == 31 * 24
@@ -162,7 +162,7 @@ def test_an_irregular_log_holds_each_value_until_the_next(at_times):
 
 @pytest.mark.parametrize("times", [["1", "2", "3"], ["2024-06-04"] * 3])
 def test_step_stands_in_for_timestamps_that_give_no_lengths(at_times, times):
-    with pytest.raises(ValueError, match="row 2.*--step"):
+    with pytest.raises(ValueError, match="row 2.*`step="):
         at_times(times)
     assert at_times(times, step="15min").hours.tolist() == [0.25] * 3
 

@@ -56,7 +56,7 @@ def test_how_a_file_is_saved_does_not_change_its_loads(read, content):
 
 def test_an_ambiguous_number_names_its_row_and_the_flag(read):
     content = "hour;load_kw\n1;950\n2;1.234\n"
-    with pytest.raises(ValueError, match=r'row 3.*"1\.234" could be 1\.234 or 1234.*--decimal'):
+    with pytest.raises(ValueError, match=r'row 3.*"1\.234" could be 1\.234 or 1234.*`decimal='):
         read(content)
     assert read(content, decimal="comma").demand.tolist() == [950, 1234]
     assert read(content, decimal="point").demand.tolist() == [950, 1.234]
@@ -74,7 +74,7 @@ def test_another_column_can_settle_the_decimal_mark(read):
         ("100\n200\n300\n", "has no header"),
         ("100\nBad\n200\n300\n400\n", "has no header"),
         ("100,1\n200,2\n", "has no header"),
-        ("name,kind\nnorth,office\n", 'no load column.*"name", "kind".*--load-column'),
+        ("name,kind\nnorth,office\n", 'no load column.*"name", "kind".*`load_column`'),
         (CLEAN.replace("1200.5", "1,200.5"), "row 2 has 3 cells"),
         (CLEAN.replace("950", '"950'), "row 3: the quotation mark"),
         (b"%PDF-1.7\n", "neither text nor a workbook"),
@@ -108,7 +108,7 @@ def test_a_workbook_gives_its_dates_and_numbers_from_the_sheet_that_has_loads(tm
 
 def test_two_sheets_of_loads_need_a_choice(tmp_path):
     path = write_book(tmp_path / "a.xlsx", {"2023": [["load"], [1]], "2024": [["load"], [2]]})
-    with pytest.raises(ValueError, match='"2023", "2024".*--sheet'):
+    with pytest.raises(ValueError, match='"2023", "2024".*`sheet`'):
         cnojax.read_loads(path, "kW")
     assert cnojax.read_loads(path, "kW", sheet="2024").demand.tolist() == [2]
 

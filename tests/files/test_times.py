@@ -52,13 +52,13 @@ def test_a_zone_that_is_unknown_or_idle_is_named():
     with pytest.raises(ValueError, match="Mars/Olympus"):
         cnojax.read_loads(READERS / "utc_z.csv", PLANT, timezone="Mars/Olympus")
     notes = cnojax.read_loads(READERS / "july.csv", PLANT, timezone="UTC-7", year=2020).notes
-    assert all(any(f"{flag} is not used" in note for note in notes) for flag in ("--timezone", "--year"))
+    assert all(any(f"`{name}` is not used" in note for note in notes) for name in ("timezone", "year"))
 
 
 def test_loads_from_a_log_in_utc_stay_in_utc():
     log = pd.read_csv(READERS / "pump_log.csv").assign(timestamp=lambda log: log["timestamp"] + "Z")
     model = cnojax.fit(trends := cnojax.read_trends(log)).model
-    with pytest.raises(ValueError, match="--timezone"):
+    with pytest.raises(ValueError, match="`timezone"):
         cnojax.study(model, log_frame(logged_loads(trends, model), model.names), tariff=TOU)
 
 

@@ -63,7 +63,7 @@ def test_any_other_dimension_is_refused():
             ["ton", "m2", "m²", "ft2", "sq ft", "lb", "kg", "K", "m3", "floor", "month", "min/m2"]
         )
         header = rng.choice(PLACES).format(rng.choice(["{}/{}", "{} per {}"]).format(heat, by))
-        with pytest.raises(ValueError, match="--load-column"):
+        with pytest.raises(ValueError, match="`load_column`"):
             kw_of(header)
 
 
@@ -76,7 +76,7 @@ def test_any_other_dimension_is_refused():
     ],
 )
 def test_no_part_of_a_unit_is_dropped(header):
-    with pytest.raises(ValueError, match="--load-column"):
+    with pytest.raises(ValueError, match="`load_column`"):
         kw_of(header)
 
 

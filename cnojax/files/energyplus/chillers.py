@@ -83,7 +83,9 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
     own = None if item.is_autosized("reference_capacity") else item.number("reference_capacity") / 1000
     size = capacity or own
     if size is None:
-        raise ValueError("its capacity is autosized. Give it with --capacity, or with --sizes eplusout.eio.")
+        raise ValueError(
+            "its capacity is autosized. Give it with `capacity`, or its run's eplusout.eio with `sizes`."
+        )
     cop = item.number("reference_cop")
     if size <= 0 or cop <= 0:
         raise ValueError(f"its capacity is {size:g} kW and its COP {cop:g}, but both must be positive.")

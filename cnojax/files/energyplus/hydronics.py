@@ -15,13 +15,14 @@ from cnojax.equipment.pumps import Pump
 from cnojax.equipment.set_points import Manager
 from cnojax.files.energyplus.loops import Loops, branches_of, keys, members_of, scheduled_values
 from cnojax.files.energyplus.objects import EXCHANGER, PUMPS, Item, Model
+from cnojax.files.energyplus.output import OWN_SIZES
+from cnojax.notes import Note
 from cnojax.text import listed, quoted
 
 FLOW_FIELDS = "design_maximum_flow_rate", "design_flow_rate", "total_design_flow_rate"
 HEAD, SHAFT_POWER, POWER_PER_FLOW = 179_352, 1.282051282, 348_701.1  # EnergyPlus's defaults, in Pa and W·s/m³
 UNUSED_FIELDS = "pump_flow_rate_schedule_name", "pump_curve_name", "vfd_control_type"
 IDEAL_UA, LEAST_SIZING_DIFFERENCE = 1e7, 2.0  # kW/K and K
-SIZES = "--sizes eplusout.eio gives the run's own"
 
 
 def read_hydronics(
@@ -104,7 +105,7 @@ def read_pumps(
     return PumpDesign(
         tuple(tuple(fields.items()) for fields in shared),
         tuple(tuple(fields.items()) if fields else None for fields in dedicated),
-        tuple(f"{path}: {note}" for note in dict.fromkeys(notes)),
+        tuple(Note("{}: {}", path, note) for note in dict.fromkeys(notes)),
     )
 
 
@@ -122,7 +123,7 @@ def fields_of(pump: Item, usual_flow: float, notes: list[str]) -> dict[str, Any]
     )
     flow, efficiency = usual_flow if stated is None else 1000 * stated, pump.number("motor_efficiency", 0.9)
     if None in (stated, watts):
-        notes.append(f"{quoted(pump.name)} is sized for its loop, as EnergyPlus would. {SIZES}.")
+        notes.append(Note(f"{quoted(pump.name)} is sized for its loop, as EnergyPlus would.", mend=OWN_SIZES))
     if pump.text("design_power_sizing_method").lower() == "powerperflow":
         per_flow = pump.number("design_electric_power_per_unit_flow_rate", POWER_PER_FLOW)
     else:
@@ -184,7 +185,7 @@ def read_economiser(path: Path, loops: Loops, usual: dict[str, float]) -> Econom
     ]
     trunks = keys(each.values[0] for each in loops.model.all("connector:splitter") if each.values)
     differences = {
-        f"is sized as EnergyPlus would. {SIZES}": None in stated.values(),
+        Note("is sized as EnergyPlus would", mend=OWN_SIZES): None in stated.values(),
         f"is {kind}, and is taken as counterflow": kind.lower() not in ("counterflow", "ideal"),
         f"has the control {control}, and is taken as CoolingSetpointModulated": control.lower()
         != "coolingsetpointmodulated",
@@ -196,5 +197,7 @@ def read_economiser(path: Path, loops: Loops, usual: dict[str, float]) -> Econom
         "is taken to cool the whole return, ahead of the chillers": not keys(each.name for each in branches)
         & trunks,
     }
-    notes = tuple(f"{path}: {quoted(item.name)} {text}." for text, holds in differences.items() if holds)
+    notes = tuple(
+        Note("{}: {} {}.", path, quoted(item.name), text) for text, holds in differences.items() if holds
+    )
     return EconomiserDesign(tuple(known.items()), notes, exists=True)

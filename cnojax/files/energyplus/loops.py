@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from cnojax.equipment.set_points import Manager
 from cnojax.files.energyplus.objects import HEAT_SINKS, PUMPS, Item, Model
 from cnojax.files.energyplus.towers import heat_sinks_of
+from cnojax.notes import Note
 from cnojax.text import quoted
 from cnojax.units import is_plausible
 
@@ -20,7 +21,6 @@ HARMLESS += ("schedule", "energymanagementsystem:sensor", "energymanagementsyste
 HARMLESS += ("chiller:", "coolingtower:", "availabilitymanagerassignmentlist", "outdoorair:")
 # On the chilled-water loop, these make the load.
 USERS = ("coil:", "coilsystem:", "zonehvac:", "airterminal:", "loadprofile:", "controller:")
-PUMPS_LEFT_OUT = "is taken as 0. --pumps counts it, and --auxiliary sets the pumps'."
 
 
 def keys(names: Iterable[str]) -> set[str]:
@@ -150,12 +150,14 @@ class Loops:
                     raise ValueError(f"{quoted(next(iter(items)).name)} sets that loop's temperature.")
                 first = first or manager
             except ValueError as cause:
-                mend = f"--{role.replace('_', '-')}, or a column {role}_c, gives the temperature."
-                self.notes.append(f"{quoted(item.name)}, a {item.kind}, is not used: {cause} {mend}")
+                mend = f"`{role}`, or a column {role}_c, gives the temperature."
+                self.notes.append(
+                    Note(f"{quoted(item.name)}, a {item.kind}, is not used: {cause}", mend=mend)
+                )
         return first
 
-    def note_the_rest(self, told: Iterable[str]) -> None:
-        """`told` names the components that have a note already."""
+    def note_the_rest(self, told: Iterable[str]) -> list[str]:
+        """Returns the pumps, which it leaves out. `told` names the components that have a note already."""
         model, loops = self.model, [*self.chilled, *self.condenser]
         chilled, condenser = members_of(model, self.chilled), members_of(model, self.condenser)
         members = [member for member in chilled if not member[0].lower().startswith(USERS)] + condenser
@@ -178,10 +180,9 @@ class Loops:
         for kind, name in sorted(left):
             if name.casefold() not in told:
                 listed.setdefault((kind.lower(), name.casefold()), f"{quoted(name)} ({kind})")
-        if pumps := [text for (kind, _), text in listed.items() if kind.startswith(PUMPS)]:
-            self.notes.append(f"the power of {', '.join(pumps)} {PUMPS_LEFT_OUT}")
         if others := [text for (kind, _), text in listed.items() if not kind.startswith(PUMPS)]:
             self.notes.append(f"these act on the chillers' loops, and are not modelled: {', '.join(others)}.")
+        return [text for (kind, _), text in listed.items() if kind.startswith(PUMPS)]
 
     def controls_of(self, loop: Item) -> Iterator[tuple[str, str]]:
         """Its glycol, what switches it off, and what runs its towers by anything but their load."""

@@ -32,6 +32,9 @@ SIZED_FIELDS = {
 }
 
 
+OWN_SIZES = '`sizes="eplusout.eio"` gives the run\'s own.'
+
+
 def variable_of(header: str) -> tuple[str, str] | None:
     """The key and the variable of "KEY:Variable [unit](Frequency)"."""
     found = re.fullmatch(r"(.*):([^:\[]+?) ?\[[^\]]*\] ?\([\w ]+\)", header)
@@ -71,6 +74,6 @@ def read_sizes(path: Path) -> dict[tuple[str, str], str]:
     field = r"(?:Design Size )?([^,\[]*?)(?: ?\[.*\])?"
     pattern = rf"(?m)^ *Component Sizing Information, *[^,]*, *([^,]*), *{field}, *(\S+) *$"
     if not (found := re.findall(pattern, decode(path, read_bytes(path)))):
-        raise ValueError(f"{path} has no Component Sizing Information. Give --sizes the run's eplusout.eio.")
+        raise ValueError(f"{path} has no Component Sizing Information. Give `sizes` the run's eplusout.eio.")
     sizes = ((name.strip().casefold(), key.lower().replace(" ", "_"), value) for name, key, value in found)
     return {(name, field): value for name, key, value in sizes for field in (key, *SIZED_FIELDS.get(key, ()))}

@@ -14,9 +14,10 @@ from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import changed
 from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
 from cnojax.files.energyplus.hydronics import exchanger_of, read_hydronics
-from cnojax.files.energyplus.loops import COMPONENT, PUMPS_LEFT_OUT, Loops
+from cnojax.files.energyplus.loops import COMPONENT, Loops
 from cnojax.files.energyplus.objects import PUMPS, Item, Model
 from cnojax.files.energyplus.towers import read_towers
+from cnojax.notes import Note, warning
 from cnojax.text import listed, quoted
 from cnojax.units import KW
 
@@ -32,7 +33,7 @@ SCHEMES = {
 }
 
 SCHEME = "plantequipmentoperation:"
-ECONOMISER_LEFT_OUT = "is not modelled without --economiser, so the chillers get the whole load."
+COUNT_PUMPS = "`pumps=True` counts it, and `auxiliary` sets the pumps'."
 
 Capacities = float | Mapping[str, float] | None
 Operation = tuple[list[EquipmentList], bool]  # what runs in each range of load, and whether a rule shares it
@@ -121,7 +122,7 @@ def parallel_chillers(path: Path, model: Model, places: dict[str, Place], notes:
     if is_library(model):
         raise ValueError(
             f"{path} is a library of {len(every)} chillers. "
-            "Pick each with --chiller NAME; cnojax check lists them."
+            'Pick each with `chillers=["NAME"]`; cnojax check lists them.'
         )
     chillers = [item for item in every if item.kind.lower() in (EIR, REFORMULATED)] or every[:1]
     notes += [
@@ -137,14 +138,14 @@ def parallel_chillers(path: Path, model: Model, places: dict[str, Place], notes:
             raise ValueError(
                 f"{path}: {quoted(item.name)} is in series with {listed(place.in_series)}, "
                 "so this is not a plant "
-                f"of parallel chillers. Pick those that share the load with --chiller, such as "
-                f"--chiller {quoted((others or [item.name])[0])}."
+                f"of parallel chillers. Pick those that share the load by name, such as "
+                f"`chillers=[{quoted((others or [item.name])[0])}]`."
             )
         loops.setdefault(f"on {quoted(place.loop.name)}" if place else "on no loop", []).append(item.name)
     if len(loops) > 1:
         where = "; ".join(f"{listed(names)} {loop}" for loop, names in loops.items())
         raise ValueError(
-            f"{path} has chillers on more than one loop: {where}. Pick one loop's with --chiller."
+            f"{path} has chillers on more than one loop: {where}. Pick one loop's with `chillers`."
         )
     return chillers
 
@@ -186,28 +187,39 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
     loops = Loops(model, list(dict.fromkeys(items)), loop)
     exchanger = exchanger_of(loops)
-    for kind, name in own[0].neighbours if own else ():
+    neighbours = own[0].neighbours if own else []
+    without_pumps, without_economiser = [], []
+    for kind, name in neighbours:
+        effect = "is not modelled, so the chillers get the whole load"
+        text = f"{path}: {quoted(name)}, a {kind} on their loop, {effect}."
         if kind.lower().startswith(PUMPS):
-            notes.append(f"The power of the pump {quoted(name)} {PUMPS_LEFT_OUT}")
+            without_pumps.append(
+                warning(f"The power of the pump {quoted(name)} is taken as 0.", mend=COUNT_PUMPS)
+            )
         elif exchanger and name.casefold() == exchanger.name.casefold():
-            notes.append(f"{path}: {quoted(name)}, a {kind} on their loop, {ECONOMISER_LEFT_OUT}")
+            without_economiser.append(warning(text, mend="`economiser=True` counts it."))
         elif not kind.lower().startswith(("chiller:", "pipe:adiabatic")):
-            effect = "is not modelled, so the chillers get the whole load"
-            notes.append(f"{path}: {quoted(name)}, a {kind} on their loop, {effect}.")
+            notes.append(text)
     managers = loops.managers(water_cooled=any(chiller.cooled_by == "water" for chiller in chillers))
-    loops.note_the_rest(told=[name for _, name in own[0].neighbours] if own else [])
-    notes += [f"{path}: {note}" for note in loops.notes]
+    if pumps := loops.note_the_rest(told=[name for _, name in neighbours]):
+        without_pumps.append(
+            warning(f"{path}: the power of {', '.join(pumps)} is taken as 0.", mend=COUNT_PUMPS)
+        )
+    notes += [*without_pumps, *without_economiser, *(Note("{}: {}", path, note) for note in loops.notes)]
     if unlisted := [name for name in names if lists and not any(name in each.chillers for each in lists)]:
         notes.append(f"{listed(unlisted)} is on no equipment list, so no rule runs it. The optimum may.")
     if len({chiller.cooled_by for chiller in chillers}) > 1:
         notes.append(
-            f"{path}: its chillers reject heat in different ways, but get one condenser temperature "
-            "unless --weather, or columns dry_bulb_c and wet_bulb_c, give each its own."
+            Note(
+                f"{path}: its chillers reject heat in different ways, but get one condenser temperature "
+                "unless the weather is known.",
+                mend="`weather`, or columns dry_bulb_c and wet_bulb_c, give each its own.",
+            )
         )
     scheme = (loop.text("load_distribution_scheme").lower() or "sequential") if loop and by_rule else ""
     hydronics = read_hydronics(path, loops, items, chillers, dict(managers))._replace(
-        without_pumps=tuple(note for note in notes if note.endswith(PUMPS_LEFT_OUT)),
-        without_economiser=tuple(note for note in notes if note.endswith(ECONOMISER_LEFT_OUT)),
+        without_pumps=tuple(without_pumps),
+        without_economiser=tuple(without_economiser),
     )
     tower = read_towers(path, model, names)
     source = Source(

@@ -9,6 +9,8 @@ import numpy as np
 from cnojax.equipment.condenser import TowerDesign
 from cnojax.files.energyplus.chillers import read_curve
 from cnojax.files.energyplus.objects import HEAT_SINKS, Item, Model
+from cnojax.files.energyplus.output import OWN_SIZES
+from cnojax.notes import warning
 from cnojax.text import listed, quoted
 
 VARIABLE_SPEED = "coolingtower:variablespeed"
@@ -54,9 +56,7 @@ def read_towers(path: Path, model: Model, chillers: Sequence[str]) -> TowerDesig
         notes.append(f"{path}: {listed([item.name for item in items])} run as one larger tower{how}.")
     known = in_parallel(each)
     if not set(ADDED_UP) <= set(known):
-        notes.append(
-            f"{path}: its tower's size is left to EnergyPlus. --sizes eplusout.eio gives the run's own."
-        )
+        notes.append(warning(f"{path}: its tower's size is left to EnergyPlus.", mend=OWN_SIZES))
     return TowerDesign(known, tuple(notes))
 
 

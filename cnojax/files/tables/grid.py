@@ -40,7 +40,7 @@ def check_size(source: object, rows: int, columns: int, mend: str = "Cut it down
     """A table takes a full rectangle, however few of its cells are filled."""
     for (what, limit), count in zip(LIMITS.items(), (rows, columns, rows * columns), strict=True):
         if count > limit:
-            raise ValueError(f"{source} has {count:,} {what}, and the limit is {limit:,}. {mend}")
+            raise TooLargeError(f"{source} has {count:,} {what}, and the limit is {limit:,}. {mend}")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -82,6 +82,10 @@ def split_text(path: Path, text: str, separator: str) -> pd.DataFrame:
     return grid
 
 
+class TooLargeError(ValueError):
+    """A table is over a limit, though it may be sound."""
+
+
 def read_sheets(path: Path, data: bytes, sheet: str | None) -> dict[str, pd.DataFrame]:
     """The sheet asked for, or else every visible one."""
     from python_calamine import SheetVisibleEnum
@@ -97,9 +101,9 @@ def read_sheets(path: Path, data: bytes, sheet: str | None) -> dict[str, pd.Data
             grids: dict = (
                 pd.read_excel(book, names, header=None, dtype=object, na_filter=False) if names else {}
             )
+    except TooLargeError:
+        raise
     except Exception as error:  # damage can surface in any of the layers of a workbook
-        if str(error).startswith(str(path)):
-            raise
         raise ValueError(f"{path} cannot be opened as a workbook ({error}). Save it again.") from None
     if not grids:
         wanted = f"sheet {quoted(sheet)}" if sheet else "visible sheet"
@@ -115,7 +119,9 @@ def readable_copy(path: Path, data: bytes, sheet: str | None) -> bytes:
     """The workbook with error cells as text, or they would come as empty. Checks its sheets' sizes."""
     with zipfile.ZipFile(io.BytesIO(data)) as book, zipfile.ZipFile(copy := io.BytesIO(), "w") as changed:
         if sum(part.file_size for part in book.infolist()) > MAX_UNPACKED_BYTES:
-            raise ValueError(f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES >> 30} GB. Split it.")
+            raise TooLargeError(
+                f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES >> 30} GB. Split it."
+            )
         parts = {name: book.read(name) for name in book.namelist()}
         links = parts.get("xl/_rels/workbook.xml.rels", b"").decode()
         for tag in re.findall(r"<(?:\w+:)?sheet [^>]*>", parts.get("xl/workbook.xml", b"").decode()):
@@ -127,7 +133,7 @@ def readable_copy(path: Path, data: bytes, sheet: str | None) -> bytes:
                 last_rows = {cell[1]: cell[2] for cell in filled} or {b"A": b"1"}
                 letters = max(last_rows, key=lambda letters: (len(letters), letters))
                 width = sum((letter - 64) * 26**i for i, letter in enumerate(letters[::-1]))
-                mend = "Clear its far cells, or name another sheet with --sheet or --plant-sheet."
+                mend = "Clear its far cells, or name another sheet with `sheet` or `plant_sheet`."
                 check_size(f"{path}, sheet {quoted(name)},", max(map(int, last_rows.values())), width, mend)
                 parts[part] = parts[part].replace(b' t="e"', b' t="str"')
         for name, content in parts.items():

@@ -41,7 +41,7 @@ def frame_of(path: Path, recognises: Recogniser, sheet: str | None) -> pd.DataFr
         fits = {name: find_header(grid, recognises)[0][:2] for name, grid in sheets.items()}
         name, *rivals = (name for name in sheets if fits[name] == max(fits.values()))
         if rivals and any(fits[name]):
-            mend = "Name one with --sheet for loads, or --plant-sheet for a plant"
+            mend = "Name one with `sheet` for loads, or `plant_sheet` for a plant"
             raise ValueError(f"{path}: the sheets {listed([name, *rivals])} fit equally well. {mend}.")
         source = f"{path}, sheet {quoted(name)}" if len(sheets) > 1 else str(path)
         return tabulate(source, sheets[name], "", recognises)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cnojax.files.tables.cells import Reading, read_number
 from cnojax.files.tables.table import Table
+from cnojax.notes import Note
 from cnojax.text import excerpt
 
 NOT_PLAIN = re.compile(r"_|^ *[-+]?[1-9]\d{0,2}\.\d{3} *$", re.M)
@@ -61,11 +62,13 @@ def settle_mark(table: Table, column: int, readings: list[Reading], codes: np.nd
     if not marks and (table.separator == "," or (table.separator != ";" and "." in cell and not hundreds)):
         if "," in cell or table.separator != ",":
             table.notes.append(
-                f"{table.place(row, column)}: {excerpt(cell)} is read as {reading.point:g}. "
-                f"If it is {reading.comma:g}, give --decimal comma."
+                Note(
+                    f"{table.place(row, column)}: {excerpt(cell)} is read as {reading.point:g}.",
+                    mend=f'If it is {reading.comma:g}, give `decimal="comma"`.',
+                )
             )
         return "point"
     raise ValueError(
         f"{table.place(row, column)}: {excerpt(cell)} could be {reading.point:g} or {reading.comma:g}. "
-        "Give --decimal point for the first, or --decimal comma for the second."
+        'Give `decimal="point"` for the first, or `decimal="comma"` for the second.'
     )

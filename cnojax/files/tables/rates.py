@@ -37,8 +37,8 @@ def read_rate(table: Table, column: int, unit: Unit, timeline: RowTimes, is_cool
     if is_cooling and table.options.negate:
         values = np.maximum(-values, 0)  # the other sign is heating
     elif is_cooling and len(negative) > 1 and -negative.sum() > np.nansum(abs(values)) / 2:
-        unit_too = ", and its unit with --load-unit" if table.headings[column].unit is None else ""
-        raise table.error(column, f"is mostly negative. If that means cooling, give --negate{unit_too}.")
+        unit_too = ", and its unit with `load_unit`" if table.headings[column].unit is None else ""
+        raise table.error(column, f"is mostly negative. If that means cooling, give `negate=True`{unit_too}.")
     way = -1 if timeline.clock is not None and np.nansum(np.sign(np.diff(timeline.clock))) < 0 else 1
     if is_running_total(table, column, unit, readings := pd.Series(values).dropna()[::way]):
         # A counter's first reading, or its first after a reset, counts if it is about one step's worth.
@@ -58,5 +58,7 @@ def is_running_total(table: Table, column: int, unit: Unit, readings: pd.Series)
     if told and named and not unit.is_energy:
         raise table.error(column, f"is read in {unit.symbol}, but a running total is of an energy.")
     if told is None and (named or (unit.is_energy and rises >= max(5, 10 * falls))):
-        raise table.error(column, "seems to be a running total. Give --cumulative or --no-cumulative.")
+        raise table.error(
+            column, "seems to be a running total. Give `cumulative=True` or `cumulative=False`."
+        )
     return bool(told and unit.is_energy and rises >= 3 * falls)

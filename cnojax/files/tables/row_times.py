@@ -16,13 +16,15 @@ from cnojax.files.tables.timestamps import (
     read_clock,
     split_timestamps,
 )
+from cnojax.notes import Severity
 from cnojax.series.steps import DAY, HOUR, Seconds, Times, in_zone, measure_steps, usual_step
 from cnojax.text import excerpt
 from cnojax.units import describe_hours, hours_in, parse_hours
 
 TIME_NAMES = {"timestamp", "time_stamp", "datetime", "date_time", "date", "time", "local_time", "ts", "zeit"}
 CALENDAR = ("year", "month", "day", "hour", "minute")
-MEND = "Give the length of every row with --step, such as --step 1h, or another column with --time-column."
+MEND = 'Give the length of every row, such as `step="1h"`, or another column with `time_column`.'
+OTHER_STEP = "`step` sets another length."
 ENERGYPLUS_STAMP = r"\d\d/\d\d  \d\d:\d\d:\d\d$"
 FREQUENCY = r"\] ?\((TimeStep|Hourly|Daily)\)$"
 HEADER_ZONE = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]) ?([-+]\d\d?(?::?\d\d)?)?")
@@ -113,7 +115,7 @@ def read_times(table: Table, columns: list[int]) -> Times:
 
 
 def at_the_site(table: Table, columns: list[int], times: Times) -> Times:
-    """By the clock of --timezone, where the stamps or their header tell how they stand to UTC."""
+    """By the clock of `timezone`, where the stamps or their header tell how they stand to UTC."""
     zone, named = table.options.zone, HEADER_ZONE.search(" ".join(table.headers[i] for i in columns))
     if named and times.offset is None:
         offset = read_clock(f"0:00 UTC{named[1] or ''}")[1]
@@ -122,7 +124,7 @@ def at_the_site(table: Table, columns: list[int], times: Times) -> Times:
         return in_zone(times, zone)
     if zone is not None:
         table.note(
-            columns[0], "names no offset from UTC, so it is the site's time and --timezone is not used."
+            columns[0], "names no offset from UTC, so it is the site's time.", "`timezone` is not used."
         )
     return times._replace(in_utc=times.from_utc and not np.nansum(np.abs(np.asarray(times.offset))))
 
@@ -137,7 +139,7 @@ def with_ends(table: Table, columns: list[int], times: Times, is_energyplus: boo
     named = any(headings[i].words & {"ending", "end", "he"} for i in columns)
     ends = bool(times.ends or whole_days or named or (is_energyplus and ":" in first))
     if ends and not is_energyplus:
-        table.note(columns[0], "is taken to end each row. --stamps start says otherwise.")
+        table.note(columns[0], "is taken to end each row.", '`stamps="start"` says otherwise.')
     return times._replace(ends=ends)
 
 
@@ -165,14 +167,14 @@ def read_row_times(table: Table, columns: list[int], energies: bool) -> RowTimes
     """`energies`: whether a row's value is for its whole length, so that a copy of it would count twice."""
     rows, step = len(table.frame), table.options.step
     hours, none = np.full(rows, parse_hours(step or "1h")), np.zeros(rows)
-    for flag in ("stamps", "year", "date_order", "timezone") if not columns else ():
-        if getattr(table.options, flag):
-            table.note(None, f"has no timestamps, so --{flag.replace('_', '-')} is not used.")
+    for name in ("stamps", "year", "date_order", "timezone") if not columns else ():
+        if getattr(table.options, name):
+            table.note(None, "has no timestamps.", f"`{name}` is not used.")
     if not step and (elapsed := elapsed_step(table, columns)):
         return RowTimes(None, None, hours * elapsed, none)
     if not columns:
         if step is None:
-            table.note(None, "has no timestamps, so each row is an hour. --step sets another length.")
+            table.note(None, "has no timestamps, so each row is an hour.", OTHER_STEP, Severity.WARNING)
         return RowTimes(None, None, hours, none)
     text = timestamps_of(table, columns).tolist()
     if step:
@@ -196,7 +198,7 @@ def read_row_times(table: Table, columns: list[int], energies: bool) -> RowTimes
             raise ValueError(f"{found}. Remove the copies if they are such. {MEND}")
         table.notes.append(f"{found}. The {steps.shared.sum():,} rows like it share their steps equally.")
     if rows == 1:
-        table.note(None, "has one row, which is taken as an hour. --step sets another length.")
+        table.note(None, "has one row, which is taken as an hour.", OTHER_STEP, Severity.WARNING)
     if steps.repeated.any():
         first = excerpt(text[steps.repeated.argmax()])
         table.notes.append(

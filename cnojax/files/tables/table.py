@@ -17,6 +17,7 @@ from cnojax.files.tables.cells import read_number
 from cnojax.files.tables.grid import cell_of, check_size
 from cnojax.files.tables.header import Recogniser, frame_of
 from cnojax.files.tables.headings import Heading, split_heading
+from cnojax.notes import Note, Severity
 from cnojax.text import counted, excerpt, listed, plain, quoted
 from cnojax.units import find_unit, is_unit
 
@@ -45,11 +46,11 @@ class Options:
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in (None, *choices):
-                raise ValueError(f"{name} must be one of {listed(choices)}, not {getattr(self, name)!r}.")
+                raise ValueError(f"`{name}` must be one of {listed(choices)}, not {getattr(self, name)!r}.")
         if self.year not in (None, *range(1900, 2200)):
-            raise ValueError(f"--year is {self.year!r}, but must be from 1900 to 2199.")
+            raise ValueError(f"`year` is {self.year!r}, but must be from 1900 to 2199.")
         if not isinstance(self.step, str | None):
-            raise ValueError(f'step is {self.step!r:.60}, but must name its unit, like "15min" or "1h".')
+            raise ValueError(f'`step` is {self.step!r:.60}, but must name its unit, like "15min" or "1h".')
 
     @property
     def zone(self) -> datetime.tzinfo | None:
@@ -64,7 +65,7 @@ class Options:
             return zoneinfo.ZoneInfo(self.timezone.strip())
         except (KeyError, ValueError, OSError):
             raise ValueError(
-                f"--timezone is {quoted(self.timezone)}, which is no zone such as America/Phoenix or UTC-7."
+                f"`timezone` is {quoted(self.timezone)}, which is no zone such as America/Phoenix or UTC-7."
             ) from None
 
 
@@ -118,9 +119,9 @@ class Table:
     def about(self, column: int | None) -> str:
         return self.source if column is None else f"{self.source}: {quoted(self.headers[column])}"
 
-    def note(self, column: int | None, text: str) -> None:
+    def note(self, column: int | None, text: str, mend: str = "", severity: Severity = Severity.NOTE) -> None:
         """A sentence whose subject is a column, or else the table."""
-        self.notes.append(f"{self.about(column)} {text}")
+        self.notes.append(Note(f"{self.about(column)} {text}", severity=severity, mend=mend))
 
     def error(self, column: int | None, text: str) -> ValueError:
         return ValueError(f"{self.about(column)} {text}")
@@ -153,11 +154,11 @@ class Table:
             raise ValueError(f"{self.source}: {quoted(part)} could be any of {self.listed(found)}. {mend}.")
         return found[0]
 
-    def choose(self, part: str | None, likely: Sequence[int], what: str, flag: str) -> int | None:
+    def choose(self, part: str | None, likely: Sequence[int], what: str, setting: str) -> int | None:
         """The column that the user named, or else the only likely one."""
         if not part and len(likely) > 1:
             raise ValueError(
-                f"{self.source}: any of {self.listed(likely)} could be {what}. Name one with {flag}."
+                f"{self.source}: any of {self.listed(likely)} could be {what}. Name one with {setting}."
             )
         return self.find(part) if part else likely[0] if likely else None
 

@@ -24,7 +24,7 @@ def read_temperatures(table: Table, column: int, role: str) -> np.ndarray:
         mend = (
             "Mend its header, if it is in Fahrenheit"
             if named
-            else "If it is in Fahrenheit, give --temperature-unit F"
+            else 'If it is in Fahrenheit, give `temperature_unit="F"`'
         )
         raise table.error(column, f"would be about {middle:.3g} °C, which cannot be. {mend}.")
     if not named and unit is None:

@@ -9,7 +9,7 @@ import pandas as pd
 from cnojax.files.tables.cells import LONGEST, read_number
 from cnojax.files.tables.table import Table
 from cnojax.series.steps import DAY, Times
-from cnojax.text import excerpt
+from cnojax.text import excerpt, quoted
 
 EPOCH, SPREADSHEET_EPOCH = pd.Timestamp(0), -25_569
 # Both start on a Sunday, as EnergyPlus's year does unless it is told otherwise.
@@ -130,22 +130,23 @@ def read_dates(
         raise ValueError(
             f"{table.place(row, column)}: {excerpt(dates.iloc[row])} cannot have the day first, and "
             f"{excerpt(dates.iloc[other])} in row {table.frame.index[other]} cannot have the month first. "
-            "Mend the wrong one, or give --date-order dmy or --date-order mdy."
+            'Mend the wrong one, or give `date_order="dmy"` or `date_order="mdy"`.'
         )
     if (differs := readable & np.any([days[name] != days[fitting[0]] for name in fitting], axis=0)).any():
         row = np.argmax(differs[codes])
         meanings = (
-            f"{pd.Timestamp(days[k][codes[row]], unit='D'):%d %B %Y} (--date-order {k})" for k in fitting
+            f"{pd.Timestamp(days[k][codes[row]], unit='D'):%d %B %Y} (`date_order={quoted(k)}`)"
+            for k in fitting
         )
         raise ValueError(
             f"{table.place(row, column)}: {excerpt(dates.iloc[row])} could be {' or '.join(meanings)}. "
-            "Give the flag that is right."
+            "Give the one that is right."
         )
     read = days[fitting[0]][codes]
     if lacks_year and readable.any():
         return in_years(table, read, dates.iloc[np.isfinite(read).argmax()][:3].lower())
     if table.options.year:
-        table.note(None, "names its years, so --year is not used.")
+        table.note(None, "names its years.", "`year` is not used.")
     return read
 
 
@@ -163,6 +164,6 @@ def in_years(table: Table, days: np.ndarray, first_weekday: str) -> np.ndarray:
             y for y in years if (first + pd.DateOffset(year=y)).day_name()[:3].lower() == first_weekday
         )
         year = next(fitting, year)
-        table.notes.append(f"{table.source} names no year, so it starts in {year}. --year sets another.")
+        table.note(None, f"names no year, so it starts in {year}.", "`year` sets another.")
     parts = pd.DataFrame({"year": year + later, "month": dates.dt.month, "day": dates.dt.day})
     return (pd.to_datetime(parts, errors="coerce") - EPOCH).dt.days.to_numpy(float)

@@ -21,23 +21,23 @@ OTHER_FORMATS = (".idf", ".epjson", ".xls", ".xlsm", ".ods", ".json", ".parquet"
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def check_writable(path: Path, inputs: Iterable[Path], flag: str = "--out") -> None:
+def check_writable(path: Path, inputs: Iterable[Path], setting: str = "`out`") -> None:
     """Refuse a path that could not or must not be written, before any long work is done."""
     if path.is_dir():
-        raise ValueError(f"{path} is a folder. Give {flag} the name of a file.")
+        raise ValueError(f"{path} is a folder. Give {setting} the name of a file.")
     if not path.parent.is_dir():
         raise ValueError(f"{path} cannot be written: there is no folder {path.parent}.")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise ValueError(f"{path} is an input, and would be overwritten. Give {flag} another name.")
+        raise ValueError(f"{path} is an input, and would be overwritten. Give {setting} another name.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise ValueError(f"{path} cannot be written: permission denied.")
 
 
-def check_output(path: Path, inputs: Iterable[Path], rows: int = 0, flag: str = "--out") -> None:
+def check_output(path: Path, inputs: Iterable[Path], rows: int = 0, setting: str = "`out`") -> None:
     """The same for a table."""
-    check_writable(path, inputs, flag)
+    check_writable(path, inputs, setting)
     if path.suffix.lower() in OTHER_FORMATS:
-        raise ValueError(f"{path}: tables are written as .csv or .xlsx. For JSON, give --json.")
+        raise ValueError(f"{path}: tables are written as .csv or .xlsx. For JSON, give `json=True`.")
     if path.suffix.lower() == ".xlsx" and rows > XLSX_ROWS:
         raise ValueError(
             f"{path}: a sheet holds {XLSX_ROWS:,} rows, and there are {rows:,}. Write a .csv file."

@@ -24,7 +24,14 @@ from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes, find_time_columns, read_row_times, read_times
 from cnojax.files.tables.table import Options, Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
-from cnojax.files.trends.point_rows import LABELS, label_columns, pivoted, readings_of, time_columns_of
+from cnojax.files.trends.point_rows import (
+    LABELS,
+    columns_mark,
+    label_columns,
+    pivoted,
+    readings_of,
+    time_columns_of,
+)
 from cnojax.files.trends.sheets import SheetTable, is_share, is_sheet, is_sheet_header
 from cnojax.fitting.auxiliaries import with_auxiliary, with_shared_power
 from cnojax.fitting.plant import Trends
@@ -189,8 +196,8 @@ class Log:
 
     def column(self, role: str, owner: str) -> int | None:
         own, shared = ([i for i, p in self.points.items() if p == Point(role, key)] for key in (owner, ""))
-        flag = f"--column {self.names[owner] + ':' if owner else ''}{role}=HEADER"
-        return self.table.choose(None, own or shared * (role in SHARED_ROLES), f"the {role}", flag)
+        mark = columns_mark(f"{self.names[owner]}:{role}" if owner else role)
+        return self.table.choose(None, own or shared * (role in SHARED_ROLES), f"the {role}", mark)
 
     def weather(self) -> pd.DataFrame | None:
         """Its outdoor temperatures by the clock, for a typical year."""
@@ -219,7 +226,9 @@ class Log:
     def readings(self) -> pd.DataFrame:
         """Its points, under headers that name their role and chiller. The file's name may tell the last."""
         if not self.points:
-            mend = "Name the file after its point, such as CH1_Power.csv, or give --column CH1:power=HEADER"
+            mend = (
+                f"Name the file after its point, such as CH1_Power.csv, or give {columns_mark('CH1:power')}"
+            )
             raise self.table.error(None, f"has no point that is known, among {self.table.listed()}. {mend}.")
         is_name = bool(self.whole_chillers() or re.search(r"\d", self.stem))
         own = as_typed(point.owner, self.stem) if (point := point_of(self.stem)) else self.stem * is_name
@@ -240,14 +249,15 @@ class Log:
             raise ValueError(
                 f"{table.source} needs a chiller's power, and its load in a unit of cooling or else its flow "
                 f"and two temperatures. A percentage is often motor current. It has {table.listed()}. "
-                "Name them like --column load=HEADER --column power=HEADER."
+                f"Name them like {columns_mark('load')} and {columns_mark('power')}."
             )
         for i, (role, owner) in self.points.items():
             # Chillers of one plant differ only in their number or last letter.
             stem, *others = (re.sub(r"\d+$|.$", "", name) for name in (owner, *filter(None, owners)))
             if role in ("load", "power") and owner and owner not in owners and stem in others:
-                mend = f"It needs a load and a power, which --column {self.names[owner]}:ROLE=HEADER names"
-                table.note(i, f"is not used, so {self.names[owner]} is left out. {mend}.")
+                mark = columns_mark(f"{self.names[owner]}:ROLE")
+                mend = f"It needs a load and a power, which {mark} names."
+                table.note(i, f"is not used, so {self.names[owner]} is left out.", mend)
         columns = time_columns_of(table, self.labels)
         table = run_periods(table, columns, self.column("power", owners[0]) or 0)
         groups = {self.names.get(owner) or self.stem: (owner, slice(None)) for owner in owners}
@@ -285,7 +295,7 @@ class Log:
         if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
             raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
         if not (unit := heading.unit or (given and parse_unit(given))):
-            raise table.error(column, f"names no unit. Give it with --{role}-unit.")
+            raise table.error(column, f"names no unit. Give it with `{role}_unit`.")
         self.in_tons.append(unit.size == RT.size)
         return read_rate(table, column, unit, timeline, role == "load")
 
@@ -296,18 +306,18 @@ class Log:
 
         supply, condenser = temperature("chilled_water"), temperature("condenser")
         if condenser is None:
-            mend = "If it has one, name it with --column condenser=HEADER"
-            table.note(None, f"has no condenser temperature, so curves depend on load alone. {mend}.")
+            mend = f"If it has one, name it with {columns_mark('condenser')}."
+            table.note(None, "has no condenser temperature, so curves depend on load alone.", mend)
         if (column := self.column("load", owner)) is not None:
             load = self.rate(table, "load", column, timeline)
         else:
             column, back = self.column("flow", owner), temperature("return")
             if column is None or back is None or supply is None:
-                mend = "It needs one, or the roles flow, chilled_water and return, by --column ROLE=HEADER"
+                mend = f"It needs one, or the roles flow, chilled_water and return, by {columns_mark('ROLE')}"
                 raise table.error(None, f"has no load in a unit of cooling. {mend}.")
             units = table.headings[column].other_unit, self.units["flow"] or ""
             if (unit := next(filter(litres_a_second_in, units), None)) is None:
-                raise table.error(column, "needs a unit. Give --flow-unit gpm, L/s or m3/h.")
+                raise table.error(column, 'needs a unit. Give `flow_unit="gpm"`, L/s or m3/h.')
             self.in_tons.append(terms_of(unit).startswith("gal"))
             flow = read_numbers(table, column, lambda suffix: 1) * litres_a_second_in(unit)
             load = KW_FOR_A_LITRE_AND_KELVIN * flow * (back - supply)

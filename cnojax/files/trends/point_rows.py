@@ -24,6 +24,11 @@ LABELS = {
 }
 
 
+def columns_mark(role: str) -> str:
+    """How a message names the setting that gives this role its column."""
+    return f'`columns={{"{role}": "HEADER"}}`'
+
+
 def label_columns(table: Table, headers: Mapping[str, str]) -> dict[str, int]:
     """Where each of `LABELS` is, if the table has it. `headers` are those that the user named."""
     names = [heading.name for heading in table.headings]
@@ -39,7 +44,7 @@ def time_columns_of(table: Table, labels: Mapping[str, int]) -> list[int]:
 def readings_of(table: Table, labels: Mapping[str, int], points: Mapping[int, str]) -> pd.DataFrame:
     """A row for each reading: of the table's own point and value, or else of its `points`, by column."""
     if not (columns := time_columns_of(table, labels)):
-        raise table.error(None, "needs timestamps, to line its points up. Give --column time=HEADER.")
+        raise table.error(None, f"needs timestamps, to line its points up. Give {columns_mark('time')}.")
     clock = (times := read_times(table, columns)).clock
     if (undated := np.isnan(clock)).any():
         first = table.place(undated.argmax(), columns[0])
@@ -66,7 +71,7 @@ def pivoted(table: Table, readings: pd.DataFrame) -> Table:
     """Readings go to the nearest step, so that points which are polled seconds apart share a row."""
     order = readings["point"].unique()
     if readings["in_utc"].nunique() > 1:
-        raise table.error(None, "has some times in UTC and some not. Give the site's zone with --timezone.")
+        raise table.error(None, "has some times in UTC and some not. Give the site's zone with `timezone`.")
     readings = readings.sort_values("clock", kind="stable", ignore_index=True)
     by_point = readings.groupby("point", sort=False)
     intervals = by_point["clock"].diff()
@@ -80,7 +85,7 @@ def pivoted(table: Table, readings: pd.DataFrame) -> Table:
         gaps, usual = (gaps := intervals[own.index])[gaps > 0], usual_step(gaps[gaps > 0].to_numpy())
         # Daylight saving repeats an hour, but chillers whose points have one name repeat every time.
         if (own.duplicated("clock") & (own["value"] != own["value"].shift())).mean() > 0.1:
-            mend = "If they are of different chillers, give --column chiller=HEADER"
+            mend = f"If they are of different chillers, give {columns_mark('chiller')}"
             raise ValueError(f"{table.source}: {quoted(header)} often has two values at one time. {mend}.")
         # A point that is logged on a change keeps its value. One that is polled has gaps.
         is_polled = len(gaps) and np.isclose(gaps, usual, rtol=0.1).mean() >= 0.5

@@ -13,7 +13,7 @@ from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.row_times import find_time_columns
 from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
-from cnojax.files.trends.point_rows import label_columns
+from cnojax.files.trends.point_rows import columns_mark, label_columns
 from cnojax.fitting.sheets import Sheet
 from cnojax.text import excerpt, plain
 from cnojax.units import KW_PER_RT, WARMEST, Unit, find_unit, parse_unit, scale_in, spelt
@@ -98,7 +98,7 @@ def unstacked(table: Table, power_unit: str | None) -> Table:
     labels = " ".join([*table.headers, table.frame.attrs.get("title", ""), *table.text(0)[: int(is_turned)]])
     unit = power_unit or split_efficiency(labels)[0] or ("kW" if "kw" in spelt(labels).split() else None)
     if unit is None and points.median() > MOST_KW_PER_TON:
-        raise table.error(None, "does not say what its cells are. Give --power-unit COP, EER or kW.")
+        raise table.error(None, 'does not say what its cells are. Give `power_unit="COP"`, EER or kW.')
     scale = next(
         filter(None, map(scale_in, re.findall(r"[^\W\d_]+", labels))), table.options.temperature_unit
     )
@@ -133,10 +133,8 @@ class SheetTable:
     def column(self, *roles: str) -> int | None:
         """Of the first of these roles that it has."""
         role = next((role for role in roles if self.roles.get(role)), roles[0])
-        flag = (
-            f"--column {role}=HEADER" if role.islower() and role not in ("share", "air") else "fewer columns"
-        )
-        return self.table.choose(None, self.roles.get(role, []), f"the {role}", flag)
+        mend = columns_mark(role) if role.islower() and role not in ("share", "air") else "fewer columns"
+        return self.table.choose(None, self.roles.get(role, []), f"the {role}", mend)
 
     def checked(self, column: int, values: np.ndarray, least: float = 0) -> np.ndarray:
         """A maker's points are few, so none is dropped."""
@@ -153,7 +151,7 @@ class SheetTable:
         given = self.units[role]
         unit: Unit | None = self.table.headings[column].unit or (parse_unit(given) if given else None)
         if unit is None or unit.is_energy:
-            raise self.table.error(column, f"names no rate. Give its unit with --{role}-unit.")
+            raise self.table.error(column, f"names no rate. Give its unit with `{role}_unit`.")
         self.in_tons |= unit.symbol == "RT"
         return unit.size * self.checked(
             column, read_numbers(self.table, column, lambda text: find_unit(text) == unit or None)
