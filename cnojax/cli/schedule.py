@@ -92,7 +92,9 @@ def schedule(
         raise ValueError(
             "--commit says when the next plan takes over. Give --save-state a file for its state."
         )
-    committed = None if commit is None else datetime.timedelta(hours=quantities.hours(commit, "--commit"))
+    committed = (
+        None if commit is None else committed_time(quantities.hours(commit, "--commit"), series.hours.sum())
+    )
     if save_state is not None:
         check_writable(save_state := save_state.expanduser(), sources, "--save-state")
         if out is not None and out.resolve() == save_state.resolve():
@@ -159,3 +161,11 @@ def schedule(
     for advice in shown.advice():
         tell(advice)
     return NOT_MET if shown.totals.not_met else DONE
+
+
+def committed_time(hours: float, planned: float) -> datetime.timedelta:
+    if hours > planned + 1e-3:
+        raise ValueError(
+            f"`commit` is {hours:,.6g} h, but the loads cover {planned:,.6g} h. Give that or less."
+        )
+    return datetime.timedelta(hours=hours)

@@ -79,7 +79,7 @@ def is_same_time(state: pd.Timestamp, row: pd.Timestamp) -> bool:
     """A clock with no zone may have changed for daylight saving between the two."""
     if state.tz is not None and row.tz is not None:
         return abs((row - state).total_seconds()) < SAME_TIME
-    clock, later = ((time.tz_localize(None) - pd.Timestamp(0)).total_seconds() for time in (state, row))
+    clock, later = (time.tz_localize(None).timestamp() for time in (state, row))
     changes = [
         jump
         for jump, months in ((HOUR, SPRING), (-HOUR, AUTUMN))
