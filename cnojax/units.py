@@ -89,9 +89,13 @@ RATE_FACTORS = {
 HOURS_IN = {"s": 1 / 3600, "sec": 1 / 3600, "m": 1 / 60, "min": 1 / 60, "h": 1, "hr": 1, "d": 24}
 
 
+def lowered(text: str) -> str:
+    """In small letters, with the words of CamelCase apart."""
+    return re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower()
+
+
 def words_of(text: str) -> tuple[str, ...]:
-    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower()
-    text = re.sub(r"(?<=[a-z])[\W_]+(per[\W_]+)?(hours?|hrs?|h)(?![a-z])", " h", text)
+    text = re.sub(r"(?<=[a-z])[\W_]+(per[\W_]+)?(hours?|hrs?|h)(?![a-z])", " h", lowered(text))
     return tuple(re.findall(r"[^\W_]+|%", text))
 
 
@@ -101,8 +105,7 @@ def spelt(unit: str) -> str:
 
 def terms_of(text: str) -> str:
     """Words and strokes with spaces between, and the trade's short forms written out: "kbtu / h" for MBH."""
-    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower()
-    text = re.sub(rf"[ .·⋅*_]({TIME})\^?[-−]1\b", r"/\1", text.replace("⁄", "/").replace("∕", "/"))
+    text = re.sub(rf"[ .·⋅*_]({TIME})\^?[-−]1\b", r"/\1", re.sub("[⁄∕]", "/", lowered(text)))
     text = re.sub(r"\b(m|ft)\^(?=[23])", r"\1", re.sub(r"[ .·⋅*_](m|ft)\^?[-−]([23])\b", r"/\1\2", text))
     text = " ".join(re.findall(r"[^\W_]+|[%/]", text))
     for spelling, usual in TRADE.items():

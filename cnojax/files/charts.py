@@ -3,21 +3,21 @@
 import itertools
 import math
 import re
-from collections.abc import Callable
 
 import numpy as np
 
-from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import on_host
 from cnojax.equipment.physics import plant_at, usual_temperatures
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
+from cnojax.files.tables.temperatures import read_celsius
 from cnojax.series.conditions import Conditions
 from cnojax.staging.chart import Stage, StageTable
 from cnojax.staging.replay import StagingChart
 from cnojax.text import excerpt, listed, plain, quoted, squashed
-from cnojax.units import KW_PER_RT, find_unit, is_plausible, scale_in, to_celsius
+from cnojax.units import find_unit, is_plausible, scale_in
 
 MOST_ROWS = 1000
 COLUMNS = {
@@ -51,7 +51,11 @@ def read_chart(source: Source, model: PlantModel, *, decimal: str | None = None)
     columns = find_columns(table)
     running = read_running(table, columns.get("chillers"), model.names)
     down, up = (read_thresholds(table, columns[role], model) for role in ("stage_down", "stage_up"))
-    numbers = filled_numbers(table, columns["stage"]) if "stage" in columns else np.arange(len(up))
+    numbers = (
+        filled(table, columns["stage"], read_numbers(table, columns["stage"]))
+        if "stage" in columns
+        else np.arange(len(up))
+    )
     tables = []
     for band, rows in read_bands(table, columns).items():
         rows = in_stage_order(table, rows, numbers)
@@ -99,13 +103,10 @@ def find_columns(table: Table) -> dict[str, int]:
     return columns
 
 
-def filled_numbers(table: Table, column: int, size_of: Callable[[str], float | None] = {}.get) -> np.ndarray:
-    """NaN where a cell is empty. Any other that is no number is an error."""
-    values = read_numbers(table, column, size_of)
+def filled(table: Table, column: int, values: np.ndarray) -> np.ndarray:
+    """The values of a column, with NaN where a cell is empty. Any other that is no number is an error."""
     is_empty = table.text(column).str.lower().isin(NO_NUMBER).to_numpy()
-    if (unread := ~np.isfinite(values) & ~is_empty).any():
-        row = unread.argmax()
-        raise ValueError(f"{table.place(row, column)}: {excerpt(table.cells(column)[row])} is not a number.")
+    table.refuse(column, ~np.isfinite(values) & ~is_empty, "is not a number.")
     return np.where(is_empty, np.nan, values)
 
 
@@ -113,12 +114,14 @@ def read_thresholds(table: Table, column: int, model: PlantModel) -> np.ndarray:
     heading = table.headings[column]
     if heading.other_unit or (heading.unit and heading.unit.is_energy):
         raise table.error(column, f"is in {heading.symbol}, but a threshold is a load, such as RT or kW.")
-    values = filled_numbers(table, column, lambda suffix: 1 if find_unit(suffix) == heading.unit else None)
+    values = filled(
+        table, column, read_numbers(table, column, lambda suffix: find_unit(suffix) == heading.unit or None)
+    )
     if heading.unit is None:
         table.note(column, f"names no unit, so it is read in the plant's, {model.unit}.")
     if heading.unit is None or heading.unit.symbol == model.unit:
         return values
-    return values * heading.unit.size / KW_PER_RT / tons_per_unit(model)
+    return values * heading.unit.size / model.kw_per_unit
 
 
 def chiller_named(name: str, names: tuple[str, ...], place: str) -> int:
@@ -138,10 +141,7 @@ def read_running(table: Table, listing: int | None, names: tuple[str, ...]) -> n
             if flagged[chiller]:
                 raise table.error(column, f"is a second column for {quoted(names[chiller])}. Keep one.")
             flags = table.text(column).str.lower().str.replace(r"[.,]0+$", "", regex=True).map(FLAGS)
-            if flags.isna().any():
-                row = flags.isna().argmax()
-                cell = excerpt(table.cells(column)[row])
-                raise ValueError(f"{table.place(row, column)}: {cell} is neither 1 nor 0.")
+            table.refuse(column, flags.isna(), "is neither 1 nor 0.")
             by_flag[:, chiller], flagged[chiller] = flags, True
     if listing is not None:
         for row, cell in enumerate(table.cells(listing)):
@@ -151,7 +151,7 @@ def read_running(table: Table, listing: int | None, names: tuple[str, ...]) -> n
         if (differs := (by_list != by_flag) & flagged).any():
             row, chiller = np.argwhere(differs)[0]
             raise ValueError(
-                f"{table.place(row, listing)}: {excerpt(table.cells(listing)[row])} disagrees with the on_ "
+                f"{table.quote(row, listing)} disagrees with the on_ "
                 f"column of {quoted(names[chiller])}. Change both, or delete the one or the other."
             )
     return by_list | by_flag
@@ -172,8 +172,7 @@ def read_bands(table: Table, columns: dict[str, int]) -> dict[tuple[float, float
             return [open_end] * len(table.frame)
         if (scale := scale_in(table.headings[column].other_unit)) is None:
             raise table.error(column, "names no unit of temperature. End its header with _c or _f.")
-        values = filled_numbers(table, column, lambda suffix: 1 if scale_in(suffix) == scale else None)
-        values = to_celsius(values, scale).round(6)
+        values = filled(table, column, read_celsius(table, column, scale)).round(6)
         if (odd := np.isfinite(values) & ~is_plausible(values, "condenser")).any():
             row = odd.argmax()
             raise ValueError(f"{table.place(row, column)}: {values[row]:.3g} °C cannot be a condenser's.")

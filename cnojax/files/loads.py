@@ -11,7 +11,7 @@ from cnojax.equipment.parameters import on_host
 from cnojax.equipment.physics import OUTDOOR, nameplate
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.model_temperatures import outdoor_wanted, with_model_temperatures
-from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, is_owner, points_of, with_point_named
+from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, own_columns, points_of, with_point_named
 from cnojax.files.side_columns import SideColumns
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.merged import own_rows
@@ -176,18 +176,23 @@ def read_loads(
 def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:
     """The plant's load or, if there is none, one for each of its chillers."""
     own_loop, other_loops = loop_demands(table, model.source.loop if model else None)
-    others = {i: h for i, h in enumerate(table.headings) if not STATUS.fullmatch(h.name)}
-    others = {i: heading for i, heading in others.items() if i not in times + other_loops}
-    possible = {i: heading for i, heading in others.items() if not heading.words & NOT_COOLING}
-    possible = {i: h for i, h in possible.items() if h.quantity not in ("temperature", "flow")}
+    others = {
+        i: h
+        for i, h in enumerate(table.headings)
+        if not STATUS.fullmatch(h.name) and i not in times + other_loops
+    }
+    possible = {
+        i: h
+        for i, h in others.items()
+        if not h.words & NOT_COOLING and h.quantity not in ("temperature", "flow")
+    }
     in_tons = [i for i, heading in possible.items() if heading.unit and heading.unit.size == KW_PER_RT]
     chilled = [i for i, h in possible.items() if h.unit and h.words & (CHILLED | {"cooling", "cw"})]
     named = own_loop or [i for i, heading in possible.items() if heading.name in LOAD_NAMES]
 
-    points = {i: point for i, point in points_of(table).items() if point.role == "load"}
-    each = [[i for i in points if is_owner(name, points[i])] for name in (model.names if model else ())]
-    parts = list(dict.fromkeys(own[0] for own in each if len(own) == 1))
-    is_whole = len(parts) == len(each) > (0 if model and model.source.loop else 1)
+    points, chillers = points_of(table), model.names if model else ()
+    parts = list(dict.fromkeys(own_columns(points, "load", chillers).values()))
+    is_whole = len(parts) == len(chillers) > (0 if model and model.source.loop else 1)
     if is_whole and not named and Point("load", "") not in points.values():
         table.note(None, f"has no total load, so it is the sum of {table.listed(parts)}.")
         return parts
@@ -199,7 +204,7 @@ def find_load_columns(table: Table, times: list[int], model: PlantModel | None) 
     worded = [i for i, heading in possible.items() if heading.words & LOAD_WORDS or i in in_tons]
     lone = [i for i, h in possible.items() if i in chilled or (len(others) == 1 and not h.other_unit)]
     column = table.choose(
-        None, named or worded or (lone if len(possible) == 1 else []), "the load", "`load_column`"
+        named or worded or (lone if len(possible) == 1 else []), "the load", "`load_column`"
     )
     if column is None:
         cause = f"has no load column such as load_rt or load_kw. It has {table.listed()}"

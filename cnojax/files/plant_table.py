@@ -36,10 +36,11 @@ from cnojax.files.rating_columns import (
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Options, Source, Table, as_table
+from cnojax.files.tables.temperatures import read_celsius
 from cnojax.files.tables.writing import write_table
 from cnojax.notes import Severity
 from cnojax.plant import MAX_CHILLERS
-from cnojax.text import excerpt, listed, plain, quoted
+from cnojax.text import listed, plain, quoted
 from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius
 
 REQUIRED = ("capacity", "plr_min")
@@ -92,10 +93,9 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
         table.note(None, text, "A column plr_min gives each chiller's own.", Severity.WARNING)
     details = read_details(table, columns, is_rated)
     counts = fields.pop("count", np.ones(len(cells)))
-    wrong = np.flatnonzero((counts < 0) | (counts % 1 != 0))
-    if len(wrong):
-        place = table.place(wrong[0], columns["count"])
-        raise ValueError(f"{place}: {counts[wrong[0]]:g} is not a whole number of chillers.")
+    table.refuse(
+        columns.get("count", 0), (counts < 0) | (counts % 1 != 0), "is not a whole number of chillers."
+    )
     check_chillers(table, counts.sum())
     counts = counts.astype(int)
     names = name_chillers(
@@ -118,7 +118,7 @@ def read_plant_table(source: Source, options: Options) -> PlantModel:
 
 def rated_rows(table: Table, columns: dict[str, int]) -> Bool[np.ndarray, " rows"]:
     """Those whose curve is to be made from ratings, since they have none."""
-    is_empty = [table.text(columns[term]).isin(["", "nan"]) for term in TERMS if term in columns]
+    is_empty = [table.is_empty(columns[term]) for term in TERMS if term in columns]
     return np.all([np.full(len(table.frame), FULL in columns), *is_empty], axis=0)
 
 
@@ -130,8 +130,14 @@ def read_details(table: Table, columns: dict[str, int], is_rated: np.ndarray) ->
     )
     types, ratings = read_types(table, columns, is_rated), read_ratings(table, columns, is_rated)
     return [
-        {"type": kind, "cooled_by": cooled_by, "ratings": stated, "bootstrap": fits, "assumed": plain(text)}
-        | {"standard": standard_of(table, columns)}
+        {
+            "type": kind,
+            "cooled_by": cooled_by,
+            "ratings": stated,
+            "bootstrap": fits,
+            "assumed": plain(text),
+            "standard": standard_of(table, columns),
+        }
         for (kind, cooled_by), stated, fits, text in zip(types, ratings, refits, assumed, strict=True)
     ]
 
@@ -160,8 +166,9 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
         raise ValueError("EnergyPlus chillers cannot be written as a table. Keep their own file.")
 
     def row_of(chiller: Chiller) -> dict[str, float]:
-        row = {f"capacity_{header_suffix(model.unit)}": chiller.capacity, "plr_min": chiller.plr_min}
-        row |= {
+        row = {
+            f"capacity_{header_suffix(model.unit)}": chiller.capacity,
+            "plr_min": chiller.plr_min,
             "plr_max": chiller.plr_max,
             "plr_optimum": number(chiller.plr_optimum, np.nan),
             "auxiliary_kw": max(chiller.auxiliary, 0),
@@ -174,9 +181,7 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
             values = (*(chiller.reference or (np.nan, np.nan)), *np.ravel(chiller.limits))
             row |= {f"{name}_c": value for name, value in zip(TEMPERATURES, values, strict=True)}
         row |= chiller.origin.ratings._asdict() if chiller.origin.ratings else {}
-        return row | {
-            "logged_hours": np.nan if chiller.origin.logged_hours is None else chiller.origin.logged_hours
-        }
+        return row | {"logged_hours": number(chiller.origin.logged_hours, np.nan)}
 
     refits = [
         json.dumps([[float(f"{v:.9g}") for v in fit] for fit in chiller.origin.bootstrap])
@@ -200,9 +205,7 @@ def write_plant(path: str | os.PathLike[str], model: PlantModel) -> None:
 
 def check_chillers(table: Table, count: float) -> None:
     if not 1 <= count <= MAX_CHILLERS:
-        raise ValueError(
-            f"{table.source} has {count:,.0f} chillers, and a plant has from 1 to {MAX_CHILLERS}."
-        )
+        raise table.error(None, f"has {count:,.0f} chillers, and a plant has from 1 to {MAX_CHILLERS}.")
 
 
 def match_columns(table: Table) -> dict[str, int]:
@@ -214,15 +217,13 @@ def match_columns(table: Table) -> dict[str, int]:
         if field is None:
             unknown.append(header)
         elif field in columns:
-            both = listed([table.headers[columns[field]], header])
+            both = table.listed([columns[field], i])
             raise ValueError(f"{table.source}: two columns give {field}: {both}. Keep one.")
         else:
             columns[field] = i
     absent = [name for name, field in FIELD_OF.items() if field not in (*columns, *WORDED, *OPTIONAL)]
     if any(re.search(r"(?i)% ?load|load ?\(?%", header) for header in unknown) and "plr_min" not in columns:
-        raise ValueError(
-            f"{table.source} seems to list a maker's part-load points. cnojax fit makes a plant of them."
-        )
+        raise table.error(None, "seems to list a maker's part-load points. cnojax fit makes a plant of them.")
     if not (has_curves := any(field in columns for field in COEFFICIENTS)):
         check_spelling(table, unknown)
     for header in unknown:
@@ -244,7 +245,7 @@ def match_columns(table: Table) -> dict[str, int]:
     }
     for needed, present in needs.items():
         if not present:
-            raise ValueError(f"{table.source} needs a column {needed}. It has {listed(table.headers)}.")
+            raise table.error(None, f"needs a column {needed}. It has {table.listed()}.")
     if unknown:
         table.notes.append(
             f"{table.source}: these columns are not known, and are not used: {listed(unknown)}."
@@ -257,11 +258,9 @@ def read_design_temperatures(table: Table, column: int, field: str) -> Float[np.
     symbol = table.headings[column].symbol
     if (scale := scale_in(symbol or "C")) is None:
         raise table.error(column, f"gives {field} in {symbol}, which it cannot be in.")
-    values = read_numbers(table, column, lambda suffix: scale_in(suffix) == scale or None)
-    role, is_given = field.removesuffix("_min"), ~table.text(column).isin(["", "nan"]).to_numpy()
-    values = to_celsius(values, scale) - (to_celsius(0, scale) if field.startswith("lift") else 0)
-    for row in np.flatnonzero(is_given & np.isnan(values)):
-        raise ValueError(f"{table.place(row, column)}: {excerpt(table.cells(column)[row])} is not a number.")
+    role = field.removesuffix("_min")
+    values = read_celsius(table, column, scale) - (to_celsius(0, scale) if field.startswith("lift") else 0)
+    table.refuse(column, np.isnan(values) & ~table.is_empty(column), "is not a number.")
     for row in (
         np.flatnonzero(np.isfinite(values) & ~is_plausible(values, role)) if role in REFERENCES else ()
     ):
@@ -304,7 +303,7 @@ def read_field(
     values, unread = scale * values, np.flatnonzero(~np.isfinite(values))
     for row in unread:
         if (cell := table.cells(column)[row]) == cell and str(cell).strip():
-            raise ValueError(f"{table.place(row, column)}: {excerpt(cell)} is not a number.")
+            raise ValueError(f"{table.quote(row, column)} is not a number.")
         if field in REQUIRED:
             raise ValueError(f"{table.place(row, column)}: the cell is empty, and {field} has no default.")
     values[unread] = DEFAULTS.get(field, np.nan)

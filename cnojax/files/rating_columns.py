@@ -116,6 +116,6 @@ def read_types(
                 continue
             if len({kind, kinds[row]} - {None}) > 1 or len({cooled_by, cooling[row]} - {None}) > 1:
                 other = excerpt(table.text(columns["type"]).iloc[row])
-                raise ValueError(f"{table.place(row, column)}: {excerpt(text)} contradicts the type {other}.")
+                raise ValueError(f"{table.quote(row, column)} contradicts the type {other}.")
             kinds[row], cooling[row] = kind or kinds[row], cooled_by or cooling[row]
     return [(kind, cooled_by or "water") for kind, cooled_by in zip(kinds, cooling, strict=True)]

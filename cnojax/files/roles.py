@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,6 +107,14 @@ def is_owner(chiller: str, point: Point) -> bool:
     """A chiller's name may itself hold a role's word, as "Water Chiller 2" does."""
     rest = "".join(word for word in words_of(chiller) if word not in WORDS[point.role] and word not in FILLER)
     return bool(point.owner) and key_of(point.owner) in (key_of(chiller), key_of(rest))
+
+
+def own_columns(points: Mapping[int, Point], role: str, chillers: Iterable[str]) -> dict[str, int]:
+    """The column of this role, for each chiller that has just one."""
+    found = {
+        name: [i for i, p in points.items() if p.role == role and is_owner(name, p)] for name in chillers
+    }
+    return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
 
 
 def with_point_named(table: Table) -> Table:

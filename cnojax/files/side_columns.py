@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cnojax.files.energyplus.output import variable_of
-from cnojax.files.roles import RATES, Point, is_owner, points_of
+from cnojax.files.roles import RATES, Point, own_columns, points_of
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes
@@ -83,11 +83,13 @@ class SideColumns:
         self.spoilt |= self.table.note_invalid(column, ~np.isfinite(values), f"is not {what}")
         return values
 
+    def owners(self, role: str) -> dict[int, str]:
+        """Whom each column of this role is of, as chillers are compared."""
+        return {i: key_of(point.owner) for i, point in self.points.items() if point.role == role}
+
     def of_chillers(self, role: str) -> dict[str, int]:
         """The column of each chiller that has one."""
-        points = {i: point for i, point in self.points.items() if point.role == role}
-        found = {name: [i for i in points if is_owner(name, points[i])] for name in self.chillers}
-        return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
+        return own_columns(self.points, role, self.chillers)
 
     def of_plant(self, role: str) -> list[int]:
         return [i for i, point in self.points.items() if point == Point(role, "")]
@@ -100,30 +102,20 @@ class SideColumns:
         if given is not None:
             return self.in_every_row(given)
         table, setting = self.table, f"`{role}_column`"
-        if (column := table.choose(header, self.of_plant(role), "that temperature", setting)) is not None:
+        if (column := table.choose(self.of_plant(role), "that temperature", setting, header)) is not None:
             return self.needed(column, read_temperatures(table, column, role), "a temperature")
         # The chillers of a log need not be the plant's, which may be copies of one or a library's.
-        points = {i: point for i, point in self.points.items() if point.role == role}
-        logged = [
-            i
-            for i in points
-            if variable_of(table.headers[i]) or re.fullmatch(r"ch\d+", key_of(points[i].owner))
-        ]
+        owners = self.owners(role)
+        logged = [i for i in owners if variable_of(table.headers[i]) or re.fullmatch(r"ch\d+", owners[i])]
         if not (own := list(self.of_chillers(role).values()) or logged):
-            for i in points:
+            for i in owners:
                 table.note(i, "is not used, since it is of none of the chillers.", f"{setting} takes it.")
             return None
         each = np.stack([read_temperatures(table, i, role) for i in own], 1)
-        loads = {
-            key_of(p.owner): i
-            for i, p in self.points.items()
-            if p.role == "load" and not table.headings[i].other_unit
-        }
+        loads = {owner: i for i, owner in self.owners("load").items() if not table.headings[i].other_unit}
         weights = np.zeros_like(each)
-        if all(key_of(points[i].owner) in loads for i in own):
-            weights = np.maximum(
-                np.stack([self.kw_of(loads[key_of(points[i].owner)], "load") for i in own], 1), 0
-            )
+        if all(owners[i] in loads for i in own):
+            weights = np.maximum(np.stack([self.kw_of(loads[owners[i]], "load") for i in own], 1), 0)
         table.note(None, f"has no temperature of the plant, so it is the mean of {table.listed(own)}.")
         return self.needed(min(own), np.asarray(plant_temperature(each, weights)), "a temperature")
 
@@ -133,7 +125,7 @@ class SideColumns:
         for role in wanted:
             what = f"the {role.replace('_', ' ')}"
             column = table.choose(
-                headers[role], weather_columns(table, role, self.free), what, f"`{role}_column`"
+                weather_columns(table, role, self.free), what, f"`{role}_column`", headers[role]
             )
             if column is not None:
                 values = read_temperatures(table, column, role)
@@ -161,7 +153,7 @@ class SideColumns:
                 table.note(i, f"is not used, since it is no {name} of a kWh of electricity.")
             elif words & RATES[name]:
                 found.append(i)
-        if (column := table.choose(header, found, f"the {name}", f"`{name}_column`")) is None:
+        if (column := table.choose(found, f"the {name}", f"`{name}_column`", header)) is None:
             return None
         factor = rate_factor(name, table.headers[column])
         values = factor * read_numbers(table, column)
@@ -231,7 +223,7 @@ class SideColumns:
         table, load, power = self.table, self.logged("load"), self.logged("power")
         for role in ("load", "power"):
             own = self.of_chillers(role)
-            numbered = any(p.role == role and re.search(r"\d", p.owner) for p in self.points.values())
+            numbered = re.search(r"\d", "".join(self.owners(role).values()))
             if (lacking := [name for name in self.chillers if name not in own]) and (numbered or own):
                 cause = f"{listed(lacking)} has no column such as NAME_{role}_kw"
                 table.notes.append(f"{table.source}: the logged {role} is not used, since {cause}.")

@@ -15,7 +15,7 @@ from cnojax.text import excerpt, listed, plain, squashed
 from cnojax.units import KW_PER_HP, spelt
 
 MAX_BYTES, MOST_PERIODS, MOST_TIERS = 5_000_000, 600, 50
-STRUCTURES = ENERGY, MONTHLY, TIME_OF_USE = (
+STRUCTURES = ENERGY, MONTHLY, _ = (
     "energyratestructure",
     "flatdemandstructure",
     "demandratestructure",

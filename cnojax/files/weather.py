@@ -21,7 +21,6 @@ from cnojax.series.steps import HOUR
 from cnojax.text import counted, excerpt
 from cnojax.units import is_plausible
 
-LEAP_DAY = slice(59 * 24, 60 * 24)
 # The place of each field in a record, and the values that it can have. Others mark it as missing.
 FIELDS = {
     "month": (1, 1, 12),
@@ -147,9 +146,9 @@ def wet_bulbs(records: pd.DataFrame) -> pd.Series:
     return wet
 
 
-def hour_of_leap_year(month: np.ndarray, day: np.ndarray, hour: np.ndarray) -> np.ndarray:
-    days_before = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
-    return 24 * (days_before[month - 1] + day - 1) + hour
+def calendar_hours(times: pd.DatetimeIndex) -> pd.MultiIndex:
+    """As `read_weather` indexes its rows."""
+    return pd.MultiIndex.from_arrays([times.month, times.day, times.hour])
 
 
 def by_weather_zone(loads: Loads, path: str | os.PathLike[str], zone: float | None) -> Loads:
@@ -177,11 +176,8 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
     if not wanted:
         text = f"{path} is not used: no air-cooled chiller needs it, and there is no tower."
         return loads.with_notes(Note(text, mend="`tower=True` counts one."))
-    year, held = np.full((366 * 24, len(wanted)), np.nan), np.zeros(366 * 24, bool)
-    places = hour_of_leap_year(*weather.index.to_frame().to_numpy().T)
-    year[places], held[places] = weather[[f"{name}_c" for name in wanted]], True
-    if lacks_leap_day := not held[LEAP_DAY].any():
-        year[LEAP_DAY], held[LEAP_DAY] = np.roll(year, 24, 0)[LEAP_DAY], np.roll(held, 24)[LEAP_DAY]
+    year = weather[[f"{name}_c" for name in wanted]].to_numpy()
+    lacks_leap_day = (2, 29) not in weather.index
 
     samples, dated = int(min(np.ceil(loads.hours.max()), MOST_SAMPLES)), np.isfinite(np.asarray(loads.clock))
     # The file is in standard time, so rows that are known to be in daylight saving go back an hour.
@@ -190,20 +186,19 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
     standard = loads.timeline._replace(clock=np.asarray(loads.clock) - ahead)
     found, on_leap_day = np.zeros((len(dated), len(wanted))), False
     for share in (np.arange(samples) + 0.5) / samples:
-        times = pd.Series(standard.dates("The weather", share))
-        hour = hour_of_leap_year(
-            *(np.asarray(part) for part in (times.dt.month, times.dt.day, times.dt.hour))
-        )
-        if (absent := dated & ~held[hour]).any():
+        times = standard.dates("The weather", share)
+        stands_in = lacks_leap_day & (times.month == 2) & (times.day == 29)
+        hour = weather.index.get_indexer(calendar_hours(times - stands_in * np.timedelta64(1, "D")))
+        if (absent := dated & (hour < 0)).any():
             raise ValueError(
                 f"{path} has no weather for {times[absent.argmax()]:%d %B at %H:00}, which row "
                 f"{loads.row_numbers[absent.argmax()]} of the loads needs."
             )
         found += year[hour] / samples
-        on_leap_day |= bool(((times.dt.month == 2) & (times.dt.day == 29)).any())
+        on_leap_day |= stands_in.any()
     shift = "in standard time" if np.any(ahead) else "with no shift for daylight saving"
     notes = [f"The weather is that of {path}, by calendar hour, {shift}.", *weather.attrs["notes"]]
-    if lacks_leap_day and on_leap_day:
+    if on_leap_day:
         notes.append(f"{path} has no 29 February, so 28 February stands in.")
     if (missing := dated & np.isnan(found).any(1)).any():
         first = loads.row_numbers[missing.argmax()]

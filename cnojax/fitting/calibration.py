@@ -8,13 +8,14 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from cnojax.fitting.regression import BISQUARE_CUT, Rows
+from cnojax.series.steps import DAY, HOUR
 from cnojax.text import counted
 
 NMBE_LIMIT, CV_RMSE_LIMIT = 0.10, 0.30  # ASHRAE Guideline 14's, for hourly data
 LEAST_DEPARTURE = 0.08  # no smaller one is suspect, however steady the other rows are
 SUSTAINED_ROWS, SUSTAINED_SECONDS = 6, 3 * 3600
 ONE_SIDED_SHARE = 0.005  # of the energy, by which scattered outliers must move the total to matter
-DAY, ROWS_FOR_A_DAY = 86_400, 24
+
 SPELLS_NAMED = 12
 
 
@@ -71,15 +72,18 @@ def suspect_spells(measured: Rows, modelled: Rows, clock: Rows | None = None) ->
 
     A bias that all rows share is left to `calibration`. `clock` is in seconds since 1970.
     """
-    seconds = np.arange(len(measured)) * (DAY / ROWS_FOR_A_DAY) if clock is None else clock
+    seconds = np.arange(len(measured)) * float(HOUR) if clock is None else clock
     rows = np.flatnonzero(np.isfinite(measured + modelled + seconds) & (measured > 0) & (modelled > 0))
     if len(rows) < SUSTAINED_ROWS:
         return ()
     rows = rows[np.argsort(seconds[rows], kind="stable")]
-    log = pd.DataFrame({"row": rows, "seconds": seconds[rows], "day": seconds[rows] // DAY})
-    log = log.assign(measured=measured[rows], modelled=modelled[rows])
-    departure = np.log(measured[rows] / modelled[rows])
-    log["departure"] = departure - np.median(departure)
+    log = (
+        pd.DataFrame({"seconds": seconds, "day": seconds // DAY, "measured": measured, "modelled": modelled})
+        .iloc[rows]
+        .reset_index(names="row")
+    )
+    departure = np.log(log["measured"] / log["modelled"])
+    log["departure"] = departure - departure.median()
     suspect = log.assign(side=suspect_sides(log)).query("side != 0")
 
     def place(own: pd.DataFrame, i: int) -> str:

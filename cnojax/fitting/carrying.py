@@ -3,7 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
-Rows = Float[np.ndarray, " rows"]
+from cnojax.fitting.regression import Rows
+
 Shares = Float[np.ndarray, "rows n"]
 
 AT_LIMIT, FEWEST_FREE = 0.2, 0.1  # K from a logged extreme; the share of the hours that a line needs

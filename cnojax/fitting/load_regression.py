@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-Rows = Float[np.ndarray, " rows"]
+from cnojax.fitting.regression import Rows
 
 TURNS, RIDGE = 6, 1e-3
 SIMILAR_DAYS = 0.2  # of the mean load, within which two days' hourly profiles are of one kind

@@ -6,7 +6,7 @@ import pandas as pd
 from cnojax.equipment.model import PlantModel
 from cnojax.fitting.plant import Trends
 from cnojax.fitting.sifting import ChillerLog, idle_rows
-from cnojax.series.loads import Loads, load_columns
+from cnojax.series.loads import Loads, load_columns, temperature_columns
 from cnojax.series.steps import HOUR, Times, measure_steps, on_steps, spell_times
 from cnojax.text import counted, key_of, listed, squashed
 from cnojax.units import describe_hours, header_suffix
@@ -18,9 +18,8 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
     Logs are lined up on the longest of their usual steps. A step that lacks a chiller's load is INVALID.
     """
     by_name = {squashed(log.name): log for log in trends._logs}
-    spare = [
-        name for name in model.names if squashed(name) not in by_name and key_of(name) in rated_keys(trends)
-    ]
+    rated = {key_of(each.name) for each in (*trends._rated, *trends._sheets)}
+    spare = [name for name in model.names if squashed(name) not in by_name and key_of(name) in rated]
     by_name |= {squashed(name): at_rest(log) for name in spare for log in trends._logs[:1]}
     if lacking := [name for name in model.names if squashed(name) not in by_name]:
         raise ValueError(
@@ -70,10 +69,6 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
     )
 
 
-def rated_keys(trends: Trends) -> set[str]:
-    return {key_of(each.name) for each in (*trends._rated, *trends._sheets)}
-
-
 def at_rest(log: ChillerLog) -> ChillerLog:
     """The same rows, for a chiller that never ran."""
     none = np.zeros(len(log.load))
@@ -96,19 +91,13 @@ def without_noise(log: ChillerLog) -> pd.DataFrame:
 
 
 def log_frame(loads: Loads, chillers: tuple[str, ...]) -> pd.DataFrame:
-    """A load file that gives `read_loads` the same again."""
-    assert loads.logged_load is not None
+    """From what `logged_loads` gave, a load file that gives `read_loads` the same again."""
+    assert loads.logged_load is not None and loads.logged_chiller_power is not None
     own = {
         f"{name}_load_{header_suffix(loads.unit)}": v
         for name, v in zip(chillers, loads.logged_load.T, strict=True)
     }
-    if loads.logged_chiller_power is not None:
-        own |= {f"{name}_power_kw": v for name, v in zip(chillers, loads.logged_chiller_power.T, strict=True)}
-    shared = {
-        "chilled_water_c": loads.chilled_water,
-        "condenser_c": loads.condenser,
-        "dry_bulb_c": loads.dry_bulb,
-        "wet_bulb_c": loads.wet_bulb,
-        "power_kw": loads.logged_power,
-    }
-    return pd.DataFrame(load_columns(loads) | {name: v for name, v in shared.items() if v is not None} | own)
+    own |= {f"{name}_power_kw": v for name, v in zip(chillers, loads.logged_chiller_power.T, strict=True)}
+    return pd.DataFrame(
+        load_columns(loads) | temperature_columns(loads) | {"power_kw": loads.logged_power} | own
+    )

@@ -1,7 +1,7 @@
 """`fit`: a plant from logs or makers' points, and how well each curve agrees with them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from cnojax.fitting.calibration import (
 )
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS, fit_log
 from cnojax.fitting.sheets import Sheet, fit_sheet
-from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, temperatures
+from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, lift_of, temperatures
 from cnojax.notes import Note
 from cnojax.text import key_of, listed, quoted, squashed
 
@@ -44,7 +44,7 @@ class Trends:
     _weather: pd.DataFrame | None = None  # outdoors, by the clock
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ChillerFit:
     """How one chiller's fit went. A maker's points have no `hours`, and none is dropped or held out.
 
@@ -61,15 +61,15 @@ class ChillerFit:
     """
 
     name: str
-    rows_used: int
-    hours: float
-    dropped: dict[str, int]
-    held_out_error: float
+    rows_used: int = 0
+    hours: float = 0.0
+    dropped: dict[str, int] = field(default_factory=dict)
+    held_out_error: float = np.nan
     load_range: tuple[float, float]
-    terms: tuple[str, ...]
-    lift_correlation: float
-    nmbe: float
-    cv_rmse: float
+    terms: tuple[str, ...] = tuple(TERMS)
+    lift_correlation: float = 0.0
+    nmbe: float = np.nan
+    cv_rmse: float = np.nan
     auxiliary: float = 0.0
     ratings: tuple[Rated, ...] = ()
     suspect_spells: tuple[Spell, ...] = ()
@@ -190,7 +190,7 @@ def notes_on(chiller: Chiller, found: ChillerFit) -> Iterator[str]:
 
 
 def lift_correlation(log: ChillerLog, rows: Any) -> float:
-    load, lift = log.load[rows], np.diff(temperatures(log), axis=0)[0, rows]
+    load, lift = log.load[rows], lift_of(log)[rows]
     return float(np.corrcoef(load, lift)[0, 1]) if np.ptp(lift) > 1 and np.ptp(load) else 0.0
 
 
@@ -255,9 +255,7 @@ def describe_miss(name: str, agreement: Calibration) -> str:
 def from_ratings(chiller: Chiller, kw_per_unit: float) -> tuple[Chiller, ChillerFit, list[str]]:
     loads = chiller.capacity * chiller.plr_min, chiller.capacity * chiller.plr_max
     ratings = compare_ratings(chiller, kw_per_unit)
-    found = ChillerFit(
-        chiller.name, 0, 0.0, {}, np.nan, loads, tuple(TERMS), 0.0, np.nan, np.nan, chiller.auxiliary, ratings
-    )
+    found = ChillerFit(name=chiller.name, load_range=loads, auxiliary=chiller.auxiliary, ratings=ratings)
     return chiller, found, []
 
 
@@ -269,11 +267,7 @@ def from_sheet(
     found = ChillerFit(
         name=sheet.name,
         rows_used=len(power),
-        hours=0.0,
-        dropped={},
-        held_out_error=np.nan,
         load_range=span(points.load),
-        terms=tuple(TERMS),
         lift_correlation=lift_correlation(points, slice(None)),
         **calibration(points.power, power)._asdict(),
         ratings=compare_ratings(chiller, kw_per_unit),

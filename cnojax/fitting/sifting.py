@@ -6,10 +6,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from cnojax.equipment.chiller import RATING
-from cnojax.fitting.regression import robust_weights
+from cnojax.fitting.regression import Rows, robust_weights
 from cnojax.series.steps import DAY
-
-Rows = Float[np.ndarray, " rows"]
 
 FEWEST_ROWS = 8
 IDLE = 0.03  # of the usual running load or power
@@ -94,7 +92,7 @@ def sift(log: ChillerLog) -> Sieve:
     # Wild rows are found on logarithms, where a spike in the load cannot bend the curve towards itself.
     size, lift = (
         standard(np.log(log.load[sieve.kept])),
-        standard(np.diff(temperatures(log), axis=0)[0, sieve.kept]),
+        standard(lift_of(log)[sieve.kept]),
     )
     rough = np.stack(
         [np.ones_like(size), size, np.clip(size, -1.5, 1.5) ** 2, np.clip(lift, -1.5, 1.5)], axis=1
@@ -112,7 +110,7 @@ def overread_rows(log: ChillerLog, kept: Bool[np.ndarray, " rows"]) -> Bool[np.n
     found = np.zeros(len(kept), bool)
     if log.clock is None or not (kept := kept & np.isfinite(log.clock)).any():
         return found
-    load, lift = np.log(log.load[kept]), standard(np.diff(temperatures(log), axis=0)[0, kept])
+    load, lift = np.log(log.load[kept]), standard(lift_of(log)[kept])
     basis = np.stack(
         [np.ones_like(load), standard(np.log(log.power[kept])), np.clip(lift, -1.5, 1.5)], axis=1
     )
@@ -131,6 +129,11 @@ def temperatures(log: ChillerLog) -> Float[np.ndarray, "2 rows"]:
     if log.condenser is None:
         return np.full((2, len(water)), np.reshape(RATING, (2, 1)))
     return np.stack([water, log.condenser])
+
+
+def lift_of(log: ChillerLog) -> Rows:
+    water, condenser = temperatures(log)
+    return condenser - water
 
 
 def standard(values: np.ndarray) -> np.ndarray:

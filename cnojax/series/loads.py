@@ -102,9 +102,8 @@ class Loads:
 
     def to_frame(self) -> pd.DataFrame:
         """The load and the hours of each row, with its temperatures and rates."""
-        others = {f"{name}_c": values for name, values in self.temperatures.known.items()}
-        others |= {"price": self.price, "co2": self.co2, "other_kw": self.other_kw}
-        columns = load_columns(self) | others | {"timestamp": None}
+        others = {"price": self.price, "co2": self.co2, "other_kw": self.other_kw, "timestamp": None}
+        columns = load_columns(self) | temperature_columns(self) | others
         return pd.DataFrame(
             {name: values for name, values in columns.items() if values is not None}, self.index
         )
@@ -114,6 +113,10 @@ def load_columns(loads: Loads) -> dict[str, Any]:
     """The columns that every file with a row for each load starts with."""
     stamps = {"timestamp": list(loads.timestamps)} if loads.timestamps else {}
     return stamps | {f"load_{header_suffix(loads.unit)}": loads.demand, "hours": loads.hours}
+
+
+def temperature_columns(loads: Loads) -> dict[str, Rows]:
+    return {f"{name}_c": values for name, values in loads.temperatures.known.items()}
 
 
 def rows_of(loads: Loads, rows: Any) -> Loads:

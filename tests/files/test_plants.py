@@ -59,7 +59,7 @@ def test_an_unknown_column_and_an_empty_optional_cell_raise_warnings(read):
         ([HEADER, "A,100,30,60"], "A: plr_min is 30"),
         ([HEADER, "A,100,0.3,"], "A draws no power"),
         ([HEADER, "A,100,0.3,60", "A,200,0.3,90"], '2 chillers are called "A"'),
-        ([HEADER + ",count", "A,100,0.3,60,1.5"], "row 2.*1.5 is not a whole number"),
+        ([HEADER + ",count", "A,100,0.3,60,1.5"], 'row 2.*"1.5" is not a whole number'),
         ([HEADER + ",count", "A,100,0.3,60,1e12"], "from 1 to 500"),
     ],
 )

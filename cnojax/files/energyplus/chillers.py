@@ -44,7 +44,7 @@ def read_curve(model: Model, name: str, label: str, inputs: tuple[int, ...]) -> 
         raise ValueError(f"its {label} curve {quoted(name)} is not in the file.")
     if len({item.values for item in found}) > 1:
         raise ValueError(f"{len(found)} different curves are called {quoted(name)}.")
-    item, powers = found[0], POWERS.get(found[0].kind.lower(), ((),))
+    item, powers = found[0], POWERS.get(found[0].type, ((),))
     if len(powers[0]) not in inputs:
         kinds = [kind.title() for kind, terms in POWERS.items() if len(terms[0]) in inputs]
         raise ValueError(
@@ -73,8 +73,8 @@ def read_curve(model: Model, name: str, label: str, inputs: tuple[int, ...]) -> 
 
 def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[str]) -> EIRChiller:
     """The chiller, at `capacity` kW if that is given. An error's message follows its name."""
-    kind, prefix = item.kind.lower(), "electric_input_to_cooling_output_ratio_function_of"
-    if kind not in (EIR, REFORMULATED):
+    prefix = "electric_input_to_cooling_output_ratio_function_of"
+    if item.type not in (EIR, REFORMULATED):
         raise ValueError(f"it is a {item.kind}. Only Chiller:Electric:EIR and ReformulatedEIR can be read.")
     if any(item.values[len(item.fields) + 6 :]) or any(
         value.lower().startswith("curve:") for value in item.values
@@ -92,8 +92,8 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
     water = item.number("reference_leaving_chilled_water_temperature", RATING[0])
     rejected = item.number("fraction_of_compressor_electric_consumption_rejected_by_condenser", 1)
     rest: dict[str, Any]
-    if kind == EIR:
-        cooled_by = CONDENSERS.get(item.text("condenser_type").lower(), "water")
+    if item.type == EIR:
+        cooled_by = CONDENSERS.get(item.choice("condenser_type"), "water")
         rest = {
             "cooled_by": cooled_by,
             "fan": item.number("condenser_fan_power_ratio", 0) * (cooled_by != "water"),
@@ -107,7 +107,7 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         rise = condenser_rise(model, item, (own or size) * heat, notes)
         rest = {"water_rate": size * heat / rise, "leaving_reference": leaving}
         rest["condenser_flow"] = 1000 * rest["water_rate"] / WATER
-        entering, inputs = leaving - rise, (3,) if item.text(CURVE_TYPE).lower() == "lift" else (1, 2)
+        entering, inputs = leaving - rise, (3,) if item.choice(CURVE_TYPE) == "lift" else (1, 2)
     unloader = re.search(rf"cop/({'|'.join(UNLOADERS)})", item.name.lower())
     chiller = EIRChiller(
         name=item.name,
@@ -137,14 +137,11 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
 
 def condenser_rise(model: Model, item: Item, heat: float, notes: list[str]) -> float:
     """How much the condenser water warms at the reference point."""
-    field = "reference_condenser_water_flow_rate"
-    if item.text(field) and not item.is_autosized(field):
-        if (flow := item.number(field)) <= 0:
+    if (flow := item.given("reference_condenser_water_flow_rate")) is not None:
+        if flow <= 0:
             raise ValueError(f"its condenser flow is {flow:g}, but must be positive.")
         return heat / (WATER * flow)
-    sizings = [
-        sizing for sizing in model.all("sizing:plant") if sizing.text("loop_type").lower() == "condenser"
-    ]
+    sizings = [sizing for sizing in model.all("sizing:plant") if sizing.choice("loop_type") == "condenser"]
     rise = sizings[0].number("loop_design_temperature_difference") if len(sizings) == 1 else USUAL_RISE
     notes.append(f"{item.name}: its condenser flow is autosized, so it is sized for a rise of {rise:g} K.")
     return rise

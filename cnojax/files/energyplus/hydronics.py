@@ -13,8 +13,8 @@ from cnojax.equipment.hydronics import Hydronics
 from cnojax.equipment.pump_sizing import PumpDesign
 from cnojax.equipment.pumps import Pump
 from cnojax.equipment.set_points import Manager
-from cnojax.files.energyplus.loops import Loops, branches_of, keys, members_of, scheduled_values
-from cnojax.files.energyplus.objects import EXCHANGER, PUMPS, Item, Model
+from cnojax.files.energyplus.loops import Loops, names_on, scheduled_values
+from cnojax.files.energyplus.objects import EXCHANGER, PUMPS, Item, Model, keys, keys_of
 from cnojax.files.energyplus.output import OWN_SIZES
 from cnojax.notes import Note
 from cnojax.text import listed, quoted
@@ -42,18 +42,17 @@ def read_hydronics(
         flow * (c.cooled_by == "water")
         for flow, c in zip(condenser_flows(chillers, 1), chillers, strict=True)
     ]
-    pumps = [
-        read_pumps(path, model, *each, items) for each in ((loops.chilled, chilled), (loops.condenser, wet))
-    ]
     condenser = design_water(model, loops.condenser)[0]
-    across = None if None in (supply, condenser) else abs((supply or 0) + (rise or RISE) - (condenser or 0))
     usual = {"flow": loop_flow(loops.chilled, sum(chilled))}
-    usual |= {} if across is None else {"ua": capacity / max(across, LEAST_SIZING_DIFFERENCE)}
-    return Hydronics(pumps[0], pumps[1], read_economiser(path, loops, usual), supply, rise)
-
-
-def given(item: Item, field: str) -> float | None:
-    return item.number(field) if item.text(field) and not item.is_autosized(field) else None
+    if supply is not None and condenser is not None:
+        usual["ua"] = capacity / max(abs(supply + (rise or RISE) - condenser), LEAST_SIZING_DIFFERENCE)
+    return Hydronics(
+        read_pumps(path, model, loops.chilled, chilled, items),
+        read_pumps(path, model, loops.condenser, wet, items),
+        read_economiser(path, loops, usual),
+        supply,
+        rise,
+    )
 
 
 def design_water(model: Model, loops: Sequence[Item]) -> tuple[float | None, float | None]:
@@ -68,9 +67,7 @@ def design_water(model: Model, loops: Sequence[Item]) -> tuple[float | None, flo
 
 def loop_flow(loops: Sequence[Item], needed: float) -> float:
     try:
-        return next(
-            (1000 * flow for loop in loops if (flow := given(loop, "maximum_loop_flow_rate"))), needed
-        )
+        return next((flow for loop in loops if (flow := loop.given("maximum_loop_flow_rate", 1000))), needed)
     except ValueError:
         return needed
 
@@ -82,21 +79,20 @@ def read_pumps(
     sides: dict[tuple[bool, str], list[Item]] = {}
     own: dict[str, Item] = {}
     for loop in loops:
-        supply = [loop.text(f"{side}_side_branch_list_name") for side in ("plant", "condenser")]
-        supply = keys(
-            name for each in supply for item in model.named("branchlist", each) for name in item.values
+        supply = model.branches(
+            loop.text("plant_side_branch_list_name"), loop.text("condenser_side_branch_list_name")
         )
-        for branch in branches_of(model, loop):
-            beside = keys(branch.values) & keys(item.name for item in chillers)
-            for pump in dict.fromkeys(pump for name in branch.values for pump in model.named(PUMPS, name)):
-                if beside and not beside & own.keys() and not pump.kind.lower().startswith("headered"):
+        for branch in model.branches(*loop.values):
+            beside = keys(branch.values) & keys_of(chillers)
+            for pump in dict.fromkeys(model.named(PUMPS, *branch.values)):
+                if beside and not beside & own.keys() and not pump.type.startswith("headered"):
                     own[beside.pop()] = pump
                 else:
-                    sides.setdefault((branch.name.casefold() in supply, loop.name), []).append(pump)
+                    sides.setdefault((branch in supply, loop.name), []).append(pump)
     notes, whole = [], loop_flow(loops, sum(flows))
     try:
         shared = [bank_of(pumps, whole, notes) for _, pumps in sorted(sides.items())]
-        each = [own.get(item.name.casefold()) for item in chillers] if own else []
+        each = [own.get(item.key) for item in chillers] if own else []
         dedicated = [fields_of(pump, whole / len(own), notes) if pump else None for pump in each]
         for fields in filter(None, (*shared, *dedicated)):
             Pump(**fields)
@@ -117,14 +113,12 @@ def bank_of(pumps: list[Item], flow: float, notes: list[str]) -> dict[str, Any]:
 
 
 def fields_of(pump: Item, usual_flow: float, notes: list[str]) -> dict[str, Any]:
-    stated, watts = (
-        next((given(pump, f) for f in FLOW_FIELDS if f in pump.fields), None),
-        given(pump, "design_power_consumption"),
-    )
-    flow, efficiency = usual_flow if stated is None else 1000 * stated, pump.number("motor_efficiency", 0.9)
+    stated = next((pump.given(f, 1000) for f in FLOW_FIELDS if f in pump.fields), None)
+    watts = pump.given("design_power_consumption")
+    flow, efficiency = usual_flow if stated is None else stated, pump.number("motor_efficiency", 0.9)
     if None in (stated, watts):
         notes.append(Note(f"{quoted(pump.name)} is sized for its loop, as EnergyPlus would.", mend=OWN_SIZES))
-    if pump.text("design_power_sizing_method").lower() == "powerperflow":
+    if pump.choice("design_power_sizing_method") == "powerperflow":
         per_flow = pump.number("design_electric_power_per_unit_flow_rate", POWER_PER_FLOW)
     else:
         shaft = pump.number("design_shaft_power_per_unit_flow_rate_per_unit_head", SHAFT_POWER)
@@ -134,32 +128,28 @@ def fields_of(pump: Item, usual_flow: float, notes: list[str]) -> dict[str, Any]
         for f in UNUSED_FIELDS
         if pump.text(f)
     ]
-    least = given(pump, "design_minimum_flow_rate")
+    least = pump.given("design_minimum_flow_rate", 1000)
     share = pump.number("design_minimum_flow_rate_fraction", pump.number("minimum_flow_rate_fraction", 0))
     return {
         "flow": flow,
         "power": per_flow * flow / 1e6 if watts is None else watts / 1000,
         "count": round(pump.number("number_of_pumps_in_bank", 1)),
-        "variable": "variablespeed" in pump.kind.lower(),
-        "min_flow": share * flow if least is None else 1000 * least,
+        "variable": "variablespeed" in pump.type,
+        "min_flow": share * flow if least is None else least,
         "curve": tuple(
             pump.number(f"coefficient_{i}_of_the_part_load_performance_curve", i == 2) + 0.0
             for i in (1, 2, 3, 4)
         ),
         "motor_efficiency": efficiency,
         "loss_to_water": pump.number("fraction_of_motor_inefficiencies_to_fluid_stream", 0),
-        "continuous": pump.text("pump_control_type").lower() != "intermittent",
+        "continuous": pump.choice("pump_control_type") != "intermittent",
     }
 
 
 def exchanger_of(loops: Loops) -> Item | None:
     """The one that lies on both loops."""
-    chilled, condenser = (
-        keys(m[1] for m in members_of(loops.model, each)) for each in (loops.chilled, loops.condenser)
-    )
-    return next(
-        (item for item in loops.model.all(EXCHANGER) if item.name.casefold() in chilled & condenser), None
-    )
+    shared = names_on(loops.model, loops.chilled) & names_on(loops.model, loops.condenser)
+    return next((item for item in loops.model.all(EXCHANGER) if item.key in shared), None)
 
 
 def read_economiser(path: Path, loops: Loops, usual: dict[str, float]) -> EconomiserDesign:
@@ -168,8 +158,8 @@ def read_economiser(path: Path, loops: Loops, usual: dict[str, float]) -> Econom
     kind = item.text("heat_exchange_model_type") or "Ideal"
     try:
         stated = {
-            "flow": (flow := given(item, "loop_demand_side_design_flow_rate")) and 1000 * flow,
-            "ua": (ua := given(item, "heat_exchanger_u_factor_times_area_value")) and ua / 1000,
+            "flow": item.given("loop_demand_side_design_flow_rate", 1000),
+            "ua": item.given("heat_exchanger_u_factor_times_area_value", 1e-3),
             "min_difference": item.number("minimum_temperature_difference_to_activate_heat_exchanger", 0.01),
         } | ({"ua": IDEAL_UA} if kind.lower() == "ideal" else {})
         known = {name: value * item.number("sizing_factor", 1) for name, value in usual.items()}
@@ -178,12 +168,9 @@ def read_economiser(path: Path, loops: Loops, usual: dict[str, float]) -> Econom
     except ValueError as error:
         return EconomiserDesign(refusal=f"{path}: its heat exchanger cannot be read: {error}", exists=True)
     control, schedule = item.text("control_type") or "UncontrolledOn", item.text("availability_schedule_name")
-    branches = [
-        each
-        for each in branches_of(loops.model, loops.chilled[0])
-        if item.name.casefold() in keys(each.values)
-    ]
-    trunks = keys(each.values[0] for each in loops.model.all("connector:splitter") if each.values)
+    branches = keys_of(
+        each for each in loops.model.branches(*loops.chilled[0].values) if item.key in keys(each.values)
+    )
     differences = {
         Note("is sized as EnergyPlus would", mend=OWN_SIZES): None in stated.values(),
         f"is {kind}, and is taken as counterflow": kind.lower() not in ("counterflow", "ideal"),
@@ -194,8 +181,8 @@ def read_economiser(path: Path, loops: Loops, usual: dict[str, float]) -> Econom
         "is taken to have no limits of temperature": any(
             item.text(f"operation_{end}_temperature_limit") for end in ("minimum", "maximum")
         ),
-        "is taken to cool the whole return, ahead of the chillers": not keys(each.name for each in branches)
-        & trunks,
+        "is taken to cool the whole return, ahead of the chillers": not branches
+        & loops.model.trunks("connector:splitter"),
     }
     notes = tuple(
         Note("{}: {} {}.", path, quoted(item.name), text) for text, holds in differences.items() if holds

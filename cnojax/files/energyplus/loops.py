@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from cnojax.equipment.set_points import Manager
-from cnojax.files.energyplus.objects import HEAT_SINKS, PUMPS, Item, Model
+from cnojax.files.energyplus.objects import HEAT_SINKS, LOOPS, PUMPS, Item, Model, keys, keys_of
 from cnojax.files.energyplus.towers import heat_sinks_of
 from cnojax.notes import Note
 from cnojax.text import quoted
@@ -23,48 +23,49 @@ HARMLESS += ("chiller:", "coolingtower:", "availabilitymanagerassignmentlist", "
 USERS = ("coil:", "coilsystem:", "zonehvac:", "airterminal:", "loadprofile:", "controller:")
 
 
-def keys(names: Iterable[str]) -> set[str]:
-    return {name.casefold() for name in names if name}
-
-
-def branches_of(model: Model, loop: Item) -> list[Item]:
-    lists = [item for name in loop.values for item in model.named("branchlist", name)]
-    found = (item for names in lists for name in names.values for item in model.named("branch", name))
-    return [item for item in found if item.kind.lower() == "branch"]
-
-
 def members_of(model: Model, loops: Iterable[Item]) -> list[tuple[str, ...]]:
     """The kind, name, inlet and outlet of each component, on either side."""
     return [
         (*branch.values[i : i + 4], "", "")[:4]
         for loop in loops
-        for branch in branches_of(model, loop)
+        for branch in model.branches(*loop.values)
         for i, kind in enumerate(branch.values[:-1])
         if re.match(COMPONENT, kind) and kind.count(" ") == 0
     ]
 
 
+def names_on(model: Model, loops: Iterable[Item]) -> set[str]:
+    return keys(member[1] for member in members_of(model, loops))
+
+
 def nodes_in(model: Model, item: Item) -> set[str]:
     """All that it names, with each list of nodes opened."""
-    lists = (each for name in item.values for each in model.named("nodelist", name))
-    return keys(itertools.chain(item.values, *(each.values for each in lists)))
+    return keys([*item.values, *model.listed_in("nodelist", *item.values)])
+
+
+def nodes_of_loops(loops: Iterable[Item], fields: str) -> set[str]:
+    """What stands in the fields whose names hold this pattern."""
+    return keys(loop.text(field) for loop in loops for field in loop.fields if re.search(fields, field))
 
 
 def scheduled_values(model: Model, name: str, depth: int = 0) -> Iterator[float]:
     for item in model.named("schedule:", name) if depth < 3 else ():
-        kind = item.kind.lower()
-        if kind.startswith(("schedule:year", "schedule:week")):
+        if item.type.startswith(("schedule:year", "schedule:week")):
             yield from (v for part in set(item.values) for v in scheduled_values(model, part, depth + 1))
-        elif kind != "schedule:file":
-            for text in item.values[3 if kind == "schedule:day:list" else 1 :]:
+        elif item.type != "schedule:file":
+            for text in item.values[3 if item.type == "schedule:day:list" else 1 :]:
                 with contextlib.suppress(ValueError):
                     yield float(text)
+
+
+def constant(item: Item, set_point: float) -> Manager:
+    return Manager(item.name, None, (0, 1), (set_point, set_point))
 
 
 def scheduled(model: Model, item: Item) -> Manager:
     if len(values := set(scheduled_values(model, item.text("schedule_name")))) != 1:
         raise ValueError("its schedule is no constant.")
-    return Manager(item.name, None, (0, 1), (min(values), min(values)))
+    return constant(item, values.pop())
 
 
 def outdoor_air_reset(model: Model, item: Item) -> Manager:
@@ -73,12 +74,12 @@ def outdoor_air_reset(model: Model, item: Item) -> Manager:
     low, high = (item.number(f"outdoor_{end}_temperature") for end in ("low", "high"))
     first, last = (item.number(f"setpoint_at_outdoor_{end}_temperature") for end in ("low", "high"))
     if low >= high:  # EnergyPlus then holds their mean
-        return Manager(item.name, None, (0, 1), ((first + last) / 2, (first + last) / 2))
+        return constant(item, (first + last) / 2)
     return Manager(item.name, "dry_bulb", (low, high), (first, last))
 
 
 def following(model: Model, item: Item) -> Manager:
-    is_dry = item.text("reference_temperature_type").lower() == "outdoorairdrybulb"
+    is_dry = item.choice("reference_temperature_type") == "outdoorairdrybulb"
     offset = item.number("offset_temperature_difference", 0)
     low, high = (item.number(f"{end}_setpoint_temperature") for end in ("minimum", "maximum"))
     if low > high:
@@ -100,15 +101,17 @@ class Loops:
 
     def __init__(self, model: Model, chillers: Sequence[Item], chilled: Item | None) -> None:
         self.model, self.chillers, self.notes = model, chillers, []
-        self.sinks = heat_sinks_of(model, [item.name for item in chillers])
-        names = keys(item.name for item in chillers)
-        loops = model.all(("plantloop", "condenserloop"))
-        own = [loop for loop in loops if names & keys(member[1] for member in members_of(model, [loop]))]
+        names = keys_of(chillers)
+        self.sinks = heat_sinks_of(model, names)
         self.chilled = [chilled] if chilled else []
         self.condenser = [
-            loop for loop in own if loop != chilled and not self.holds(loop, "chilled_water_outlet")
+            loop
+            for loop in model.all(LOOPS)
+            if loop != chilled
+            and names & names_on(model, [loop])
+            and self.holds(loop, "condenser_inlet")
+            and not self.holds(loop, "chilled_water_outlet")
         ]
-        self.condenser = [loop for loop in self.condenser if self.holds(loop, "condenser_inlet")]
         self.accounted = set(chillers)
 
     def nodes_of_chillers(self, node: str) -> set[str]:
@@ -128,10 +131,7 @@ class Loops:
 
     def manager(self, role: str, loops: list[Item], equipment: set[str]) -> Manager | None:
         """That of the loop's own set point, or else of its equipment's. Any that differs gets a note."""
-        fields = ((loop, field) for loop in loops for field in loop.fields)
-        own = keys(
-            loop.text(f) for loop, f in fields if re.search("setpoint_node|(plant|condenser)_side_outlet", f)
-        )
+        own = nodes_of_loops(loops, "setpoint_node|(plant|condenser)_side_outlet")
         every = self.model.all("setpointmanager:")
         items = dict.fromkeys(
             i for nodes in (own, equipment) for i in every if nodes & nodes_in(self.model, i)
@@ -140,8 +140,8 @@ class Loops:
         for place, item in enumerate(items):
             self.accounted.add(item)
             try:
-                read = MANAGERS.get(item.kind.lower())
-                if read is None or item.text("control_variable").lower() not in ("", "temperature"):
+                read = MANAGERS.get(item.type)
+                if read is None or item.choice("control_variable") not in ("", "temperature"):
                     raise ValueError("that kind of control is not modelled.")
                 manager = read(self.model, item)
                 if not is_plausible(min(manager.set_points), role):
@@ -159,21 +159,26 @@ class Loops:
     def note_the_rest(self, told: Iterable[str]) -> list[str]:
         """Returns the pumps, which it leaves out. `told` names the components that have a note already."""
         model, loops = self.model, [*self.chilled, *self.condenser]
-        chilled, condenser = members_of(model, self.chilled), members_of(model, self.condenser)
-        members = [member for member in chilled if not member[0].lower().startswith(USERS)] + condenser
+        members = [
+            member for member in members_of(model, self.chilled) if not member[0].lower().startswith(USERS)
+        ]
+        members += members_of(model, self.condenser)
         sinks = self.sinks if self.condenser or not self.chilled else []
-        equipment = keys(item.name for item in (*self.chillers, *sinks))
-        left = {(kind, name) for kind, name, *_ in members if name.casefold() not in equipment}
-        left = {each for each in left if not each[0].lower().startswith("pipe:adiabatic")}
+        equipment = keys_of([*self.chillers, *sinks])
+        left = {
+            (kind, name)
+            for kind, name, *_ in members
+            if name.casefold() not in equipment and not kind.lower().startswith("pipe:adiabatic")
+        }
         # Whatever names a loop, its equipment or its nodes acts on them: a fault, a script or a manager.
-        places = (
-            equipment | keys(loop.name for loop in loops) | keys(v for member in members for v in member[1:])
-        )
-        places |= keys(loop.text(field) for loop in loops for field in loop.fields if "node_name" in field)
+        places = equipment | keys_of(loops) | keys(v for member in members for v in member[1:])
+        places |= nodes_of_loops(loops, "node_name")
         places |= keys(node for sink in sinks for node in sink.values[:2])
         for item in model.items:
-            if not item.kind.lower().startswith(HARMLESS + USERS + HEAT_SINKS) and item not in self.accounted:
-                left |= {(item.kind, item.name)} if places & nodes_in(model, item) else set()
+            if item.type.startswith(HARMLESS + USERS + HEAT_SINKS) or item in self.accounted:
+                continue
+            if places & nodes_in(model, item):
+                left.add((item.kind, item.name))
         for loop in loops:
             left |= set(self.controls_of(loop))
         told, listed = keys(told), {}
@@ -190,7 +195,7 @@ class Loops:
             yield "a fluid other than water", loop.text("user_defined_fluid_type") or fluid
         lists = ("availabilitymanagerassignmentlist", "condenserequipmentoperationschemes")
         lists += ("plantequipmentoperationschemes",) * (loop in self.condenser)
-        for item in (item for name in loop.values for item in self.model.named(lists, name)):
+        for item in self.model.named(lists, *loop.values):
             for kind, name in itertools.pairwise(item.values):
                 is_plain = kind.lower().endswith((":coolingload", ":uncontrolled"))
                 if re.match("(?i)availabilitymanager:|plantequipmentoperation:", kind) and not is_plain:

@@ -4,7 +4,9 @@ import json
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ SCHEMA_VERSION = (25, 2, 0)  # later versions only add fields to the end of the 
 # The kinds whose fields are read by name. Of any other, only what it refers to counts.
 KINDS = ("chiller", "curve:", "table:", "plantloop", "plantequipment", "branch", "sizing:plant")
 KINDS += ("connector", "hvactemplate:plant:chiller", "condenserloop", "setpointmanager:")
+LOOPS = ("plantloop", "condenserloop")
 HEAT_SINKS = ("coolingtower:", "fluidcooler:", "evaporativefluidcooler:")
 PUMPS, EXCHANGER = ("pump:", "headeredpumps:"), "heatexchanger:fluidtofluid"
 KINDS += (*HEAT_SINKS, *PUMPS, EXCHANGER)
@@ -33,6 +36,16 @@ class Item:
     values: tuple[str, ...]
     fields: tuple[str, ...]
 
+    @cached_property
+    def type(self) -> str:
+        """Its kind, as it is compared."""
+        return self.kind.lower()
+
+    @cached_property
+    def key(self) -> str:
+        """Its name, as it is compared."""
+        return self.name.casefold()
+
     def text(self, field: str) -> str:
         place = self.fields.index(field) if field in self.fields else len(self.values)
         return self.values[place] if place < len(self.values) else ""
@@ -49,21 +62,55 @@ class Item:
         found = f"{excerpt(text)}, which is not a number" if text else "empty"
         raise ValueError(f"the {field.replace('_', ' ')} of {quoted(self.name)} is {found}.")
 
+    def choice(self, field: str) -> str:
+        """A word such as "AirCooled", as it is compared."""
+        return self.text(field).lower()
+
     def is_autosized(self, field: str) -> bool:
-        return self.text(field).lower() in AUTOMATIC
+        return self.choice(field) in AUTOMATIC
+
+    def given(self, field: str, factor: float = 1) -> float | None:
+        """Its number times `factor`; None if it is empty or autosized."""
+        return None if self.choice(field) in ("", *AUTOMATIC) else factor * self.number(field)
 
 
 class Model:
     def __init__(self, items: list[Item]) -> None:
         self.items, self.by_name = items, defaultdict(list)
         for item in items:
-            self.by_name[item.name.casefold()].append(item)
+            self.by_name[item.key].append(item)
 
     def all(self, kinds: str | tuple[str, ...]) -> list[Item]:
-        return [item for item in self.items if item.kind.lower().startswith(kinds)]
+        return [item for item in self.items if item.type.startswith(kinds)]
 
-    def named(self, kinds: str | tuple[str, ...], name: str) -> list[Item]:
-        return [item for item in self.by_name[name.casefold()] if item.kind.lower().startswith(kinds)]
+    def named(self, kinds: str | tuple[str, ...], *names: str) -> list[Item]:
+        return [
+            item for name in names for item in self.by_name[name.casefold()] if item.type.startswith(kinds)
+        ]
+
+    def listed_in(self, kinds: str | tuple[str, ...], *names: str) -> list[str]:
+        """The values of those objects, one after another."""
+        return [value for item in self.named(kinds, *names) for value in item.values]
+
+    def branches(self, *lists: str) -> list[Item]:
+        """Those of these branch lists. Any name that is no such list is passed over."""
+        return [
+            item
+            for item in self.named("branch", *self.listed_in("branchlist", *lists))
+            if item.type == "branch"
+        ]
+
+    def trunks(self, connectors: str | tuple[str, ...]) -> set[str]:
+        """The branch before a splitter and the one after a mixer carry the whole flow."""
+        return keys(name for item in self.all(connectors) for name in item.values[:1])
+
+
+def keys(names: Iterable[str]) -> set[str]:
+    return {name.casefold() for name in names if name}
+
+
+def keys_of(items: Iterable[Item]) -> set[str]:
+    return keys(item.name for item in items)
 
 
 def is_energyplus(path: Path) -> bool:

@@ -48,24 +48,22 @@ class Place(NamedTuple):
 
 
 def places_of(model: Model) -> dict[str, Place]:
-    # The branch before a splitter and the one after a mixer carry the whole flow.
-    connectors = model.all(("connector:splitter", "connector:mixer"))
-    trunks = {item.values[0].casefold() for item in connectors if item.values}
+    trunks = model.trunks(("connector:splitter", "connector:mixer"))
     places = {}
     for loop in model.all("plantloop"):
-        lists = model.named("branchlist", loop.text("plant_side_branch_list_name"))
-        branches = [item for names in lists for name in names.values for item in model.named("branch", name)]
         parts = [
-            (branch.name.casefold(), kind, name)
-            for branch in branches
+            (branch.key, kind, name)
+            for branch in model.branches(loop.text("plant_side_branch_list_name"))
             for kind, name in itertools.pairwise(branch.values)
-            if branch.kind.lower() == "branch" and re.match(COMPONENT, kind)
+            if re.match(COMPONENT, kind)
         ]
-        for branch, _, name in (part for part in parts if part[1].lower().startswith("chiller:")):
-            inline = [part for part in parts if part[0] == branch or trunks & {part[0], branch}]
-            stores = [part for part in parts if part[0] == branch and part[1].lower().startswith("thermalst")]
-            chillers = [part for part in inline if part[1].lower().startswith("chiller:")]
-            in_series = [other for _, _, other in chillers + stores if other != name]
+        chillers = [(branch, name) for branch, kind, name in parts if kind.lower().startswith("chiller:")]
+        for branch, name in chillers:
+            inline = [other for own, other in chillers if own == branch or trunks & {own, branch}]
+            inline += [
+                other for own, kind, other in parts if own == branch and kind.lower().startswith("thermalst")
+            ]
+            in_series = [other for other in inline if other != name]
             places[name.casefold()] = Place(loop, in_series, [part[1:] for part in parts])
     return places
 
@@ -76,13 +74,14 @@ def equipment_lists(model: Model, loop: Item | None, names: list[str], notes: li
     def chillers_in(item: Item) -> tuple[str, ...]:
         return tuple(own[value.casefold()] for value in item.values if value.casefold() in own)
 
-    lists = {item.name.casefold(): chillers_in(item) for item in model.all("plantequipmentlist")}
+    lists = {item.key: chillers_in(item) for item in model.all("plantequipmentlist")}
     lists = {name: chillers for name, chillers in lists.items() if chillers}
     called = loop.text("plant_equipment_operation_scheme_name") if loop else ""
-    called = [name for item in model.named("plantequipmentoperationschemes", called) for name in item.values]
-    schemes = [item for name in called for item in model.named(SCHEME, name)] or model.all(SCHEME)
+    schemes = model.named(SCHEME, *model.listed_in("plantequipmentoperationschemes", called)) or model.all(
+        SCHEME
+    )
     schemes = [s for s in schemes if chillers_in(s) or lists.keys() & map(str.casefold, s.values)]
-    if len(schemes) == 1 and (scheme := schemes[0]).kind.lower().endswith(":coolingload"):
+    if len(schemes) == 1 and (scheme := schemes[0]).type.endswith(":coolingload"):
         ranges = []
         for low, high, name in (scheme.fields[i : i + 3] for i in range(0, len(scheme.values) - 2, 3)):
             kw = scheme.number(low, 0) / 1000, scheme.number(high, math.inf) / 1000
@@ -93,7 +92,7 @@ def equipment_lists(model: Model, loop: Item | None, names: list[str], notes: li
         found = listed([f"{item.kind} {item.name}" for item in schemes]) or "several equipment lists"
         notes.append(f"The operation by {found} is not modelled. Rules follow the longest equipment list.")
     order = dict.fromkeys(name for each in sorted(lists.values(), key=len, reverse=True) for name in each)
-    by_rule = not any(item.kind.lower().endswith((":componentsetpoint", ":uncontrolled")) for item in schemes)
+    by_rule = not any(item.type.endswith((":componentsetpoint", ":uncontrolled")) for item in schemes)
     return [EquipmentList(0, math.inf, tuple(order))] if order and by_rule else [], by_rule
 
 
@@ -124,7 +123,7 @@ def parallel_chillers(path: Path, model: Model, places: dict[str, Place], notes:
             f"{path} is a library of {len(every)} chillers. "
             'Pick each with `chillers=["NAME"]`; cnojax check lists them.'
         )
-    chillers = [item for item in every if item.kind.lower() in (EIR, REFORMULATED)] or every[:1]
+    chillers = [item for item in every if item.type in (EIR, REFORMULATED)] or every[:1]
     notes += [
         f"{path}: {quoted(item.name)} is left out, as a {item.kind}."
         for item in every
@@ -132,7 +131,7 @@ def parallel_chillers(path: Path, model: Model, places: dict[str, Place], notes:
     ]
     loops: dict[str, list[str]] = {}
     for item in chillers:
-        place = places.get(item.name.casefold())
+        place = places.get(item.key)
         if place and place.in_series:
             others = [other.name for other in chillers if other is not item]
             raise ValueError(
@@ -158,7 +157,7 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         raise ValueError(f"{path} has no Chiller:Electric:EIR or Chiller:Electric:ReformulatedEIR object.")
     items = [every[find_name(path, [item.name for item in every], name)] for name in wanted]
     items = items or parallel_chillers(path, model, places, notes)
-    own = [place for item in items if (place := places.get(item.name.casefold()))]
+    own = [place for item in items if (place := places.get(item.key))]
     loop = own[0].loop if own else None
     lists, by_rule = equipment_lists(model, loop, [item.name for item in items], [] if wanted else notes)
     order = max((each.chillers for each in lists), key=len, default=())
@@ -196,7 +195,7 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
             without_pumps.append(
                 warning(f"The power of the pump {quoted(name)} is taken as 0.", mend=COUNT_PUMPS)
             )
-        elif exchanger and name.casefold() == exchanger.name.casefold():
+        elif exchanger and name.casefold() == exchanger.key:
             without_economiser.append(warning(text, mend="`economiser=True` counts it."))
         elif not kind.lower().startswith(("chiller:", "pipe:adiabatic")):
             notes.append(text)
@@ -216,12 +215,12 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
                 mend="`weather`, or columns dry_bulb_c and wet_bulb_c, give each its own.",
             )
         )
-    scheme = (loop.text("load_distribution_scheme").lower() or "sequential") if loop and by_rule else ""
+    scheme = (loop.choice("load_distribution_scheme") or "sequential") if loop and by_rule else ""
     hydronics = read_hydronics(path, loops, items, chillers, dict(managers))._replace(
         without_pumps=tuple(without_pumps),
         without_economiser=tuple(without_economiser),
     )
-    tower = read_towers(path, model, names)
+    tower = read_towers(path, model, loops.sinks)
     source = Source(
         SCHEMES.get(scheme), tuple(lists), loop.name if loop else None, managers, tower, hydronics
     )

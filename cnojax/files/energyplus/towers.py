@@ -8,7 +8,7 @@ import numpy as np
 
 from cnojax.equipment.condenser import TowerDesign
 from cnojax.files.energyplus.chillers import read_curve
-from cnojax.files.energyplus.objects import HEAT_SINKS, Item, Model
+from cnojax.files.energyplus.objects import HEAT_SINKS, LOOPS, Item, Model, keys
 from cnojax.files.energyplus.output import OWN_SIZES
 from cnojax.notes import warning
 from cnojax.text import listed, quoted
@@ -33,11 +33,11 @@ SOURCES = {
 ADDED_UP = ("flow", "fan_power")
 
 
-def read_towers(path: Path, model: Model, chillers: Sequence[str]) -> TowerDesign:
+def read_towers(path: Path, model: Model, items: Sequence[Item]) -> TowerDesign:
     """Nothing is refused here, since a plant is usable without its tower."""
-    if not (items := heat_sinks_of(model, chillers)):
+    if not items:
         return TowerDesign()
-    if other := next((item for item in items if not item.kind.lower().startswith("coolingtower:")), None):
+    if other := next((item for item in items if not item.type.startswith("coolingtower:")), None):
         return TowerDesign(refusal=f"{path}: {quoted(other.name)} is a {other.kind}, which is not modelled.")
     try:
         each = [fields_of(model, item) for item in items]
@@ -47,7 +47,7 @@ def read_towers(path: Path, model: Model, chillers: Sequence[str]) -> TowerDesig
         f"{path}: {quoted(item.name)} is a {item.kind} {item.text('model_type')}".rstrip()
         + ". A variable-speed YorkCalc tower at its design point stands in for it."
         for item in items
-        if item.kind.lower() != VARIABLE_SPEED or item.text("model_type").lower() not in ("", "yorkcalc")
+        if item.type != VARIABLE_SPEED or item.choice("model_type") not in ("", "yorkcalc")
     ]
     if len(items) > 1:
         how = (
@@ -60,23 +60,21 @@ def read_towers(path: Path, model: Model, chillers: Sequence[str]) -> TowerDesig
     return TowerDesign(known, tuple(notes))
 
 
-def heat_sinks_of(model: Model, chillers: Sequence[str]) -> list[Item]:
+def heat_sinks_of(model: Model, chillers: set[str]) -> list[Item]:
     """Those that share a loop with the chillers; or all of them, in a model that does not say."""
-    sinks, wanted, found = model.all(HEAT_SINKS), {name.casefold() for name in chillers}, []
-    for loop in model.all(("plantloop", "condenserloop")) if sinks else ():
-        lists = [item for name in loop.values for item in model.named("branchlist", name)]
-        branches = [item for names in lists for name in names.values for item in model.named("branch", name)]
-        members = {value.casefold() for branch in branches for value in branch.values}
-        found += [sink for sink in sinks if sink.name.casefold() in members and members & wanted]
+    sinks, found = model.all(HEAT_SINKS), []
+    for loop in model.all(LOOPS):
+        members = keys(value for branch in model.branches(*loop.values) for value in branch.values)
+        found += [sink for sink in sinks if sink.key in members and members & chillers]
     return list(dict.fromkeys(found)) or sinks
 
 
 def fields_of(model: Model, item: Item) -> dict[str, Any]:
     known: dict[str, Any] = {}
     for name, sources in SOURCES.items():
-        given = [field for field in sources if item.text(field) and not item.is_autosized(field)]
-        if given:
-            known[name] = item.number(given[0]) * sources[given[0]]
+        for field, factor in sources.items():
+            if name not in known and (value := item.given(field, factor)) is not None:
+                known[name] = value
     if item.text(FAN_CURVE):
         known["fan_curve"] = read_curve(model, item.text(FAN_CURVE), "fan", (1,))
     return known

@@ -22,7 +22,7 @@ def own_rows(table: Table, time_columns: list[int], columns: list[int]) -> Table
 
     An empty cell in a table of regular rows is a missing reading, and stays.
     """
-    is_own = np.any([~table.text(i).isin(["", "nan"]) for i in columns], axis=0)
+    is_own = np.any([~table.is_empty(i) for i in columns], axis=0)
     if is_own.all() or is_own.sum() < FEWEST_READINGS or not time_columns or table.options.step:
         return table
     cells = table.frame.set_axis(range(len(table.headers)), axis=1).replace("", None)

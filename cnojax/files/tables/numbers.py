@@ -9,7 +9,6 @@ import pandas as pd
 from cnojax.files.tables.cells import Reading, read_number
 from cnojax.files.tables.table import Table
 from cnojax.notes import Note
-from cnojax.text import excerpt
 
 NOT_PLAIN = re.compile(r"_|^ *[-+]?[1-9]\d{0,2}\.\d{3} *$", re.M)
 EVIDENCE_CELLS = 50_000
@@ -63,12 +62,12 @@ def settle_mark(table: Table, column: int, readings: list[Reading], codes: np.nd
         if "," in cell or table.separator != ",":
             table.notes.append(
                 Note(
-                    f"{table.place(row, column)}: {excerpt(cell)} is read as {reading.point:g}.",
+                    f"{table.quote(row, column)} is read as {reading.point:g}.",
                     mend=f'If it is {reading.comma:g}, give `decimal="comma"`.',
                 )
             )
         return "point"
     raise ValueError(
-        f"{table.place(row, column)}: {excerpt(cell)} could be {reading.point:g} or {reading.comma:g}. "
+        f"{table.quote(row, column)} could be {reading.point:g} or {reading.comma:g}. "
         'Give `decimal="point"` for the first, or `decimal="comma"` for the second.'
     )

@@ -1,5 +1,6 @@
 """Which columns of a table tell the time, and so when each row starts and how long it lasts."""
 
+import contextlib
 import re
 from typing import NamedTuple
 
@@ -179,14 +180,11 @@ def read_row_times(table: Table, columns: list[int], energies: bool) -> RowTimes
     text = timestamps_of(table, columns).tolist()
     if step:
         # The stamps then give only the calendar, if they can.
-        try:
+        with contextlib.suppress(ValueError):
             times = read_times(table, columns)
-        except ValueError:
-            return RowTimes(text, None, hours, none)
-        is_whole = not np.isnan(times.clock).any() and not measure_steps(times).shared.any()
-        if not is_whole:
-            return RowTimes(text, None, hours, none)
-        return row_times_of(text, times, times.clock - times.ends * hours * HOUR, hours, none)
+            if not np.isnan(times.clock).any() and not measure_steps(times).shared.any():
+                return row_times_of(text, times, times.clock - times.ends * hours * HOUR, hours, none)
+        return RowTimes(text, None, hours, none)
     times = read_times(table, columns)
     table.note_invalid(columns[0], np.isnan(times.clock), "is not a timestamp")
     steps = measure_steps(times)

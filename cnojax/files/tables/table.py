@@ -113,6 +113,9 @@ class Table:
     def text(self, column: int) -> pd.Series:
         return pd.Series([str(cell).strip() for cell in self.cells(column)], self.frame.index, object)
 
+    def is_empty(self, column: int) -> np.ndarray:
+        return self.text(column).isin(["", "nan"]).to_numpy()
+
     def rows(self, wanted: Any) -> "Table":
         return dataclasses.replace(self, frame=self.frame[wanted])
 
@@ -131,6 +134,15 @@ class Table:
 
     def place(self, row: Any, column: int) -> str:
         return f"{self.source}, row {self.frame.index[row]}, column {quoted(self.headers[column])}"
+
+    def quote(self, row: Any, column: int) -> str:
+        """A cell and its place, as the subject of a sentence."""
+        return f"{self.place(row, column)}: {excerpt(self.cells(column)[row])}"
+
+    def refuse(self, column: int, where: Any, cause: str) -> None:
+        """An error on the first of these cells, if there is one."""
+        if where.any():
+            raise ValueError(f"{self.quote(where.argmax(), column)} {cause}")
 
     def note_invalid(self, column: int, where: Any, cause: str) -> np.ndarray:
         if (where := np.asarray(where, bool)).any():
@@ -154,7 +166,7 @@ class Table:
             raise ValueError(f"{self.source}: {quoted(part)} could be any of {self.listed(found)}. {mend}.")
         return found[0]
 
-    def choose(self, part: str | None, likely: Sequence[int], what: str, setting: str) -> int | None:
+    def choose(self, likely: Sequence[int], what: str, setting: str, part: str | None = None) -> int | None:
         """The column that the user named, or else the only likely one."""
         if not part and len(likely) > 1:
             raise ValueError(

@@ -10,14 +10,19 @@ from cnojax.units import is_plausible, parse_scale, scale_in, to_celsius
 JUDGED = {"dry_bulb": 0.98, "wet_bulb": 0.98}
 
 
+def read_celsius(table: Table, column: int, scale: str) -> np.ndarray:
+    """From a column on this scale, which its cells may name too."""
+    return to_celsius(read_numbers(table, column, lambda suffix: scale_in(suffix) == scale or None), scale)
+
+
 def read_temperatures(table: Table, column: int, role: str) -> np.ndarray:
     """In °C, with NaN for each cell that cannot be read."""
     heading, unit = table.headings[column], table.options.temperature_unit
     if heading.quantity not in ("", "temperature"):
         raise table.error(column, f"is in {heading.symbol}, so it is no temperature.")
     scale = (named := scale_in(heading.other_unit)) or parse_scale(unit or "C")
-    values = read_numbers(table, column, lambda suffix: 1 if scale_in(suffix) == scale else None)
-    values = np.where(np.isfinite(values), to_celsius(values, scale), np.nan)
+    values = read_celsius(table, column, scale)
+    values[np.isinf(values)] = np.nan
     if np.isnan(values).all():
         raise table.error(column, "has no temperatures.")
     if not is_plausible(middle := np.nanquantile(values, JUDGED.get(role, 0.5)), role):

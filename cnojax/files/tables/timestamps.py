@@ -152,18 +152,18 @@ def read_dates(
 
 def in_years(table: Table, days: np.ndarray, first_weekday: str) -> np.ndarray:
     """From days of `LEAP_YEAR` to those of the year that the series starts in, and of those that follow."""
-    dates = pd.Series(pd.to_datetime(days, unit="D"))
+    dates = pd.to_datetime(days, unit="D")
     later = (pd.Series(days).ffill().diff() < -180).cumsum()
-    leap_years = later[(dates.dt.month == 2) & (dates.dt.day == 29)]
+    leap_years = later[(dates.month == 2) & (dates.day == 29)]
     year = table.options.year or (LEAP_YEAR - leap_years.iloc[0] if len(leap_years) else USUAL_YEAR)
     if table.options.year is None:
         # A tariff tells weekdays from weekends, so the year is the latest that has the file's own.
-        first = dates.dropna().iloc[0]
+        first = dates.dropna()[0]
         years = range(year, year - 28, -4 if len(leap_years) else -1)
         fitting = (
             y for y in years if (first + pd.DateOffset(year=y)).day_name()[:3].lower() == first_weekday
         )
         year = next(fitting, year)
         table.note(None, f"names no year, so it starts in {year}.", "`year` sets another.")
-    parts = pd.DataFrame({"year": year + later, "month": dates.dt.month, "day": dates.dt.day})
+    parts = pd.DataFrame({"year": year + later, "month": dates.month, "day": dates.day})
     return (pd.to_datetime(parts, errors="coerce") - EPOCH).dt.days.to_numpy(float)

@@ -197,7 +197,7 @@ class Log:
     def column(self, role: str, owner: str) -> int | None:
         own, shared = ([i for i, p in self.points.items() if p == Point(role, key)] for key in (owner, ""))
         mark = columns_mark(f"{self.names[owner]}:{role}" if owner else role)
-        return self.table.choose(None, own or shared * (role in SHARED_ROLES), f"the {role}", mark)
+        return self.table.choose(own or shared * (role in SHARED_ROLES), f"the {role}", mark)
 
     def weather(self) -> pd.DataFrame | None:
         """Its outdoor temperatures by the clock, for a typical year."""
@@ -246,10 +246,11 @@ class Log:
     def chillers(self) -> list[ChillerLog]:
         table, owners = self.table, self.whole_chillers()
         if not owners:
-            raise ValueError(
-                f"{table.source} needs a chiller's power, and its load in a unit of cooling or else its flow "
+            raise table.error(
+                None,
+                "needs a chiller's power, and its load in a unit of cooling or else its flow "
                 f"and two temperatures. A percentage is often motor current. It has {table.listed()}. "
-                f"Name them like {columns_mark('load')} and {columns_mark('power')}."
+                f"Name them like {columns_mark('load')} and {columns_mark('power')}.",
             )
         for i, (role, owner) in self.points.items():
             # Chillers of one plant differ only in their number or last letter.

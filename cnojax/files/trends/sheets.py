@@ -15,7 +15,7 @@ from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.trends.point_rows import columns_mark, label_columns
 from cnojax.fitting.sheets import Sheet
-from cnojax.text import excerpt, plain
+from cnojax.text import plain
 from cnojax.units import KW_PER_RT, WARMEST, Unit, find_unit, parse_unit, scale_in, spelt
 
 MOST_POINTS = 2000  # a longer table is a log
@@ -81,14 +81,10 @@ def unstacked(table: Table, power_unit: str | None) -> Table:
         if not (head := HEAD.fullmatch(header)) or header == f"column {i + 1}":
             raise table.error(i, "heads a column of a matrix, but is no temperature or percentage.")
         heads.append(float(head[1].replace(",", ".")))
-    sides = read_numbers(table, 0, lambda suffix: 1)
-    columns = [read_numbers(table, i, lambda suffix: 1) for i in range(1, len(table.headers))]
+    sides, *columns = (read_numbers(table, i, lambda suffix: 1) for i in range(len(table.headers)))
     for i, values in enumerate([sides, *columns]):
         is_blank = table.text(i).str.fullmatch(r"(?i)\W*|nan|n/?a").to_numpy() & (i > 0)
-        for row in np.flatnonzero(~(values > 0) & ~is_blank):
-            raise ValueError(
-                f"{table.place(row, i)}: {excerpt(table.cells(i)[row])} is not a positive number."
-            )
+        table.refuse(i, ~(values > 0) & ~is_blank, "is not a positive number.")
     cells = pd.DataFrame(np.transpose(columns), sides, heads)
     if is_turned := all("%" in header for header in others) or max(heads) <= MOST_PLR:
         cells = cells.T
@@ -126,23 +122,21 @@ class SheetTable:
                 role = "load"
             roles.setdefault(role or "", []).append(i)
         roles |= {role: [table.find(part)] for role, part in named.items() if ":" not in role}
-        self.roles = roles | {
-            "chiller": [i for role, i in label_columns(table, named).items() if role == "chiller"]
-        }
+        self.roles, self.label = roles, label_columns(table, named).get("chiller")
 
     def column(self, *roles: str) -> int | None:
         """Of the first of these roles that it has."""
         role = next((role for role in roles if self.roles.get(role)), roles[0])
         mend = columns_mark(role) if role.islower() and role not in ("share", "air") else "fewer columns"
-        return self.table.choose(None, self.roles.get(role, []), f"the {role}", mend)
+        return self.table.choose(self.roles.get(role, []), f"the {role}", mend)
 
     def checked(self, column: int, values: np.ndarray, least: float = 0) -> np.ndarray:
         """A maker's points are few, so none is dropped."""
-        for row in np.flatnonzero(~((values > least) & (values < np.inf))):
-            cell = excerpt(self.table.cells(column)[row])
-            raise ValueError(
-                f"{self.table.place(row, column)}: {cell} is no usable number. Mend the row, or remove it."
-            )
+        self.table.refuse(
+            column,
+            ~((values > least) & (values < np.inf)),
+            "is no usable number. Mend the row, or remove it.",
+        )
         return values
 
     def rate(self, role: str) -> np.ndarray | None:
@@ -175,7 +169,7 @@ class SheetTable:
         return as_kw_per_ton(self.checked(column, values), unit)
 
     def sheets(self, stem: str) -> list[Sheet]:
-        table, share, label = self.table, self.column("share"), self.column("chiller")
+        table, share, label = self.table, self.column("share"), self.label
         values = {
             "share": None if share is None else self.checked(share, read_shares(table, share)),
             "load": self.rate("load"),
