@@ -58,8 +58,8 @@ def test_the_command_line_spells_only_real_flags(message, shown):
     assert with_flags(message) == shown
 
 
-NOT_CONVERTED = ("billing", "equipment", "operation", "report", "scheduling", "studies", "staging/replay.py")
-NOT_CONVERTED += ("files/projects.py", "files/states.py")
+NOT_CONVERTED = ("equipment", "operation", "report", "scheduling", "studies", "staging/replay.py")
+NOT_CONVERTED += ("files/projects.py",)
 LIBRARY = [
     path
     for path in sorted((ROOT / "cnojax").rglob("*.py"))

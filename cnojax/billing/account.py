@@ -1,11 +1,13 @@
 """What a plant adds to its site's bill, under a tariff or under a price and a flat demand charge."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from cnojax.billing.tariff import NO_HISTORY, History, Tariff, flat_rate, meter_of, repeated_shares
+from cnojax.notes import Note, warning
 from cnojax.series.alignment import aligned
 from cnojax.series.loads import Loads, Rows
 from cnojax.units import describe_hours
@@ -35,15 +37,12 @@ def with_rates(
             loads = dataclasses.replace(loads, **{name: values + np.zeros(len(loads.demand))})
     if not isinstance(tariff, Tariff | None):
         raise TypeError(f"tariff must come from cnojax.read_tariff, not {tariff!r:.60}.")
-    for what, flag, value in (
-        ("prices", "--price", price),
-        ("demand charges", "--demand-charge", demand_charge),
-        ("demand window", "--demand-window", window),
-    ):
+    flat_rates = {"price": price, "demand_charge": demand_charge, "demand_window": window}
+    for name, value in flat_rates.items():
         if tariff is not None and value is not None:
-            raise ValueError(f"A tariff has its own {what}. Leave out {flag}, or --tariff.")
+            raise ValueError(f"A tariff has its own {name.replace('_', ' ')}s. Leave out `{name}`, or `tariff`.")
     if window is not None and (demand_charge is None or not 0 < window <= 24):
-        raise ValueError("--demand-window needs a --demand-charge, and a length of up to a day.")
+        raise ValueError("`demand_window` needs a `demand_charge`, and a length of up to a day.")
     if window is not None and loads.clock is None:
         raise ValueError("A demand window goes by the clock, and the loads have none. Give them timestamps.")
     if tariff is not None:
@@ -51,43 +50,45 @@ def with_rates(
     return dataclasses.replace(loads, tariff=tariff or loads.tariff, demand_window=window)
 
 
-def money_notes(loads: Loads, demand_charge: float | None) -> list[str]:
-    notes, row, tariff = [], loads.timeline.step, loads.tariff
-    window = loads.demand_window if tariff is None else tariff._window_hours
-    has_peaks = demand_charge is not None if tariff is None else bool(tariff._monthly or tariff._time_of_use)
-    if tariff is not None:
-        notes += [f"Money is by the tariff {tariff.name}, with holidays as ordinary days.", *tariff.notes]
-    if tariff is not None and loads.price is not None:
-        notes.append("The tariff takes the place of the loads' prices.")
+def tariff_in_force(loads: Loads, demand_charge: float | None) -> Tariff:
+    """The loads' own, or else one that has only the flat demand charge."""
+    monthly = None if demand_charge is None else flat_rate(demand_charge)
+    return loads.tariff or Tariff("", (), _monthly=monthly, _window_hours=loads.demand_window)
+
+
+def money_notes(loads: Loads, demand_charge: float | None) -> Iterator[str]:
+    tariff = tariff_in_force(loads, demand_charge)
+    row, window = loads.timeline.step, tariff._window_hours
+    has_peaks = tariff._monthly or tariff._time_of_use
+    if loads.tariff:
+        yield f"Money is by the tariff {tariff.name}, with holidays as ordinary days."
+        yield from tariff.notes
+        if loads.price is not None:
+            yield "The tariff takes the place of the loads' prices."
     if has_peaks and window and row > 1.001 * window:
-        notes.append(f"Demand is billed over {describe_hours(window)}, and longer rows understate its peaks.")
+        yield f"Demand is billed over {describe_hours(window)}, and longer rows understate its peaks."
     elif has_peaks and not window and row < 0.249:
-        mend = " --demand-window sets a longer time." if tariff is None else ""
-        notes.append(f"Demand is the peak of a row of {describe_hours(row)}.{mend}")
+        mend = "" if loads.tariff else "`demand_window` sets a longer time."
+        yield Note(f"Demand is the peak of a row of {describe_hours(row)}.", mend=mend)
     if has_peaks and loads.other_kw is None:
-        notes.append(
-            "The plant is billed as if it had its own meter. A column other_kw gives the rest of the site."
-        )
-    elif loads.other_kw is not None and (has_peaks or tariff is not None):
-        notes.append("The plant's cost is what it adds to the bill for other_kw.")
-    return notes
+        mend = "A column other_kw gives the rest of the site."
+        yield warning("The plant is billed as if it had its own meter.", mend=mend)
+    elif loads.other_kw is not None and (has_peaks or loads.tariff):
+        yield "The plant's cost is what it adds to the bill for other_kw."
 
 
 class Account:
     """The site's meter on one series of loads, and the `other` power behind it."""
 
     def __init__(self, loads: Loads, demand_charge: float | None, history: History = NO_HISTORY) -> None:
-        self.loads = loads
         none = np.zeros(len(loads.hours))
+        self.timeline = loads.timeline
+        self.tariff = tariff_in_force(loads, demand_charge)
         self.other = none if loads.other_kw is None else np.nan_to_num(loads.other_kw)
         self.has_demand_charge = loads.tariff is not None or demand_charge is not None
         self.is_priced = self.has_demand_charge or loads.price is not None
-        if loads.tariff is None:
-            flat = Tariff("", (), _monthly=flat_rate(demand_charge or 0), _window_hours=loads.demand_window)
-            prices = none if loads.price is None else np.nan_to_num(loads.price)
-            self.meter = meter_of(flat, loads.timeline, history, prices)
-        else:
-            self.meter = meter_of(loads.tariff, loads.timeline, history)
+        prices = none if loads.price is None else np.nan_to_num(loads.price)
+        self.meter = meter_of(self.tariff, self.timeline, history, None if loads.tariff else prices)
         self.without_plant = self.meter.bill(self.other)
 
     def added(self, kw: Rows) -> tuple[float | None, float | None]:
@@ -105,7 +106,7 @@ class Account:
         """
         if self.meter.ratchet is None:
             return self.added(metered)[0]
-        shares = repeated_shares(self.loads.tariff._ratchets, self.loads.timeline.months()[1])
+        shares = repeated_shares(self.tariff._ratchets, self.timeline.months()[1])
         meter = dataclasses.replace(self.meter, ratchet=shares)
         return float(meter.bill(self.other + metered).total - meter.bill(self.other).total)
 

@@ -128,9 +128,9 @@ def schedule(
             **inputs.counts(limits, model),
         )
     series, solution = found.loads, found.solution
-    was_on = [each.running for each in found._start.chillers.values()]
+    was_on = [each.running for each in found.initial_state.chillers.values()]
     notes = [*input_notes(model, series), *found.notes]
-    warnings = [*found.warnings, *run_cautions(model, series, operation_of(solution))]
+    warnings = run_cautions(model, series, operation_of(solution))
     shown_in, is_money = units_for(model.unit, units), series.price is not None or series.tariff is not None
     tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, series, solution, True, out, shown_in)

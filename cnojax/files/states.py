@@ -40,7 +40,7 @@ class StateFile(Section):
     """The entries of a dict are checked one by one, since msgspec would not say which of them is wrong."""
 
     kind: str
-    format_version: int
+    format_version: float
     time: str
     unit: str
     chillers: dict[str, Any]

@@ -14,6 +14,7 @@ from cnojax.billing.tariff import Tariff, charge_names, describe_charge
 from cnojax.dispatch import INFEASIBLE_CHOICES, check_choice
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.storage import Storage, check_plannable, describe
+from cnojax.notes import warning
 from cnojax.scheduling.result import Schedule
 from cnojax.scheduling.state import (
     ChillerState,
@@ -38,17 +39,18 @@ class Plan(Schedule):
     Attributes:
         cost: In money or, with no prices, in kWh. Peaks count only above those that are paid for already.
         loads: With their rates.
+        notes: What was assumed. Those that bear on the result have the `severity` of a warning.
+        initial_state: The plant before the first row.
     """
 
     loads: Loads = field(repr=False)
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _start: PlantState = field(repr=False)
+    initial_state: PlantState = field(repr=False)
 
     def to_frame(self, index: Any = None, names: Sequence[str] | None = None) -> pd.DataFrame:
         """A row for each load, on the loads' own index, and with the chillers' names."""
         return super().to_frame(
-            self.loads.index if index is None else index, names or list(self._start.chillers)
+            self.loads.index if index is None else index, names or list(self.initial_state.chillers)
         )
 
     def state_at(self, time: Any = None) -> PlantState:
@@ -57,7 +59,7 @@ class Plan(Schedule):
         Args:
             time: A timestamp by the site's clock; or a `Timedelta` from the start, which counts real hours.
         """
-        rows, start = rows_of(self.loads, order := self.loads.timeline.order()), self._start
+        rows, start = rows_of(self.loads, order := self.loads.timeline.order()), self.initial_state
         starts = starts_of(rows)
         done = order[: rows_before(time, starts, rows.hours)]
         time = starts[len(done)]
@@ -136,16 +138,15 @@ def schedule_loads(
     """
     check_choice("infeasible", infeasible, INFEASIBLE_CHOICES)
     check_plannable(storage)
-    loads, warnings = with_rates(loads, tariff, demand_window, price, demand_charge), []
+    loads = with_rates(loads, tariff, demand_window, price, demand_charge)
     if peak_so_far is not None and demand_charge is None and loads.tariff is None:
-        raise ValueError("--peak-so-far needs a charge on the peak. Give --tariff or --demand-charge.")
+        raise ValueError("`peak_so_far` needs a charge on the peak. Give `tariff` or `demand_charge`.")
     if state is None:
         state = first_state(model, loads, storage, peak_so_far, initially_on, initially_for)
-        warnings += one_peak_warnings(loads, peak_so_far)
     elif peak_so_far is not None or len(initially_on) or initially_for is not None:
         raise ValueError(
-            "A state says who runs and has the peaks. Leave out --peak-so-far, --initially-on and "
-            "--initially-for."
+            "A state says who runs and has the peaks. Leave out `peak_so_far`, `initially_on` and "
+            "`initially_for`."
         )
     else:
         state = resumed(state, model, loads, storage)
@@ -153,27 +154,21 @@ def schedule_loads(
     lasted = [np.inf if each.for_hours is None else each.for_hours for each in chillers]
     timing = Timing(min_up, min_down, start_cost, [each.running for each in chillers], lasted)
     tank = storage and dataclasses.replace(storage, initial=state.level)
-    options: dict = {
-        "tank": tank,
-        "reserve": state.reserve,
-        "demand_charge": demand_charge,
-        "history": state.history,
-    }
-    found = plan_loads(
-        model, loads, timing, Limits(max_on, min_on, split=split), serve=infeasible == "serve", **options
+    schedule = plan_loads(
+        model,
+        loads,
+        timing,
+        Limits(max_on, min_on, split=split),
+        serve=infeasible == "serve",
+        tank=tank,
+        reserve=state.reserve,
+        demand_charge=demand_charge,
+        history=state.history,
     )
-    notes = [
-        *schedule_notes(loads),
-        *money_notes(loads, demand_charge),
-        *([describe(tank, model.unit, state.reserve)] if tank else []),
-    ]
-    return Plan(
-        **vars(found),
-        loads=loads,
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-        _start=state,
-    )
+    notes = (*schedule_notes(loads), *money_notes(loads, demand_charge), *one_peak_warnings(loads, peak_so_far))
+    if tank:
+        notes += (describe(tank, model.unit, state.reserve),)
+    return Plan(**vars(schedule), loads=loads, notes=notes, initial_state=state)
 
 
 def first_state(
@@ -186,9 +181,9 @@ def first_state(
 ) -> PlantState:
     running = [running] if isinstance(running, str) else running
     for name in (name for name in running if name not in model.names):
-        raise ValueError(f"initially_on names {quoted(name)}, but the chillers are {listed(model.names)}.")
+        raise ValueError(f"`initially_on` names {quoted(name)}, but the chillers are {listed(model.names)}.")
     if hours is not None and not hours >= 0:
-        raise ValueError(f"initially_for is {hours:g} h, but must be a number, not negative.")
+        raise ValueError(f"`initially_for` is {hours:g} h, but must be a number, not negative.")
     chillers = {
         each.name: ChillerState(each.capacity, each.name in running, hours) for each in model.chillers
     }
@@ -205,7 +200,7 @@ def resumed(state: PlantState, model: PlantModel, loads: Loads, tank: Storage | 
     held = max(state.level or 0, state.reserve or 0)
     if held > (0 if tank is None else tank.capacity * (1 + 1e-9)):
         room = (
-            "this plan has none. Give --storage"
+            "this plan has none. Give `storage`"
             if tank is None
             else f"this one holds only {tank.capacity:,.6g}"
         )
@@ -221,10 +216,9 @@ def resumed(state: PlantState, model: PlantModel, loads: Loads, tank: Storage | 
 def one_peak_warnings(loads: Loads, peak: Any) -> Iterator[str]:
     names = charge_names(loads.tariff, only_charged=True)
     if peak and not isinstance(peak, Mapping) and loads.tariff and len(names) > 1:
-        example = " ".join(f"--peak-so-far {name}={peak:g}kW" for name in names[:2])
         each = "; ".join(describe_charge(loads.tariff, name) for name in names)
-        yield (
+        yield warning(
             f"One peak so far is taken as paid for in each of {len(names)} demand charges, so the plan may "
-            f"run up a period whose own peak is lower. Give each its own, like {example}, or use --resume. "
-            f"They are: {each}."
+            "run up a period whose own peak is lower.",
+            mend=f"Carry on from a saved state, or give `peak_so_far` a peak for each by its name: {each}.",
         )

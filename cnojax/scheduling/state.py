@@ -96,11 +96,8 @@ def check_state(state: PlantState, model: PlantModel, rows: Loads) -> None:
             f"{listed(model.names, 8)}."
         )
     for chiller in model.chillers:
-        if (
-            state.unit != model.unit
-            or abs((size := state.chillers[chiller.name].capacity) / chiller.capacity - 1) > SAME_SIZE
-        ):
-            size = state.chillers[chiller.name].capacity
+        size = state.chillers[chiller.name].capacity
+        if state.unit != model.unit or abs(size / chiller.capacity - 1) > SAME_SIZE:
             raise ValueError(
                 f"The state is of another plant: its {chiller.name} has {size:,.6g} {state.unit}, and this "
                 f"one's {chiller.capacity:,.6g} {model.unit}."
@@ -115,7 +112,7 @@ def check_state(state: PlantState, model: PlantModel, rows: Loads) -> None:
     if not is_same_time(state.time, first):
         advice = "Start the forecast at the state's time, or correct the state."
         if is_same_time(state.time, second):
-            advice += " If its timestamps start their rows, say so with --stamps start."
+            advice += " If its timestamps start their rows, say so with `stamps=\"start\"`."
         raise ValueError(
             f"The state is for {state.time.isoformat(' ', 'minutes')}, but the forecast's first row starts "
             f"at {first.isoformat(' ', 'minutes')}. {advice}"

@@ -189,7 +189,7 @@ def study(
     note_groups = {
         "The plant and the loads": input_notes(model, loads)
         + ([] if loads.timeline.is_dated else [MONTH_NOTE]),
-        "Money": money_notes(loads, demand_charge),
+        "Money": list(money_notes(loads, demand_charge)),
         "The baselines": [*routine(notes_of(todays)), *rule_notes],
         "The set point": list(set_point_notes(measures, today, loads)),
         "The plans": [*idle, *lacking, *routine([*notes_of(ladder), OPTIMUM_NOTE])],
