@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cnojax.backends import is_traced
 from cnojax.cubic import Cubic
 
 MAX_CHILLERS = 500
@@ -190,7 +191,7 @@ def least_power(plant: Any, xp: Any) -> tuple[Any, Any]:
 
 def is_at_hand(array: Any) -> bool:
     """Whether its values can be read: it is neither traced nor partly in another process."""
-    return not isinstance(array, jax.core.Tracer) and getattr(array, "is_fully_addressable", True)
+    return not is_traced(array) and getattr(array, "is_fully_addressable", True)
 
 
 def check_sound(plant: Plant) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from cnojax.backends import full_precision
+from cnojax.backends import full_precision, is_traced
 
 
 def smoothed(
@@ -36,7 +36,7 @@ def smoothed(
         if not isinstance(count, numbers.Integral) or count < 1:
             raise ValueError(f"{name} must be a whole number of at least 1, not {count!r}.")
     for leaf in jax.tree.leaves(scale):
-        if not isinstance(leaf, jax.core.Tracer) and not np.all(np.isfinite(leaf) & (np.asarray(leaf) > 0)):
+        if not is_traced(leaf) and not np.all(np.isfinite(leaf) & (np.asarray(leaf) > 0)):
             raise ValueError(
                 f"scale must be positive and finite, but holds {leaf}. "
                 "To leave a value unperturbed, let the loss close over it."

@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 import jax
+import jax.core
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PyTree
 
@@ -36,6 +37,10 @@ def using(name: str) -> Generator[None]:
 def current() -> Any:
     """Outside a solve, the accelerator's plain operations, which are right anywhere and differentiable."""
     return CURRENT.get() or accelerator
+
+
+def is_traced(value: object) -> bool:
+    return isinstance(value, jax.core.Tracer)
 
 
 def traced_once(function: Callable) -> Callable:

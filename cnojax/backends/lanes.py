@@ -92,14 +92,20 @@ def map_tiles(
     """Apply `function` to the wanted cases, a tile at a time. The other cases keep their `results`."""
     if lanes >= wanted.size:
         return select(wanted, function(fusion_barrier(inputs)), results)
+
+    def one_tile(index: Int[Array, " lanes"], results: PyTree) -> PyTree:
+        return put(results, index, fusion_barrier(function(fusion_barrier(take(inputs, index)))))
+
+    return fold_tiles(one_tile, wanted, results, lanes)
+
+
+def fold_tiles(step: Callable, wanted: Bool[Array, " cases"], state: PyTree, lanes: int) -> PyTree:
+    """The state after `step(index, state)` for each tile of the wanted cases' indices."""
     queue = queue_of(wanted)
 
     def one_tile(carry: tuple) -> tuple:
-        done, results = carry
-        index = dequeue(queue, done + jnp.arange(lanes, dtype=jnp.int32))
-        return done + lanes, put(
-            results, index, fusion_barrier(function(fusion_barrier(take(inputs, index))))
-        )
+        done, state = carry
+        return done + lanes, step(dequeue(queue, done + jnp.arange(lanes, dtype=jnp.int32)), state)
 
-    start = jnp.int32(0), results
+    start = jnp.int32(0), state
     return jax.lax.while_loop(lambda carry: dequeue(queue, carry[0]) < wanted.size, one_tile, start)[1]

@@ -40,7 +40,9 @@ def with_rates(
     flat_rates = {"price": price, "demand_charge": demand_charge, "demand_window": window}
     for name, value in flat_rates.items():
         if tariff is not None and value is not None:
-            raise ValueError(f"A tariff has its own {name.replace('_', ' ')}s. Leave out `{name}`, or `tariff`.")
+            raise ValueError(
+                f"A tariff has its own {name.replace('_', ' ')}s. Leave out `{name}`, or `tariff`."
+            )
     if window is not None and (demand_charge is None or not 0 < window <= 24):
         raise ValueError("`demand_window` needs a `demand_charge`, and a length of up to a day.")
     if window is not None and loads.clock is None:

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from cnojax.backends import is_traced
 from cnojax.neurodynamics.batched import Collaboration
-from cnojax.neurodynamics.guards import check_box, is_traced
+from cnojax.neurodynamics.guards import check_box
 from cnojax.neurodynamics.lagrangian import MixedBinary, Problem
 from cnojax.neurodynamics.outcome import Outcome
 from cnojax.neurodynamics.sensitivity import with_derivatives

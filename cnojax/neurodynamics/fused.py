@@ -4,6 +4,8 @@ Each case gets what `Algorithm1.step` gives it alone. The swarm's `best` and `id
 and the rest of it a lane for each network.
 """
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, PyTree
@@ -11,12 +13,12 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 from cnojax.backends import fusion_barrier
 from cnojax.backends.lanes import cast, over_lanes, select, take
 from cnojax.neurodynamics.algorithm import Algorithm1
-from cnojax.neurodynamics.lagrangian import Problem, Tile
+from cnojax.neurodynamics.lagrangian import Problem, Tile, copies_of
 from cnojax.neurodynamics.local_search import PublishedSearch
 from cnojax.neurodynamics.network import ProjectionNetwork
 from cnojax.neurodynamics.noise import draw, stream_of
 from cnojax.neurodynamics.outcome import Outcome
-from cnojax.neurodynamics.swarm import Swarm, SwarmRule, first_velocity, is_gain
+from cnojax.neurodynamics.swarm import Swarm, SwarmRule, first_velocity
 
 
 def can_fuse(engine: Algorithm1) -> bool:
@@ -61,33 +63,27 @@ def fused_round(
     states, steps = engine.network.settle(rough, fusion_barrier(states))
     found, value = engine.guide.finish(problems, cast(states.x, best.value.dtype))
 
+    # A case that has just taken its slot forgets the one before it.
+    value_before, steps_before, history, idle = select(
+        first, (jnp.inf, 0, jnp.nan, 0), (best.value, best.steps, best.history, swarm.idle)
+    )
+    best = Outcome(best.x, value_before, rounds, steps_before, history)
     own_value = jnp.where(is_first, jnp.inf, swarm.own_value)
-    own_best = select(is_first | (value < own_value), found, swarm.own_best)
-    own_best, own_value = fusion_barrier((own_best, jnp.fmin(value, own_value)))
-    leader, least = (
-        own_value.reshape(networks, slots).argmin(0),
-        own_value.reshape(networks, slots).min(0),
-    )
-    before = select(first, (jnp.inf, 0, jnp.nan, 0), (best.value, best.steps, best.history, swarm.idle))
-    value_before, steps_before, history, idle = before
-    best = Outcome(
-        x=take(own_best, leader * slots + jnp.arange(slots)),
-        value=least,
-        rounds=rounds + 1,
-        steps=steps_before + steps.reshape(networks, slots).max(0),
-        history=jnp.where(jnp.arange(len(history))[:, None] == rounds, least, history),
-    )
-    best, idle = fusion_barrier((best, jnp.where(is_gain(least, value_before), 0, idle + 1)))
-    return Swarm(position, velocity, None, swarm.value, own_best, own_value, best, idle)
+    swarm = Swarm(position, velocity, None, own_value, swarm.own_best, own_value, best, idle)
+    return without_last_round(swarm.remember(found, value, steps))
 
 
 def empty_swarm(engine: Algorithm1, problems: Problem, slots: int) -> Swarm:
-    like, _ = jax.eval_shape(lambda: Tile(take(problems, jnp.zeros(1, int)), 1).box())
-    dtype, lanes = jnp.result_type(float, *jax.tree.leaves(like)), engine.networks * slots
-    x, own_best = (
-        jax.tree.map(lambda v, n=n: jnp.zeros((*v.shape[:-1], n), dtype), like) for n in (slots, lanes)
+    like, _ = jax.eval_shape(lambda: take(problems, jnp.int32(0)).box())
+    dtype = jnp.result_type(float, *jax.tree.leaves(like))
+    zeros = jax.tree.map(
+        lambda v: jnp.zeros((*v.shape, engine.networks * slots), engine.precision or dtype), like
     )
-    history = jnp.full((engine.max_rounds * engine.record, slots), jnp.nan, dtype)
-    none, rough = jnp.zeros(slots, jnp.int32), cast(own_best, engine.precision or dtype)
-    best = Outcome(x, jnp.full(slots, jnp.inf, dtype), none, none, history)
-    return Swarm(rough, rough, None, jnp.zeros(0, dtype), own_best, jnp.zeros(lanes, dtype), best, none)
+    swarm = Swarm.at(zeros, zeros, dtype, engine.max_rounds if engine.record else 0, keeps_positions=False)
+    best, idle = copies_of((swarm.best, swarm.idle), slots)
+    return without_last_round(dataclasses.replace(swarm, best=best, idle=idle))
+
+
+def without_last_round(swarm: Swarm) -> Swarm:
+    """The plain rule (5) never reads `found` and `value`, so the loop need not store them."""
+    return dataclasses.replace(swarm, found=None, value=None)

@@ -6,12 +6,13 @@ from typing import NoReturn
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, PyTree
+
+from cnojax.backends import is_traced
 
 BOX_RULE = (
     "The networks start all over the box, so each variable needs finite limits with lower <= upper. "
@@ -48,10 +49,6 @@ def check_box(box: Callable[[], tuple], wanted: ArrayLike = True) -> list[Bool[A
             name = f"x{jax.tree_util.keystr(path)}{place or ''}"
             raise ValueError(f"The box gives {name} the limits {low:g} and {high:g}. {BOX_RULE}")
     return [bad.any() for bad in jax.tree.leaves(unsound) if is_traced(bad)]
-
-
-def is_traced(value: object) -> bool:
-    return isinstance(value, jax.core.Tracer)
 
 
 def refuse_transpose(*_: object) -> NoReturn:

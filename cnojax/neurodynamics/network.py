@@ -1,6 +1,8 @@
 """The paper's projection network (4), integrated by Euler steps."""
 
 import copy
+import functools
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -77,14 +79,7 @@ class ProjectionNetwork(eqx.Module):
 
     def equilibrium(self, problem: Problem, state: NetworkState) -> tuple[NetworkState, Int[Array, ""]]:
         """Where one network comes to rest, or stands after `max_steps`; and the steps that it took."""
-
-        def advance(carry: tuple) -> tuple:
-            before, steps, _ = carry
-            after = self.step(problem, before)
-            return after, steps + 1, self._is_moving(before, after) | (self.tolerance == 0)
-
-        start = state, jnp.int32(0), True
-        return jax.lax.while_loop(lambda carry: (carry[1] < self.max_steps) & carry[2], advance, start)[:2]
+        return self._to_rest(functools.partial(self.step, problem), self._is_moving, state, ())
 
     def settle(self, problems: Problem, states: NetworkState) -> tuple[NetworkState, Int[Array, " lanes"]]:
         """`equilibrium` for a tile of networks, one in each lane of the last axis."""
@@ -98,15 +93,16 @@ class ProjectionNetwork(eqx.Module):
         if self.tolerance == 0:
             states = iterate(step, states, self.max_steps)
             return states, jnp.full(lanes, self.max_steps, jnp.int32)
+        return self._to_rest(step, over_lanes(self._is_moving), states, (lanes,))
 
+    def _to_rest(
+        self, step: Callable, is_moving: Callable, states: NetworkState, lanes: tuple[int, ...]
+    ) -> tuple[NetworkState, Int[Array, " *lanes"]]:
         def advance(carry: tuple) -> tuple:
             before, steps, moving = carry
             after = step(before)
-            return (
-                select(moving, after, before),
-                steps + moving,
-                moving & over_lanes(self._is_moving)(before, after),
-            )
+            still_moving = moving & (is_moving(before, after) | (self.tolerance == 0))
+            return select(moving, after, before), steps + moving, still_moving
 
         start = states, jnp.zeros(lanes, jnp.int32), jnp.ones(lanes, bool)
         return jax.lax.while_loop(lambda c: (c[1].max() < self.max_steps) & c[2].any(), advance, start)[:2]

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve
 from jax.scipy.sparse.linalg import cg
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from cnojax.neurodynamics.scaling import Scaled
 
@@ -44,6 +44,16 @@ def resolution(dtype: jnp.dtype) -> float:
     return max(1e-12, 4 * float(jnp.finfo(dtype).eps))
 
 
+def augmented_lagrangian(
+    problem: Scaled, x: Array, mu: Array, rho: ArrayLike, margin: float = 0
+) -> tuple[Float[Array, ""], Float[Array, " m"]]:
+    """φ and r, with each inequality tightened by `margin`."""
+    values = problem.values(x)
+    r = values[1:] + margin * problem.is_inequality.astype(x.dtype)
+    r = jnp.where(problem.is_inequality & (r < -mu / rho), -mu / rho, r)
+    return values[0] + mu @ r + rho / 2 * r @ r, r
+
+
 def finish(problem: Scaled, x: Array, multipliers: Array) -> Array:
     numbers = (jnp.asarray(v, x.dtype) for v in (FIRST_PENALTY, FIRST_DAMPING, jnp.inf, jnp.inf))
     idle = jnp.int32(IDLE_STEPS) * (problem.span == 0).all()
@@ -60,11 +70,8 @@ def advance(problem: Scaled, now: Iterate) -> Iterate:
     eps, tight = float(jnp.finfo(x.dtype).eps), resolution(x.dtype)
 
     def merit(x: Array) -> tuple[Array, Array]:
-        values = problem.values(x)
         # Aim just inside each inequality, so that rounding does not break it.
-        r = values[1:] + tight * problem.is_inequality.astype(x.dtype)
-        r = jnp.where(problem.is_inequality & (r < -mu / rho), -mu / rho, r)
-        return values[0] + mu @ r + rho / 2 * r @ r, r
+        return augmented_lagrangian(problem, x, mu, rho, tight)
 
     # Reverse over reverse, so that a function with a `custom_vjp` has a curvature too.
     slope, pull_back = jax.vjp(lambda x: jax.grad(merit, has_aux=True)(x)[0], x)

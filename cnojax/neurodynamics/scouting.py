@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from cnojax.neurodynamics.lagrangian import MixedBinary, Problem
 from cnojax.neurodynamics.network import NetworkState, ProjectionNetwork, with_neurons
+from cnojax.neurodynamics.newton import augmented_lagrangian
 from cnojax.neurodynamics.noise import Noise
 from cnojax.neurodynamics.scaling import Scaled, flat
 from cnojax.neurodynamics.stepping import equilibrium
@@ -82,7 +83,8 @@ def scout(
             problem.holding(binary, x), x, multipliers, ROUNDED_STEPS * ~binary.all()
         )
         steps += more
-    estimate = augmented_lagrangian(problem, x, multipliers) * problem.units[0]
+    # Near a KKT point, φ is that point's f to second order.
+    estimate = augmented_lagrangian(problem, x, multipliers, ESTIMATE_PENALTY)[0] * problem.units[0]
     estimate = jnp.where(jnp.isnan(estimate), jnp.inf, estimate)
     return Scouted(x, multipliers * problem.units[0] / problem.units[1:], estimate, steps)
 
@@ -96,10 +98,3 @@ def weighed(problem: Scaled, firmness: Array, softness: float) -> Scaled:
     """√n gives each of the n elements of ∇f, and not the whole of it, a size of about 1 / firmness."""
     divisors = jnp.append(firmness / problem.span.size**0.5, jnp.where(problem.is_inequality, 1, softness))
     return dataclasses.replace(problem, units=problem.units * divisors.astype(problem.units.dtype))
-
-
-def augmented_lagrangian(problem: Scaled, x: Array, multipliers: Array) -> Float[Array, ""]:
-    """The φ of `newton.py`. Near a KKT point it is that point's f, to second order."""
-    values = problem.values(x)
-    r = jnp.where(problem.is_inequality, jnp.maximum(values[1:], -multipliers / ESTIMATE_PENALTY), values[1:])
-    return values[0] + multipliers @ r + ESTIMATE_PENALTY / 2 * r @ r

@@ -21,8 +21,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
-from cnojax.backends import full_precision
-from cnojax.neurodynamics.guards import is_traced
+from cnojax.backends import full_precision, is_traced
 from cnojax.neurodynamics.lagrangian import Problem
 from cnojax.neurodynamics.newton import finite
 from cnojax.neurodynamics.optimality import FirstOrder, nearness

@@ -5,9 +5,11 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
-from cnojax.backends.lanes import cast, select
+from cnojax.backends import fusion_barrier
+from cnojax.backends.lanes import cast, select, take
 from cnojax.neurodynamics.noise import draw_for_all
 from cnojax.neurodynamics.outcome import Outcome
 
@@ -53,22 +55,31 @@ class Swarm(eqx.Module):
         return cls(position, velocity, x, unknown, x, unknown, best, none)
 
     def remember(self, found: PyTree, value: Array, steps: Array) -> "Swarm":
-        """Steps 5 to 17 of Algorithm 1."""
-        (found, value), best = cast((found, value), self.value.dtype), self.best
-        own_best = select((self.round == 0) | (value < self.own_value), found, self.own_best)
-        own_value = jnp.fmin(value, self.own_value)
-        leader, least = own_value.argmin(), own_value.min()
-        idle = jnp.where(is_gain(least, best.value), 0, self.idle + 1)
+        """Steps 5 to 17 of Algorithm 1.
+
+        It also serves a tile of cases. `best` and `idle` then have a slot for each case, and the lanes hold
+        every slot's first network, then every slot's second, and so on.
+        """
+        found, value = cast((found, value), self.value.dtype)
+        best, slots = self.best, self.round.shape
+        slot = np.indices(slots)
+        is_first = jnp.tile(self.round == 0, value.size // self.round.size)
+        own_best = select(is_first | (value < self.own_value), found, self.own_best)
+        own_best, own_value = fusion_barrier((own_best, jnp.fmin(value, self.own_value)))
+        merits = own_value.reshape(-1, *slots)
+        least = merits.min(0)
         history, positions = jax.tree.map(
-            lambda kept, now: kept.at[self.round].set(now, mode="drop") if len(kept) else kept,
+            lambda kept, now: kept.at[self.round, *slot].set(now, mode="drop") if len(kept) else kept,
             (best.history, best.positions),
             (least, None if best.positions is None else self.position),
         )
-        x, steps = (
-            jax.tree.map(lambda v: v[..., leader], own_best),
-            best.steps + steps.max().astype(jnp.int32),
+        x = take(own_best, merits.argmin(0) * self.round.size + sum(slot))
+        steps = best.steps + steps.reshape(-1, *slots).max(0).astype(jnp.int32)
+        # A relative gain under 1e-9 is rounding, and does not renew the patience.
+        idle = jnp.where(least + 1e-9 * abs(least) < best.value, 0, self.idle + 1)
+        best, idle = fusion_barrier(
+            (Outcome(x, least, self.round + 1, steps, history, positions=positions), idle)
         )
-        best = Outcome(x, least, self.round + 1, steps, history, positions=positions)
         return Swarm(self.position, self.velocity, found, value, own_best, own_value, best, idle)
 
     def moved_to(self, position: PyTree, velocity: PyTree, box: tuple[PyTree, PyTree]) -> "Swarm":
@@ -76,11 +87,6 @@ class Swarm(eqx.Module):
         moved = jax.tree.map(jnp.clip, position, *box), velocity
         position, velocity = cast(moved, jax.tree.leaves(self.position)[0].dtype)
         return dataclasses.replace(self, position=position, velocity=velocity)
-
-
-def is_gain(value: Array, best: Array) -> Array:
-    """A relative gain under 1e-9 is rounding, and does not renew the patience."""
-    return value + 1e-9 * abs(value) < best
 
 
 class SwarmRule(eqx.Module):

@@ -18,6 +18,7 @@ import numpy as np
 from jax.extend.core import Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 
+from cnojax.backends import is_traced
 from cnojax.runtime.devices import backend_for, default_platform, local_mesh, mesh_of, over_devices
 from cnojax.runtime.kernel import Kernel, own_settings
 from cnojax.runtime.plant_blocks import solve_on_host, solve_one
@@ -38,11 +39,11 @@ def run_kernel(kernel: AnyKernel, inputs: Any, rank: int) -> tuple[Any, bool]:
     arrays, structure = jax.tree.flatten(inputs)
     # JAX remembers a NumPy array's precision by its identity, so the caller's own must not be seen under x64.
     arrays = [v.view() if isinstance(v, np.ndarray) else v for v in arrays]
-    traced = any(isinstance(v, jax.core.Tracer) for v in arrays)
+    traced = any(map(is_traced, arrays))
     if get_opaque_trace_state() == UNTRACED and not traced:
         # Binding would only lead here, and be an eighth of a small solve.
         return kernel.unflatten(evaluate(*arrays, kernel=kernel, structure=structure, rank=rank)), False
-    arrays = [jax.lax.stop_gradient(v) if isinstance(v, jax.core.Tracer) else v for v in arrays]
+    arrays = [jax.lax.stop_gradient(v) if is_traced(v) else v for v in arrays]
     with own_settings():
         return kernel.unflatten(solve_p.bind(*arrays, kernel=kernel, structure=structure, rank=rank)), traced
 

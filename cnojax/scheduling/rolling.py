@@ -165,7 +165,11 @@ def schedule_loads(
         demand_charge=demand_charge,
         history=state.history,
     )
-    notes = (*schedule_notes(loads), *money_notes(loads, demand_charge), *one_peak_warnings(loads, peak_so_far))
+    notes = (
+        *schedule_notes(loads),
+        *money_notes(loads, demand_charge),
+        *one_peak_warnings(loads, peak_so_far),
+    )
     if tank:
         notes += (describe(tank, model.unit, state.reserve),)
     return Plan(**vars(schedule), loads=loads, notes=notes, initial_state=state)

@@ -112,7 +112,7 @@ def check_state(state: PlantState, model: PlantModel, rows: Loads) -> None:
     if not is_same_time(state.time, first):
         advice = "Start the forecast at the state's time, or correct the state."
         if is_same_time(state.time, second):
-            advice += " If its timestamps start their rows, say so with `stamps=\"start\"`."
+            advice += ' If its timestamps start their rows, say so with `stamps="start"`.'
         raise ValueError(
             f"The state is for {state.time.isoformat(' ', 'minutes')}, but the forecast's first row starts "
             f"at {first.isoformat(' ', 'minutes')}. {advice}"

@@ -11,7 +11,7 @@ from cnojax.backends.aggregates import ArgMin, Count, Sum, row_index
 from cnojax.backends.lanes import pick, select
 from cnojax.neurodynamics import Collaboration, Guide, NetworkState, Outcome, ProjectionNetwork, SwarmRule
 from cnojax.problem import BINARY_WEIGHT, Case, Counts, Flags, Mask, PerCase, PerChiller, Places, Point
-from cnojax.solvers.feasibility import OFF, Dispatch, balance, checked
+from cnojax.solvers.feasibility import OFF, Dispatch, balance, checked, outside
 from cnojax.solvers.polish import polish
 from cnojax.solvers.region import whole_region
 from cnojax.solvers.relaxation import Relaxation, flip_costs, reduced_cost
@@ -98,8 +98,7 @@ def trim(case: SeededCase, z: PerChiller, on: Mask, held: Mask, switches: int) -
     parts = fusion_barrier(parts)
 
     def estimate(cost: Array, give: Array, supply: Array, low: Array, high: Array, running: Array) -> Array:
-        broken = jnp.maximum(jnp.maximum(low - case.demand, case.demand - high), 0)
-        broken += jnp.maximum(jnp.maximum(running - case.max_on, case.min_on - running), 0)
+        broken = outside(case.demand, low, high) + outside(running, case.min_on, case.max_on)
         return cost + (case.demand - supply) ** 2 / (2 * give + 2 * LEAST_GIVE) + BROKEN_WEIGHT * broken
 
     def switch_one(on: Mask) -> Mask:

@@ -7,6 +7,7 @@ import itertools
 
 import equinox as eqx
 import jax.numpy as jnp
+from jaxtyping import Array
 
 from cnojax.backends import fusion_barrier, over_chillers
 from cnojax.backends.aggregates import Count, Max, Min, Sum
@@ -36,6 +37,11 @@ class Dispatch(eqx.Module):
     def to_beat(self) -> PerCase:
         """The power, and infinite where a constraint is broken."""
         return jnp.where(self.found, self.power, jnp.inf)
+
+
+def outside(value: Array, low: Array, high: Array) -> Array:
+    """How far a value is outside its range."""
+    return jnp.maximum(jnp.maximum(low - value, value - high), 0)
 
 
 def no_dispatch(case: Case) -> Dispatch:

@@ -5,6 +5,8 @@ solution moves nothing, but has the solution's first derivatives; two steps have
 Values always come from the kernel. This runs in the caller's precision, where any transform is safe.
 """
 
+from typing import Any, NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -32,41 +34,75 @@ class Solved(eqx.Module):
     ok: Array
 
 
+class Running(NamedTuple):
+    """A dispatch while it runs, in the caller's units. Chillers are the first axis."""
+
+    on: Array
+    plr: Array
+    load: Any
+    chiller_power: Any
+    power: Array
+    price: Array
+
+
+def is_served(status: Array) -> Array:
+    return (status == Status.UNMET) | (status == Status.CYCLING)
+
+
 def follow_case(solved: Solved, proportional: bool) -> list[Array]:
     """`SMOOTH_FIELDS` of one case, as functions of its plant and demand."""
     active_set, on = solved.active_set, solved.ok & (solved.active_set != Activity.OFF)
     # Whatever is off or bad is replaced first, so that no NaN reaches a gradient.
     case, units = scaled_case(solved.plant, on, jnp.where(solved.ok, solved.demand, 0))
-    cycling, unmet = solved.status == Status.CYCLING, solved.status == Status.UNMET
     at_min, at_max = on & (active_set == Activity.AT_MIN), on & (active_set == Activity.AT_MAX)
     inside = jnp.where(on, jax.lax.stop_gradient(solved.plr), case.plr_min)
     plr = jnp.where(at_min, case.plr_min, jnp.where(at_max, case.plr_max, inside))
     if proportional:
         size = jnp.where(on.any(), total(on, case.capacity), 1)
-        plr = jnp.where(on, jnp.where(cycling | unmet, total(at_min | at_max, plr), case.demand / size), plr)
+        plr = jnp.where(
+            on, jnp.where(is_served(solved.status), total(at_min | at_max, plr), case.demand / size), plr
+        )
         price = total(on, case.power.slope(plr)) / size
     else:
         for _ in range(NEWTON_STEPS):
             step, price = step_to_optimum(case, on, active_set, plr)
             plr += step - jax.lax.stop_gradient(step)
 
-    power, supply = case.objective((plr, on.astype(plr.dtype))), total(on, case.capacity * plr)
+    power = case.objective((plr, on.astype(plr.dtype))) * units.power
+    running = Running(
+        on,
+        plr,
+        case.capacity * plr * units.load,
+        case.power(plr) * units.power,
+        power,
+        price * units.power / units.load,
+    )
+    return smooth_fields(running, case.demand * units.load, solved.status, solved.ok)
+
+
+def smooth_fields(
+    running: Running, demand: Array, status: Array, ok: Array, missing: float = 0
+) -> list[Array]:
+    """`SMOOTH_FIELDS`, averaged over any cycling. A case with no dispatch gets `missing` as its power."""
+    on, plr, load, chiller_power, power, price = running
+    cycling, unmet = status == Status.CYCLING, status == Status.UNMET
+    supply = total(on, load)
     cycled = jnp.where(cycling, supply, 1)
-    duty = jnp.where(cycling, case.demand / cycled, 1)
+    duty = jnp.where(cycling, demand / cycled, 1)
     price = jnp.where(cycling, power / cycled, jnp.where(unmet, 0, price))
     return [
-        jnp.where(solved.ok, duty * power * units.power, 0),
+        jnp.where(ok, duty * power, missing),
         jnp.where(on, plr, 0),
-        jnp.where(on, duty * case.capacity * plr * units.load, 0),
-        jnp.where(on, duty * case.power(plr) * units.power, 0),
-        jnp.where(solved.ok, price * units.power / units.load, 0),
-        jnp.where(unmet, (case.demand - supply) * units.load, 0),
+        jnp.where(on, duty * load, 0),
+        jnp.where(on, duty * chiller_power, 0),
+        jnp.where(ok, price, missing),
+        jnp.where(unmet, demand - supply, 0),
         duty,
     ]
 
 
 def total(mask: Array, values: Array) -> Array:
-    return jnp.sum(values, where=mask)
+    return jnp.sum(values, axis=0, where=mask)
 
 
 def step_to_optimum(

@@ -18,6 +18,12 @@ def setting(default: Any) -> Any:
 
 
 class Settings(eqx.Module):
+    """What every solver has: the limits of its proof."""
+
+    gap: float = setting(DEFAULT_GAP)
+    max_nodes: int = setting(DEFAULT_NODES)
+    max_depth: int | None = setting(None)
+
     def __check_init__(self) -> None:
         check_ranges(self)
 
@@ -34,10 +40,6 @@ class BranchAndBound(Settings):
         max_nodes: The budget of each case. One that spends it is FEASIBLE or NOT_FOUND.
         max_depth: The levels that the stack holds for each case; by default 40 and 3 for each chiller.
     """
-
-    gap: float = setting(DEFAULT_GAP)
-    max_nodes: int = setting(DEFAULT_NODES)
-    max_depth: int | None = setting(None)
 
 
 class CNO(Settings):
@@ -81,9 +83,6 @@ class CNO(Settings):
     flips: float = setting(1.5)
     trims: int | None = setting(None)
     seeded: bool = setting(True)
-    gap: float = setting(DEFAULT_GAP)
-    max_nodes: int = setting(DEFAULT_NODES)
-    max_depth: int | None = setting(None)
 
     @classmethod
     def paper(cls, networks: int = 40, patience: int = 10) -> "CNO":

@@ -9,6 +9,7 @@ import jax.core
 import jax.numpy as jnp
 import numpy as np
 
+from cnojax.backends import is_traced
 from cnojax.cubic import Cubic
 from cnojax.dispatch import default_float
 from cnojax.plant import Plant, as_floats, check_sound, curve_of
@@ -49,7 +50,7 @@ class DispatchTable(eqx.Module):
         demand = as_floats("demands", demands)
         if self._words.starts.ndim != 2:
             raise ValueError("These are several tables, stacked. Call each one under jax.vmap.")
-        kernel = TableKernel(self.gap, isinstance(demand, jax.core.Tracer), default_float())
+        kernel = TableKernel(self.gap, is_traced(demand), default_float())
         shared = Words(*(v.reshape((1,) * demand.ndim + v.shape) for v in self._words))
         (solution, slopes), _ = run_kernel(kernel, (demand, shared), demand.ndim)
         return solution if slopes is None else with_derivatives(solution, slopes, demand)
@@ -105,7 +106,7 @@ def tabulate(
         raise ValueError(f"gap must be a number from {FINEST_GAP:g} to {COARSEST_GAP:g}, not {gap!r:.60}.")
     given = {"max_on": max_on, "min_on": min_on, "available": available, "must_run": must_run}
     for name, value in ({"The plant": plant} | given).items():
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        if any(map(is_traced, jax.tree.leaves(value))):
             raise ValueError(f"{name} is traced, so tabulate cannot read it. {ONE_PLANT}")
     # So that a fixed plant can be tabulated inside the caller's jit.
     with jax.core.eval_context():

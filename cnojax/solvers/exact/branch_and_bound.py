@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
 from cnojax.backends import count_before, fusion_barrier, traced_once
 from cnojax.backends.aggregates import order_keys, row_index
-from cnojax.backends.lanes import dequeue, pick, put, queue_of, read_tile, select, take
+from cnojax.backends.lanes import fold_tiles, pick, put, read_tile, select, take
 from cnojax.problem import Case, Counts, Flags, PerCase
 from cnojax.solvers.exact.branching import candidate, mix_of, split, tighten
 from cnojax.solvers.exact.near_copies import MAX_RANKED, MIN_RANKED, near_groups, relax_ranked, whole_slots
@@ -103,22 +103,18 @@ class Prover(eqx.Module):
         blank: PyTree,
     ) -> tuple[Trees, PerCase, PyTree]:
         """Trees whose roots are bounded and split; those bounds; and `describe` of each relaxation."""
-        queue, budget = queue_of(wanted), jnp.full_like(cases.min_on, self.max_nodes)
+        budget = jnp.full_like(cases.min_on, self.max_nodes)
 
-        def one_tile(carry: tuple) -> tuple:
-            done, trees, results = carry
-            index = fusion_barrier(dequeue(queue, done + jnp.arange(self.lanes, dtype=jnp.int32)))
+        def one_tile(index: Counts, carry: tuple) -> tuple:
+            trees, results = carry
+            index = fusion_barrier(index)
             root = root_of(whole_region(fusion_barrier(take(cases, index))), index, jnp.zeros(self.lanes))
             trees, case, relaxed = self.expand(cases, trees, fusion_barrier(root), budget, None)
-            return (
-                done + self.lanes,
-                trees,
-                put(results, index, fusion_barrier((relaxed.bound, describe(case, relaxed)))),
-            )
+            return trees, put(results, index, fusion_barrier((relaxed.bound, describe(case, relaxed))))
 
-        first = jnp.int32(0), self.bare_trees(cases, wanted, start), (jnp.zeros_like(cases.demand), blank)
-        _, trees, results = jax.lax.while_loop(lambda c: dequeue(queue, c[0]) < wanted.size, one_tile, first)
-        return trees, results[0], results[1]
+        first = self.bare_trees(cases, wanted, start), (jnp.zeros_like(cases.demand), blank)
+        trees, (bound, descriptions) = fold_tiles(one_tile, wanted, first, self.lanes)
+        return trees, bound, descriptions
 
     def bare_trees(self, cases: Case, wanted: Flags, start: Dispatch) -> Trees:
         """The stack has room for two children of every root. Above those, a child lands at most one tile

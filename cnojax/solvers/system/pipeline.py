@@ -12,6 +12,7 @@ from cnojax.backends.tiling import Tiling
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.problem import Flags, PerCase, PerChiller
 from cnojax.solution import Solution, Stats, Status
+from cnojax.solvers.sensitivity import SMOOTH_FIELDS, Running, is_served, smooth_fields
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import Local, Rows, first_guess
 from cnojax.solvers.system.enumeration import best_set, no_set
@@ -125,10 +126,6 @@ def solve(
     return solution, Optimum(local.levels, free, local.multipliers, systems.scales)
 
 
-def is_served(status: Array) -> Flags:
-    return (status == Status.UNMET) | (status == Status.CYCLING)
-
-
 def served_load(systems: System, known: Known) -> PerCase:
     plant = over_lanes(systems.model.plant)(systems.lower, systems.data)
     supply = jnp.sum(plant.capacity * known.plr, axis=0, where=known.plr > 0)
@@ -144,29 +141,26 @@ def levels_of(systems: System, plr: PerChiller, levels: Levels) -> tuple[Levels,
     return jnp.concatenate([loads, levels[size:]]), y
 
 
+def running_at(system: System, levels: Levels, y: PerChiller, power: PerCase, multiplier: PerCase) -> Running:
+    """For one case, from its scaled power and the multiplier of its balance."""
+    plant, plr, _ = system.operation(levels, y)
+    scales = system.scales
+    price = -multiplier * scales.power / scales.load
+    return Running(y > 0, plr, plant.capacity * plr, plant.power_at(plr), power * scales.power, price)
+
+
 def unscale(
     systems: System, demand: PerCase, local: Local, y: PerChiller, ok: Flags, status: Array, stats: Stats
 ) -> Solution:
-    plant, plr, controls = over_lanes(System.operation)(systems, local.levels, y)
-    on, scales = y > 0, systems.scales
-    supply, power = jnp.sum(plant.capacity * plr, axis=0, where=on), local.merit * scales.power
-    cycling, unmet = status == Status.CYCLING, status == Status.UNMET
-    duty = jnp.where(cycling, demand / supply, 1)
-    price = jnp.where(cycling, power / supply, -local.multipliers[0] * scales.power / scales.load)
+    running = over_lanes(running_at)(systems, local.levels, y, local.merit, local.multipliers[0])
     bound = jnp.where(status == Status.INFEASIBLE, jnp.inf, -jnp.inf)
     return Solution(
-        power=jnp.where(ok, duty * power, jnp.nan),
-        on=on,
-        plr=jnp.where(on, plr, 0),
-        load=jnp.where(on, duty * plant.capacity * plr, 0),
-        chiller_power=jnp.where(on, duty * plant.power_at(plr), 0),
-        marginal_power=jnp.where(ok, jnp.where(unmet, 0, price), jnp.nan),
+        **dict(zip(SMOOTH_FIELDS, smooth_fields(running, demand, status, ok, jnp.nan), strict=True)),
+        on=running.on,
         lower_bound=jnp.where(status == Status.INVALID, jnp.nan, bound),
-        gap=jnp.where(ok, jnp.where(power == 0, 0, jnp.inf), jnp.nan),
+        gap=jnp.where(ok, jnp.where(running.power == 0, 0, jnp.inf), jnp.nan),
         status=status,
         ok=ok,
-        unmet=jnp.where(unmet, demand - supply, 0),
-        duty=duty,
         stats=stats,
-        controls=jnp.where(ok, controls, jnp.nan),
+        controls=jnp.where(ok, systems.controls_at(local.levels), jnp.nan),
     )

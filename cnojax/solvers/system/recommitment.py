@@ -18,6 +18,7 @@ from cnojax.backends.lanes import over_lanes
 from cnojax.neurodynamics.guide import BROKEN
 from cnojax.neurodynamics.newton import finite
 from cnojax.problem import PerCase, PerChiller, Places
+from cnojax.solvers.feasibility import outside
 from cnojax.solvers.system.descent import Local, Rows, first_guess
 from cnojax.solvers.system.problem import Operation, System, between, uniform_from
 
@@ -137,7 +138,7 @@ def knapsack(
     width = jnp.max(options.load, (0, 1), where=allowed, initial=1e-9) / bins
     supply = options.load[STAY].sum(0) + centred(2 * round(REACH * bins) + 1)[:, None] * width
     running = options.y[STAY].sum(0) + centred(counts)[:, None]
-    miscount = jnp.maximum(jnp.maximum(running - system.max_on, system.min_on - running), 0)
+    miscount = outside(running, system.min_on, system.max_on)
     ending = (system.demand / system.scales.load - supply) ** 2 / (2 * (give + width**2))
     shift = jnp.round((options.load - options.load[STAY]) / width).astype(jnp.int32)
     switch = (options.y - options.y[STAY]).astype(jnp.int32) * (counts > 1)

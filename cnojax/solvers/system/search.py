@@ -13,6 +13,7 @@ from cnojax.neurodynamics import Collaboration, Guide, NetworkState
 from cnojax.neurodynamics.newton import finite
 from cnojax.problem import Counts, Flags, PerCase, PerChiller
 from cnojax.solvers import cno
+from cnojax.solvers.feasibility import outside
 from cnojax.solvers.settings import CNO
 from cnojax.solvers.system.descent import descend, first_guess
 from cnojax.solvers.system.problem import Levels, Neurons, Scales, System, is_unsound, uniform_from
@@ -34,9 +35,9 @@ def committed(system: System, levels: Levels, y: PerChiller) -> PerChiller:
     low, high, count = (over_pairs(lambda v, turn: Sum(v, turn <= order), part, order) for part in parts)
 
     def misfit(low: Array, high: Array, count: Array) -> Array:
-        lack = jnp.maximum(jnp.maximum(low - system.demand, system.demand - high), 0) / system.scales.load
+        lack = outside(system.demand, low, high) / system.scales.load
         fewest = jnp.maximum(system.min_on, system.must_run.sum(0))
-        miscount = jnp.maximum(jnp.maximum(count - system.max_on, fewest - count), 0)
+        miscount = outside(count, fewest, system.max_on)
         return abs(count - (y > 0.5).sum(0)) + 1e4 * (lack + (lack > 0)) + 1e8 * miscount
 
     misfits, none = jnp.where(system.available, misfit(low, high, count), jnp.inf), jnp.zeros_like(y[0])

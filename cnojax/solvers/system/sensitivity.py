@@ -13,9 +13,8 @@ from jaxtyping import Array
 
 from cnojax.backends import full_precision
 from cnojax.neurodynamics.newton import finite
-from cnojax.solution import Status
-from cnojax.solvers.sensitivity import NEWTON_STEPS
-from cnojax.solvers.system.pipeline import Optimum, SystemInputs, system_of
+from cnojax.solvers.sensitivity import NEWTON_STEPS, is_served, smooth_fields
+from cnojax.solvers.system.pipeline import Optimum, SystemInputs, running_at, system_of
 from cnojax.solvers.system.problem import Model
 
 
@@ -39,10 +38,10 @@ def follow_system(solved: SolvedSystem, model: Model, proportional: bool) -> lis
     )
     system = system_of(inputs._replace(available=on), model, proportional, optimum.scales)
     y, size = on.astype(optimum.levels.dtype), len(optimum.levels)
-    cycling, unmet = solved.status == Status.CYCLING, solved.status == Status.UNMET
+    is_met = ~is_served(solved.status)
     # A served case runs at an end of its range, and follows that end.
-    free = optimum.free & ~(cycling | unmet)
-    binding = (optimum.multipliers > 0).at[0].set(~(cycling | unmet) & on.any())
+    free = optimum.free & is_met
+    binding = (optimum.multipliers > 0).at[0].set(is_met & on.any())
     moving = jnp.concatenate([free, binding]) & ok
 
     def conditions(unknowns: Array) -> Array:
@@ -57,21 +56,11 @@ def follow_system(solved: SolvedSystem, model: Model, proportional: bool) -> lis
         residuals = conditions(unknowns)
         unknowns -= inverse @ (residuals - jax.lax.stop_gradient(residuals))
 
-    plant, plr, controls = system.operation(unknowns[:size], y)
-    power = system.values(unknowns[:size], y)[0] * optimum.scales.power
-    supply = jnp.sum(plant.capacity * plr, where=on)
-    cycled = jnp.where(cycling, supply, 1)
-    duty = jnp.where(cycling, inputs.demand / cycled, 1)
-    price = jnp.where(cycling, power / cycled, -unknowns[size] * optimum.scales.power / optimum.scales.load)
+    levels = unknowns[:size]
+    running = running_at(system, levels, y, system.values(levels, y)[0], unknowns[size])
     return [
-        jnp.where(ok, duty * power, 0),
-        jnp.where(on, plr, 0),
-        jnp.where(on, duty * plant.capacity * plr, 0),
-        jnp.where(on, duty * plant.power_at(plr), 0),
-        jnp.where(ok & ~unmet, price, 0),
-        jnp.where(unmet, inputs.demand - supply, 0),
-        duty,
-        jnp.where(ok, controls, 0),
+        *smooth_fields(running, inputs.demand, solved.status, ok),
+        jnp.where(ok, system.controls_at(levels), 0),
     ]
 
 
