@@ -58,7 +58,7 @@ def test_the_command_line_spells_only_real_flags(message, shown):
     assert with_flags(message) == shown
 
 
-NOT_CONVERTED = ("equipment", "operation", "report", "scheduling", "studies", "staging/replay.py")
+NOT_CONVERTED = ("equipment", "operation", "report", "studies", "staging/replay.py")
 NOT_CONVERTED += ("files/projects.py",)
 LIBRARY = [
     path

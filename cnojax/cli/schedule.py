@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from cnojax.cli import options
 from cnojax.cli.money import NO_MONEY, MoneyOptions, peaks_of, tank_of, tariff_of
-from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, say, tell, tell_all
+from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, tell, tell_all
 
 
 def schedule(
@@ -76,7 +76,6 @@ def schedule(
     from cnojax.scheduling.rolling import rows_before, schedule_loads
     from cnojax.scheduling.state import starts_of
     from cnojax.series.loads import rows_of
-    from cnojax.text import counted
 
     start_jax(device)
     model = inputs.open_model(plant, chillers, files, towers)
@@ -128,36 +127,20 @@ def schedule(
             **inputs.counts(limits, model),
         )
     series, solution = found.loads, found.solution
-    was_on = [each.running for each in found.initial_state.chillers.values()]
     notes = [*input_notes(model, series), *found.notes]
     warnings = run_cautions(model, series, operation_of(solution))
-    shown_in, is_money = units_for(model.unit, units), series.price is not None or series.tariff is not None
-    tell_all(notes, warnings, shown_in.restate)
-    shown = dispatch_view.Shown(model, series, solution, True, out, shown_in)
-    view = ScheduleView(shown, found, was_on, tank is not None)
+    shown = dispatch_view.Shown(model, series, solution, True, out, units_for(model.unit, units))
+    tell_all(notes, warnings, shown.units.restate)
+    view = ScheduleView(shown, found)
     shown.write(**view.tank_columns())
     if save_state is not None:
-        write_state(save_state, following := found.state_at(committed))
+        following = found.state_at(committed)
+        write_state(save_state, following)
         tell(f"Wrote the state at {following.time.isoformat(' ', 'minutes')} to {save_state}")
     if json:
-        figures = {
-            "starts": found.starts.tolist(),
-            "cost": found.cost,
-            "cost_unit": "money" if is_money else "kWh",
-            "lower_bound": found.lower_bound,
-            "gap": found.gap,
-        }
-        print_json(view.document() | figures | {"notes": notes, "warnings": warnings})
+        print_json(view.document() | {"notes": notes, "warnings": warnings})
     else:
-        shown.print()
         view.print()
-        measure = "at these prices" if is_money else "kWh"
-        measure += ", above the peak so far" if peak_so_far or (state and state.peaks and is_money) else ""
-        proof = f" None costs less than {found.lower_bound:,.2f}: a gap of {100 * found.gap:.3f} %."
-        say(
-            f"With its {counted(int(found.starts.sum()), 'start')}, the schedule costs {found.cost:,.2f} "
-            f"{measure}.{'' if model.components else proof}"
-        )
     for advice in shown.advice():
         tell(advice)
     return NOT_MET if shown.totals.not_met else DONE

@@ -166,7 +166,7 @@ class Horizon:
     def failure(self, hourly: Solution, step: int) -> ScheduleError:
         """Why that step has no steady dispatch."""
         demand, load = self.demand[step], float(np.sum(self.plant_in(step).capacity * hourly.plr[step]))
-        mend = " Serving it would carry on."
+        mend = ' `infeasible="serve"` would carry on.'
         causes = {
             Status.UNMET: f"its demand of {demand:g} is more than the {load:g} that the plant can "
             f"deliver.{mend}",

@@ -224,5 +224,6 @@ def one_peak_warnings(loads: Loads, peak: Any) -> Iterator[str]:
         yield warning(
             f"One peak so far is taken as paid for in each of {len(names)} demand charges, so the plan may "
             "run up a period whose own peak is lower.",
-            mend=f"Carry on from a saved state, or give `peak_so_far` a peak for each by its name: {each}.",
+            mend="Carry on from a saved state, or give `peak_so_far` a peak for each by its name, such as "
+            f"{names[0]}={peak:g}kW. They are: {each}.",
         )

@@ -126,10 +126,10 @@ def plan_loads(
         )
     except ScheduleError as error:
         when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
-        cause = error.cause.replace("Serving it", "--infeasible serve")
+        cause = error.cause
         row = rows.row_numbers[error.step]
         if spoilt := [note for note in loads.notes if f" row {row}," in note and "INVALID" in note]:
-            cause = f"{spoilt[0]} Mend it, or give --infeasible serve."
+            cause = f'{spoilt[0]} Mend it, or give `infeasible="serve"`.'
         raise ValueError(f"The schedule fails at row {row}{when}: {cause}") from None
     solution = schedule.solution
     if coupling:
@@ -156,7 +156,7 @@ def in_steps(tank: Storage, loads: Loads) -> Storage:
     if is_odd.any():
         raise ValueError(
             f"A tank needs rows of one length with no gaps, and row {loads.row_numbers[is_odd.argmax()]} "
-            "breaks that. Fill any gap, and resample the loads or give --step."
+            "breaks that. Fill any gap, and resample the loads or give `step`."
         )
     loss = 1 - (1 - tank.loss) ** step
     return Storage(tank.capacity / step, tank.charge_rate, tank.discharge_rate, loss, tank.initial / step)
@@ -170,5 +170,5 @@ def prices_of(
         usual = np.nan_to_num(served(model, loads, Limits(split=split)).power)
     price, charges = at_the_margin(Account(loads, demand_charge, history), usual)
     if len(charges.rate) and not price.any():
-        raise ValueError("With a demand charge, a schedule needs the price of energy too. Give --price.")
+        raise ValueError("With a demand charge, a schedule needs the price of energy too. Give `price`.")
     return price, charges

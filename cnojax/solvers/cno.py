@@ -26,6 +26,7 @@ CLOSE_CALL = 0.03  # of a typical power
 LEAPS, MOST_LEAPS = 4, 0.7  # how many concave chillers a shake sends to an end, and at most what share
 FAR, FAR_BEFORE_PROOF = 0.005, 0.01  # above the first bound, relatively
 ROUNDS_BEFORE_PROOF = 3
+ONE_ROUND = -1  # a patience that ends a case even after a round that gained
 LEAP = 0.1  # a change of part-load ratio that counts as a shake, so that a trim leaves the chiller be
 # A trim's estimate, in scaled units: the least curvature of a chiller, how much a
 # slope away from the price stiffens it, the least give of a set, and the weight of a broken limit.
@@ -192,8 +193,8 @@ def collaboration_for(solver: CNO, lanes: int) -> Collaboration:
     if solver.patience is not None:
         persistence = 0
     elif brief and solver.max_rounds is None:
-        # With a patience of −1, only a case that is far above its bound goes on, and only while it gains.
-        patience, persistence, max_rounds, far = -1, 1, ROUNDS_BEFORE_PROOF, FAR_BEFORE_PROOF
+        # One round of persistence lets a case that is far above its bound go on, but only while it gains.
+        patience, persistence, max_rounds, far = ONE_ROUND, 1, ROUNDS_BEFORE_PROOF, FAR_BEFORE_PROOF
     steps = setting("steps", 16 if solver.seeded else 40 if brief else 60)
     return Collaboration(
         network=ProjectionNetwork(solver.step_size, solver.alpha, solver.beta, steps, tolerance=0),

@@ -66,7 +66,7 @@ def corridor_of(horizon: Horizon, tank: Storage, serve: bool) -> Corridor:
         cause = (
             f"its demand of {demand[step]:g} is more than the {met[step]:g} that the plant{both} can deliver."
         )
-        raise ScheduleError(step, f"{cause} Serving it would carry on.")
+        raise ScheduleError(step, f'{cause} `infeasible="serve"` would carry on.')
     low = np.minimum(needed(np.clip(most - met, -discharge, charge)), high)
     low[0] = tank.initial
     least = np.maximum(met - np.minimum(discharge, kept * high[:-1] - low[1:]), 0)
