@@ -36,6 +36,7 @@ from .loading import loading_problem as loading_problem
 from .operation.whole_plant import solve_plant as solve_plant
 from .plant import Plant as Plant
 from .plant import example_plant as example_plant
+from .projects.running import study_project as study_project
 from .report.page import write_report as write_report
 from .scheduling.result import Schedule as Schedule
 from .scheduling.schedule import schedule as schedule
@@ -46,5 +47,6 @@ from .solution import Status as Status
 from .solvers.settings import CNO as CNO
 from .solvers.settings import BranchAndBound as BranchAndBound
 from .staging.replay import StagingChart as StagingChart
+from .studies.proposal import Proposal as Proposal
 from .studies.results import Study as Study
 from .tabulation.table import tabulate as tabulate

@@ -28,7 +28,7 @@ from cnojax.plant import Plant
 from cnojax.scheduling import rolling
 from cnojax.series.loads import Loads, YearDoubt
 from cnojax.staging import replay
-from cnojax.studies import savings
+from cnojax.studies import savings, staging
 from cnojax.units import KW, RT, Unit, find_unit
 
 Result = TypeVar("Result")
@@ -140,5 +140,5 @@ check = taking_frames(checkup.check)
 schedule_loads = taking_frames(rolling.schedule_loads)
 solve_loads = taking_frames(optimum.solve_loads)
 solve_rule = taking_frames(rules.solve_rule)
-stage = taking_frames(replay.stage)
+stage = taking_frames(staging.stage)
 study = taking_frames(savings.study)

@@ -26,7 +26,7 @@ from cnojax.scheduling.state import PlantState
 from cnojax.solution import Stats
 from cnojax.staging.chart import Stage, StageTable
 from cnojax.staging.replay import Replay
-from cnojax.studies.set_points import SetPointStudy
+from cnojax.studies.proposal import Step
 from cnojax.tabulation.table import DispatchTable
 
 NAMES = {
@@ -48,7 +48,7 @@ RETURNED = {
         PlantState,
         Reach,
         Replay,
-        SetPointStudy,
+        Step,
         Stage,
         StageTable,
         Stats,

@@ -7,7 +7,16 @@ from support import ROOT
 
 # Folders that share a floor import none of the others on it.
 FLOORS = [
-    *("__main__", "cli", "report", "frames", "files", "studies", "staging scheduling diagnostics fitting"),
+    *(
+        "__main__",
+        "cli",
+        "report",
+        "projects",
+        "frames",
+        "files",
+        "studies",
+        "staging scheduling diagnostics fitting",
+    ),
     *(
         "operation",
         "billing",
@@ -19,7 +28,18 @@ FLOORS = [
         "solvers",
         "problem",
     ),
-    *("plant", "solution", "cubic", "neurodynamics", "smoothing", "backends", "notes", "units", "text"),
+    *(
+        "plant",
+        "solution",
+        "cubic",
+        "neurodynamics",
+        "smoothing",
+        "backends",
+        "settings",
+        "notes",
+        "units",
+        "text",
+    ),
 ]
 DEPTH = {folder: depth for depth, floor in enumerate(FLOORS) for folder in floor.split()}
 

@@ -114,7 +114,7 @@ def trial(seed: int, chillers: list[EIRChiller]) -> dict[str, dict[str, float]]:
     typical = cnojax.annualise(weeks, year[["dry_bulb_c", "wet_bulb_c"]]).loads
 
     def headline(model: cnojax.PlantModel, loads: pd.DataFrame) -> Any:
-        return cnojax.study(model, loads, baselines=[RULE], plans=False).headline
+        return cnojax.study(model, loads, baselines=[RULE], plans=False).proposal.total
 
     true, found = headline(truth, year).saving.kwh, {}
     for name, model in zip(GIVEN, models, strict=True):
@@ -122,8 +122,8 @@ def trial(seed: int, chillers: list[EIRChiller]) -> dict[str, dict[str, float]]:
         found[name] = {
             "true": true,
             "claimed": claim.saving.kwh,
-            "low": claim.error_bar[0],
-            "high": claim.error_bar[1],
+            "low": claim.range_kwh[0],
+            "high": claim.range_kwh[1],
         }
     if len(alone.chillers) < len(truth.chillers):
         found[LACKING] = found.pop("Logs")

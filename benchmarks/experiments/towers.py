@@ -92,11 +92,11 @@ def savings(weather: Any, every: int) -> dict[str, Any]:
     model = model.with_tower(condenser="optimal")
     study = cnojax.study(model, loads_of(model, year, weather, every), baseline_condenser=TODAY, plans=False)
     assert study.measures is not None
-    fixed = study.measures.steps["loading"].kwh
+    fixed = study.levers["loading"].usage.kwh
     return {
         "saving": 1 - study.optimum.kwh / fixed,
         "reset": str(study.measures.reset),
-        "kept": study.measures.kept,
+        "kept": study.kept("set-point"),
     }
 
 

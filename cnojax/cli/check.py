@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cnojax import settings
 from cnojax.cli import options
 from cnojax.cli.ratings_view import efficiency_cell, efficiency_unit, print_ratings
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
@@ -21,9 +22,9 @@ def check(
     /,
     *,
     json: bool = False,
-    units: options.Units = None,
-    chillers: options.PlantOptions = options.PLANT,
-    files: options.FileOptions = options.FILES,
+    units: settings.Units = None,
+    chillers: settings.PlantSettings = settings.PlantSettings(),
+    files: settings.FileSettings = settings.FileSettings(),
 ) -> int:
     """Show what each chiller can do, which demands cannot be met, and what is doubtful in the curves.
 
@@ -33,14 +34,15 @@ def check(
         plant: A CSV, xlsx, IDF or epJSON file of chillers, or an example: four, six, eight or twenty.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import inputs
     from cnojax.diagnostics import checkup
+    from cnojax.files import opening
     from cnojax.files.energyplus.objects import is_energyplus, read_model
     from cnojax.files.energyplus.plant import is_library
     from cnojax.operation.display import units_for
 
-    path, weather = Path(plant).expanduser(), inputs.temperatures(chillers, files)
-    if chillers.condenser and weather["condenser"] is None:
+    given = options.settings_of(chillers, files)
+    path, weather = Path(plant).expanduser(), opening.temperatures(given)
+    if chillers.condenser and "condenser" not in weather:
         raise ValueError("cnojax check takes no tower, so give `condenser` a temperature.")
     if (
         not chillers.chiller
@@ -48,8 +50,8 @@ def check(
         and is_energyplus(path)
         and is_library(library := read_model(path, chillers.sizes))
     ):
-        return check_library(path, library, chillers, weather, json, units)
-    model = inputs.open_model(plant, chillers, files)
+        return check_library(path, library, given, weather, json, units)
+    model = opening.open_model(plant, given)
     checked, shown = checkup.check(model, **weather), units_for(model.unit, units)
     tell_all(checked.notes, [], shown.restate)
     if json:
@@ -67,11 +69,11 @@ def check(
 
 
 def check_library(
-    path: Path, library: Any, options: options.PlantOptions, weather: dict, json: bool, units: str | None
+    path: Path, library: Any, options: settings.Settings, weather: dict, json: bool, units: str | None
 ) -> int:
-    from cnojax.cli.inputs import capacities
     from cnojax.diagnostics.checkup import check_chillers
     from cnojax.files.energyplus.plant import plant_of
+    from cnojax.files.opening import capacities
     from cnojax.files.plants import adjusted
     from cnojax.operation.display import units_for
 
@@ -81,7 +83,9 @@ def check_library(
             model = plant_of(
                 path, library, [item.name], capacity if item.is_autosized("reference_capacity") else None
             )
-            checked += check_chillers(adjusted(model, None, options.max_plr), **weather)
+            checked += check_chillers(
+                adjusted(model, None, options.max_plr), *map(weather.get, ("chilled_water", "condenser"))
+            )
         except ValueError as error:
             refused[item.name] = str(error).removeprefix(f"{path}: {item.name}: ")
     tell_all(["This is a library. Where no temperature is given, each chiller is at its own reference."], [])

@@ -1,17 +1,24 @@
 """Demands from the command line: typed values, or one load file."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from cnojax.cli.options import FileOptions
+from cnojax.equipment.model import PlantModel
+from cnojax.files.model_temperatures import with_model_temperatures
+from cnojax.files.opening import temperatures
 from cnojax.files.tables.cells import read_number
+from cnojax.files.weather import with_weather
+from cnojax.notes import idle_flags
 from cnojax.series.loads import Loads
+from cnojax.settings import FileSettings, Settings
 from cnojax.text import quoted
 from cnojax.units import find_unit, parse_hours, parse_unit
 
+FOR_TYPED_DEMANDS = ("load_unit", "step", "decimal", "temperature_unit", "plant_sheet")
 NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.I)
 
 
@@ -33,7 +40,15 @@ def load_file_among(words: Sequence[str]) -> Path | None:
     return None
 
 
-def typed_loads(words: Sequence[str], unit: str, options: FileOptions) -> Loads:
+def open_demands(words: Sequence[str], model: PlantModel, given: Settings) -> Loads:
+    loads = typed_loads(words, model.unit, given)
+    loads = with_weather(loads, given.weather, ()) if given.weather else loads
+    idle = idle_flags(given.without(*FOR_TYPED_DEMANDS).among(FileSettings), "there is no file of loads")
+    typed: dict = {name: np.full(len(loads.demand), value) for name, value in temperatures(given).items()}
+    return with_model_temperatures(dataclasses.replace(loads, notes=(*loads.notes, *idle), **typed), [model])
+
+
+def typed_loads(words: Sequence[str], unit: str, options: Settings) -> Loads:
     joined: list[str] = []
     for word in words:
         if joined and find_unit(word):
@@ -47,7 +62,7 @@ def typed_loads(words: Sequence[str], unit: str, options: FileOptions) -> Loads:
     return Loads(demand, unit, hours, None, np.arange(1, len(demand) + 1), notes)
 
 
-def typed_demand(word: str, unit: str, options: FileOptions) -> float:
+def typed_demand(word: str, unit: str, options: Settings) -> float:
     if not is_typed_demand(word):
         if Path(word).exists():
             raise ValueError(f"{word} is a file. Give one load file, or demands, but no more than that.")

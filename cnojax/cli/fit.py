@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
-from cnojax.cli.options import Cumulative, Texts, Units
 from cnojax.cli.ratings_view import print_ratings
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
+from cnojax.settings import Cumulative, Texts, Units
 
 if TYPE_CHECKING:
     from cnojax.fitting.plant import ChillerFit, Trends
@@ -143,11 +143,11 @@ def by_chiller(texts: Texts, flag: str) -> str | dict[str, str] | None:
 
 def capacities(texts: Texts, logs: "Trends") -> float | dict[str, float] | None:
     """In the logs' unit of cooling, which is also that of a size that names none."""
-    from cnojax.cli.quantities import kilowatts
+    from cnojax.files.quantities import kilowatts
 
     def size(text: str) -> float:
         named = text if text.strip()[-1:].isalpha() else f"{text} {logs.unit}"
-        return kilowatts(named, "--capacity") / logs._kw_per_unit
+        return kilowatts(named, "capacity") / logs._kw_per_unit
 
     if isinstance(given := by_chiller(texts, "--capacity"), dict):
         return {name: size(text) for name, text in given.items()}

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from cnojax import settings
 from cnojax.cli import options
-from cnojax.cli.money import NO_MONEY, MoneyOptions, peaks_of, tank_of, tariff_of
 from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, tell, tell_all
 
 
@@ -22,22 +22,19 @@ def schedule(
     start_cost: float = 0,
     price: float | None = None,
     demand_charge: float | None = None,
-    peak_so_far: options.Texts = (),
+    peak_so_far: settings.Texts = (),
     commit: str | None = None,
     save_state: Path | None = None,
     resume: Path | None = None,
-    initially_on: options.Texts = (),
+    initially_on: settings.Texts = (),
     initially_for: str | None = None,
     split: Literal["free", "proportional"] = "free",
     infeasible: Literal["flag", "serve"] = "flag",
     json: bool = False,
-    units: options.Units = None,
-    device: options.Device = None,
-    limits: options.LimitOptions = options.LIMITS,
-    chillers: options.PlantOptions = options.PLANT,
-    towers: options.TowerOptions = options.NO_TOWER,
-    money: MoneyOptions = NO_MONEY,
-    files: options.FileOptions = options.FILES,
+    units: settings.Units = None,
+    device: settings.Device = None,
+    inputs: options.Inputs = options.Inputs(),
+    money: settings.MoneySettings = settings.MoneySettings(),
 ) -> int:
     """Plan which chillers run through a file of loads, for least energy or, with prices, least money.
 
@@ -64,13 +61,15 @@ def schedule(
         infeasible: Stop at the first row that cannot be met, or serve it as nearly as the plant can.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import dispatch_view, inputs, quantities
+    from cnojax.cli import dispatch_view
     from cnojax.cli.device import start_jax
     from cnojax.cli.schedule_view import ScheduleView
     from cnojax.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.files import opening, quantities
     from cnojax.files.energyplus.plant import find_name
     from cnojax.files.states import read_state, write_state
     from cnojax.files.tables.writing import check_output, check_writable
+    from cnojax.files.tariffs import read_tariff
     from cnojax.operation.display import units_for
     from cnojax.operation.loading import operation_of
     from cnojax.scheduling.rolling import rows_before, schedule_loads
@@ -78,11 +77,12 @@ def schedule(
     from cnojax.series.loads import rows_of
 
     start_jax(device)
-    model = inputs.open_model(plant, chillers, files, towers)
+    given = options.settings_of(inputs, money)
+    model = opening.open_model(plant, given)
     state = None if resume is None else read_state(resume)
-    series = inputs.open_loads(loads, model, chillers, files, towers, rates=True, price=price, co2=0)
-    (tariff, window), tank = tariff_of(money), tank_of(money, model)
-    sources = inputs.paths_of(plant, loads, chillers.sizes, towers.weather, money.tariff, resume)
+    series = opening.open_loads(loads, model, given, rates=True, price=price, co2=0)
+    tariff, tank = given.tariff and read_tariff(given.tariff), opening.tank_of(given, model)
+    sources = opening.paths_of(plant, loads, given.sizes, given.weather, money.tariff, resume)
     if out is not None:
         check_output(out := out.expanduser(), sources, len(series.demand))
     if state and state.level is not None and money.initial_level is not None:
@@ -92,7 +92,7 @@ def schedule(
             "--commit says when the next plan takes over. Give --save-state a file for its state."
         )
     committed = (
-        None if commit is None else committed_time(quantities.hours(commit, "--commit"), series.hours.sum())
+        None if commit is None else committed_time(quantities.hours(commit, "commit"), series.hours.sum())
     )
     if save_state is not None:
         check_writable(save_state := save_state.expanduser(), sources, "--save-state")
@@ -102,7 +102,7 @@ def schedule(
         rows_before(committed, starts_of(rows), rows.hours)
     names = [
         model.names[find_name(Path(plant), model.names, name)]
-        for name in inputs.turn_order(initially_on, model)
+        for name in opening.turn_order(initially_on, model)
     ]
     with progress(len(series.demand)):
         found = schedule_loads(
@@ -111,20 +111,18 @@ def schedule(
             tariff,
             tank,
             state,
-            min_up=quantities.hours(min_up, "--min-up"),
-            min_down=quantities.hours(min_down, "--min-down"),
+            min_up=quantities.hours(min_up, "min_up"),
+            min_down=quantities.hours(min_down, "min_down"),
             start_cost=start_cost,
             price=price,
             demand_charge=demand_charge,
-            demand_window=window,
+            demand_window=given.demand_window,
             peak_so_far=peaks_of(peak_so_far),
             initially_on=names,
-            initially_for=None
-            if initially_for is None
-            else quantities.hours(initially_for, "--initially-for"),
+            initially_for=None if initially_for is None else quantities.hours(initially_for, "initially_for"),
             split=split,
             infeasible=infeasible,
-            **inputs.counts(limits, model),
+            **opening.counts(given, model),
         )
     series, solution = found.loads, found.solution
     notes = [*input_notes(model, series), *found.notes]
@@ -152,3 +150,20 @@ def committed_time(hours: float, planned: float) -> datetime.timedelta:
             f"`commit` is {hours:,.6g} h, but the loads cover {planned:,.6g} h. Give that or less."
         )
     return datetime.timedelta(hours=hours)
+
+
+def peaks_of(texts: tuple[str, ...]) -> float | dict[str | int, float] | None:
+    """In kW: one for every demand charge, or each by its name."""
+    from cnojax.files.quantities import kilowatts
+
+    pairs = [text.rpartition("=") for text in texts]
+    names = [name.strip().lower().removeprefix("period").strip() for name, _, _ in pairs]
+    peaks = {
+        int(n) if n.isdigit() else n: kilowatts(pair[2], "peak_so_far")
+        for n, pair in zip(names, pairs, strict=True)
+    }
+    if len(peaks) < len(pairs) or ("" in peaks and len(pairs) > 1):
+        raise ValueError(
+            "Give one --peak-so-far for all demand charges, or one such as monthly=2400kW for each."
+        )
+    return peaks.get("", peaks or None)

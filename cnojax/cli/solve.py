@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from cnojax import settings
 from cnojax.cli import options
 from cnojax.cli.terminal import DONE, NOT_MET, print_json, progress, tell, tell_all
 
@@ -18,14 +19,11 @@ def solve(
     split: Literal["free", "proportional"] = "free",
     rule: str | None = None,
     json: bool = False,
-    units: options.Units = None,
-    device: options.Device = None,
-    limits: options.LimitOptions = options.LIMITS,
-    staging: options.RuleOptions = options.RULES,
-    chillers: options.PlantOptions = options.PLANT,
-    towers: options.TowerOptions = options.NO_TOWER,
-    files: options.FileOptions = options.FILES,
-    solving: options.SolverOptions = options.SOLVER,
+    units: settings.Units = None,
+    device: settings.Device = None,
+    inputs: options.Inputs = options.Inputs(),
+    staging: settings.RuleSettings = settings.RuleSettings(),
+    solving: options.SolverOptions = options.SolverOptions(),
 ) -> int:
     """Find the dispatch of least power for each demand.
 
@@ -42,11 +40,12 @@ def solve(
             energyplus-optimal, uniform-load, uniform-plr, sequential-uniform-plr or threshold.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import dispatch_view, inputs, quantities
-    from cnojax.cli.demands import load_file_among
+    from cnojax.cli import dispatch_view
+    from cnojax.cli.demands import load_file_among, open_demands
     from cnojax.cli.device import start_jax
     from cnojax.diagnostics.cautions import input_notes, run_cautions
     from cnojax.equipment.physics import is_coupled, replayed
+    from cnojax.files import opening
     from cnojax.files.tables.writing import check_output
     from cnojax.notes import idle_flags
     from cnojax.operation.batches import suited_to
@@ -56,37 +55,36 @@ def solve(
     from cnojax.operation.rules import Staging, solve_rule, threshold_note
 
     start_jax(device)
-    model = inputs.open_model(plant, chillers, files, towers)
+    given = options.settings_of(inputs, staging)
+    model = opening.open_model(plant, given)
     model = model if rule is None else replayed(model)
-    counts, solver = inputs.counts(limits, model), solving.build()
-    if rule is None and staging != options.RULES:
+    counts, solver = opening.counts(given, model), solving.build()
+    if rule is None and given.among(settings.RuleSettings):
         raise ValueError("`order` and `threshold` belong to a rule. Give one with `rule`.")
-    if rule is not None and (split != "free" or solving != options.SOLVER):
+    if rule is not None and (split != "free" or solving != options.SolverOptions()):
         raise ValueError("`rule` does not optimise, so it takes no `split` and no solver's flags.")
     load_file = load_file_among(demands)
-    if load_file:
-        loads = inputs.open_loads(load_file, model, chillers, files, towers)
-    else:
-        loads = inputs.open_demands(demands, model, chillers, files, towers)
+    loads = opening.open_loads(load_file, model, given) if load_file else open_demands(demands, model, given)
     if out is not None:
         check_output(
             out := out.expanduser(),
-            inputs.paths_of(plant, load_file, chillers.sizes, towers.weather),
+            opening.paths_of(plant, load_file, given.sizes, given.weather),
             len(loads.demand),
         )
     notes = input_notes(model, seen := suited_to(model, loads))
     if solving.solver == "search":
-        notes += idle_flags(inputs.flags_given(solving, but=["solver"]), '`solver="search"` proves nothing')
+        notes += idle_flags(
+            settings.Settings.of(solving).without("solver"), '`solver="search"` proves nothing'
+        )
     if solving.solver == "search" and is_coupled(model):
         notes.append('`solver="search"` is not used: the exact solver compares the sets of this plant.')
 
     with progress(len(loads.demand)) as on_progress:
         if rule is None:
-            settings = {"infeasible": infeasible, "split": split, "solver": solver, **counts}
-            solution = solve_loads(model, loads, on_progress=on_progress, **settings)
+            keywords = {"infeasible": infeasible, "split": split, "solver": solver, **counts}
+            solution = solve_loads(model, loads, on_progress=on_progress, **keywords)
         else:
-            order, given = inputs.turn_order(staging.order, model), staging.threshold
-            threshold = None if given is None else quantities.share(given, "--threshold")
+            order, threshold = opening.turn_order(given.order, model), given.threshold
             solution = solve_rule(
                 model, loads, rule, order=order, threshold=threshold, on_progress=on_progress, **counts
             )

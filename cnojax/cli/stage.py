@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from cnojax import settings
 from cnojax.cli import options
 from cnojax.cli.terminal import DONE, print_json, print_table, progress, say, tell_all
 
 if TYPE_CHECKING:
+    from cnojax.equipment.model import PlantModel
     from cnojax.operation.display import Units
+    from cnojax.series.loads import Loads
     from cnojax.staging.replay import Replay, StagingChart
 
 
@@ -23,15 +26,12 @@ def stage(
     condenser_bands: int | None = None,
     start_cost: float | None = None,
     baseline: str = "sequential-uniform-plr",
-    order: options.Texts = (),
+    order: settings.Texts = (),
     json: bool = False,
-    units: options.Units = None,
-    device: options.Device = None,
-    chart: options.ChartOptions = options.CHART,
-    limits: options.LimitOptions = options.LIMITS,
-    chillers: options.PlantOptions = options.PLANT,
-    towers: options.TowerOptions = options.NO_TOWER,
-    files: options.FileOptions = options.FILES,
+    units: settings.Units = None,
+    device: settings.Device = None,
+    chart: settings.DesignSettings = settings.DesignSettings(),
+    inputs: options.Inputs = options.Inputs(),
 ) -> int:
     """Make the staging chart that a controls contractor types in, with its sequence of operation.
 
@@ -47,44 +47,43 @@ def stage(
         order: The chillers that lead under that rule, such as CH-2,CH-1.
         json: Print one JSON document in place of the tables.
     """
-    from cnojax.cli import inputs, quantities
+    from cnojax.cli.demands import open_demands
     from cnojax.cli.device import start_jax
-    from cnojax.cli.study_view import print_titled, reset_document, rule_document, usage_document
+    from cnojax.cli.study_view import chart_document, print_titled, programme_document
     from cnojax.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
+    from cnojax.files import opening
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.notes import idle_flags
     from cnojax.operation.display import units_for
     from cnojax.report.advice import stage_tables
     from cnojax.report.tables import reset_to_program
     from cnojax.series.conditions import Conditions
-    from cnojax.staging import replay as staging
     from cnojax.staging.sequence import lead_lag_order, sequence_of_operation
+    from cnojax.studies import staging
 
     start_jax(device)
-    model, weather = inputs.open_model(plant, chillers, files, towers), inputs.temperatures(chillers, files)
-    series = inputs.open_with_log(loads, model, chillers, files, towers) if loads else None
-    if series is None and (model.components or towers != options.NO_TOWER):
+    given = options.settings_of(inputs, chart)
+    model, weather = (
+        opening.open_model(plant, given),
+        opening.temperatures(given.without("wet_bulb", "dry_bulb")),
+    )
+    series = open_with_log(loads, model, given) if loads else None
+    if series is None and (model.components or given.among(settings.TowerSettings, settings.LoopSettings)):
         raise ValueError(
             "A tower, pumps and the weather need a file of loads: cnojax stage PLANT LOADS --tower"
         )
     if out is not None:
-        check_output(out := out.expanduser(), inputs.paths_of(plant, loads, chillers.sizes, towers.weather))
-    settings: dict = {
-        "stages": chart.stages,
-        "dead_band": None if chart.dead_band is None else quantities.share(chart.dead_band, "--dead-band"),
-        "add_only": chart.add_only,
-        "max_load": None if chart.max_load is None else quantities.share(chart.max_load, "--max-load"),
-        "start_cost": start_cost,
-        "condenser_bands": condenser_bands,
-    }
+        check_output(out := out.expanduser(), opening.paths_of(plant, loads, given.sizes, given.weather))
     with progress(1):
         found = staging.stage(
             model,
             series,
             baseline=baseline,
-            order=inputs.turn_order(order, model),
-            **settings,
-            **inputs.counts(limits, model),
+            order=opening.turn_order(order, model),
+            start_cost=start_cost,
+            condenser_bands=condenser_bands,
+            **given.among(settings.DesignSettings),
+            **opening.counts(given, model),
             **weather,
         )
     if out is not None:
@@ -93,30 +92,29 @@ def stage(
         notes = input_notes(model, series)
     else:
         notes = [*model.notes, *assumed_temperatures(model, {"condenser", *Conditions(**weather).known})]
-        idle = inputs.flags_given(files, but=("decimal", "temperature_unit", "plant_sheet"))
+        idle = given.without("decimal", "temperature_unit", "plant_sheet").among(settings.FileSettings)
         notes += idle_flags(idle, "there is no file of loads")
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
     shown = units_for(model.unit, None if json else units)
     notes += cycling_notes(found, shown)
-    seen = series or inputs.open_demands(["1"], model, chillers, options.FILES)
+    seen = series or open_demands(["1"], model, settings.Settings(weather))
     tell_all(notes, [*curve_cautions(model, seen), *found.warnings], shown.restate)
     if json:
         replay = found.replay and {
-            name: usage_document(value) if dataclasses.is_dataclass(value) else value
+            name: value.to_dict() if dataclasses.is_dataclass(value) else value
             for name, value in vars(found.replay).items()
         }
         print_json(
             {
                 "unit": found.unit,
-                "tables": [dataclasses.asdict(table) for table in found.tables],
+                "tables": chart_document(found),
                 "lead_lag": lead_lag_order(found),
                 "sequence": sequence_of_operation(found, shown),
                 "replay": replay,
                 "notes": notes,
                 "warnings": found.warnings,
             }
-            | ({"reset": reset_document(found.reset)} if found.reset else {})
-            | ({"rules": {rule.name: rule_document(rule) for rule in found.rules}} if found.rules else {})
+            | programme_document(found.reset, found.rules)
         )
         return DONE
     for table in stage_tables(found, shown):
@@ -134,6 +132,18 @@ def stage(
     if out is not None:
         say(f"Wrote {out}")
     return DONE
+
+
+def open_with_log(path: Path, model: "PlantModel", given: settings.Settings) -> "Loads":
+    """With each chiller's logged load and no rates. A log that cannot be read costs only a note."""
+    from cnojax.files.opening import open_loads
+
+    loads = open_loads(path, model, given)
+    try:
+        log = open_loads(path, model, given, rates=True, price=0, co2=0)
+    except ValueError as error:
+        return dataclasses.replace(loads, notes=(*loads.notes, f"The log's starts are not counted. {error}"))
+    return dataclasses.replace(loads, logged_load=log.logged_load)
 
 
 def print_replay(replay: "Replay") -> None:

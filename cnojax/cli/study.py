@@ -1,22 +1,34 @@
 """`cnojax study`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from cnojax.cli.study_options import USUAL, StudyOptions
+from cnojax import settings
+from cnojax.cli.options import Inputs, settings_of
 from cnojax.cli.terminal import DONE, NOT_MET, print_json, say, tasks, tell, tell_all
 
 if TYPE_CHECKING:
-    from cnojax.equipment.model import PlantModel
-    from cnojax.report.view import View
-    from cnojax.series.loads import Loads
-    from cnojax.studies.results import Study
+    from cnojax.studies.proposal import Proposal
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class StudyFlags:
+    own: settings.StudySettings = settings.StudySettings()
+    design: settings.DesignSettings = settings.DesignSettings()
+    staging: settings.RuleSettings = settings.RuleSettings()
+    inputs: Inputs = Inputs()
+    money: settings.MoneySettings = settings.MoneySettings()
 
 
 def study(
-    plant: str, /, *others_and_loads: Annotated[str, Parameter(name="loads")], given: StudyOptions = USUAL
+    plant: str,
+    /,
+    *others_and_loads: Annotated[str, Parameter(name="loads")],
+    flags: StudyFlags = StudyFlags(),
 ) -> int:
     """Say how much better operation would save over what a plant does today.
 
@@ -28,117 +40,50 @@ def study(
             an example: four, six, eight or twenty.
         others_and_loads: Any other plants to compare, and then one CSV or xlsx file of loads.
     """
-    from cnojax.cli import inputs, study_inputs
     from cnojax.cli.device import start_jax
+    from cnojax.files.projects import Project, read_project
+    from cnojax.files.tables.writing import check_output, check_writable
+    from cnojax.projects.running import OpenProject
 
     if plant.lower().endswith(".toml"):
         if others_and_loads:
             raise ValueError(f"{plant} names its own plant and loads. Give it alone, with any flags.")
-        return study_project(Path(plant).expanduser(), given)
-    if not others_and_loads:
+        project = read_project(plant, settings.Settings.of(flags))
+    elif others_and_loads:
+        project = Project("", settings_of(flags) | {"plant": plant, "loads": others_and_loads[-1]}, [], [])
+    else:
         raise ValueError(
             "Give a project file, or a plant and a file of loads: cnojax study plant.csv loads.csv"
         )
-    start_jax(given.device)
-    *others, load_file = others_and_loads
-    models = {name: study_inputs.open_model(name, given) for name in (plant, *others)}
-    loads = study_inputs.open_loads(load_file, models[plant], [models[name] for name in others], given)
-    sources = inputs.paths_of(*models, load_file, *study_inputs.files_of(given).values())
-    study_inputs.check_outputs(given, sources, len(loads.demand))
-    studies = study_plants(models, loads, given)
-    return show(view_of(studies, given, {"Plant": plant, "Loads": load_file}), given, [])
+    start_jax(project.keys.device or None)
+    opened = OpenProject(project, others_and_loads[:-1])
+    given, rows = opened.keys, len(opened.site.loads.demand)
+    if given.out:
+        check_output(Path(given.out).expanduser(), opened.sources, rows)
+    if given.report:
+        check_writable(report := Path(given.report).expanduser(), opened.sources, "--report")
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"{report}: a report is a web page. Give --report a name that ends in .html.")
+    with tasks(rows) as on_progress:
+        proposal = opened.propose(on_progress)
+    return show(proposal, given)
 
 
-def study_project(path: Path, flags: StudyOptions) -> int:
-    from dataclasses import replace
-
-    from cnojax.cli import study_inputs
-    from cnojax.cli.device import start_jax
-    from cnojax.cli.project import OpenProject
-    from cnojax.studies.proposal import count_runs, propose
-
-    project = OpenProject(path, flags)
-    given, keys = project.options, project.base.keys
-    start_jax(given.device)
-    study_inputs.check_outputs(given, project.sources, len(project.loads.demand))
-    studies = study_plants({keys["plant"]: project.model}, project.loads, given)
-    view = view_of(studies, given, {"Project": path, "Plant": keys["plant"], "Loads": keys["loads"]})
-    if project.today is not None:
-        options, terms = (
-            (project.measures, project.alternatives),
-            (project.file.discount_rate, project.file.years),
-        )
-        with tasks(count_runs(*options), unit="cases") as on_progress:
-            view = replace(view, proposal=propose(project.today, *options, *terms, on_progress))
-    return show(view, given, project.notes)
-
-
-def study_plants(models: "dict[str, PlantModel]", loads: "Loads", given: StudyOptions) -> "dict[str, Study]":
-    """The first in full, and any others under one rule and at their optima."""
-    from cnojax.cli.study_inputs import own_arguments, shared_arguments
-    from cnojax.operation.rules import RULES, USUAL_RULE
-    from cnojax.studies import savings
-
-    (first, model), *others = models.items()
-    own, shared = (
-        own_arguments(model, given),
-        {name: shared_arguments(each, given) for name, each in models.items()},
-    )
-    if others and own["baselines"] and not RULES.keys() & own["baselines"]:
-        own["baselines"].append(model.rule or USUAL_RULE)  # a log or a chart fits only its own plant
-    with tasks(len(loads.demand)) as on_progress:
-        studies = {first: savings.study(model, loads, **own, **shared[first], on_progress=on_progress)}
-        rule = next((name for name in studies[first].baselines if name in RULES), USUAL_RULE)
-        for name, other in others:
-            studies[name] = savings.study(
-                other,
-                savings.loads_for(loads, model, other),
-                baselines=[rule],
-                plans=False,
-                order=[chiller for chiller in own["order"] if chiller in other.names],
-                threshold=own["threshold"],
-                on_progress=lambda task, rows, name=name: on_progress(f"{name}: {task}", rows),
-                **shared[name],
-            )
-    return studies
-
-
-def view_of(studies: "dict[str, Study]", given: StudyOptions, files: dict) -> "View":
-    from cnojax.cli.study_inputs import files_of
-    from cnojax.operation.display import units_for
-    from cnojax.report.view import View
-
-    found, names = (
-        next(iter(studies.values())),
-        {role: Path(v).name for role, v in (files | files_of(given)).items()},
-    )
-    return View(
-        found,
-        units_for(found.model.unit, given.units),
-        given.currency,
-        studies if len(studies) > 1 else {},
-        names,
-    )
-
-
-def show(view: "View", given: StudyOptions, notes: list[str]) -> int:
-    from dataclasses import replace
-
+def show(proposal: "Proposal", given: settings.Settings) -> int:
     from cnojax.cli import study_view
     from cnojax.files.tables.writing import write_table
     from cnojax.notes import Severity, idle_flags, severity_of
-    from cnojax.report.page import report_units, write_page
+    from cnojax.operation.display import units_for
+    from cnojax.report.page import write_report
+    from cnojax.report.view import View
     from cnojax.text import counted
 
-    view = replace(view, more_notes=notes)
-    if given.out is not None:
-        write_table(given.out.expanduser(), study_view.row_frame(view))
-    if given.report is not None:
-        title = given.title or f"{view.sources['Plant']} with {view.sources['Loads']}"
-        write_page(
-            given.report.expanduser(), replace(view, units=report_units(view.study.model, given.units)), title
-        )
-    is_idle = given.title and given.report is None and "Project" not in view.sources
+    view = View(proposal, units_for(proposal.study.model.unit, given.units), given.currency)
+    if given.out:
+        write_table(Path(given.out).expanduser(), study_view.row_frame(view))
+    if given.report:
+        write_report(Path(given.report).expanduser(), proposal)
+    is_idle = given.title and not given.report and not proposal.settings["project"]
     notes = [*idle_flags(["title"] if is_idle else [], "there is no --report"), *view.notes]
     shown = [note for note in notes if given.all_notes or severity_of(note) > Severity.ROUTINE]
     tell_all(shown, view.warnings, view.units.restate)
@@ -153,4 +98,4 @@ def show(view: "View", given: StudyOptions, notes: list[str]) -> int:
         study_view.print_study(view)
         for path in filter(None, (given.out, given.report)):
             say(f"Wrote {path}")
-    return NOT_MET if view.study.totals.not_met else DONE
+    return NOT_MET if view.totals.not_met else DONE

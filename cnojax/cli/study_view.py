@@ -7,25 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cnojax.cli.terminal import print_table, say
+from cnojax.cli.terminal import print_table, say, with_flags
 from cnojax.equipment.set_points import SetPoint
+from cnojax.equipment.storage import Storage
 from cnojax.operation.programming import ControlRule
 from cnojax.operation.usage import Usage
-from cnojax.report.sections import layout_of, opening_words
+from cnojax.report import advice
+from cnojax.report.sections import summary_of
 from cnojax.report.view import Table, View
 from cnojax.series.loads import Loads, load_columns
+from cnojax.staging.replay import StagingChart
 from cnojax.studies.meters import MeterCheck
-from cnojax.studies.proposal import Proposal, Step
-from cnojax.studies.results import Headline, Study, saving_of
-from cnojax.studies.set_points import SetPointStudy
-from cnojax.studies.tank import TankStudy
+from cnojax.studies.proposal import Proposal, Step, saving_of
+from cnojax.studies.reference import error_bar
+from cnojax.studies.results import OPTIMUM, STAGING_CHART, Study, TankSteps
+from cnojax.studies.set_points import LEVERS, clamping
 
 
 def print_study(view: View) -> None:
-    actions, _, headline = opening_words(view)
-    for text in (*actions, *headline):
+    for text in (*advice.actions(view), *advice.headline(view)):
         say(text)
-    for part in layout_of(view).summary:
+    for part in summary_of(view):
         for table in part(view):
             print()
             print_titled(table)
@@ -36,12 +38,7 @@ def print_titled(table: Table) -> None:
         say(table.title)
     print_table(table.headers, table.rows, set(range(len(table.headers))) - set(table.text_columns))
     if table.remark:
-        say(table.remark)
-
-
-def usage_document(usage: Usage) -> dict[str, Any]:
-    totals = {name: v for name, v in vars(usage).items() if name not in ("power", "component_kwh")}
-    return totals | {f"{name}_kwh": kwh for name, kwh in usage.component_kwh.items()}
+        say(with_flags(table.remark.strip()))
 
 
 def reset_document(reset: SetPoint) -> dict[str, Any]:
@@ -52,32 +49,41 @@ def rule_document(rule: ControlRule) -> dict[str, Any]:
     return {"text": rule.text, "flags": rule.flags} | rule.settings
 
 
-def measures_document(measures: SetPointStudy) -> dict[str, Any]:
+def programme_document(reset: SetPoint | None, rules: tuple[ControlRule, ...]) -> dict[str, Any]:
+    found = {
+        "reset": reset and reset_document(reset),
+        "rules": {rule.name: rule_document(rule) for rule in rules},
+    }
+    return {key: part for key, part in found.items() if part}
+
+
+def measures_document(study: Study) -> dict[str, Any]:
+    if study.measures is None:
+        return {}
     steps = {
-        name: usage_document(usage) | {"saving_kwh": measures.saving_kwh[name]}
-        for name, usage in measures.steps.items()
+        name: step.usage.to_dict() | {"saving_kwh": step.saving.kwh} for name, step in study.levers.items()
     }
-    for name, clamped in measures.clamped.items():
-        steps[name] |= {"clamped_hours": clamped.hours, "clamped_saving_kwh": clamped.saving_kwh}
-    document: dict[str, Any] = {"measures": steps}
-    if measures.reset and measures.with_reset:
-        document["reset"] = (
-            reset_document(measures.reset) | {"kept": measures.kept} | usage_document(measures.with_reset)
+    for name in steps.keys() & LEVERS:
+        steps[name] |= zip(("clamped_hours", "clamped_saving_kwh"), clamping(study.levers[name]), strict=True)
+    found = programme_document(study.measures.reset, study.measures.rules)
+    for name, step in study.ruled.items():
+        (found["reset"] if name == "set-point" else found["rules"][name]).update(
+            step.usage.to_dict(), kept=study.kept(name)
         )
-    rules = {
-        name: rule_document(rule) | {"kept": kept} | usage_document(usage)
-        for name, (rule, usage, kept) in measures.rules.items()
-    }
-    return document | ({"rules": rules} if rules else {})
+    return {"measures": steps} | found
 
 
-def headline_document(headline: Headline) -> dict[str, Any]:
+def headline_document(study: Study) -> dict[str, Any]:
+    total = study.proposal.total
     return {
-        "baseline": headline.baseline,
-        "plan": headline.plan,
-        **{f"saving_{name}": value for name, value in vars(headline.saving).items()},
-        "saving_range_kwh": headline.error_bar,
-        **{f"ceiling_{name}": value for name, value in vars(headline.ceiling).items()},
+        "baseline": next(iter(study.baselines)),
+        "plan": STAGING_CHART if total.after.chart else OPTIMUM,
+        **{f"saving_{name}": value for name, value in vars(total.saving).items()},
+        "saving_range_kwh": error_bar(total.before, total.after),
+        **{
+            f"ceiling_{name}": value
+            for name, value in vars(saving_of(study.today.usage, study.optimum)).items()
+        },
     }
 
 
@@ -87,18 +93,20 @@ def meter_document(check: MeterCheck) -> dict[str, Any]:
     return check.errors._asdict() | {"within_limits": check.errors.within_limits, **totals, "spells": spells}
 
 
-def tank_document(tank: TankStudy) -> dict[str, Any]:
-    runs = {"rule": tank.rule, "plan": tank.plan}
-    ways = {
-        name: usage_document(run.usage) | {"unmet_cooling": run.unmet_cooling} for name, run in runs.items()
-    }
-    return vars(tank.storage) | ways | {"gap": tank.gap}
+def tank_document(storage: Storage, tank: TankSteps) -> dict[str, Any]:
+    runs = {name: step.after for name, step in tank._asdict().items()}
+    ways = {name: run.usage.to_dict() | {"unmet_cooling": run.unmet_cooling} for name, run in runs.items()}
+    return vars(storage) | ways | {"gap": tank.plan.after.gap}
+
+
+def chart_document(chart: StagingChart | None) -> list | None:
+    return None if chart is None else [dataclasses.asdict(table) for table in chart.tables]
 
 
 def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
     def baseline(name: str, usage: Usage) -> dict[str, Any]:
         saving = saving_of(usage, study.optimum)
-        return usage_document(usage) | {
+        return usage.to_dict() | {
             "saving_kwh": saving.kwh,
             "saving_percent": saving.percent,
             "saving_range_kwh": study.error_bars.get(name),
@@ -106,14 +114,14 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
         }
 
     return {
-        "headline": headline_document(study.headline),
+        "headline": headline_document(study),
         "optimal_kwh": study.optimum.kwh,
         "baselines": {name: baseline(name, usage) for name, usage in study.baselines.items()},
-        "optimum": usage_document(study.optimum),
-        "plans": {name: usage_document(usage) for name, usage in study.plans.items()},
-        **(measures_document(study.measures) if study.measures else {}),
-        **({"tank": tank_document(study.tank)} if study.tank else {}),
-        "chart": study.chart and [dataclasses.asdict(table) for table in study.chart.tables],
+        "optimum": study.optimum.to_dict(),
+        "plans": {name: usage.to_dict() for name, usage in study.plans.items()},
+        **measures_document(study),
+        **({"tank": tank_document(study.settings.storage, study.tank)} if study.tank else {}),
+        "chart": chart_document(study.proposal.total.after.chart),
         "calibration": {name: meter_document(check) for name, check in study.calibration.items()},
         "guideline_14": study.guideline_14 and study.guideline_14._asdict(),
         **({"typical_year": year_document(study.loads)} if study.loads._year else {}),
@@ -122,7 +130,7 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
         "chillers": list(study.model.names),
         "firm_capacity": study.firm_capacity,
         "months": study.months,
-        **dataclasses.asdict(study.totals),
+        **dataclasses.asdict(study.best.reference.totals),
         "notes": study.notes,
         "warnings": study.warnings,
     } | ({"plants": {name: document(other, {}) for name, other in plants.items()}} if plants else {})
@@ -136,35 +144,26 @@ def year_document(loads: Loads) -> dict[str, Any]:
 
 
 def step_document(step: Step) -> dict[str, Any]:
-    savings = {f"saving_{name}": value for name, value in vars(step.saving).items()}
-    savings |= {f"alone_saving_{name}": value for name, value in vars(step.alone).items()}
-    savings |= {"saving_range_kwh": step.range_kwh, "saving_range_cost": step.range_cost}
-    money = {
-        name: getattr(step, name) for name in ("capital", "upkeep", "payback_years", "npv", "unmet_cooling")
-    }
-    return {"name": step.name} | savings | money | usage_document(step.usage)
+    """With what a controller needs after it."""
+    _, reset, rules = step.after.programme
+    return step.to_dict() | {"chart": chart_document(step.after.chart)} | programme_document(reset, rules)
 
 
 def proposal_document(proposal: Proposal) -> dict[str, Any]:
+    terms = proposal.total.terms
     return {
-        "today": usage_document(proposal.today),
+        "today": proposal.today.usage.to_dict(),
         "measures": list(map(step_document, proposal.measures)),
         "alternatives": list(map(step_document, proposal.alternatives)),
         "total": step_document(proposal.total),
         "ceiling": step_document(proposal.ceiling),
-        "discount_rate": proposal.terms.discount_rate,
-        "years": proposal.terms.years,
+        **(terms._asdict() if terms else {}),
     }
 
 
 def whole_document(view: View) -> dict[str, Any]:
-    found = document(view.study, view.plants) | {"currency": view.currency, "notes": view.notes}
-    if view.proposal is None:
-        return found
-    return found | {
-        "proposal": proposal_document(view.proposal),
-        "warnings": [*view.study.warnings, *view.proposal.warnings],
-    }
+    own = {"currency": view.currency, "notes": view.notes, "warnings": view.warnings}
+    return document(view.study, view.plants) | own | {"proposal": proposal_document(view.proposal)}
 
 
 def row_frame(view: View) -> pd.DataFrame:
@@ -172,7 +171,7 @@ def row_frame(view: View) -> pd.DataFrame:
     study, proposal = view.study, view.proposal
     columns = load_columns(study.loads) | study.to_frame().reset_index(drop=True).to_dict("series")
     for kind, steps in (
-        (("measure", proposal.measures), ("alternative", proposal.alternatives)) if proposal else ()
+        (("measure", proposal.measures), ("alternative", proposal.alternatives)) if view.is_project else ()
     ):
         powers = enumerate((step.usage.power for step in steps), 1)
         columns |= {f"{kind}_{number}_kw": kw for number, kw in powers if len(kw) == len(study.loads.demand)}

@@ -13,7 +13,7 @@ from cnojax.notes import by_severity
 from cnojax.text import plain
 
 DONE, NOT_MET, BAD_INPUT = 0, 1, 2
-MESSAGES = ("notes", "warnings", "findings", "refused")  # the keys in JSON that hold them
+MESSAGES = ("flags", "notes", "warnings", "findings", "refused")  # the keys in JSON that hold them
 # A keyword that takes a collection is a flag that is repeated.
 SINGULAR = {"chillers": "chiller", "columns": "column"}
 MARK = re.compile(r"`([a-z][a-z0-9_]*)(?:=([^`]+))?`")

@@ -1,15 +1,23 @@
-"""A project file in TOML: today's plant, named measures and alternatives. Its keys are a study's flags."""
+"""A project: today's plant, named measures and alternatives. Its keys are a study's settings."""
 
 import difflib
-import math
+import os
 import tomllib
+import typing
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
+import msgspec
+import pandas as pd
+
+from cnojax.billing.tariff import Tariff
+from cnojax.files.quantities import with_values
 from cnojax.files.tables.grid import decode, read_bytes
 from cnojax.plant import EXAMPLES
-from cnojax.text import plain, quoted
+from cnojax.settings import FIELDS, Settings
+from cnojax.studies.strategies import STRATEGIES
+from cnojax.text import excerpt, plain, quoted
 
 MOST_CHANGES = 30
 INPUTS, OUTPUTS = ("plant", "loads", "weather", "annualise", "sizes", "tariff", "chart"), ("report", "out")
@@ -19,9 +27,24 @@ SPELLINGS = {
     "measures": "measure",
     "alternatives": "alternative",
 }
-# Each number, with its usual value and its range.
-TERMS = {"discount_rate": (0.06, 0, 0.5), "years": (15, 1, 100)}
-COSTS = {"capital": (0, -math.inf, math.inf), "upkeep": (0, -math.inf, math.inf)}
+Money = Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)]
+# The type of each key that the whole project has, or that a measure has, beside the settings.
+OF_THE_PROJECT = {
+    "discount_rate": Annotated[float, msgspec.Meta(ge=0, le=0.5)],
+    "years": Annotated[int, msgspec.Meta(ge=1, le=100)],
+    "measure": list[dict],
+    "alternative": list[dict],
+}
+OF_A_MEASURE = {"name": str, "capital": Money, "upkeep": Money, "strategy": Literal[STRATEGIES]}  # ty: ignore
+SETTINGS = {"plant": str, "loads": str} | {key: field.type for key, field in FIELDS.items()}
+# By the key, or else by its type.
+MENDS: dict[Any, str] = {
+    "strategy": f"Choose from {', '.join(STRATEGIES)}.",
+    "discount_rate": "It takes a share from 0 to 0.5, such as 0.06.",
+    list[dict]: "Each needs a heading in double brackets, such as [[measure]].",
+    Money: "It takes a plain number.",
+    bool: "It takes true or false.",
+}
 WHOLE_PROJECT = (
     "title",
     "currency",
@@ -32,132 +55,117 @@ WHOLE_PROJECT = (
     "hourly_only",
     "baseline",
     *OUTPUTS,
-    *TERMS,
 )
 
 
-class Change(NamedTuple):
-    """A measure or an alternative: the flags that it changes, and its money, with `upkeep` for each year."""
-
-    name: str
-    keys: dict[str, Any]
-    strategy: str | None
-    capital: float
-    upkeep: float
-
-
 class Project(NamedTuple):
-    """Paths among the `keys` have been made relative to where the command runs."""
+    """The keys of the top level, and of each measure and alternative. False takes a key away."""
 
-    path: Path
-    keys: dict[str, Any]
-    measures: list[Change]
-    alternatives: list[Change]
-    discount_rate: float
-    years: int
-    notes: list[str]
+    where: str
+    keys: Settings
+    measures: list[Settings]
+    alternatives: list[Settings]
 
 
-def read_project(path: Path, flags: Collection[str], strategies: Collection[str]) -> Project:
-    """Raises for a key that is not among the `flags`, and for a file that is missing."""
-    try:
-        top = normalised(tomllib.loads(decode(path, read_bytes(path))), str(path))
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}.") from None
-    check_keys(top, {*flags, *INPUTS, *TERMS, "measure", "alternative"}, str(path))
-    for key in ("plant", "loads"):
-        if key not in top:
-            raise ValueError(f'{path} needs a line such as {key} = "{key}.csv", above its first measure.')
-    changes = [
-        changes_in(path, kind, top.pop(kind, []), flags, strategies) for kind in ("measure", "alternative")
-    ]
-    names = [change.name.casefold() for each in changes for change in each]
+def read_project(source: str | os.PathLike[str] | Mapping[str, Any], flags: Settings) -> Project:
+    """From a TOML file, whose paths are relative to it, or from its keys. The `flags` override those."""
+    if isinstance(source, Mapping):
+        where, folder, table = "The project", Path(), source
+    else:
+        path = Path(source).expanduser()
+        where, folder = str(path), path.parent
+        try:
+            table = tomllib.loads(decode(path, read_bytes(path)))
+        except tomllib.TOMLDecodeError as error:
+            raise ValueError(
+                f"{path} is not valid TOML: {error}. In a Windows path, write / for each backslash."
+            ) from None
+    top = validated(table, SETTINGS | OF_THE_PROJECT, folder, where) | flags
+    for key in {"plant", "loads"} - top.keys():
+        raise ValueError(f'{where} needs a line such as {key} = "{key}.csv", above its first measure.')
+
+    def change(kind: str, place: int, table: dict) -> Settings:
+        name = next((value for key, value in table.items() if spelled(key) == "name"), None)
+        if not isinstance(name, str) or not plain(name):
+            raise ValueError(f'{where}: {kind} {place} needs a line such as name = "Replace CH-2".')
+        own = f"{where}, the {kind} {quoted(name)}"
+        for key in {*map(spelled, table)} & {*WHOLE_PROJECT, *OF_THE_PROJECT}:
+            mend = "give it a strategy" if key == "baseline" else "move it above the first measure"
+            raise ValueError(f"{own}: {key} is the whole project's, so {mend}.")
+        keys = validated(table, SETTINGS | OF_A_MEASURE, folder, own) | {"name": plain(name), "where": own}
+        return read_values(keys, own, top.temperature_unit)
+
+    measures, alternatives = (
+        [change(kind, *each) for each in enumerate(top.pop(kind, None) or [], 1)]
+        for kind in ("measure", "alternative")
+    )
+    names = [each["name"].casefold() for each in (*measures, *alternatives)]
     if len(names) > MOST_CHANGES:
         raise ValueError(
-            f"{path} has {len(names)} measures and alternatives, and a project at most {MOST_CHANGES}."
+            f"{where} has {len(names)} measures and alternatives, and a project at most {MOST_CHANGES}."
         )
-    for change in (change for each in changes for change in each if names.count(change.name.casefold()) > 1):
-        raise ValueError(f"{path}: two measures or alternatives are called {quoted(change.name)}.")
-    notes = [
-        f"{path} has no {key}, so it is taken as {TERMS[key][0]:g}."
-        for key in TERMS
-        if key not in top and names
-    ]
-    rate, years = (number(top, key, TERMS, str(path)) for key in TERMS)
-    if years % 1:
-        raise ValueError(f"{path}: years is {years:g}, but must be whole.")
-    return Project(path, with_paths(top, path, str(path)), changes[0], changes[1], rate, int(years), notes)
+    for each in (each for each in (*measures, *alternatives) if names.count(each["name"].casefold()) > 1):
+        raise ValueError(f"{where}: two measures or alternatives are called {quoted(each['name'])}.")
+    return Project(where, read_values(top, where, None), measures, alternatives)
 
 
-def changes_in(
-    path: Path, kind: str, tables: Any, flags: Collection[str], strategies: Collection[str]
-) -> list[Change]:
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise ValueError(f"{path}: each {kind} needs a heading in double brackets, [[{kind}]].")
-    changes = []
-    for place, table in enumerate(tables, 1):
-        keys = normalised(table, f"{path}, {kind} {place}")
-        if not isinstance(name := keys.pop("name", None), str) or not plain(name):
-            raise ValueError(f'{path}: {kind} {place} needs a line such as name = "Replace CH-2".')
-        where = f"{path}, the {kind} {quoted(name)}"
-        for key in (key for key in keys if key in WHOLE_PROJECT):
-            mend = "give it a strategy" if key == "baseline" else "move it above the first measure"
-            raise ValueError(f"{where}: {key} is the whole project's, so {mend}.")
-        check_keys(keys, {*flags, *INPUTS, *COSTS, "strategy"}, where)
-        strategy = str(keys.pop("strategy")).strip().lower() if "strategy" in keys else None
-        if strategy not in (None, *strategies):
-            raise ValueError(
-                f"{where}: there is no strategy {quoted(strategy)}. Choose from {', '.join(strategies)}."
-            )
-        capital, upkeep = (number(keys, key, COSTS, where) for key in COSTS)
-        changes.append(Change(plain(name), with_paths(keys, path, where), strategy, capital, upkeep))
-    return changes
+def read_values(keys: Settings, where: str, usual_scale: str | None) -> Settings:
+    try:
+        return with_values(keys, keys.temperature_unit or usual_scale)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
 
 
-def normalised(table: Mapping[str, Any], where: str) -> dict[str, Any]:
-    """With keys as they are compared: in any letter case, and with hyphens or underscores."""
-    keys: dict[str, Any] = {}
+def spelled(typed: str) -> str:
+    """A key may be in any letter case, and have hyphens or underscores."""
+    key = typed.strip().lower().replace("-", "_")
+    return SPELLINGS.get(key, key)
+
+
+def validated(table: Mapping[str, Any], types: Mapping[str, Any], folder: Path, where: str) -> Settings:
+    keys = Settings()
     for typed, value in table.items():
-        key = typed.strip().lower().replace("-", "_")
-        if (key := SPELLINGS.get(key, key)) in keys:
+        if (key := spelled(typed)) in keys:
             raise ValueError(f"{where} gives {key} twice.")
-        keys[key] = value
-    return keys
-
-
-def check_keys(keys: Collection[str], known: Collection[str], where: str) -> None:
-    for key in (key for key in keys if key not in known):
-        close = difflib.get_close_matches(key, known, 1)
-        mend = (
-            f"Did you mean {close[0]}?"
-            if close
-            else "Keys are the flags of cnojax study --help, with underscores."
-        )
-        raise ValueError(f"{where}: the key {quoted(key)} is not known. {mend}")
-
-
-def number(keys: dict[str, Any], key: str, ranges: Mapping[str, tuple], where: str) -> float:
-    """Takes it out of the keys."""
-    usual, low, high = ranges[key]
-    value = keys.pop(key, usual)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float)
-        or not (low <= value <= high and math.isfinite(value))
-    ):
-        within = f" from {low:g} to {high:g}, such as {usual:g}" if math.isfinite(low) else ""
-        raise ValueError(f"{where}: {key} is {quoted(value)}, but must be a plain number{within}.")
-    return value
-
-
-def with_paths(keys: dict[str, Any], project: Path, where: str) -> dict[str, Any]:
-    for key in (key for key in (*INPUTS, *OUTPUTS) if key in keys):
-        if (name := keys[key]) is False and key not in ("plant", "loads"):
+        if key not in types:
+            raise ValueError(f"{where}: the key {quoted(key)} is not known. {mend_for(key, types)}")
+        is_table = key in INPUTS and isinstance(value, pd.DataFrame | pd.Series | Tariff)
+        if is_table or (value is False and (key in FIELDS or key == "strategy")):
+            keys[key] = value
             continue
-        if not isinstance(name, str):
-            raise ValueError(f"{where}: {key} must be a file's name in quotes, and is {quoted(name)}.")
-        path = project.parent / Path(name).expanduser()
-        if key in INPUTS and not path.is_file() and not (key == "plant" and name in EXAMPLES):
-            raise ValueError(f"{where}: {key} is {quoted(name)}, but there is no file {path}.")
-        keys[key] = str(path) if key in OUTPUTS or path.is_file() else name
+        try:
+            keys[key] = msgspec.convert(as_typed(value, types[key]), types[key], strict=False)
+        except msgspec.ValidationError as error:
+            mend = MENDS.get(key) or MENDS.get(types[key]) or f"{str(error).replace('`', '')}."
+            raise ValueError(f"{where}: {key} cannot be {excerpt(value)}. {mend}") from None
+        if key in (*INPUTS, *OUTPUTS):
+            keys[key] = path_of(key, keys[key], folder, where)
     return keys
+
+
+def as_typed(value: Any, hint: Any) -> Any:
+    """As after a flag: a number is text, a table is NAME=VALUE, and a choice has any letter case."""
+    while typing.get_origin(hint) is Annotated:
+        hint = typing.get_args(hint)[0]
+    kinds = (hint, *typing.get_args(hint))
+    if typing.get_origin(hint) is tuple:
+        values = [f"{name}={each}" for name, each in value.items()] if isinstance(value, dict) else value
+        return [as_typed(each, str) for each in (values if isinstance(values, list | tuple) else [values])]
+    if isinstance(value, str) and Literal in map(typing.get_origin, kinds):
+        return value.strip().lower()
+    is_word = isinstance(value, int | float | os.PathLike) and not isinstance(value, bool)
+    return str(value) if is_word and str in kinds else value
+
+
+def mend_for(key: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(key, known, 1)
+    return f"Did you mean {close[0]}?" if close else "Keys are the flags of cnojax study, with underscores."
+
+
+def path_of(key: str, name: str, folder: Path, where: str) -> str:
+    path = folder / Path(name).expanduser()
+    if key in OUTPUTS or path.is_file():
+        return str(path)
+    if key == "plant" and name in EXAMPLES:
+        return name
+    raise ValueError(f"{where}: {key} is {quoted(name)}, but there is no file {path}.")

@@ -91,7 +91,7 @@ def chilled_water_rule(
     yield (
         water,
         ControlRule(
-            "chilled-water", Note(f"{verb} {{}}.", water.describe()), f"--chilled-water {line}", settings
+            "chilled-water", Note(f"{verb} {{}}.", water.describe()), f"`chilled_water={line}`", settings
         ),
     )
 
@@ -124,8 +124,8 @@ def economiser_rule(
     text = (
         "Enable the economiser {}. Start a chiller only if the supply stays warm, and stage on what is left."
     )
-    flags = f"--economiser-enable-below {below:g}" + (
-        "" if offset is None else f" --economiser-offset {offset:g}K"
+    flags = f"`economiser_enable_below={below:g}`" + (
+        "" if offset is None else f" `economiser_offset={offset:g}K`"
     )
     yield (
         part,

@@ -1,6 +1,7 @@
 """One way of running a plant, added up: energy, peaks, money, carbon, hours and starts."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ class Usage:
     Attributes:
         monthly_kwh, monthly_peak_kw, monthly_cost: In the order of `Study.months`.
         cost: What the plant adds to the bill: for energy, and `demand_cost` for its peaks.
+        later_cost: The same as `cost` in each later year, when a ratchet looks back into the year before.
         hours, starts: For each chiller. Those that run in the first row have not started.
         power: For each row; NaN where it is invalid.
         component_kwh: The part of `kwh` that each component uses, by its end use.
@@ -36,6 +38,12 @@ class Usage:
     power: Rows = field(repr=False)
     component_kwh: dict[str, float] = field(default_factory=dict)
     monthly_cost: list[float] | None = None
+    later_cost: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its sums, by their keys in the JSON."""
+        sums = {name: value for name, value in vars(self).items() if name not in ("power", "component_kwh")}
+        return sums | {f"{name}_kwh": kwh for name, kwh in self.component_kwh.items()}
 
 
 class Ledger:
@@ -71,4 +79,5 @@ class Ledger:
             power=np.where(valid, power, np.nan),
             component_kwh=component_kwh,
             monthly_cost=None if by_month is None else by_month[self.used].tolist(),
+            later_cost=self.account.added_later(metered),
         )

@@ -8,31 +8,50 @@ from cnojax.operation.rules import USUAL_RULE
 from cnojax.report.view import MEANINGS, Table, View, percent, starts_of, whole
 from cnojax.staging.replay import StagingChart
 from cnojax.staging.sequence import band_text, lead_lag_order, threshold_text
-from cnojax.studies.results import OPTIMUM, Saving, saving_of
+from cnojax.studies.proposal import Saving, Step, saving_of, years_in
+from cnojax.studies.savings import TITLES
 from cnojax.text import counted, hours_text
 
+LITTLE = 0.002  # of the cooling, which a choice may leave unmet beyond today's
 WORTH_DOING = 0.05  # per cent of the energy; less would be shown as 0.0
 
 
-def is_worth_doing(view: View) -> bool:
-    return view.study.headline.saving.percent >= WORTH_DOING
-
-
 def actions(view: View) -> Iterator[str]:
-    study, chart = view.study, view.study.chart
-    if chart is None:
+    """The best choice by its present value or, without one, by its energy. Cooling less is no way to save."""
+    proposal, total = view.proposal, view.proposal.total
+    choices = [*([total] if proposal.measures else []), *proposal.alternatives]
+    allowed = proposal.today.unmet_cooling + LITTLE * view.totals.cooling
+    if short := [step.name for step in choices if step.after.unmet_cooling > allowed]:
+        yield f"Not recommended, since cooling goes unmet: {'; '.join(short)}."
+    if not (choices := [step for step in choices if step.name not in short]):
+        return
+    best = max(choices, key=worth)
+    if not view.is_project and total.after.chart is None:
         yield "This study has no staging chart to program, so its saving is the most that one could give."
-    elif not is_worth_doing(view):
-        yield "Keep today's operation: the staging chart would save no energy."
+    elif worth(best) <= 0:
+        cause = "saves energy" if best.npv is None else "pays for itself as a whole"
+        yield f"Keep today's operation: nothing here {cause}."
+    elif best is not total:
+        yield f"The best choice is the alternative: {best.name}."
+    elif view.is_project or not (chart := total.after.chart):
+        yield f"Carry out {'the measure' if len(proposal.measures) == 1 else 'the measures'} below."
     else:
         stages, (lead, *_) = max(len(table.stages) for table in chart.tables), lead_lag_order(chart)
         bands = f" in each of {len(chart.tables)} condenser bands" if len(chart.tables) > 1 else ""
         yield f"Program the staging chart: {counted(stages, 'stage')}{bands}, with {lead} in the lead."
         if chart.reset:
             yield "Reset the condenser water's set point by the wet bulb and the load."
-        elif (loop := study.model.condenser_loop) and study.measures and "set-point" in study.measures.steps:
+        elif (loop := view.study.model.condenser_loop) and TITLES["set-point"] in (
+            s.name for s in proposal.measures
+        ):
             yield view.units.restate(Note("Change the condenser water's set point to {}.", loop.describe()))
         yield from (view.units.restate(rule.text) for rule in chart.rules)
+    if total.terms and (losing := [step.name for step in proposal.measures if (step.npv or 0) < 0]):
+        yield f"Not paid back in {counted(total.terms.years, 'year')}, once discounted: {'; '.join(losing)}."
+
+
+def worth(step: Step) -> float:
+    return step.saving.percent - WORTH_DOING if step.npv is None else step.npv
 
 
 def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = None) -> str:
@@ -54,35 +73,42 @@ def change(before: str, after: str, goes: str, stays: str) -> str:
 
 
 def headline(view: View) -> Iterator[str]:
-    study, found, today = view.study, view.study.headline, view.today
-    plan = "the hourly optimum" if found.plan == OPTIMUM else "the staging chart"
-    if study.chart and (study.chart.reset or study.chart.rules):
-        plan += " with its rules" if study.chart.rules else " with its reset"
-    peak = change(whole(today.peak_kw), whole(view.plan.peak_kw), "goes", "stays")
-    starts = change(starts_of(today), starts_of(view.plan), "go", "stay")
+    study, total, today = view.study, view.proposal.total, view.proposal.today.usage
+    if not view.proposal.measures:
+        return
+    plan = "the plant with all measures"
+    if not view.is_project and not view.proposal.measures[1:]:
+        plan = "the staging chart" if total.after.chart else "the hourly optimum"
+    span = "a year" if years_in(total.before) == 1 else hours_text(view.totals.dispatched_hours)
+    peak = change(whole(today.peak_kw), whole(total.usage.peak_kw), "goes", "stays")
+    starts = change(starts_of(today), starts_of(total.usage), "go", "stay")
     yield (
-        f"In {hours_text(study.totals.dispatched_hours)}, {plan} "
-        f"{outcome(view, found.saving, found.error_bar)}, against {found.baseline} "
-        f"({MEANINGS[found.baseline]}). The peak {peak} kW, and the starts {starts}."
+        f"In {span}, {plan} {outcome(view, total.saving, total.range_kwh)}, against {view.baseline} "
+        f"({MEANINGS[view.baseline]}). The peak {peak} kW, and the starts {starts}."
     )
-    if found.plan != OPTIMUM:
-        yield f"The ceiling is the hourly optimum, which {outcome(view, found.ceiling)}."
+    if total.range_cost:
+        yield "With 90 % confidence, the money saved is from {} to {}.".format(
+            *map(view.money, total.range_cost)
+        )
+    if view.is_project or total.after.chart:
+        ceiling = outcome(view, view.proposal.ceiling.saving)
+        yield f"The ceiling is that plant run with perfect knowledge, which {ceiling}."
+    if view.is_project:
+        return
     yield from study.advice
     if tank := study.tank:
-        ruled, planned = (
-            outcome(view, saving_of(study.optimum, run.usage)) for run in (tank.rule, tank.plan)
-        )
+        ruled, planned = (outcome(view, step.saving) for step in tank)
         yield f"Beside the optimum, the tank {ruled} under a plain rule. With perfect foresight it {planned}."
     if ordinary := ordinary_staging(view):
-        saving = saving_of(study.baselines[ordinary], view.plan)
+        saving = saving_of(study.baselines[ordinary], total.usage)
         yield (
-            f"{found.baseline} never stops a chiller. Against ordinary staging ({ordinary}), "
+            f"{view.baseline} never stops a chiller. Against ordinary staging ({ordinary}), "
             f"{plan} {outcome(view, saving)}."
         )
     if metered := study.baselines.get("logged"):
         yield (
             f"Both sides are priced by the same curves. The meters read {whole(metered.kwh)} kWh, where the "
-            f"curves give {whole(today.kwh)} for {found.baseline}; that difference is no saving."
+            f"curves give {whole(today.kwh)} for {view.baseline}; that difference is no saving."
         )
 
 
@@ -93,21 +119,28 @@ def ordinary_staging(view: View) -> str | None:
 
 
 def tiles(view: View) -> dict[str, str]:
-    found = view.study.headline
-    saving = found.saving
-    figures = {"kWh saved": whole(saving.kwh)}
-    ceiling = f"; the ceiling is {percent(found.ceiling.percent, 100)}" if found.plan != OPTIMUM else ""
-    figures[f"of the energy{ceiling}"] = percent(saving.percent, 100)
+    if not view.proposal.measures:
+        return {}
+    total, figures = view.proposal.total, {}
+    saving = total.saving
     if saving.cost is not None:
-        figures["saved"] = view.money(saving.cost)
+        figures["saved a year" if years_in(total.before) == 1 else "saved"] = view.money(saving.cost)
+    figures[f"kWh saved, or {percent(saving.percent, 100)}"] = whole(saving.kwh)
+    if total.npv is not None:
+        return figures | {
+            f"years to pay back {view.money(total.capital)}": payback(total),
+            "net present value": view.money(total.npv),
+        }
     figures[f"kW {'off' if round(saving.peak_kw) >= 0 else 'more at'} the peak"] = whole(abs(saving.peak_kw))
     if saving.co2_kg is not None:
         figures["kg of CO₂ saved"] = whole(saving.co2_kg)
-    return figures | {f"starts, against {starts_of(view.today)} today": starts_of(view.plan)}
+    return figures | {f"starts, against {starts_of(total.before.usage)} today": starts_of(total.usage)}
 
 
-def chart_tables(view: View) -> Iterator[Table]:
-    return stage_tables(view.chart, view.units)
+def payback(step: Step) -> str:
+    if step.npv is None:
+        return "-"
+    return "never" if step.payback_years is None else f"{step.payback_years:.1f}"
 
 
 def stage_tables(chart: StagingChart | None, units: Units) -> Iterator[Table]:

@@ -46,7 +46,7 @@ class LoadBins:
     def __init__(self, view: View) -> None:
         study, self.title = view.study, f"Load ({view.units.cooling_unit})"
         self.valid = np.isfinite(study.optimum.power)
-        cooling, self.hours = study._delivered[self.valid], study.loads.hours[self.valid]
+        cooling, self.hours = study.best.operation.delivered[self.valid], study.loads.hours[self.valid]
         width = max(cooling.max(), 1e-9) / LOAD_BINS
         self.bin = np.minimum(cooling // width, LOAD_BINS - 1).astype(int)
         self.middles = numbers(view.units.cooling(width * (np.arange(LOAD_BINS) + 0.5)))
@@ -63,7 +63,7 @@ def by_load(view: View) -> Figure:
 
 def efficiency(view: View) -> Figure:
     bins = LoadBins(view)
-    cooling = bins.total(view.study._delivered)
+    cooling = bins.total(view.study.best.operation.delivered)
     lines = [
         {
             "name": name,
@@ -110,7 +110,7 @@ def heat_map(view: View, x: list, shares: np.ndarray, title: str) -> Figure:
 
 
 def running_by_load(view: View) -> Figure:
-    bins, load = LoadBins(view), view.study.load
+    bins, load = LoadBins(view), view.study.best.operation.load
     hours = bins.total(np.ones(len(load)))
     shares = np.array([bins.total(own > 0) for own in load.T]) / np.where(hours > 0, hours, np.nan)
     return heat_map(view, bins.middles, shares, bins.title)
@@ -134,7 +134,10 @@ class TimeBins:
 
 
 def running_by_time(view: View) -> Figure:
-    bins, load = TimeBins(view.study.loads, np.isfinite(view.study.optimum.power)), view.study.load
+    bins, load = (
+        TimeBins(view.study.loads, np.isfinite(view.study.optimum.power)),
+        view.study.best.operation.load,
+    )
     return heat_map(view, bins.times, bins.total(load > 0).T / bins.total(np.ones(len(load))), bins.title)
 
 
@@ -165,8 +168,8 @@ def set_point(view: View) -> Figure:
     """A sample of the rows in which the tower has water, and the reset at a light and a heavy load."""
     study, units = view.study, view.units
     loads, measures, loop = study.loads, study.measures, loop_of(study.model)
-    assert measures is not None and measures.condenser is not None and loads.wet_bulb is not None
-    rows = some_of((study.load > 0) @ loop.flow > 0)
+    assert measures is not None and loads.wet_bulb is not None
+    rows = some_of((study.best.operation.load > 0) @ loop.flow > 0)
 
     def trace(name: str, wet_bulb: np.ndarray, water: np.ndarray, **style: Any) -> dict[str, Any]:
         x, y = (numbers(units.temperature(values)) for values in (wet_bulb, water))
@@ -178,7 +181,15 @@ def set_point(view: View) -> Figure:
         "colorbar": {"title": {"text": label(units.cooling_unit)}, "thickness": 10},
         "size": 4,
     }
-    traces = [trace("optimum", loads.wet_bulb[rows], measures.condenser[rows], mode="markers", marker=marker)]
+    traces = [
+        trace(
+            "optimum",
+            loads.wet_bulb[rows],
+            study.best.operation.controls["condenser"][rows],
+            mode="markers",
+            marker=marker,
+        )
+    ]
     if measures.reset and len(rows):
         wet_bulb = np.linspace(loads.wet_bulb[rows].min(), loads.wet_bulb[rows].max(), 60)
         for share, dash in ((0.1, "dot"), (0.9, "solid")):

@@ -13,6 +13,8 @@ from cnojax.operation.batches import sample_of
 from cnojax.report.view import Table, View, percent, whole
 from cnojax.series.loads import at_temperatures
 from cnojax.studies.results import Study
+from cnojax.studies.set_points import todays_condenser
+from cnojax.studies.strategies import staging_of
 from cnojax.text import counted, hours_text
 from cnojax.units import describe_hours
 
@@ -43,13 +45,13 @@ def spread(values: np.ndarray, text: Callable[[float], str]) -> str:
 def load_facts(view: View) -> Iterator[tuple[str, str]]:
     study, loads, units = view.study, view.study.loads, view.units
     used = np.isfinite(study.optimum.power)
-    period = f"{counted(study.totals.rows, 'row')} of {describe_hours(loads.timeline.step)}"
+    period = f"{counted(view.totals.rows, 'row')} of {describe_hours(loads.timeline.step)}"
     if loads.clock is not None:
         first, last = (np.datetime64(int(end(loads.clock[used])), "s") for end in (np.min, np.max))
         period = f"{first.astype('datetime64[D]')} to {last.astype('datetime64[D]')}, in {period}"
     yield "Period", period
     yield "Load", spread(loads.demand[used], units.cooling_text)
-    yield "Cooling", f"{whole(units.cooling_energy(study.totals.cooling))} {units.cooling_energy_unit}"
+    yield "Cooling", f"{whole(units.cooling_energy(view.totals.cooling))} {units.cooling_energy_unit}"
     for name, title in TEMPERATURES.items():
         if (values := getattr(loads, name)) is not None and np.isfinite(values[used]).any():
             yield title, spread(values[used], units.temperature_text)
@@ -61,10 +63,13 @@ def rate_facts(view: View) -> Iterator[tuple[str, str]]:
         yield "Tariff", loads.tariff.name
     elif loads.price is not None:
         yield "Price of a kWh", spread(loads.price[used], lambda price: view.money(price, ".4g"))
-    if study.demand_charge is not None:
-        yield "Demand charge", f"{view.money(study.demand_charge, ',.6g')} for each kW of each month's peak"
+    if study.settings.demand_charge is not None:
+        yield (
+            "Demand charge",
+            f"{view.money(study.settings.demand_charge, ',.6g')} for each kW of each month's peak",
+        )
     if study.tank:
-        yield "Tank", view.units.restate(describe(study.tank.storage, study.model.unit))
+        yield "Tank", view.units.restate(describe(study.settings.storage, study.model.unit))
     if study.optimum.cost is None:
         yield "Rates", "None given, so no money is counted"
     if loads.co2 is not None:
@@ -72,7 +77,7 @@ def rate_facts(view: View) -> Iterator[tuple[str, str]]:
 
 
 def operation_facts(view: View) -> Iterator[tuple[str, str]]:
-    study, staging, names = view.study, view.study.staging, view.study.model.names
+    study, staging, names = view.study, staging_of(view.study.settings), view.study.model.names
     yield "Today's operation", view.baseline
     yield "Order under the rules", ", ".join(names[i] for i in staging.turns(names))
     yield (
@@ -85,8 +90,8 @@ def operation_facts(view: View) -> Iterator[tuple[str, str]]:
     }.items():
         if flags is not None:
             yield title, "As the loads have them"
-    if study.measures and (loop := study.model.condenser_loop):
-        yield "Condenser set point today", view.units.restate(study.measures.today)
+    if loop := study.model.condenser_loop:
+        yield "Condenser set point today", view.units.restate(todays_condenser(study))
         yield "Condenser set point studied", view.units.restate(loop.describe())
 
 
@@ -103,7 +108,7 @@ def in_middling_weather(study: Study) -> Iterator[tuple[AbstractChiller, tuple[f
     sample = sample_of(
         at_temperatures(
             study.loads,
-            {"condenser": study.measures.condenser} if study.measures and study.model.condenser_loop else {},
+            study.best.operation.controls,
         )
     )
     for chiller, seen in exposed(study.model, sample.temperatures):
@@ -174,7 +179,7 @@ def calibration_table(view: View) -> Iterator[Table]:
 
 
 def rows_table(view: View) -> Iterator[Table]:
-    totals = view.study.totals
+    totals = view.totals
     rows = [[STATUSES[name], name, whole(count)] for name, count in totals.statuses.items()]
     remark = (
         f"The study covers {hours_text(totals.dispatched_hours)} of the loads' {hours_text(totals.hours)}."

@@ -2,32 +2,34 @@
 
 import datetime
 import os
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata, resources
 from pathlib import Path
 
-from cnojax.equipment.model import PlantModel
 from cnojax.files.tables.writing import replacing
-from cnojax.operation.display import Units, units_for
-from cnojax.report.sections import Block, Items, blocks_of, layout_of, opening_words
-from cnojax.report.view import CURRENCY, Table, View
+from cnojax.notes import Note
+from cnojax.operation.display import units_for
+from cnojax.report import advice, sections
+from cnojax.report.view import View
+from cnojax.settings import Settings
+from cnojax.studies.proposal import Proposal
 from cnojax.studies.results import Study
 
-FLAG, CUSTOMARY = re.compile(r"--[a-z]"), ("RT", "MBH", "Btu/h", "MMBtu/h")
+CUSTOMARY = ("RT", "MBH", "Btu/h", "MMBtu/h")
 
 
 def write_report(
     path: str | os.PathLike[str],
-    study: Study,
+    study: Study | Proposal,
     *,
-    title: str = "Chiller loading study",
+    title: str | None = None,
     plants: Mapping[str, Study] | None = None,
     units: str | None = None,
-    currency: str = CURRENCY,
+    currency: str | None = None,
     sources: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a study as a web page.
+    """Write a study, or a project's proposal, as a web page. What is not given is the project's.
 
     Args:
         plants: Studies to set side by side, by name, with this one first.
@@ -35,39 +37,27 @@ def write_report(
         currency: A symbol such as "€", or a code such as "CHF". It labels the money, and converts nothing.
         sources: Lines to lead the table of inputs, such as {"Plant": "plant.csv"}.
     """
-    write_page(
-        Path(path),
-        View(study, report_units(study.model, units), currency, plants or {}, sources or {}),
-        title,
+    proposal = (
+        study if isinstance(study, Proposal) else replace(study.proposal, study=study, settings=Settings())
     )
+    given, unit = proposal.settings, proposal.study.model.unit
+    shown = units_for(unit, units or given.units or ("ip" if unit in CUSTOMARY else "si"))
+    view = View(
+        replace(proposal, plants=plants or proposal.plants), shown, currency or given.currency, sources or {}
+    )
+    files = [view.sources[role] for role in ("Plant", "Loads") if role in view.sources]
+    write_page(Path(path), view, title or given.title or " with ".join(files) or "Chiller loading study")
 
 
-def report_units(model: PlantModel, system: str | None) -> Units:
-    """One system for the whole page."""
-    return units_for(model.unit, system or ("ip" if model.unit in CUSTOMARY else "si"))
-
-
-def for_a_client(text: str, moved: list[str]) -> str:
-    """Without a status in front, and without the sentences that name flags, which are `moved`."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z-])", re.sub(r"^[A-Z_]{5,}: ", "", text))
-    moved += filter(FLAG.search, sentences)
-    return " ".join(sentence for sentence in sentences if not FLAG.search(sentence))
+def without_mend(note: str) -> str:
+    """An owner has no use for the names of settings."""
+    return note.text if isinstance(note, Note) else note
 
 
 def write_page(path: Path, view: View, title: str) -> None:
     import jinja2
     from plotly.offline import get_plotlyjs
 
-    layout, (actions, tiles, headline), flags = layout_of(view), opening_words(view), []
-
-    def plainly(blocks: list[Block]) -> list[Block]:
-        return [
-            b._replace(remark=for_a_client(b.remark, flags)) if isinstance(b, Table) else b for b in blocks
-        ]
-
-    opening = plainly([block for part in layout.opening for block in part(view)])
-    body = {heading: plainly(blocks) for heading, blocks in blocks_of(view, layout.body).items()}
-    appendix = blocks_of(view, layout.appendix) | ({"Flags": [Items("", flags)]} if flags else {})
     template = (resources.files("cnojax.report") / "page.html").read_text(encoding="utf-8")
     page = (
         jinja2.Environment(autoescape=True)
@@ -76,14 +66,15 @@ def write_page(path: Path, view: View, title: str) -> None:
             title=title,
             date=datetime.date.today().isoformat(),
             version=metadata.version("cnojax"),
-            actions=actions,
-            tiles=tiles,
-            headline=headline,
-            caveat=next(filter(None, (for_a_client(text, []) for text in view.warnings)), ""),
+            actions=list(advice.actions(view)),
+            tiles=advice.tiles(view),
+            headline=list(advice.headline(view)),
+            caveat=view.warnings and view.units.restate(without_mend(view.warnings[0])),
             warnings=view.warnings,
-            opening=opening,
-            body=body,
-            appendix=appendix,
+            opening=[block for part in sections.OPENING for block in part(view)],
+            body=sections.blocks_of(view, sections.BODY),
+            appendix=sections.blocks_of(view, sections.APPENDIX),
+            without_mend=without_mend,
             plotly=get_plotlyjs(),
         )
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from cnojax.report import advice, charts, evidence, proposal, tables, tank
+from cnojax.report import charts, evidence, proposal, tables, tank
 from cnojax.report.figures import Figure
 from cnojax.report.view import MEANINGS, Table, View
 from cnojax.staging.sequence import sequence_of_operation
@@ -24,14 +24,23 @@ Block = Table | Items | Drawings
 Part = Callable[[View], Iterable[Block]]
 
 
+def programmes(view: View) -> Iterator[Table]:
+    """Each measure's own chart and rules, where they are not those of the plant before it."""
+    proposal = view.proposal
+    for step in (*proposal.measures, *proposal.alternatives):
+        before, after = (list(tables.programme_tables(run, view.units)) for run in (step.before, step.after))
+        lead = f"{step.name}. " if view.is_project else ""
+        yield from (table._replace(title=lead + table.title) for table in after if table not in before)
+
+
 def sequence(view: View) -> Iterator[Items]:
-    if chart := view.chart:
+    if chart := view.proposal.total.after.chart:
         yield Items("Sequence of operation", sequence_of_operation(chart, view.units), numbered=True)
 
 
 def saving_drawings(view: View) -> Iterator[Drawings]:
     wanted = charts.SAVING_CHARTS | (charts.TOWER_CHARTS if view.study.model.condenser_loop else {})
-    wanted |= charts.END_USE_CHARTS if view.study.measures else {}
+    wanted |= charts.END_USE_CHARTS if view.study.levers else {}
     remark = "In the maps, a darker cell is a chiller that runs more of the time."
     yield Drawings({title: draw(view) for title, draw in (wanted | charts.RUNNING_CHARTS).items()}, remark)
 
@@ -52,7 +61,7 @@ def calibration_drawings(view: View) -> Iterator[Drawings]:
 
 def warnings(view: View) -> Iterator[Items]:
     if view.warnings:
-        yield Items("", view.warnings)
+        yield Items("", list(map(view.units.restate, view.warnings)))
 
 
 def notes(view: View) -> Iterator[Items]:
@@ -66,9 +75,17 @@ def opening_drawing(view: View) -> Iterator[Drawings]:
 
 
 Sections = dict[str, tuple[Part, ...]]
-SAVINGS = tables.measures_table, tables.end_uses_table, tables.baselines_table, saving_drawings
-EVIDENCE: Sections = {
+OPENING = proposal.measures_table, opening_drawing, proposal.alternatives_table
+BODY: Sections = {
+    "The measures": (proposal.alone_table, tables.money_table),
+    "What to program": (programmes, sequence),
+    "The tank": (tank.tank_table, tank_drawings),
+    "The plants side by side": (tables.plants_tables,),
+}
+SAVINGS = tables.steps_table, tables.measures_table, tables.rules_table, tables.baselines_table
+APPENDIX: Sections = {
     "Warnings": (warnings,),
+    "Savings on today's plant": (*SAVINGS, tables.end_uses_table, saving_drawings),
     "Inputs and rates": (evidence.inputs_table,),
     "Equipment": (evidence.equipment_table, curve_drawing),
     "Calibration and data": (evidence.calibration_table, calibration_drawings, evidence.rows_table),
@@ -77,71 +94,17 @@ EVIDENCE: Sections = {
 }
 
 
-class Layout(NamedTuple):
-    """The report's first screen, its body and its appendix; and what the terminal prints."""
-
-    opening: tuple[Part, ...]
-    body: Sections
-    appendix: Sections
-    summary: tuple[Callable[[View], Iterable[Table]], ...]
-
-
-OF_A_STUDY = Layout(
-    (tables.steps_table, opening_drawing),
-    {
-        "What to program": (advice.chart_tables, tables.reset_tables, tables.rules_table, sequence),
-        "Savings": (*SAVINGS, tables.money_table),
-        "The tank": (tank.tank_table, tank_drawings),
-        "The plants side by side": (tables.plants_tables,),
-    },
-    EVIDENCE,
-    (
-        *(
-            advice.chart_tables,
-            tables.reset_tables,
-            tables.rules_table,
-            tables.steps_table,
-            tables.measures_table,
-        ),
-        *(
+def summary_of(view: View) -> Iterator[Callable[[View], Iterable[Table]]]:
+    """What the terminal prints."""
+    yield from (proposal.measures_table, proposal.alternatives_table, proposal.alone_table, programmes)
+    if not view.is_project:
+        yield from (
+            *SAVINGS,
             tank.tank_table,
-            tables.baselines_table,
             tables.plants_tables,
             evidence.calibration_table,
             tables.chillers_table,
-        ),
-    ),
-)
-OF_A_PROJECT = Layout(
-    (proposal.measures_table, opening_drawing, proposal.alternatives_table),
-    {
-        "The measures": (proposal.alone_table, tables.money_table),
-        "What to program": (advice.chart_tables, tables.programme_tables, sequence),
-    },
-    EVIDENCE | {"Today's plant, run better": (tables.steps_table, *SAVINGS, tank.tank_table)},
-    (
-        proposal.measures_table,
-        proposal.alternatives_table,
-        proposal.alone_table,
-        advice.chart_tables,
-        tables.programme_tables,
-    ),
-)
-
-
-def layout_of(view: View) -> Layout:
-    return OF_A_PROJECT if view.proposal else OF_A_STUDY
-
-
-def opening_words(view: View) -> tuple[list[str], dict[str, str], list[str]]:
-    """What to do, the chief figures, and the headline."""
-    if (found := view.proposal) is None:
-        return list(advice.actions(view)), advice.tiles(view), list(advice.headline(view))
-    return (
-        list(proposal.actions(view, found)),
-        proposal.tiles(view, found),
-        list(proposal.headline(view, found)),
-    )
+        )
 
 
 def blocks_of(view: View, sections: Sections) -> dict[str, list[Block]]:

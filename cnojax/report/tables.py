@@ -9,13 +9,17 @@ from cnojax.equipment.model import PlantModel, tons_per_unit
 from cnojax.equipment.physics import consumers, nameplate
 from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.set_points import SetPoint
+from cnojax.notes import Note
 from cnojax.operation.display import Units
 from cnojax.operation.reset import reset_table
 from cnojax.operation.usage import Usage
-from cnojax.report.advice import ordinary_staging
+from cnojax.report.advice import ordinary_staging, stage_tables
 from cnojax.report.view import STEPS, Table, View, percent, starts_of, whole
 from cnojax.series.loads import Loads
-from cnojax.studies.results import Saving, Study, saving_of
+from cnojax.studies.proposal import Saving, saving_of
+from cnojax.studies.reference import Run
+from cnojax.studies.results import Study
+from cnojax.studies.set_points import todays_condenser
 
 MEASURES = {"staging": "Staging", "loading": "Loading", "set-point": "Set point"}
 MEASURES |= {"chilled-water": "Chilled water", "economiser": "Economiser"}
@@ -66,12 +70,10 @@ def steps_table(view: View) -> Iterator[Table]:
     ways = {f"Today: {view.baseline}": (view.today, None)}
     ways |= {name: (usage, saving_of(view.today, usage)) for name, usage in steps.items()}
     remark = "Each is measured from today."
-    if study.chart and study.chart.reset:
-        remark += " The chart has the reset, and the steps after it each row's best condenser set point."
-    elif study.measures and "set-point" in study.measures.steps:
+    if study.ruled and study.plans:
+        remark += " The chart has the rules to program, and the steps after it each row's best set points."
+    elif "set-point" in study.levers:
         remark += " Each has the new condenser set point too."
-    if study.chart and study.chart.rules:
-        remark += " The chart has the other rules to program, and the steps after it each row's best."
     yield ways_table(view, "The steps from today to the optimum", "Step", ways, remark)
 
 
@@ -79,7 +81,9 @@ def baselines_table(view: View) -> Iterator[Table]:
     study, best = view.study, view.study.optimum
     ways: dict = {baseline_title(study, name): (u, saving_of(u, best)) for name, u in study.baselines.items()}
     ways["Hourly optimum"] = best, None
-    remark = "The saving depends on the baseline. --baseline picks the one that is most like the plant today."
+    remark = Note(
+        "The saving depends on the baseline.", mend="`baseline` picks the one that is most like today."
+    )
     table = ways_table(view, "What the optimum saves against each baseline", "Baseline", ways, remark)
     if study.error_bars:
         bars = [" to ".join(map(whole, study.error_bars.get(name, ()))) for name in study.baselines]
@@ -105,7 +109,7 @@ def months_table(view: View) -> Iterator[Table]:
 
 def money_table(view: View) -> Iterator[Table]:
     proposal, months = view.proposal, view.study.months
-    before, after = (proposal.today, proposal.total.usage) if proposal else (view.today, view.plan)
+    before, after = proposal.today.usage, proposal.total.usage
     if (
         before.monthly_cost
         and after.monthly_cost
@@ -116,15 +120,17 @@ def money_table(view: View) -> Iterator[Table]:
         yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)
 
 
-def programme_tables(view: View) -> Iterator[Table]:
-    """The set points' rules after all of a project's measures."""
-    assert view.proposal is not None
-    (model, reset, rules), loads = view.proposal.final.programme, view.proposal.final.case.loads
+def programme_tables(run: Run, units: Units) -> Iterator[Table]:
+    """What a controller needs for a run."""
+    model, reset, rules = run.programme
+    yield from stage_tables(run.chart, units)
     if reset:
-        yield reset_to_program(model, loads, reset, view.units)
+        yield reset_to_program(model, run.scenario.loads, reset, units)
     if rules:
-        rows = [[MEASURES[rule.name], view.units.restate(rule.text)] for rule in rules]
-        yield Table("Rules to program", ["Measure", "Rule"], rows, text_columns=(0, 1))
+        rows = [[MEASURES[rule.name], units.restate(rule.text)] for rule in rules]
+        flags = " ".join(rule.flags for rule in rules).strip()
+        remark = Note("", mend=f"The settings for them are {flags}.") if flags else ""
+        yield Table("Rules to program", ["Measure", "Rule"], rows, remark, (0, 1))
 
 
 def plants_tables(view: View) -> Iterator[Table]:
@@ -143,13 +149,13 @@ def plants_tables(view: View) -> Iterator[Table]:
         model, scale = study.model, tons_per_unit(study.model) / tons_per_unit(view.study.model)
         sizes = nameplate(model, "capacity").sum(), study.firm_capacity
         beyond = study.loads.hours[(study.loads.demand > sizes[1]) & np.isfinite(study.optimum.power)].sum()
-        unmet = units.cooling_energy(scale * study.totals.unmet_cooling)
+        unmet = units.cooling_energy(scale * study.best.unmet_cooling)
         return [name, *(whole(units.cooling(scale * size)) for size in sizes), whole(beyond), whole(unmet)]
 
     headers = ["Plant", f"Capacity ({units.cooling_unit})", f"Firm capacity ({units.cooling_unit})"]
     headers += ["Hours above firm", f"Unmet cooling ({units.cooling_energy_unit})"]
     remark = "Firm capacity is the nameplates' sum without the largest chiller."
-    if any(study.totals.unmet_cooling for study in view.plants.values()):
+    if any(study.best.unmet_cooling for study in view.plants.values()):
         remark += " A plant uses no energy for the cooling that it leaves unmet."
     yield Table("The plants' capacity", headers, [row(*item) for item in view.plants.items()], remark)
 
@@ -172,48 +178,43 @@ def end_uses_table(view: View) -> Iterator[Table]:
 
 
 def measure_ways(view: View) -> dict[str, Usage]:
-    assert view.study.measures is not None
-    return {"Today": view.today} | {MEASURES[key]: usage for key, usage in view.study.measures.steps.items()}
+    return {"Today": view.today} | {MEASURES[key]: step.usage for key, step in view.study.levers.items()}
 
 
 def measures_table(view: View) -> Iterator[Table]:
-    if (measures := view.study.measures) is None:
+    if not (study := view.study).levers:
         return
-    ways, before = {}, None
-    for name, usage in measure_ways(view).items():
-        ways[name], before = (usage, before and saving_of(before, usage, view.today.kwh)), usage
-    remark = (
-        "Each adds to the one above. Staging is the best set at one part-load ratio, and loading frees the "
-        "ratios"
+    ways: dict = {"Today": (view.today, None)}
+    ways |= {MEASURES[key]: (step.usage, step.saving) for key, step in study.levers.items()}
+    remark = "Each adds to the one above. "
+    remark += "Staging is the best set at one part-load ratio, and loading frees the ratios"
+    today = view.units.restate(todays_condenser(study))
+    remark += f", both with a set point of {today}." if today else "."
+    mend = (
+        ""
+        if "set-point" in study.ruled
+        else '`condenser="optimal"` shows what the best set point would save.'
     )
-    remark += f", both with a set point of {view.units.restate(measures.today)}." if measures.today else "."
-    remark += "" if measures.reset else " --condenser optimal shows what the best set point would save."
-    table = ways_table(view, "What each measure saves", "Measure", ways, remark)
-    for each in consumers(view.study.model):
+    table = ways_table(view, "What each measure saves", "Measure", ways, Note(remark, mend=mend))
+    for each in consumers(study.model):
         cells = [whole(usage.component_kwh[each.name]) for usage, _ in ways.values()]
         table = with_column(table, f"{each.title} (kWh)", cells)
     yield table
 
 
-def reset_tables(view: View) -> Iterator[Table]:
-    study, measures = view.study, view.study.measures
-    if measures and measures.reset and measures.with_reset:
-        table = reset_to_program(study.model, study.loads, measures.reset, view.units)
-        kept = f" With the best loading it uses {whole(measures.with_reset.kwh)} kWh"
-        if measures.kept is not None:
-            kept += f", and keeps {percent(measures.kept)} of what the best set point saves"
-        yield table._replace(remark=f"{table.remark}{kept}.")
-
-
 def rules_table(view: View) -> Iterator[Table]:
-    if (measures := view.study.measures) and measures.rules:
-        rows = [
-            [MEASURES[name], view.units.restate(rule.text), "-" if kept is None else percent(kept)]
-            for name, (rule, _, kept) in measures.rules.items()
+    rows = [
+        [
+            MEASURES[name],
+            whole(step.usage.kwh),
+            "-" if (kept := view.study.kept(name)) is None else percent(kept),
         ]
-        flags = " ".join(each.rule.flags for each in measures.rules.values()).strip()
-        remark = f"The flags take them as {flags}." if flags else ""
-        yield Table("Rules to program", ["Measure", "Rule", "Share of the best saving"], rows, remark, (0, 1))
+        for name, step in view.study.ruled.items()
+    ]
+    if rows:
+        yield Table(
+            "What the rules keep", ["Rule", "kWh with the best loading", "Share of the best saving"], rows
+        )
 
 
 def reset_to_program(model: PlantModel, loads: Loads, reset: SetPoint, units: Units) -> Table:
@@ -232,5 +233,7 @@ def reset_to_program(model: PlantModel, loads: Loads, reset: SetPoint, units: Un
             [f"{units.temperature(wet):g}", *(f"{value:.1f}" for value in units.temperature(row))]
             for wet, row in zip(wet_bulbs, table, strict=True)
         ],
-        remark if line == reset else f"{remark} --condenser takes the reset line as {reset}, in °C.",
+        remark
+        if line == reset
+        else Note(remark, mend=f"`condenser` takes the reset line as {reset}, in °C."),
     )

@@ -8,8 +8,8 @@ from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, numbers
 from cnojax.report.tables import ways_table, with_column
 from cnojax.report.view import Table, View, whole
 from cnojax.series.loads import rows_of
-from cnojax.studies.results import saving_of
-from cnojax.studies.tank import TankStudy
+from cnojax.studies.proposal import saving_of
+from cnojax.studies.results import TankSteps
 
 HOURS_IN_A_WEEK, MOST_POINTS = 168, 700
 WITHOUT, RULE, PLANNED = "No tank: hourly optimum", "Plain rule", "Planned"
@@ -19,7 +19,7 @@ def tank_table(view: View) -> Iterator[Table]:
     study, best, units = view.study, view.study.optimum, view.units
     if study.tank is None:
         return
-    runs = {RULE: study.tank.rule, PLANNED: study.tank.plan}
+    runs = {RULE: study.tank.rule.after, PLANNED: study.tank.plan.after}
     ways = {WITHOUT: (best, None)} | {
         name: (run.usage, saving_of(best, run.usage)) for name, run in runs.items()
     }
@@ -29,12 +29,12 @@ def tank_table(view: View) -> Iterator[Table]:
         table = with_column(
             table, "Demand charges", [view.money(usage.demand_cost) for usage, _ in ways.values()]
         )
-    unmet = [study.totals.unmet_cooling, *(run.unmet_cooling for run in runs.values())]
+    unmet = [study.best.unmet_cooling, *(run.unmet_cooling for run in runs.values())]
     cells = [whole(units.cooling_energy(each)) for each in unmet]
     yield with_column(table, f"Unmet ({units.cooling_energy_unit})", cells) if any(unmet) else table
 
 
-def peak_week(view: View, tank: TankStudy) -> dict[str, Figure]:
+def peak_week(view: View, tank: TankSteps) -> dict[str, Figure]:
     """The seven days about the greatest power with no tank."""
     loads, units, order = view.study.loads, view.units, view.study.loads.timeline.order()
     elapsed = rows_of(loads, order).timeline.elapsed
@@ -58,7 +58,7 @@ def peak_week(view: View, tank: TankStudy) -> dict[str, Figure]:
         ]
         return figure(traces, "Hour" if loads.clock is None else "", y)
 
-    runs = {RULE: tank.rule, PLANNED: tank.plan}
+    runs = {RULE: tank.rule.after, PLANNED: tank.plan.after}
     power = {"No tank": view.study.optimum.power} | {name: run.usage.power for name, run in runs.items()}
     levels = {name: units.cooling_energy(run.level) for name, run in runs.items()}
     return {

@@ -1,18 +1,21 @@
 """A study as someone asks to see it: in their units and currency, and beside any other plants."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
-from cnojax.notes import Note
+from cnojax.notes import Note, Severity, severity_of
 from cnojax.operation.display import Units
+from cnojax.operation.totals import Totals
 from cnojax.operation.usage import Usage
-from cnojax.staging.replay import StagingChart
 from cnojax.studies.proposal import Proposal
-from cnojax.studies.results import OPTIMUM, Study
+from cnojax.studies.results import OPTIMUM, STAGING_CHART, Study
 
 CURRENCY = "$"
+ROLES = {"project": "Project", "plant": "Plant", "loads": "Loads", "weather": "Weather"}
+ROLES |= {"annualise": "Typical year", "chart": "Staging chart", "sizes": "Sizes", "tariff": "Tariff"}
 MEANINGS = {
     "logged-loads": "the chillers' logged loads, priced by the curves",
     "logged": "the plant's own meters",
@@ -44,28 +47,47 @@ class Table(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    """`plants` are studies by name, with this one first. `sources` names the input files by their role."""
+    """A proposal that has its study."""
 
-    study: Study
+    proposal: Proposal
     units: Units
     currency: str = CURRENCY
-    plants: Mapping[str, Study] = field(default_factory=dict)
-    sources: Mapping[str, str] = field(default_factory=dict)
-    proposal: Proposal | None = None
-    more_notes: Sequence[str] = ()
+    more_sources: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def chart(self) -> StagingChart | None:
-        """The one to program."""
-        return self.proposal.final.chart if self.proposal else self.study.chart
+    def study(self) -> Study:
+        return self.proposal.study
+
+    @property
+    def plants(self) -> Mapping[str, Study]:
+        """Studies by name, with this one first."""
+        return self.proposal.plants
+
+    @property
+    def is_project(self) -> bool:
+        """Whether its measures are the user's own."""
+        return self.proposal.total.terms is not None
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """The input files' names, by their role."""
+        given = self.proposal.settings or {}
+        files = {role: given.get(key) for key, role in ROLES.items()}
+        return {
+            role: Path(name).name for role, name in files.items() if isinstance(name, str) and name
+        } | dict(self.more_sources)
+
+    @property
+    def totals(self) -> Totals:
+        return self.study.best.reference.totals
 
     @property
     def baseline(self) -> str:
-        return self.study.headline.baseline
+        return next(iter(self.study.baselines))
 
     @property
     def today(self) -> Usage:
-        return self.study.baselines[self.baseline]
+        return self.study.today.usage
 
     @property
     def steps(self) -> dict[str, Usage]:
@@ -73,34 +95,31 @@ class View:
         return self.study.plans | {OPTIMUM: self.study.optimum}
 
     @property
-    def plan(self) -> Usage:
-        return self.steps[self.study.headline.plan]
-
-    @property
     def leading_ways(self) -> dict[str, Usage]:
-        """Today, the headline's plan and the optimum, by their titles."""
-        keys = self.study.headline.plan, OPTIMUM
+        """Today, any staging chart and the optimum, by their titles."""
+        keys = (key for key in (STAGING_CHART, OPTIMUM) if key in self.steps)
         return {"Today": self.today} | {STEPS[key]: self.steps[key] for key in keys}
 
     @property
     def warnings(self) -> list[str]:
-        """The study's own, and then those that only another plant has."""
+        """The study's own, the measures', and then those that only another plant has."""
         own = self.study.warnings
+        measures = (note for note in self.proposal.notes if severity_of(note) == Severity.WARNING)
         theirs = (
-            Note("{}: {}", name, t)
+            Note("{}: {}", name, note)
             for name, other in self.plants.items()
-            for t in other.warnings
-            if t not in own
+            for note in other.warnings
+            if note not in own
         )
-        return [
-            self.units.restate(text)
-            for text in (*own, *(self.proposal.warnings if self.proposal else ()), *theirs)
-        ]
+        return [*own, *measures, *theirs]
 
     @property
     def note_groups(self) -> dict[str, list[str]]:
-        groups = self.study.note_groups or {"Notes": self.study.notes}
-        groups = groups | {"The project": [*self.more_notes, *(self.proposal.notes if self.proposal else ())]}
+        groups = self.study.note_groups | {"The project": self.proposal.notes}
+        groups = {
+            title: [note for note in own if severity_of(note) < Severity.WARNING]
+            for title, own in groups.items()
+        }
         return {title: notes for title, notes in groups.items() if notes}
 
     @property

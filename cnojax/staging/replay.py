@@ -1,31 +1,24 @@
-"""`stage`: a staging chart, and how much of the possible saving it keeps."""
+"""A staging chart, what its replay found, and warnings on its starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from cnojax.equipment.chiller import IDLE
-from cnojax.equipment.model import PlantModel, adjusted
+from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import nameplate
 from cnojax.equipment.set_points import SetPoint
-from cnojax.operation.balance import as_operated, as_shared, follow
-from cnojax.operation.batches import suited_to
-from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, adjustment_notes
-from cnojax.operation.loading import operation_of
-from cnojax.operation.optimum import served
-from cnojax.operation.programming import ControlRule, programme_for
-from cnojax.operation.remarks import clamped_rows, component_cautions
-from cnojax.operation.rules import USUAL_RULE, Staging
+from cnojax.notes import Note
+from cnojax.operation.programming import ControlRule
+from cnojax.operation.rules import USUAL_RULE
 from cnojax.operation.usage import Usage
-from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads
-from cnojax.staging.chart import START_ALLOWANCE, ChartSettings, StageTable, only_adds, starting_order
-from cnojax.staging.controller import replay_chart
-from cnojax.staging.design import check_staged, count_starts, design_chart
-from cnojax.staging.lead_order import lead_order_notes
-from cnojax.text import hours_text
+from cnojax.staging.chart import START_ALLOWANCE, StageTable
+from cnojax.staging.design import count_starts
 from cnojax.units import header_suffix
+
+FEWER_STARTS = "A higher `start_cost` gives fewer starts."
 
 
 @dataclass(frozen=True)
@@ -79,104 +72,6 @@ class StagingChart:
         return frame if len(self.tables) > 1 else frame.iloc[:, 2:]
 
 
-def stage(
-    model: PlantModel,
-    loads: Loads | None = None,
-    *,
-    stages: int | None = None,
-    dead_band: float | None = None,
-    condenser_bands: int | None = None,
-    add_only: bool = False,
-    max_load: float | None = None,
-    start_cost: float | None = None,
-    baseline: str = USUAL_RULE,
-    order: tuple[str, ...] | list[str] = (),
-    max_on: int | None = None,
-    min_on: int = 0,
-    chilled_water: float | None = None,
-    condenser: float | None = None,
-) -> StagingChart:
-    """A staging chart for chillers that share their load in proportion to capacity.
-
-    The recommended one has the same stages in every table, leaves headroom, and uses the least energy that
-    1.2 times the starts of "sequential-uniform-plr" allow. Whatever is None is chosen for it.
-
-    Args:
-        loads: To suit the chart to, and to replay. Without them, every load counts alike.
-        stages: The most in each table. It asks for the chart of least energy instead, which by default has
-            dead bands of 4 %, no headroom, and no cost on starts.
-        dead_band: How far each stage-up threshold is above its stage-down threshold, relatively.
-        condenser_bands: How many tables, where the curves depend on the condenser temperature.
-        add_only: Whether each stage must keep the chillers of the one before.
-        max_load: The share of its capacity at which a stage hands over, at the latest.
-        start_cost: What a start is worth, in kWh. It takes the place of the limit on starts.
-        baseline, order: The rule that the saving is measured from.
-        chilled_water, condenser: In °C, where there are no loads. A condenser temperature gives one table.
-    """
-    settings = ChartSettings(
-        stages, dead_band, condenser_bands, max_on, min_on, add_only, max_load, start_cost, order
-    )
-    rule = Staging(baseline, order, max_on=max_on, min_on=min_on)
-    if loads is None:
-        tables = design_chart(model, None, settings, chilled_water, condenser)
-        return StagingChart(model.unit, tables, None, model.names)
-    check_staged(loads)
-    loads, limits = suited_to(model, loads), Limits(max_on, min_on, split="proportional")
-    best_sets = served(model, loads, limits)
-    programmed, reset, rules = programme_for(model, loads, limits, operation_of(best_sets))
-    if programmed is not model:
-        best_sets = served(model := programmed, loads, limits)
-    comparison = Comparison(model, loads, limits, best_sets)
-    tables = design_for(comparison, model, settings)
-    results = comparison.run(model, Rule(rule)), comparison.run(model, Chart(tables))
-    today, chart, best = (result.usage for result in (*results, comparison.optimum))
-    possible = today.kwh - best.kwh
-    kept = (today.kwh - chart.kwh) / possible if possible > 1e-6 * today.kwh else None
-    notes = [f"The chart and the rule are replayed under the reset {reset}."] if reset else []
-    notes += (
-        ["Both are replayed under the sequence's other rules, which were fitted to these loads."]
-        if rules
-        else []
-    )
-    notes += adjustment_notes(results)
-    if settings.is_recommended and not only_adds(tables):
-        notes.append(best_order_note(comparison, settings, chart))
-    notes += lead_order_notes(comparison, model, rule, tables, today, chart)
-    replay = Replay(baseline, today, chart, best, kept, tuple(notes), logged_starts(model, loads))
-    warnings = list(component_cautions(model, loads, comparison.best))
-    warnings += log_start_warnings(chart, replay.logged_starts)
-    if (reset or rules) and (hours := loads.hours[clamped_rows(model, loads, comparison.best)].sum()):
-        warnings.append(
-            f"The set points to program rest on {hours_text(hours)} in which a chiller's curve is clamped."
-        )
-    if settings.is_recommended and start_cost is None:
-        usual = Rule(replace(rule, rule=USUAL_RULE))
-        warnings += start_warnings(
-            chart, today if baseline == USUAL_RULE else comparison.run(model, usual).usage
-        )
-    return StagingChart(model.unit, tables, replay, model.names, reset, tuple(warnings), rules)
-
-
-def design_for(comparison: Comparison, model: PlantModel, settings: ChartSettings) -> tuple[StageTable, ...]:
-    """A chart for the temperatures and the chillers' load that each row's best set would have."""
-    best_sets = comparison.optimum_of(model, "proportional")
-    pumps = sum(component.running_power for component in model.equipment)
-    model = adjusted(model, nameplate(model, "auxiliary") + pumps, None) if np.any(pumps) else model
-    return design_chart(model, as_operated(comparison.loads, best_sets), settings)
-
-
-def best_order_note(comparison: Comparison, settings: ChartSettings, chart: Usage) -> str:
-    """For a controller that takes a lead and lag order, and cannot swap one chiller for another."""
-    tables = design_for(comparison, comparison.model, replace(settings, add_only=True))
-    usage = comparison.run(comparison.model, Chart(tables)).usage
-    change = usage.kwh / chart.kwh - 1
-    return (
-        "This chart stops some chillers as it starts others. For a controller that can only add them, the "
-        f"best lead and lag order is {', '.join(starting_order(tables))}, with {100 * abs(change):.1f} % "
-        f"{'less' if change < 0 else 'more'} energy and {sum(usage.starts or ()):,} starts: give --add-only."
-    )
-
-
 def logged_starts(model: PlantModel, loads: Loads) -> int | None:
     if loads.logged_load is None:
         return None
@@ -187,9 +82,7 @@ def logged_starts(model: PlantModel, loads: Loads) -> int | None:
 def log_start_warnings(chart: Usage, logged: int | None) -> list[str]:
     if logged is None or (made := sum(chart.starts or ())) <= START_ALLOWANCE * logged:
         return []
-    return [
-        f"The chart makes {made:,} starts, where the log has {logged:,}. A higher --start-cost gives fewer."
-    ]
+    return [Note(f"The chart makes {made:,} starts, where the log has {logged:,}.", mend=FEWER_STARTS)]
 
 
 def start_warnings(chart: Usage, usual: Usage) -> list[str]:
@@ -198,22 +91,9 @@ def start_warnings(chart: Usage, usual: Usage) -> list[str]:
     if made <= START_ALLOWANCE * today:
         return []
     return [
-        f"The chart makes {made:,} starts, against {today:,} under {USUAL_RULE}. None was found that keeps "
-        f"to {START_ALLOWANCE:g} times those and still keeps half of this saving. A higher --start-cost "
-        "gives fewer starts."
+        Note(
+            f"The chart makes {made:,} starts, against {today:,} under {USUAL_RULE}. None was found that "
+            f"keeps to {START_ALLOWANCE:g} times those and still keeps half of this saving.",
+            mend=FEWER_STARTS,
+        )
     ]
-
-
-@dataclass(frozen=True)
-class Chart:
-    """The strategy of a controller. It picks its table by the water that the best set would have."""
-
-    tables: tuple[StageTable, ...]
-
-    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
-        model, loads = scenario.model, comparison.loads
-        best_sets = comparison.optimum_of(model, "proportional")
-        on, stuck = replay_chart(model, as_operated(loads, best_sets), self.tables, best_sets.load > 0)
-        operation = follow(model, loads, as_shared, on, np.ones(len(on), bool))
-        adjusted = {"has no stage for the load, and counts as the best set": stuck & comparison.exact}
-        return comparison.on_equal_terms("the staging chart", operation, best_sets, adjusted)

@@ -1,33 +1,34 @@
-"""How a plant is run today: by its log, by a rule or by a staging chart."""
+"""How a plant is run today: its strategy, and its set points."""
 
-import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
-
-from cnojax.equipment.model import PlantModel
-from cnojax.equipment.physics import consumers, nameplate, replayed
-from cnojax.operation.balance import as_given, follow
-from cnojax.operation.comparison import Comparison, Result, Rule, Scenario, Strategy
-from cnojax.operation.rules import RULES, USUAL_RULE, Staging
+from cnojax.equipment.chilled_water import ChilledWater
+from cnojax.equipment.condenser import LIMITS
+from cnojax.equipment.economiser import FreeCooling
+from cnojax.equipment.inventory import stored
+from cnojax.equipment.model import PlantModel, with_component
+from cnojax.equipment.parameters import changed
+from cnojax.equipment.physics import usual_temperatures
+from cnojax.equipment.set_points import SetPoint, as_set_point
+from cnojax.operation.rules import RULES, USUAL_RULE
 from cnojax.series.loads import Loads
-from cnojax.staging.replay import Chart, StagingChart
-
-LOGGED, LOGGED_LOADS, CHART = "logged", "logged-loads", "chart"
-SHARED_OUT = 0.1  # meters never add up exactly, so chillers' loads this near to the plant's are scaled to it
+from cnojax.staging.replay import StagingChart
+from cnojax.studies.strategies import CHART, LOGGED, LOGGED_LOADS
 
 
 def baseline_names(
     model: PlantModel, loads: Loads, given: Sequence[str] | None, chart: StagingChart | None
 ) -> list[str]:
     """The first is never the meter, so that a headline has the same curves on both sides."""
+    given = [name.strip().lower() for text in given or () for name in text.split(",")]
     sources = {LOGGED_LOADS: loads.logged_load, LOGGED: loads.logged_power, CHART: chart}
     needs = {
         LOGGED_LOADS: f"a column such as {model.names[0]}_load_kw for each chiller",
         LOGGED: f"a column such as {model.names[0]}_power_kw for each chiller",
-        CHART: "--chart FILE",
+        CHART: "a file of one, as `chart`",
     }
-    for name in given or ():
+    for name in given:
         if name not in (*RULES, *sources):
             raise ValueError(f'There is no baseline "{name}". Choose from {", ".join([*RULES, *sources])}.')
         if name in sources and sources[name] is None:
@@ -41,66 +42,46 @@ def baseline_names(
     return list(dict.fromkeys(names))
 
 
-def run_baselines(
-    comparison: Comparison,
-    today: PlantModel,
-    names: Sequence[str],
-    staging: Staging,
-    chart: StagingChart | None,
-) -> dict[str, Result]:
-    """If the first never stops a chiller, ordinary staging is added."""
-    strategies: dict[str, Strategy] = {rule: Rule(dataclasses.replace(staging, rule=rule)) for rule in RULES}
-    strategies |= {
-        LOGGED_LOADS: LoggedLoads(),
-        LOGGED: Metered(),
-        CHART: Chart(chart.tables if chart else ()),
-    }
-
-    def run(name: str) -> Result:
-        result = comparison.run(today, strategies[name])
-        comparison.on_progress(name, len(comparison.loads.demand))
-        return result._replace(never_stops=result.never_stops and name != CHART)
-
-    results = {name: run(name) for name in names}
-    if results[names[0]].never_stops and USUAL_RULE not in names:
-        results[USUAL_RULE] = run(USUAL_RULE)
-    return results
+def run_today(model: PlantModel, loads: Loads, condenser: Any, chilled_water: Any = None) -> PlantModel:
+    """The plant as the baselines run it. What is as it was in `model` is the same object."""
+    today, water, part = (
+        at_todays_condenser(model, loads, condenser),
+        stored(model, ChilledWater),
+        stored(model, FreeCooling),
+    )
+    if chilled_water is not None or (water and water.steers):
+        today = at_todays_chilled_water(today, chilled_water)
+    return with_component(today, part.as_today()) if part else today
 
 
-class LoggedLoads:
-    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
-        loads = comparison.loads
-        assert (shares := loads.logged_load) is not None
-
-        def scaled(model: PlantModel, rows: Loads, logged: np.ndarray) -> np.ndarray:
-            scale = (rows.demand / np.maximum(logged.sum(1), 1e-300))[:, None]
-            return np.where(abs(scale - 1) <= SHARED_OUT, logged * scale, logged)
-
-        operation = follow(replayed(scenario.model), loads, scaled, shares)
-        note = f"{LOGGED_LOADS} is the logged load of each chiller, priced by the same curves as the optimum."
-        return comparison.on_equal_terms(LOGGED_LOADS, operation, None)._replace(notes=(note,))
+def at_todays_chilled_water(model: PlantModel, set_point: Any) -> PlantModel:
+    if (water := stored(model, ChilledWater)) is None or not water.has_coil:
+        raise ValueError("`baseline_chilled_water` is today's, beside a new one. Give `chilled_water` too.")
+    if (water := water.with_set_point(set_point)).is_optimal:
+        raise ValueError("`baseline_chilled_water` is how the plant runs today, so it is not optimal.")
+    return with_component(model, water)
 
 
-class Metered:
-    """The meters are taken to be the chillers' own, so the model's pumps and components are added."""
-
-    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
-        model, loads, best = scenario.model, comparison.loads, comparison.best
-        assert (metered := loads.logged_power) is not None
-        shares, running, pumps = best.load, None, 0
-        if (logged := loads.logged_load) is not None:
-            shares = np.where(np.isnan(logged), best.load, logged)
-            running = np.where(np.isnan(logged), comparison.running, logged > 0)
-            pumps = running @ nameplate(model, "auxiliary")
-        operation, known = follow(model, loads, as_given, shares), comparison.exact & (metered >= 0)
-        power = metered + pumps + sum(operation.end_uses[each.name] for each in consumers(model))
-        operation = comparison.or_optimum(operation._replace(power=power), known)
-        added = ["pump power"] if np.any(pumps) else []
-        added += [each.title.lower() for each in consumers(model)]
-        with_added = f", with the plant's {' and '.join(added)} added" if added else ""
-        note = (
-            f"{LOGGED} is metered{with_added}. A saving against it includes any error in the curves, so the "
-            "headline never uses it."
+def at_todays_condenser(
+    model: PlantModel, loads: Loads, set_point: float | str | SetPoint | None
+) -> PlantModel:
+    """The set point is the one given, the loads', the model's own, or else its rating's."""
+    if (loop := model.condenser_loop) is None:
+        if set_point is not None:
+            raise ValueError("The baselines' condenser set point needs a tower. Give `tower`.")
+        return model
+    own = changed(loop.set_point, low=None, high=None)
+    if set_point is None and loads.condenser is None:
+        set_point = usual_temperatures(model)[1] if loop.is_optimal else own
+    set_point = as_set_point(set_point, "condenser")
+    if set_point.is_optimal:
+        raise ValueError(
+            "The baselines' condenser set point is how the plant runs today, so it is not optimal."
         )
-        unread = {"has no reading, and counts as the optimum": comparison.exact & ~known}
-        return comparison.as_run(LOGGED, operation, running, unread)._replace(notes=(note,), refit_kwh=None)
+    if set_point == own:
+        return model
+    # The limits are the proposed set point's. A reset of today's takes them only where they are wider.
+    if set_point.moves:
+        low, high = loop.set_point.low, loop.set_point.high
+        set_point = set_point.within(low and min(low, LIMITS[0]), high and max(high, LIMITS[1]))
+    return with_component(model, changed(loop, set_point=set_point))

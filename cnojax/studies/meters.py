@@ -96,7 +96,7 @@ def meter_warnings(checks: dict[str, MeterCheck]) -> Iterator[str]:
         if check._sees_pumps:
             yield (
                 f"{name}: its meter exceeds its curve by about its auxiliary power. If it includes pumps, "
-                "the baseline logged counts them twice: log the chiller alone, or run fit --loads-out again."
+                "the baseline logged counts them twice: log the chiller alone, or fit again with `loads_out`."
             )
         if not check.metered_kwh:
             yield f"{name}: its meter reads zero whenever it runs, so its curve cannot be checked."

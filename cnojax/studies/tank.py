@@ -1,50 +1,29 @@
-"""A tank as one more measure of a study: run by a plain rule, and planned with foresight."""
-
-from collections.abc import Iterator
-from typing import NamedTuple
+"""The plain rule for a tank, which needs no foresight."""
 
 import numpy as np
 import pandas as pd
 
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.storage import Storage, amount_of
-from cnojax.notes import Note
+from cnojax.equipment.storage import Storage
 from cnojax.operation.balance import asking
-from cnojax.operation.comparison import Comparison, Result, Scenario
 from cnojax.operation.loading import operation_of
 from cnojax.operation.optimum import served
 from cnojax.scheduling.shifting.plan import check_steps
 from cnojax.scheduling.timed import in_steps, prices_of
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, Rows, rows_of
-from cnojax.studies.ladder import with_tank
 
 NIGHT, AFTERNOON = (22, 6), (12, 18)  # hours of the day
 DEAREST = 0.1  # the top share of a day's range of prices, which is its peak
 
 
-class TankStudy(NamedTuple):
-    """A tank, in hours, under the plain `rule` and under a `plan` that is within `gap` of the best."""
-
-    storage: Storage
-    rule: Result
-    plan: Result
-    gap: float
-
-
-class PlainRule:
-    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
-        (model, _, tank), loads, limits = scenario, comparison.loads, comparison.limits
-        assert tank is not None
-        demand, level = plain_rule(model, loads, limits, tank, comparison.demand_charge)
-        solution = served(model, asking(loads, stored=demand - loads.demand), limits)
-        note = (
-            f"The plain rule charges evenly from {NIGHT[0]}:00 to {NIGHT[1]}:00, and discharges evenly "
-            "through each day's dearest hours, or else its afternoon. Its chillers run at each row's optimum."
-        )
-        if loads.clock is None:
-            note += " The loads have no timestamps, so their first row is taken to start at midnight."
-        return with_tank(comparison, "the plain rule", solution, level)._replace(notes=(note,))
+def plain_rule_note(loads: Loads) -> str:
+    note = (
+        f"The tank's plain rule charges evenly from {NIGHT[0]}:00 to {NIGHT[1]}:00, and discharges evenly "
+        "through each day's dearest hours, or else its afternoon."
+    )
+    undated = " The loads have no timestamps, so their first row is taken to start at midnight."
+    return note + undated if loads.clock is None else note
 
 
 def plain_rule(
@@ -103,12 +82,3 @@ def check_tank_rows(tank: Storage, loads: Loads) -> None:
     check_steps(len(loads.demand))
     loads.timeline.check_local("A tank's plain rule")
     in_steps(tank, rows_of(loads, loads.timeline.order()))
-
-
-def served_notes(found: TankStudy, unmet_without: float, unit: str) -> Iterator[str]:
-    """A tank may serve what the chillers alone cannot, and the power for that is no loss."""
-    for name, run in (("plain rule", found.rule), ("plan", found.plan)):
-        if abs(more := unmet_without - run.unmet_cooling) > 1e-6 * (1 + unmet_without):
-            amount = amount_of(abs(more), unit)
-            text = "With its {}, the tank serves {} {} than the chillers alone: the cooling differs."
-            yield Note(text, name, amount, "more" if more > 0 else "less")

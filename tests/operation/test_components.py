@@ -9,8 +9,8 @@ from made_up_pump import Booster, LoneBooster
 from support import plant_t_file
 
 import cnojax
-from cnojax.cli import inputs
 from cnojax.equipment.model import with_component
+from cnojax.files import opening
 
 # With its heat the chillers make 800 and 1600. At 800, two draw 136 and one 148, but each costs 20 more.
 POWER, BOOSTER = [5, 148 + 25, 296 + 45], [5, 25, 45]
@@ -21,7 +21,7 @@ def model(cli, monkeypatch):
     plant_t_file()
     Path("loads.csv").write_text("load_kw\n0\n750\n1550\n")
     model = with_component(cnojax.read_plant("plant.csv"), Booster(5.0, 20.0, 50.0))
-    monkeypatch.setattr(inputs, "open_model", lambda *_: model)
+    monkeypatch.setattr(opening, "open_chillers", lambda *_: model)
     return model
 
 

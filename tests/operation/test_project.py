@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 from support import ROOT, plant_t_file
 
-from cnojax.cli.project import OpenProject
-from cnojax.cli.study_options import USUAL
+from cnojax.files.projects import read_project
+from cnojax.projects.running import OpenProject
+from cnojax.settings import Settings
 
 CONFIGS = ROOT / "configs"
 TOP = 'plant = "plant.csv"\nloads = "loads.csv"\nprice = 0.1\nco2 = 0.5\nbaseline = "sequential"\n'
@@ -109,12 +110,12 @@ def test_less_than_a_year_has_no_payback_and_the_terminal_has_few_notes(site):
         (TOP + "demand_charg = 4", '"demand_charg" is not known. Did you mean demand_charge?'),
         (TOP + '[[measure]]\nname = "A"\ncaptial = 4', 'the measure "A": the key "captial"'),
         (TOP + '[[measure]]\nname = "A"\nplant = "gone.csv"', "there is no file site/gone.csv"),
-        (TOP + '[[alternative]]\nname = "A"\nstrategy = "best"', 'no strategy "best"'),
-        (TOP + '[[measure]]\nname = "A"\nmax_on = "two"', "max_on cannot be 'two'"),
+        (TOP + '[[alternative]]\nname = "A"\nstrategy = "best"', 'strategy cannot be "best". Choose from'),
+        (TOP + '[[measure]]\nname = "A"\nmax_on = "two"', 'max_on cannot be "two"'),
         (TOP + '[[measure]]\nname = "A"\nstorage = "big"', 'the measure "A": --storage'),
         (TOP + '[[measure]]\nname = "A"\norder = "CH-9"', "CH-9"),
         (TOP + '[[measure]]\nname = "A"\nyears = 4', "years is the whole project's"),
-        (TOP + '[[measure]]\nname = "A"\ncapital = "5k"', "capital is"),
+        (TOP + '[[measure]]\nname = "A"\ncapital = "5k"', "capital cannot be"),
         (TOP + '[[measure]]\nname = "A"\n[[alternative]]\nname = "a"', "are called"),
         (TOP + "[[measure]]\ncapital = 4", "measure 1 needs a line"),
         (TOP + '[measure]\nname = "A"', "[[measure]]"),
@@ -149,22 +150,13 @@ def test_a_tower_that_a_measure_needs_is_counted_today_and_a_tank_stacks_on_it(c
     assert proposal["today"]["cost"] == pytest.approx(today["cost"])
 
 
-@pytest.mark.parametrize(("key", "is_resized"), [("tower = true", True), ('tower_flow = "9750gpm"', False)])
-def test_a_tower_that_grows_with_new_chillers_is_named(key, is_resized, tmp_path):
-    top = f'plant = "{CONFIGS}/sample_lift_plant.csv"\nloads = "{CONFIGS}/sample_logs.csv"\n{key}\n'
-    measure = f'[[measure]]\nname = "Swap"\nplant = "{CONFIGS}/sample_no_screw_plant.csv"\n'
-    (tmp_path / "p.toml").write_text(top + measure)
-    notes = OpenProject(tmp_path / "p.toml", USUAL).notes
-    # 3,600 tons and 3,250, at 3 gpm a ton.
-    assert any("another tower, for 681 L/s in place of 615 L/s" in note for note in notes) == is_resized
-
-
 def test_the_sample_opens():
-    project = OpenProject(CONFIGS / "sample_project.toml", USUAL)
-    assert (len(project.measures), len(project.alternatives), len(project.loads.demand)) == (4, 2, 8760)
-    last = project.measures[-1]
-    assert last.case.tank and last.case.strategy == "chart" and last.case.model.condenser_loop.is_optimal
-    assert not last.alone.tank and np.array_equal(last.alone.loads.demand, project.loads.demand)
+    project = OpenProject(read_project(CONFIGS / "sample_project.toml", Settings()))
+    cases = [project.site.scenario(keys) for _, keys in project.cases(project.site.baseline)]
+    last, alone = cases[3], cases[6]
+    assert len(cases) == 4 + 3 + 2 and len(last.loads.demand) == 8760
+    assert last.tank and last.settings["strategy"] == "chart" and last.model.condenser_loop.is_optimal
+    assert not alone.tank and np.array_equal(alone.loads.demand, project.site.loads.demand)
 
 
 def test_the_sample_runs(cli):

@@ -122,8 +122,8 @@ def test_ratings_alone_get_a_range_and_hours_that_cannot_be_priced_a_warning(cli
     with open("ratings.csv", "w") as file:
         file.write(RATINGS)
     found = cnojax.study(cnojax.read_plant("ratings.csv"), pd.Series([100.0, 900, 1500, 2400]), plans=False)
-    low, high = found.headline.error_bar
-    assert low < found.headline.saving.kwh < high
+    low, high = found.proposal.total.range_kwh
+    assert low < found.proposal.total.saving.kwh < high
     assert any(text.startswith("For 1 h the curves cannot price") for text in found.warnings)
 
 

@@ -148,7 +148,9 @@ def test_the_stanford_file_as_found(cli):
     _, _, err = cli(
         "study eight --hourly-only --report report.html --out rows.csv", FIELD / "stanford" / "load_data.csv"
     )
-    assert "of 19,272 rows" in err and "INVALID: 1 of" in err and Path("report.html").exists()
+    assert (
+        "of 19,272 rows" in err and "1 of 19,272 rows cannot be used" in err and Path("report.html").exists()
+    )
     rows = [row for row in read_rows("rows.csv") if row["optimum_kw"]]
     best = np.array([float(row["optimum_kw"]) for row in rows])
     # Under these two rules no chiller is ever below its minimum here, so they keep the same limits.

@@ -1,27 +1,29 @@
-"""Scenarios for running a plant, on equal terms with its optimum."""
+"""A plant's own optimum on some loads, which every way of running it is priced beside, on equal terms."""
 
 import dataclasses
 import functools
+import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from cnojax.equipment.inventory import sized
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.physics import Operation, consumers, nameplate, replayed
-from cnojax.equipment.storage import Storage
+from cnojax.equipment.physics import Operation, consumers, nameplate
 from cnojax.notes import longest_first
-from cnojax.operation.balance import asked_in, follow
-from cnojax.operation.batches import in_parts, parts_of_rows
+from cnojax.operation.balance import asked_in
+from cnojax.operation.batches import parts_of_rows
 from cnojax.operation.loading import operation_of, spans_of
 from cnojax.operation.optimum import served
 from cnojax.operation.refits import Doubts, refit_kwh, room_kwh
-from cnojax.operation.rules import Staging, fair_shares
+from cnojax.operation.totals import Totals, add_up
 from cnojax.operation.usage import Ledger, Usage
 from cnojax.series.limits import Limits
-from cnojax.series.loads import Loads, Rows, at_temperatures, rows_of
-from cnojax.solution import Solution, Status
+from cnojax.series.loads import Loads, at_temperatures, rows_of
+from cnojax.solution import Status
+from cnojax.staging.replay import StagingChart
 
 NOTICED = 1e-5  # of a row's power
 SELDOM = 0.02  # of the loaded hours, in which a log may have a chiller off or on for a fault or a test
@@ -29,99 +31,114 @@ DIFFERS = "does not deliver the same cooling, and counts as the optimum"
 GAINS_BY_CYCLING = "would gain by cycling a chiller, and is charged the best steady power"
 
 
-class Result(NamedTuple):
-    """What every strategy gives.
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run:
+    """A scenario, run and priced.
 
     Attributes:
-        load, level: What the chillers deliver in each row, and any tank's level after it.
+        name: What a note calls its strategy.
+        reference: The optimum of the same plant on the same loads.
+        operation: Each row's loads, end uses and temperatures.
         adjusted: The hours that were not taken as they came, by a clause that says why.
-        refit_kwh: With curves that are in doubt, how much more each version of them would draw.
+        is_metered: Whether its power is a meter's, and so owes nothing to the curves.
         never_stops: Whether the same two or more chillers run at every load.
         unpriced_kwh: The energy in the rows in which it counts as the optimum, since it could not be priced.
-        gap: How far a plan may be from the best one, relatively.
+        level, gap: A tank's level after each row; and how far a plan may be from the best one, relatively.
+        chart, programme: What a controller needs for it: a staging chart, and rules for the set points.
     """
 
     name: str
     usage: Usage
-    load: Rows
+    reference: "Reference"
+    operation: Operation
     adjusted: dict[str, float]
-    refit_kwh: np.ndarray | None
+    unmet_cooling: float
+    is_metered: bool = False
     never_stops: bool = False
+    unpriced_kwh: float = 0.0
     notes: tuple[str, ...] = ()
     level: Any = None
-    unmet_cooling: float = 0.0
     gap: float = np.inf
-    unpriced_kwh: float = 0.0
+    chart: StagingChart | None = None
+    programme: Any = None
+    scenario: Any = None
+
+    def having(self, **fields: Any) -> "Run":
+        return dataclasses.replace(self, **fields)
+
+    @functools.cached_property
+    def refit_kwh(self) -> np.ndarray | None:
+        """With curves that are in doubt, how much more each version of them would draw."""
+        own = self.reference
+        return None if self.is_metered else refit_kwh(own.model, own.loads, self.operation, own.ledger.valid)
 
 
-class Strategy(Protocol):
-    """A way to run a plant: a rule, a chart, a log, the optimum or a schedule."""
+class Solved(NamedTuple):
+    """What is kept of an optimum. `running` is the share of each row for which each chiller runs."""
 
-    def result(self, scenario: "Scenario", comparison: "Comparison") -> Result: ...
-
-
-class Scenario(NamedTuple):
-    """Its loads and their tariff are the comparison's. A tank's steps are hours."""
-
-    model: PlantModel
-    strategy: Strategy
-    tank: Storage | None = None
+    operation: Operation
+    status: Any
+    running: np.ndarray
+    totals: Totals
 
 
-class Comparison:
-    """Runs scenarios on one series of loads, and sets each against the `best` of one model.
+class Optima:
+    """Solves each optimum once, however many scenarios share it and whatever their prices."""
+
+    def __init__(self, on_progress: Callable[[str, int], None]) -> None:
+        self.on_progress = on_progress
+        self.known: dict[tuple, Solved] = {}
+
+    def of(self, model: PlantModel, loads: Loads, limits: Limits) -> Solved:
+        rows = asked_in(loads), loads.hours, loads.temperatures, loads.available, loads.must_run
+        key = fingerprint((sized(model), rows, limits))
+        if key not in self.known:
+            task = "Optimum" if limits.split == "free" else "Best set"
+            best = served(model, loads, limits, functools.partial(self.on_progress, task))
+            running = np.asarray(best.on) * np.asarray(best.duty, np.float32)[:, None]
+            self.known[key] = Solved(operation_of(best), best.status, running, add_up(best, loads.hours))
+        return self.known[key]
+
+
+def fingerprint(tree: Any) -> tuple:
+    """It is equal for equal structures and numbers."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, *(hashlib.sha1(np.ascontiguousarray(leaf).tobytes()).digest() for leaf in leaves)
+
+
+class Reference:
+    """The `best` operation of one model on one series of loads, with their rates.
 
     Attributes:
         exact: The rows in which the optimum meets the demand with no cycling. Others count the same for all.
     """
 
     def __init__(
-        self,
-        model: PlantModel,
-        loads: Loads,
-        limits: Limits,
-        best: Solution,
-        demand_charge: float | None = None,
-        on_progress: Callable[[str, int], None] = lambda task, rows: None,
+        self, model: PlantModel, loads: Loads, limits: Limits, demand_charge: float | None, optima: Optima
     ) -> None:
-        if not best.ok.any():
-            raise ValueError("No row has a dispatch. Check the loads, and the limits on which chillers run.")
         self.model, self.loads, self.limits = model, loads, limits
-        self.demand_charge, self.on_progress = demand_charge, on_progress
-        self.ledger, self.best = Ledger(loads, np.asarray(best.ok), demand_charge), operation_of(best)
-        self.optima = {(model, limits.split): self.best}
-        self.exact = np.isin(best.status, [Status.OPTIMAL, Status.FEASIBLE])
-        self.running = np.asarray(best.on) * np.asarray(best.duty, np.float32)[:, None]
-        self.optimum = self.as_run("the optimum", self.best, self.running)
+        self.demand_charge, self.optima = demand_charge, optima
+        self.best, status, self.running, self.totals = optima.of(model, loads, limits)
+        if not (valid := np.isfinite(self.best.power)).any():
+            raise ValueError("No row has a dispatch. Check the loads, and the limits on which chillers run.")
+        self.ledger = Ledger(loads, valid, demand_charge)
+        self.exact = np.isin(status, [Status.OPTIMAL, Status.FEASIBLE])
 
-    def run(self, model: PlantModel, strategy: Strategy, tank: Storage | None = None) -> Result:
-        return strategy.result(Scenario(model, strategy, tank), self)
+    @property
+    def best_sets(self) -> Operation:
+        """The optimum when all running chillers have one part-load ratio."""
+        return self.optima.of(self.model, self.loads, self.limits._replace(split="proportional")).operation
 
-    def optimum_of(self, model: PlantModel, split: str) -> Operation:
-        """Each is solved once."""
-        if (model, split) not in self.optima:
-            limits, task = self.limits._replace(split=split), "Loading" if split == "free" else "Best set"
-            self.optima[model, split] = in_parts(
-                self.loads,
-                lambda part: operation_of(served(model, part, limits)),
-                functools.partial(self.on_progress, task),
-            )
-        return self.optima[model, split]
-
-    def as_run(self, name: str, operation: Operation, running: Any, adjusted: Mapping = {}) -> Result:
+    def as_run(self, name: str, operation: Operation, running: Any, adjusted: Mapping = {}) -> Run:
         """`running` is the share of each row for which each chiller runs. `adjusted` has rows by cause."""
         components = {each.name: operation.end_uses[each.name] for each in consumers(self.model)}
-        return Result(
-            name,
-            self.ledger.usage_of(operation.power, running, components),
-            operation.load.sum(1),
-            {cause: float(self.loads.hours[rows].sum()) for cause, rows in adjusted.items() if rows.any()},
-            refit_kwh(self.model, self.loads, operation, self.ledger.valid),
-        )
+        usage = self.ledger.usage_of(operation.power, running, components)
+        hours = {cause: float(self.loads.hours[rows].sum()) for cause, rows in adjusted.items() if rows.any()}
+        return Run(name, usage, self, operation, hours, self.totals.unmet_cooling)
 
     def on_equal_terms(
         self, name: str, operation: Operation, steady: Operation | None, adjusted: Mapping = {}
-    ) -> Result:
+    ) -> Run:
         """With the same cooling as the optimum, and no less power by cycling than the `steady` best draws.
 
         Cycling has no loss in the curves, and the optimum may not cycle. A log, which did happen, has no
@@ -140,7 +157,7 @@ class Comparison:
         cause = "draws less than the optimum: a load is outside a steady range or off its cubic"
         cause += ", or the set point differs" if operation.controls else ""
         adjusted[cause] = operation.power < self.best.power * (1 - NOTICED)
-        return self.as_run(name, operation, running, adjusted)._replace(
+        return self.as_run(name, operation, running, adjusted).having(
             never_stops=never_stops,
             unpriced_kwh=float((self.best.power * self.loads.hours)[adjusted[DIFFERS]].sum()),
         )
@@ -152,20 +169,6 @@ class Comparison:
         return Doubts(
             room, float(kwh[~self.exact].sum() / max(kwh[self.exact].sum(), 1e-9)), self.loads._year
         )
-
-    def error_bar(self, before: Result, after: Result, is_planned: bool = True) -> tuple[float, float] | None:
-        """A 90 % range on the saving. A meter, which no curve priced, reads the same whatever the curves are.
-
-        Args:
-            is_planned: Whether `after` chooses its chillers by the curves, so truer ones could do better.
-        """
-        draws = [
-            sign * each.refit_kwh for sign, each in ((1, before), (-1, after)) if each.refit_kwh is not None
-        ]
-        saving, doubts = before.usage.kwh - after.usage.kwh, self.doubts
-        unpriced = doubts.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
-        doubts = doubts._replace(room=doubts.room * is_planned, unpriced=unpriced)
-        return doubts.range_of(saving, np.sum(draws, 0) if draws else None)
 
     def delivers(self, operation: Operation) -> np.ndarray:
         demand = asked_in(self.loads).output
@@ -192,7 +195,7 @@ def keeps_running(loads: Loads, on: np.ndarray, among: np.ndarray) -> bool:
     return bool(used.sum() > 1 and hours @ (idle & used).any(1) <= SELDOM * hours.sum())
 
 
-def adjustment_notes(results: Iterable[Result]) -> Iterator[str]:
+def adjustment_notes(results: Iterable[Run]) -> Iterator[str]:
     """One for each cause, however many results share it. The longest come first."""
     hours_by_cause: dict[str, dict[str, float]] = {}
     for result in results:
@@ -203,27 +206,14 @@ def adjustment_notes(results: Iterable[Result]) -> Iterator[str]:
         yield f"For {hours}, {name} {cause}.{likewise}"
 
 
-@dataclasses.dataclass(frozen=True)
-class Rule:
-    staging: Staging
+def error_bar(before: Run, after: Run, is_planned: bool = True) -> tuple[float, float] | None:
+    """A 90 % range on the saving. A meter, which no curve priced, reads the same whatever the curves are.
 
-    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
-        operation = follow(
-            replayed(scenario.model), comparison.loads, functools.partial(fair_shares, staging=self.staging)
-        )
-        steady = comparison.optimum_of(scenario.model, comparison.limits.split)
-        return comparison.on_equal_terms(self.staging.rule, operation, steady)
-
-
-@dataclasses.dataclass(frozen=True)
-class Optimum:
-    """Each row's best dispatch under this split."""
-
-    name: str
-    split: str = "free"
-
-    def result(self, scenario: Scenario, comparison: Comparison) -> Result:
-        operation = comparison.optimum_of(scenario.model, self.split)
-        if operation is comparison.best:
-            return comparison.optimum
-        return comparison.on_equal_terms(self.name, operation, comparison.optimum_of(scenario.model, "free"))
+    Args:
+        is_planned: Whether only `after` chooses its chillers by the curves, so truer ones could do better.
+    """
+    draws = [sign * each.refit_kwh for sign, each in ((1, before), (-1, after)) if each.refit_kwh is not None]
+    saving, doubts = before.usage.kwh - after.usage.kwh, after.reference.doubts
+    unpriced = doubts.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
+    doubts = doubts._replace(room=doubts.room * is_planned, unpriced=unpriced)
+    return doubts.range_of(saving, np.sum(draws, 0) if draws else None)

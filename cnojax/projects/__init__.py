@@ -1,0 +1,1 @@
+"""From a project's keys to its scenarios, and from those to its proposal."""
