@@ -19,7 +19,6 @@ from cnojax.diagnostics.checkup import ChillerCheck, Reach
 from cnojax.equipment.model import Operation
 from cnojax.fitting.plant import ChillerFit, Trends
 from cnojax.fitting.typical_year import TypicalYear
-from cnojax.operation.totals import Totals
 from cnojax.operation.usage import Usage
 from cnojax.scheduling.rolling import Plan
 from cnojax.scheduling.state import PlantState
@@ -53,7 +52,6 @@ RETURNED = {
         StageTable,
         Stats,
         Tariff,
-        Totals,
         Trends,
         TypicalYear,
         Usage,

@@ -16,7 +16,7 @@ from cnojax.equipment.physics import consumers, is_coupled, moves_load, plant_at
 from cnojax.files.tables.writing import write_table
 from cnojax.operation.display import Units
 from cnojax.operation.loading import operation_of
-from cnojax.operation.totals import Totals, add_up
+from cnojax.operation.totals import add_up
 from cnojax.series.loads import Loads, load_columns, rows_of
 from cnojax.solution import Solution, Status
 from cnojax.text import counted, plain
@@ -48,7 +48,7 @@ class Shown:
     units: Units
 
     @functools.cached_property
-    def totals(self) -> Totals:
+    def totals(self) -> dict:
         return add_up(self.solution, self.loads.hours)
 
     @property
@@ -88,7 +88,7 @@ class Shown:
             write_table(self.out, dispatch_table(self).assign(**more_columns))
 
     def print(self) -> None:
-        solution, rows, names = self.solution, self.totals.rows, self.model.names
+        solution, rows, names = self.solution, self.totals["rows"], self.model.names
         shows_rows = not self.from_file or (self.out is None and rows <= MOST_ROWS_SHOWN)
         if shows_rows:
             print_cases(self)
@@ -107,7 +107,7 @@ class Shown:
         document = {
             "unit": self.model.unit,
             "chillers": list(self.model.names),
-            **dataclasses.asdict(self.totals),
+            **self.totals,
         }
         document |= {f"{name}_kwh": kwh for name, kwh in self.component_kwh.items()}
         if self.out is None or not self.from_file:
@@ -203,15 +203,15 @@ def print_chillers(units: Units, solution: Solution, names: Sequence[str]) -> No
 
 def print_totals(shown: Shown) -> None:
     totals, units = shown.totals, shown.units
-    energy = f"{totals.energy_kwh:,.2f} kWh"
-    if totals.dispatched_hours < totals.hours:
-        energy += f", in the {totals.dispatched_hours:,.6g} h that have a dispatch"
+    energy = f"{totals['energy_kwh']:,.2f} kWh"
+    if totals["dispatched_hours"] < totals["hours"]:
+        energy += f", in the {totals['dispatched_hours']:,.6g} h that have a dispatch"
     lines = {
-        "Rows": f"{totals.rows:,}, covering {totals.hours:,.6g} h",
-        "Status": ", ".join(f"{count:,} {status}" for status, count in totals.statuses.items()),
+        "Rows": f"{totals['rows']:,}, covering {totals['hours']:,.6g} h",
+        "Status": ", ".join(f"{count:,} {status}" for status, count in totals["statuses"].items()),
         "Electricity": energy,
-        "Peak power": f"{totals.peak_kw:,.2f} kW",
-        "Cooling": f"{units.cooling_energy(totals.cooling):,.2f} {units.cooling_energy_unit}",
+        "Peak power": f"{totals['peak_kw']:,.2f} kW",
+        "Cooling": f"{units.cooling_energy(totals['cooling']):,.2f} {units.cooling_energy_unit}",
     }
     for each in consumers(shown.model):
         lines[each.title] = f"{shown.component_kwh[each.name]:,.2f} kWh of that electricity"
@@ -219,10 +219,10 @@ def print_totals(shown: Shown) -> None:
         lines["Free cooling"] = (
             f"{units.cooling_energy(free):,.2f} {units.cooling_energy_unit} of that cooling"
         )
-    if totals.unmet_cooling:
-        lines["Unmet"] = f"{units.cooling_energy(totals.unmet_cooling):,.2f} {units.cooling_energy_unit}"
-    if totals.cooling and totals.energy_kwh:
-        lines["Efficiency"] = units.efficiency_text(totals.energy_kwh, totals.cooling)
+    if totals["unmet_cooling"]:
+        lines["Unmet"] = f"{units.cooling_energy(totals['unmet_cooling']):,.2f} {units.cooling_energy_unit}"
+    if totals["cooling"] and totals["energy_kwh"]:
+        lines["Efficiency"] = units.efficiency_text(totals["energy_kwh"], totals["cooling"])
     for label, text in lines.items():
         print(f"{label:<{max(12, *map(len, lines))}} {text}")
 

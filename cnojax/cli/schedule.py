@@ -141,7 +141,7 @@ def schedule(
         view.print()
     for advice in shown.advice():
         tell(advice)
-    return NOT_MET if shown.totals.not_met else DONE
+    return NOT_MET if shown.totals["not_met"] else DONE
 
 
 def committed_time(hours: float, planned: float) -> datetime.timedelta:

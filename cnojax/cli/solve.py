@@ -104,4 +104,4 @@ def solve(
         shown.print()
     for advice in shown.advice(optimised=rule is None):
         tell(advice)
-    return NOT_MET if shown.totals.not_met else DONE
+    return NOT_MET if shown.totals["not_met"] else DONE

@@ -98,4 +98,4 @@ def show(proposal: "Proposal", given: settings.Settings) -> int:
         study_view.print_study(view)
         for path in filter(None, (given.out, given.report)):
             say(f"Wrote {path}")
-    return NOT_MET if view.totals.not_met else DONE
+    return NOT_MET if view.totals["not_met"] else DONE

@@ -130,7 +130,7 @@ def document(study: Study, plants: Mapping[str, Study]) -> dict[str, Any]:
         "chillers": list(study.model.names),
         "firm_capacity": study.firm_capacity,
         "months": study.months,
-        **dataclasses.asdict(study.best.reference.totals),
+        **study.best.reference.totals,
         "notes": study.notes,
         "warnings": study.warnings,
     } | ({"plants": {name: document(other, {}) for name, other in plants.items()}} if plants else {})

@@ -1,6 +1,6 @@
 """A series of dispatches, added up through time."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -11,41 +11,24 @@ from cnojax.solution import Solution, Status
 NOT_MET = (Status.INFEASIBLE, Status.NOT_FOUND, Status.INVALID, Status.UNMET)
 
 
-@dataclass(frozen=True)
-class Totals:
-    """Sums over the rows that have a dispatch. Cooling is in the plant's unit times hours.
+def add_up(solution: Solution, hours: Float[np.ndarray, " rows"]) -> dict[str, Any]:
+    """Sums over the rows that have a dispatch, by their keys in the JSON.
 
-    Attributes:
-        statuses: How many rows have each status that occurs.
-        not_met: Rows with no dispatch, or with unmet demand.
+    Cooling is in the plant's unit times hours. "not_met" counts rows with no dispatch, or with unmet demand.
     """
-
-    rows: int
-    hours: float
-    dispatched_hours: float
-    energy_kwh: float
-    peak_kw: float
-    cooling: float
-    unmet_cooling: float
-    statuses: dict[str, int]
-    not_met: int
-
-
-def add_up(solution: Solution, hours: Float[np.ndarray, " rows"]) -> Totals:
     ok = np.asarray(solution.ok)
     counts = np.bincount(solution.status, minlength=len(Status))
-
-    def integral(rate: object) -> float:
-        return float(np.sum(np.asarray(rate)[ok] * hours[ok]))
-
-    return Totals(
-        rows=len(hours),
-        hours=float(hours.sum()),
-        dispatched_hours=float(hours[ok].sum()),
-        energy_kwh=integral(solution.power),
-        peak_kw=float(np.max(solution.power[ok], initial=0)),
-        cooling=integral(operation_of(solution).delivered),
-        unmet_cooling=integral(solution.unmet),
-        statuses={status.name: int(counts[status]) for status in Status if counts[status]},
-        not_met=int(counts[list(NOT_MET)].sum()),
-    )
+    rates = {
+        "energy_kwh": solution.power,
+        "cooling": operation_of(solution).delivered,
+        "unmet_cooling": solution.unmet,
+    }
+    return {
+        "rows": len(hours),
+        "hours": float(hours.sum()),
+        "dispatched_hours": float(hours[ok].sum()),
+        "peak_kw": float(np.max(solution.power[ok], initial=0)),
+        **{name: float(rate[ok] @ hours[ok]) for name, rate in rates.items()},
+        "statuses": {status.name: int(counts[status]) for status in Status if counts[status]},
+        "not_met": int(counts[list(NOT_MET)].sum()),
+    }

@@ -20,7 +20,7 @@ def actions(view: View) -> Iterator[str]:
     """The best choice by its present value or, without one, by its energy. Cooling less is no way to save."""
     proposal, total = view.proposal, view.proposal.total
     choices = [*([total] if proposal.measures else []), *proposal.alternatives]
-    allowed = proposal.today.unmet_cooling + LITTLE * view.totals.cooling
+    allowed = proposal.today.unmet_cooling + LITTLE * view.totals["cooling"]
     if short := [step.name for step in choices if step.after.unmet_cooling > allowed]:
         yield f"Not recommended, since cooling goes unmet: {'; '.join(short)}."
     if not (choices := [step for step in choices if step.name not in short]):
@@ -79,7 +79,7 @@ def headline(view: View) -> Iterator[str]:
     plan = "the plant with all measures"
     if not view.is_project and not view.proposal.measures[1:]:
         plan = "the staging chart" if total.after.chart else "the hourly optimum"
-    span = "a year" if years_in(total.before) == 1 else hours_text(view.totals.dispatched_hours)
+    span = "a year" if years_in(total.before) == 1 else hours_text(view.totals["dispatched_hours"])
     peak = change(whole(today.peak_kw), whole(total.usage.peak_kw), "goes", "stays")
     starts = change(starts_of(today), starts_of(total.usage), "go", "stay")
     yield (

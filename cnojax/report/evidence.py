@@ -45,13 +45,13 @@ def spread(values: np.ndarray, text: Callable[[float], str]) -> str:
 def load_facts(view: View) -> Iterator[tuple[str, str]]:
     study, loads, units = view.study, view.study.loads, view.units
     used = np.isfinite(study.optimum.power)
-    period = f"{counted(view.totals.rows, 'row')} of {describe_hours(loads.timeline.step)}"
+    period = f"{counted(view.totals['rows'], 'row')} of {describe_hours(loads.timeline.step)}"
     if loads.clock is not None:
         first, last = (np.datetime64(int(end(loads.clock[used])), "s") for end in (np.min, np.max))
         period = f"{first.astype('datetime64[D]')} to {last.astype('datetime64[D]')}, in {period}"
     yield "Period", period
     yield "Load", spread(loads.demand[used], units.cooling_text)
-    yield "Cooling", f"{whole(units.cooling_energy(view.totals.cooling))} {units.cooling_energy_unit}"
+    yield "Cooling", f"{whole(units.cooling_energy(view.totals['cooling']))} {units.cooling_energy_unit}"
     for name, title in TEMPERATURES.items():
         if (values := getattr(loads, name)) is not None and np.isfinite(values[used]).any():
             yield title, spread(values[used], units.temperature_text)
@@ -180,8 +180,7 @@ def calibration_table(view: View) -> Iterator[Table]:
 
 def rows_table(view: View) -> Iterator[Table]:
     totals = view.totals
-    rows = [[STATUSES[name], name, whole(count)] for name, count in totals.statuses.items()]
-    remark = (
-        f"The study covers {hours_text(totals.dispatched_hours)} of the loads' {hours_text(totals.hours)}."
-    )
+    rows = [[STATUSES[name], name, whole(count)] for name, count in totals["statuses"].items()]
+    used, every = hours_text(totals["dispatched_hours"]), hours_text(totals["hours"])
+    remark = f"The study covers {used} of the loads' {every}."
     yield Table("Rows used and dropped", ["Rows", "Status", "Count"], rows, remark, (0, 1))

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from cnojax.notes import Note, Severity, severity_of
 from cnojax.operation.display import Units
-from cnojax.operation.totals import Totals
 from cnojax.operation.usage import Usage
 from cnojax.studies.proposal import Proposal
 from cnojax.studies.results import OPTIMUM, STAGING_CHART, Study
@@ -78,7 +77,7 @@ class View:
         } | dict(self.more_sources)
 
     @property
-    def totals(self) -> Totals:
+    def totals(self) -> dict:
         return self.study.best.reference.totals
 
     @property

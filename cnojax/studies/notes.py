@@ -195,8 +195,8 @@ def plant_warnings(best: Run) -> Iterator[str]:
         "NOT_FOUND": "have no dispatch within the solver's budget, and are left out",
         "FEASIBLE": "have a dispatch that is not proven best",
     }.items():
-        if (count := totals.statuses.get(status)) and not (status == "FEASIBLE" and is_coupled(model)):
-            yield Note(f"{count:,} of {totals.rows:,} rows {meaning}.", mend=f"Their status is {status}.")
+        if (count := totals["statuses"].get(status)) and not (status == "FEASIBLE" and is_coupled(model)):
+            yield Note(f"{count:,} of {totals['rows']:,} rows {meaning}.", mend=f"Their status is {status}.")
     cooling = loads.hours @ best.operation.load
     for chiller, share in zip(model.chillers, cooling / max(cooling.sum(), 1e-300), strict=True):
         logged = chiller.origin.logged_hours if isinstance(chiller, Chiller) else None

@@ -225,7 +225,9 @@ def on_the_same_rows(runner: Runner, scenarios: Sequence[tuple[str, Scenario]]) 
         )
         return [run(name, scenario.having(loads=masked(scenario.loads))) for name, scenario in scenarios]
     for (name, _), each in zip(scenarios, runs, strict=True):
-        check_length(name, each.reference.totals.dispatched_hours, runs[0].reference.totals.dispatched_hours)
+        check_length(
+            name, each.reference.totals["dispatched_hours"], runs[0].reference.totals["dispatched_hours"]
+        )
     return runs
 
 

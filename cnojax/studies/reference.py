@@ -18,7 +18,7 @@ from cnojax.operation.batches import parts_of_rows
 from cnojax.operation.loading import operation_of, spans_of
 from cnojax.operation.optimum import served
 from cnojax.operation.refits import Doubts, refit_kwh, room_kwh
-from cnojax.operation.totals import Totals, add_up
+from cnojax.operation.totals import add_up
 from cnojax.operation.usage import Ledger, Usage
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, at_temperatures, rows_of
@@ -79,7 +79,7 @@ class Solved(NamedTuple):
     operation: Operation
     status: Any
     running: np.ndarray
-    totals: Totals
+    totals: dict
 
 
 class Optima:
@@ -134,7 +134,7 @@ class Reference:
         components = {each.name: operation.end_uses[each.name] for each in consumers(self.model)}
         usage = self.ledger.usage_of(operation.power, running, components)
         hours = {cause: float(self.loads.hours[rows].sum()) for cause, rows in adjusted.items() if rows.any()}
-        return Run(name, usage, self, operation, hours, self.totals.unmet_cooling)
+        return Run(name, usage, self, operation, hours, self.totals["unmet_cooling"])
 
     def on_equal_terms(
         self, name: str, operation: Operation, steady: Operation | None, adjusted: Mapping = {}

@@ -59,7 +59,8 @@ class Runner:
         foresees = isinstance(strategy, Optimum | Schedule)
         reference, programme, level = self.prepared(scenario, tank, foresees)
         found = strategy.run(reference, scenario.tank)
-        self.on_progress(found.name, len(scenario.loads.demand))
+        if not isinstance(strategy, Optimum):  # which told of its own progress
+            self.on_progress(found.name, len(scenario.loads.demand))
         if level is not None:
             found = found.having(
                 level=level, notes=(*found.notes, *routine([plain_rule_note(scenario.loads)]))
