@@ -21,6 +21,7 @@ CondenserSetPoint = Annotated[str | None, "condenser_set_point"]
 # A flag that may be repeated. Its values are names, so none is read as JSON.
 Texts = Annotated[tuple[str, ...], Parameter(json_list=False, consume_multiple=False, show_default=False)]
 Cumulative = Annotated[bool | None, Parameter(negative="--no-cumulative")]
+DecimalMark = Literal["point", "comma"] | None
 Device = Annotated[
     Literal["cpu", "gpu"] | None,
     Parameter(help="Where to compute: the CPU, unless this flag or JAX_PLATFORMS asks for a GPU."),
@@ -31,13 +32,15 @@ Units = Annotated[
 ]
 
 
-@Parameter(name="*", group="Reading files")
 @dataclass(frozen=True, kw_only=True)
-class FileSettings:
+class TableSettings:
+    """What a table cannot tell. These serve loads and logs alike."""
+
     load_column: str | None = None
     """The header of the cooling loads. For this and every other column, a part of the header will do."""
     load_unit: str | None = None
-    """Their unit: RT, kW, MW, MBH and so on, or an energy for each row such as GJ, kWh or ton-h."""
+    """Their unit: RT, kW, MW, MBH and so on, or an energy for each row such as GJ, kWh or ton-h.
+    In a log for fit, it serves only a header that names none."""
     time_column: str | None = None
     """The header of the timestamps."""
     step: str | None = None
@@ -54,12 +57,25 @@ class FileSettings:
     """Whether energies are running totals."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Settles a date such as 01/02/2024."""
-    decimal: Literal["point", "comma"] | None = None
+    decimal: DecimalMark = None
     """The decimal mark, which settles a number such as 1,234."""
     sheet: str | None = None
-    """The sheet of a workbook of loads."""
-    plant_sheet: str | None = None
-    """The sheet of a workbook of chillers."""
+    """The sheet of a workbook of loads or logs."""
+    temperature_unit: str | None = None
+    """F or C, for temperatures that name no unit."""
+
+
+@Parameter(name="*", group="Reading files")
+@dataclass(frozen=True, kw_only=True)
+class LogSettings(TableSettings):
+    power_unit: str | None = None
+    """kW, W or kWh, for a power that names no unit; or kW/ton, COP or EER for a matrix."""
+    flow_unit: str | None = None
+    """gpm, L/s or m3/h, for a flow that names no unit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadSettings(TableSettings):
     chilled_water_column: str | None = None
     """The header of the leaving chilled-water temperatures."""
     condenser_column: str | None = None
@@ -68,12 +84,17 @@ class FileSettings:
     """The header of the outdoor wet bulbs."""
     dry_bulb_column: str | None = None
     """The header of the outdoor dry bulbs."""
-    temperature_unit: str | None = None
-    """F or C, for temperatures that name no unit."""
     price_column: str | None = None
     """The header of the prices of a kWh."""
     co2_column: str | None = None
     """The header of the kg of CO₂ for a kWh."""
+
+
+@Parameter(name="*", group="Reading files")
+@dataclass(frozen=True, kw_only=True)
+class FileSettings(LoadSettings):
+    plant_sheet: str | None = None
+    """The sheet of a workbook of chillers."""
     peak: Share = None
     """Scale the loads to peak at this share of the plant's capacity, such as 95%."""
 
@@ -310,7 +331,7 @@ class Settings(dict[str, Any]):
 
     def among(self, *groups: Any) -> dict[str, Any]:
         """Those that were given of these groups."""
-        return {key: self[key] for group in groups for key in group.__annotations__ if key in self}
+        return {key: self[key] for group in groups for key in group.__dataclass_fields__ if key in self}
 
     def under(self, prefix: str) -> dict[str, Any]:
         """Those that were given and start with this, by the rest of their keys."""

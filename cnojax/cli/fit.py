@@ -3,13 +3,13 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from cnojax.cli.ratings_view import print_ratings
 from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
-from cnojax.settings import Cumulative, Texts, Units
+from cnojax.settings import LogSettings, Texts, Units
 
 if TYPE_CHECKING:
     from cnojax.fitting.plant import ChillerFit, Trends
@@ -24,23 +24,9 @@ def fit(
     capacity: Texts = (),
     type: Texts = (),
     column: Texts = (),
-    load_column: str | None = None,
-    time_column: str | None = None,
-    load_unit: str | None = None,
-    power_unit: str | None = None,
-    flow_unit: str | None = None,
-    temperature_unit: str | None = None,
-    step: str | None = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-    stamps: Literal["start", "end"] | None = None,
-    year: int | None = None,
-    timezone: str | None = None,
-    negate: bool = False,
-    cumulative: Cumulative = None,
-    decimal: Literal["point", "comma"] | None = None,
-    sheet: str | None = None,
     json: bool = False,
     units: Units = None,
+    reading: LogSettings = LogSettings(),
 ) -> int:
     """Fit each chiller's curve to its trend log or its maker's part-load points, and write a plant file.
 
@@ -55,21 +41,6 @@ def fit(
             power, flow, chilled_water, return, condenser, auxiliary (pumps and fans), time and chiller; and
             point, value and unit in a log with a row for each point. A part of the header will do, and one
             that numbered points share names them all.
-        load_column: The same as --column load=HEADER.
-        time_column: The same as --column time=HEADER.
-        load_unit: RT, kW and so on, for a load that names no unit.
-        power_unit: kW, W or kWh, for a power that names no unit; or kW/ton, COP or EER for a matrix.
-        flow_unit: gpm, L/s or m3/h, for a flow that names no unit.
-        temperature_unit: F or C, for temperatures that name no unit.
-        step: The length of every row, such as 5min, in place of what the timestamps say.
-        date_order: Settles a date such as 01/02/2024.
-        stamps: Whether a timestamp starts its row or ends it.
-        year: The first year, for timestamps that name none.
-        timezone: The site's zone, such as America/Phoenix, for timestamps that are in UTC.
-        negate: Cooling is negative in the files.
-        cumulative: Whether energies are running totals.
-        decimal: The decimal mark, which settles a number such as 1,234.
-        sheet: The sheet of a workbook.
         json: Print one JSON document in place of the tables.
     """
     from cnojax.files.plant_table import write_plant
@@ -89,26 +60,8 @@ def fit(
             raise ValueError(f"`out` and `loads_out` are both {out}. Give them different names.")
     if wrong := [text for text in column if "=" not in text]:
         raise ValueError(f'--column is "{wrong[0]}". Write it like --column "load=Evaporator Tons".')
-    columns = {role: header for role, header in (("load", load_column), ("time", time_column)) if header}
-    columns |= {text.partition("=")[0].strip(): text.partition("=")[2].strip() for text in column}
-    logs = read_trends(
-        paths,
-        columns=columns,
-        load_unit=load_unit,
-        power_unit=power_unit,
-        flow_unit=flow_unit,
-        temperature_unit=temperature_unit,
-        step=step,
-        date_order=date_order,
-        stamps=stamps,
-        year=year,
-        timezone=timezone,
-        negate=negate,
-        cumulative=cumulative,
-        decimal=decimal,
-        sheet=sheet,
-        ratings=ratings,
-    )
+    columns = {role.strip(): header.strip() for role, _, header in (text.partition("=") for text in column)}
+    logs = read_trends(paths, columns=columns, ratings=ratings, **vars(reading))
     fitted = plant.fit(logs, capacity=capacities(capacity, logs), type=by_chiller(type, "--type"))
     notes = list(fitted.notes)
     if loads_out is not None and not logs._logs:

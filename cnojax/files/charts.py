@@ -11,9 +11,10 @@ from cnojax.equipment.parameters import on_host
 from cnojax.equipment.physics import plant_at, usual_temperatures
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
-from cnojax.files.tables.table import Options, Source, Table, as_table
+from cnojax.files.tables.table import Source, Table, as_table
 from cnojax.files.tables.temperatures import read_celsius
 from cnojax.series.conditions import Conditions
+from cnojax.settings import DecimalMark, TableSettings
 from cnojax.staging.chart import Stage, StageTable
 from cnojax.staging.replay import StagingChart
 from cnojax.text import excerpt, listed, plain, quoted, squashed
@@ -36,7 +37,7 @@ BETWEEN_NAMES = r"\s*(?:[,;+&/]|\band\b)\s*"
 ROUNDING = 1.0011  # thresholds have four digits, so with no dead band two may pass each other by the last
 
 
-def read_chart(source: Source, model: PlantModel, *, decimal: str | None = None) -> StagingChart:
+def read_chart(source: Source, model: PlantModel, *, decimal: DecimalMark = None) -> StagingChart:
     """A staging chart for `model`, in the model's unit, from a CSV or xlsx file or a `DataFrame`.
 
     Its `warnings` have what was assumed or left out, and any stage that is asked for more than it can carry.
@@ -45,7 +46,9 @@ def read_chart(source: Source, model: PlantModel, *, decimal: str | None = None)
         decimal: "point" or "comma", for a file whose numbers could be read either way.
     """
     model = on_host(model)
-    table = as_table(source, lambda header: role_of(header) is not None, Options(decimal=decimal), "stage")
+    table = as_table(
+        source, lambda header: role_of(header) is not None, TableSettings(decimal=decimal), "stage"
+    )
     if len(table.frame) > MOST_ROWS:
         raise table.error(None, f"has {len(table.frame):,} rows, but a chart has at most {MOST_ROWS:,}.")
     columns = find_columns(table)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,12 @@ from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.merged import own_rows
 from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
-from cnojax.files.tables.table import STATUS, Options, Source, Table, as_table, is_part
+from cnojax.files.tables.table import STATUS, Source, Table, as_table, is_part
 from cnojax.files.weather import with_weather
 from cnojax.notes import Note, Severity
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads
+from cnojax.settings import LoadSettings
 from cnojax.text import excerpt, quoted
 from cnojax.units import KW_PER_RT, Unit, parse_unit
 
@@ -38,57 +40,32 @@ def read_loads(
     path: Source | pd.Series,
     plant: PlantModel | str,
     *,
-    load_column: str | None = None,
-    load_unit: str | None = None,
-    time_column: str | None = None,
-    step: str | None = None,
-    date_order: str | None = None,
-    stamps: str | None = None,
-    year: int | None = None,
-    negate: bool = False,
-    cumulative: bool | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
     chilled_water: float | None = None,
     condenser: float | None = None,
-    chilled_water_column: str | None = None,
-    condenser_column: str | None = None,
     wet_bulb: float | None = None,
     dry_bulb: float | None = None,
-    wet_bulb_column: str | None = None,
-    dry_bulb_column: str | None = None,
-    temperature_unit: str | None = None,
     price: float | None = None,
     co2: float | None = None,
-    price_column: str | None = None,
-    co2_column: str | None = None,
     rates: bool = True,
     weather: bool | str | os.PathLike[str] = False,
     other_plants: Sequence[PlantModel] = (),
-    timezone: str | None = None,
     all_weather: bool = False,
+    **reading: Any,
 ) -> Loads:
     """Read loads from a CSV file, a workbook, a `DataFrame` or a `Series`, whose index may be the time.
-
-    Each keyword is the command line's flag of the same name. A part of its header names a column.
 
     Args:
         plant: The plant's model, for which temperatures, availability and any log are read too; or only
             its unit. Loads are converted to that unit, and a column that names none is in it.
-        load_unit: An energy such as "GJ" is divided by the length of its row.
-        step: The length of every row, such as "15min", in place of what the timestamps say.
-        date_order, decimal: "dmy", "mdy" or "ymd" for 01/02/03; "point" or "comma" for 1,234.
-        stamps, year: Whether a timestamp is its row's "start" or "end"; the year, if it names none.
-        timezone: The site's, such as "America/Phoenix", for timestamps in UTC. By default, the EPW file's.
-        negate, cumulative: Whether cooling is negative, and whether energies are running totals.
         chilled_water, condenser, wet_bulb, dry_bulb: In °C for every row, in place of any column.
         price, co2: Money and kg for a kWh in every row, in place of any column.
-        temperature_unit: "F" or "C", for columns that name none.
         weather: An EPW file, in place of any column of outdoor temperatures. Or True, to read every
             temperature even if this plant has no use for it.
         all_weather: Whether to read both outdoor temperatures in any case, as `annualise` needs them.
         other_plants: Models that the loads are to serve too, so that their temperatures are read.
         rates: Whether to read prices, carbon and the plant's log, which only a study or a schedule needs.
+        **reading: What the table cannot tell, such as `load_column`, `load_unit`, `step` or `timezone`.
+            Each of the command line's flags for reading a table of loads is a keyword of the same name.
 
     Raises:
         ValueError: The table is ambiguous, or has no loads. One unreadable row is only NaN.
@@ -99,16 +76,16 @@ def read_loads(
     if (wanted := parse_unit(model.unit if model else str(plant))).is_energy:
         raise ValueError(f"A plant's unit is a rate such as kW or RT, and {wanted.symbol} is an energy.")
     if isinstance(path, pd.Series):
-        path = path.to_frame(load_column := path.name if isinstance(path.name, str) and path.name else "load")
+        reading["load_column"] = path.name if isinstance(path.name, str) and path.name else "load"
+        path = path.to_frame(reading["load_column"])
+    options = LoadSettings(**reading)
+    load_column, time_column, load_unit = options.load_column, options.time_column, options.load_unit
 
     def recognises(header: str) -> bool:
         name, own_unit, _ = split_heading(header)
         named = any(is_part(part, header) for part in (load_column, time_column) if part)
         return named or name in TIME_NAMES or name in LOAD_NAMES or bool(name and own_unit)
 
-    options = Options(
-        sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative, timezone
-    )
     table = with_point_named(as_table(path, recognises, options))
     times = [table.find(time_column)] if time_column else find_time_columns(table)
     columns = [table.find(load_column)] if load_column else find_load_columns(table, times, model)
@@ -132,36 +109,24 @@ def read_loads(
         free = [i for i in range(len(table.headers)) if i not in (times + columns if is_total else times)]
         side = SideColumns(table, free, timeline, model.names, kw, parse_unit(load_unit or model.unit))
         if weather is True or any(each.temperature_dependent or each.components for each in models):
-            found["chilled_water"] = side.temperature("chilled_water", chilled_water_column, chilled_water)
-            found["condenser"] = side.temperature("condenser", condenser_column, condenser)
+            found["chilled_water"] = side.temperature("chilled_water", chilled_water)
+            found["condenser"] = side.temperature("condenser", condenser)
         if rates:
             found |= {
-                "price": side.rate("price", price_column, price),
-                "co2": side.rate("co2", co2_column, co2),
+                "price": side.rate("price", price),
+                "co2": side.rate("co2", co2),
             }
         if weather is not True and not all_weather:
             outdoor = outdoor_wanted(models, [name for name, values in found.items() if values is not None])
         typed = Conditions(wet_bulb=wet_bulb, dry_bulb=dry_bulb).known
         found |= {name: side.in_every_row(value) for name, value in typed.items()}
         outdoor = [name for name in outdoor if name not in typed]
-        found |= side.weather(
-            [] if epw else outdoor, {"wet_bulb": wet_bulb_column, "dry_bulb": dry_bulb_column}
-        )
+        found |= side.weather([] if epw else outdoor)
         found |= side.flags()
         if rates:
             found |= {"other_kw": side.other_power()} | side.log(wanted)
         demand[side.spoilt] = np.nan
-        headers = (
-            chilled_water_column,
-            condenser_column,
-            wet_bulb_column,
-            dry_bulb_column,
-            price_column,
-            co2_column,
-        )
-        side.note_idle(
-            dict(zip((*Conditions._fields[:2], "wet_bulb", "dry_bulb", *RATES), headers, strict=True))
-        )
+        side.note_idle()
     if isinstance(path, pd.DataFrame) and path.index.name != "row":
         found["_index"] = path.index[table.frame.index.to_numpy() - 1]
     rows, notes = table.frame.index.to_numpy(), tuple(dict.fromkeys(table.notes))

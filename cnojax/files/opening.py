@@ -15,10 +15,10 @@ from cnojax.files.loads import read_loads
 from cnojax.files.outfitting import outfitted
 from cnojax.files.plants import open_plant
 from cnojax.files.quantities import cooling, kilowatts, share
-from cnojax.files.tables.table import Options, Source
+from cnojax.files.tables.table import Source
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads, without_log
-from cnojax.settings import FileSettings, Settings
+from cnojax.settings import LoadSettings, Settings, TableSettings
 
 HOURS_TO_FILL = 8
 MOST_LOSS = 0.08  # in an hour; more is surely a percentage
@@ -33,7 +33,7 @@ def capacities(given: Settings) -> float | dict[str, float] | None:
 
 
 def open_chillers(plant: Source, given: Settings) -> PlantModel:
-    options = Options(given.plant_sheet, given.decimal)
+    options = TableSettings(sheet=given.plant_sheet, decimal=given.decimal)
     return open_plant(plant, given.chiller, capacities(given), given.sizes, options)
 
 
@@ -60,7 +60,7 @@ def temperatures(given: Settings) -> dict[str, Any]:
 
 
 def open_loads(path: Any, model: PlantModel, given: Settings, **extras: Any) -> Loads:
-    keywords = given.without("plant_sheet", "peak").among(FileSettings) | temperatures(given)
+    keywords = given.among(LoadSettings) | temperatures(given)
     keywords |= {"rates": False, "weather": given.get("weather", False)}
     loads = read_loads(Path(path).expanduser() if isinstance(path, str) else path, model, **keywords | extras)
     if given.peak is None:

@@ -35,11 +35,12 @@ from cnojax.files.rating_columns import (
 )
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
-from cnojax.files.tables.table import Options, Source, Table, as_table
+from cnojax.files.tables.table import Source, Table, as_table
 from cnojax.files.tables.temperatures import read_celsius
 from cnojax.files.tables.writing import write_table
 from cnojax.notes import Severity
 from cnojax.plant import MAX_CHILLERS
+from cnojax.settings import TableSettings
 from cnojax.text import listed, plain, quoted
 from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius
 
@@ -70,7 +71,7 @@ def field_of(header: str) -> str | None:
     return rating_of(header) or FIELD_OF.get(split_heading(header).name)
 
 
-def read_plant_table(source: Source, options: Options) -> PlantModel:
+def read_plant_table(source: Source, options: TableSettings) -> PlantModel:
     table = as_table(source, lambda header: bool(field_of(header)), options, "name")
     columns = match_columns(table)
     check_chillers(table, len(table.frame))

@@ -13,8 +13,9 @@ from cnojax.equipment.parameters import changed
 from cnojax.files.energyplus.objects import is_energyplus, read_model
 from cnojax.files.energyplus.plant import Capacities, find_name, plant_of
 from cnojax.files.plant_table import read_plant_table
-from cnojax.files.tables.table import Options, Source
+from cnojax.files.tables.table import Source
 from cnojax.plant import EXAMPLES, MAX_CHILLERS, example_plant
+from cnojax.settings import DecimalMark, TableSettings
 from cnojax.units import RT
 
 
@@ -26,7 +27,7 @@ def read_plant(
     sizes: str | os.PathLike[str] | None = None,
     auxiliary: float | None = None,
     max_plr: float | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark = None,
     sheet: str | None = None,
 ) -> PlantModel:
     """Read a CSV, xlsx, IDF or epJSON file, or a `DataFrame`, into a model, whose `.at()` gives the `Plant`.
@@ -46,14 +47,18 @@ def read_plant(
     Raises:
         ValueError: A column is missing or misspelt, a value cannot be read, or a chiller is unsound.
     """
-    model = adjusted(open_plant(path, chillers, capacity, sizes, Options(sheet, decimal)), auxiliary, max_plr)
+    model = adjusted(
+        open_plant(path, chillers, capacity, sizes, TableSettings(sheet=sheet, decimal=decimal)),
+        auxiliary,
+        max_plr,
+    )
     for note in model.notes:
         warnings.warn(note, stacklevel=2)
     return model
 
 
 def open_plant(
-    source: Source, chillers: Sequence[str], capacity: Capacities, sizes: Any, options: Options
+    source: Source, chillers: Sequence[str], capacity: Capacities, sizes: Any, options: TableSettings
 ) -> PlantModel:
     """The plant in a table or a model, or else the example of that name."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None

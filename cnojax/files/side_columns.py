@@ -17,6 +17,7 @@ from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.fitting.logged_loads import plant_temperature
 from cnojax.notes import idle_flags
+from cnojax.series.conditions import Conditions
 from cnojax.text import key_of, listed, squashed
 from cnojax.units import KW, Unit, is_plausible, rate_factor, words_of
 
@@ -70,10 +71,20 @@ class SideColumns:
         self.points = {i: point for i, point in points_of(self.table).items() if i in self.free}
         self.spoilt, self.read = np.zeros(len(self.table.frame), bool), set()
 
-    def note_idle(self, headers: dict[str, str | None]) -> None:
+    def header(self, role: str) -> str | None:
+        """The one that the user named."""
+        return getattr(self.table.options, f"{role}_column")
+
+    def choose(self, role: str, likely: Sequence[int], what: str) -> int | None:
+        return self.table.choose(likely, what, f"`{role}_column`", self.header(role))
+
+    def note_idle(self) -> None:
         """Of the settings that name a column for each role, those whose column has not been read."""
-        named = {role: self.table.find(header) for role, header in headers.items() if header}
-        idle = (f"{role}_column" for role, column in named.items() if column not in self.read)
+        idle = (
+            f"{role}_column"
+            for role in (*Conditions._fields, *RATES)
+            if (header := self.header(role)) and self.table.find(header) not in self.read
+        )
         self.table.notes.extend(
             idle_flags(idle, "this run has no use for it, or another setting takes its place")
         )
@@ -97,19 +108,21 @@ class SideColumns:
     def in_every_row(self, value: float) -> np.ndarray:
         return np.full(len(self.table.frame), float(value))
 
-    def temperature(self, role: str, header: str | None, given: float | None) -> np.ndarray | None:
+    def temperature(self, role: str, given: float | None) -> np.ndarray | None:
         """The one that is given, or the plant's own column, or else the mean of its chillers'."""
         if given is not None:
             return self.in_every_row(given)
-        table, setting = self.table, f"`{role}_column`"
-        if (column := table.choose(self.of_plant(role), "that temperature", setting, header)) is not None:
+        table = self.table
+        if (column := self.choose(role, self.of_plant(role), "that temperature")) is not None:
             return self.needed(column, read_temperatures(table, column, role), "a temperature")
         # The chillers of a log need not be the plant's, which may be copies of one or a library's.
         owners = self.owners(role)
         logged = [i for i in owners if variable_of(table.headers[i]) or re.fullmatch(r"ch\d+", owners[i])]
         if not (own := list(self.of_chillers(role).values()) or logged):
             for i in owners:
-                table.note(i, "is not used, since it is of none of the chillers.", f"{setting} takes it.")
+                table.note(
+                    i, "is not used, since it is of none of the chillers.", f"`{role}_column` takes it."
+                )
             return None
         each = np.stack([read_temperatures(table, i, role) for i in own], 1)
         loads = {owner: i for i, owner in self.owners("load").items() if not table.headings[i].other_unit}
@@ -119,14 +132,12 @@ class SideColumns:
         table.note(None, f"has no temperature of the plant, so it is the mean of {table.listed(own)}.")
         return self.needed(min(own), np.asarray(plant_temperature(each, weights)), "a temperature")
 
-    def weather(self, wanted: Collection[str], headers: dict[str, str | None]) -> dict[str, np.ndarray]:
+    def weather(self, wanted: Collection[str]) -> dict[str, np.ndarray]:
         """The `wanted` outdoor temperatures that have a column. Any other column of weather gets a note."""
         table, found, used = self.table, {}, set()
         for role in wanted:
             what = f"the {role.replace('_', ' ')}"
-            column = table.choose(
-                weather_columns(table, role, self.free), what, f"`{role}_column`", headers[role]
-            )
+            column = self.choose(role, weather_columns(table, role, self.free), what)
             if column is not None:
                 values = read_temperatures(table, column, role)
                 found[role] = self.needed(
@@ -142,7 +153,7 @@ class SideColumns:
             )
         return found
 
-    def rate(self, name: str, header: str | None, given: float | None) -> np.ndarray | None:
+    def rate(self, name: str, given: float | None) -> np.ndarray | None:
         """Money or kg for a kWh. Words in the header, such as MWh or g, scale it."""
         if given is not None:
             return self.in_every_row(given)
@@ -153,7 +164,7 @@ class SideColumns:
                 table.note(i, f"is not used, since it is no {name} of a kWh of electricity.")
             elif words & RATES[name]:
                 found.append(i)
-        if (column := table.choose(found, f"the {name}", f"`{name}_column`", header)) is None:
+        if (column := self.choose(name, found, f"the {name}")) is None:
             return None
         factor = rate_factor(name, table.headers[column])
         values = factor * read_numbers(table, column)

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from cnojax.files.side_columns import weather_columns
-from cnojax.files.tables.table import Options, as_table
+from cnojax.files.tables.table import as_table
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.weather import calendar_hours, read_weather
 from cnojax.series.loads import Loads
+from cnojax.settings import TableSettings
 from cnojax.units import is_plausible
 
 HOURS, MOST_MISSING = 8760, 0.05
@@ -33,7 +34,7 @@ def typical_weather(weather: Any, logs: Loads) -> pd.DataFrame:
         index = calendar_hours(hours)
     if index.nlevels != 3:
         raise ValueError(f"{source} needs a DatetimeIndex, or {HOURS:,} rows from 1 January.")
-    table, columns = as_table(frame.reset_index(drop=True), lambda header: True, Options()), {}
+    table, columns = as_table(frame.reset_index(drop=True), lambda header: True, TableSettings()), {}
     for role in ("dry_bulb", "wet_bulb"):
         found = weather_columns(table, role)
         if (

@@ -107,7 +107,10 @@ def test_the_arguments_that_the_pages_show_keep_their_names_and_places(function)
     parameters = inspect.signature(pkgutil.resolve_name(function)).parameters
     positional = [name for name, each in parameters.items() if each.kind == each.POSITIONAL_OR_KEYWORD]
     assert positional[: len(in_order)] == in_order
-    assert set(by_name) <= parameters.keys()
+    if function == "cnojax.read_loads":  # it passes these on to the class that declares them
+        cnojax.read_loads(pd.Series([500.0]), "kW", **dict.fromkeys(set(by_name) - parameters.keys()))
+    else:
+        assert set(by_name) <= parameters.keys()
 
 
 @pytest.mark.parametrize("command", NAMES["flags"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cnojax.files.tables.numbers import read_numbers
-from cnojax.files.tables.table import Table
+from cnojax.files.tables.table import Table, zone_of
 from cnojax.files.tables.timestamps import (
     LEAP_YEAR,
     date_words,
@@ -117,7 +117,10 @@ def read_times(table: Table, columns: list[int]) -> Times:
 
 def at_the_site(table: Table, columns: list[int], times: Times) -> Times:
     """By the clock of `timezone`, where the stamps or their header tell how they stand to UTC."""
-    zone, named = table.options.zone, HEADER_ZONE.search(" ".join(table.headers[i] for i in columns))
+    zone, named = (
+        zone_of(table.options.timezone),
+        HEADER_ZONE.search(" ".join(table.headers[i] for i in columns)),
+    )
     if named and times.offset is None:
         offset = read_clock(f"0:00 UTC{named[1] or ''}")[1]
         times = times._replace(offset=np.full(len(times.clock), offset), from_utc=True)

@@ -18,6 +18,7 @@ from cnojax.files.tables.grid import cell_of, check_size
 from cnojax.files.tables.header import Recogniser, frame_of
 from cnojax.files.tables.headings import Heading, split_heading
 from cnojax.notes import Note, Severity
+from cnojax.settings import TableSettings
 from cnojax.text import counted, excerpt, listed, plain, quoted
 from cnojax.units import find_unit, is_unit
 
@@ -28,45 +29,28 @@ BAD_STATUS = r"(?i)\b(?:null|fault|down|stale|disabled|bad|error|offline|unrelia
 BAD_STATUS += r"|invalid|missing|fail(?:ed|ure)?|no.data|comm.?(?:loss|fail)\w*|out.of.service|time.?out)\b"
 
 
-@dataclasses.dataclass(frozen=True)
-class Options:
-    """What a table cannot tell. `read_loads` explains each."""
+def check_settings(options: TableSettings) -> None:
+    for name, choices in CHOICES.items():
+        if (value := getattr(options, name)) not in (None, *choices):
+            raise ValueError(f"`{name}` must be one of {listed(choices)}, not {value!r}.")
+    if options.year not in (None, *range(1900, 2200)):
+        raise ValueError(f"`year` is {options.year!r}, but must be from 1900 to 2199.")
+    if not isinstance(options.step, str | None):
+        raise ValueError(f'`step` is {options.step!r:.60}, but must name its unit, like "15min" or "1h".')
 
-    sheet: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    step: str | None = None
-    stamps: str | None = None
-    year: int | None = None
-    temperature_unit: str | None = None
-    negate: bool = False
-    cumulative: bool | None = None
-    timezone: str | datetime.tzinfo | None = None
 
-    def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
-                raise ValueError(f"`{name}` must be one of {listed(choices)}, not {getattr(self, name)!r}.")
-        if self.year not in (None, *range(1900, 2200)):
-            raise ValueError(f"`year` is {self.year!r}, but must be from 1900 to 2199.")
-        if not isinstance(self.step, str | None):
-            raise ValueError(f'`step` is {self.step!r:.60}, but must name its unit, like "15min" or "1h".')
-
-    @property
-    def zone(self) -> datetime.tzinfo | None:
-        if not isinstance(self.timezone, str):
-            return self.timezone
-        if offset := re.fullmatch(
-            r"(?i)(?:utc|gmt)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", self.timezone.strip()
-        ):
-            minutes = int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3] or 0))
-            return datetime.timezone(datetime.timedelta(minutes=minutes))
-        try:
-            return zoneinfo.ZoneInfo(self.timezone.strip())
-        except (KeyError, ValueError, OSError):
-            raise ValueError(
-                f"`timezone` is {quoted(self.timezone)}, which is no zone such as America/Phoenix or UTC-7."
-            ) from None
+def zone_of(name: str | datetime.tzinfo | None) -> datetime.tzinfo | None:
+    if not isinstance(name, str):
+        return name
+    if offset := re.fullmatch(r"(?i)(?:utc|gmt)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", name.strip()):
+        minutes = int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3] or 0))
+        return datetime.timezone(datetime.timedelta(minutes=minutes))
+    try:
+        return zoneinfo.ZoneInfo(name.strip())
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"`timezone` is {quoted(name)}, which is no zone such as America/Phoenix or UTC-7."
+        ) from None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +64,7 @@ class Table:
 
     frame: pd.DataFrame
     source: str
-    options: Options
+    options: TableSettings
     notes: list[str]
     separator: str = ""
 
@@ -118,6 +102,10 @@ class Table:
 
     def rows(self, wanted: Any) -> "Table":
         return dataclasses.replace(self, frame=self.frame[wanted])
+
+    def given_unit(self, role: str) -> str | None:
+        """What the user gave for a load, a power or a flow that names none."""
+        return getattr(self.options, f"{role}_unit")
 
     def about(self, column: int | None) -> str:
         return self.source if column is None else f"{self.source}: {quoted(self.headers[column])}"
@@ -181,23 +169,21 @@ def is_part(part: str, header: str) -> bool:
 
 
 def as_table(
-    source: Source, recognises: Recogniser, options: Options, index_name: str = "timestamp"
+    source: Source, recognises: Recogniser, options: TableSettings, index_name: str = "timestamp"
 ) -> Table:
     """A file, or the caller's own `DataFrame`. An index that is no mere count becomes its first column."""
+    check_settings(options)
+    zone = None
     if isinstance(source, str | os.PathLike):
         frame = frame_of(Path(source).expanduser(), recognises, options.sheet)
     elif isinstance(source, pd.DataFrame):
         frame = with_plain_cells(source, index_name)
+        # A frame's named zone is the site's, even where it is level with UTC.
+        zones = (getattr(each, "tz", None) for each in (source.index.dtype, *source.dtypes))
+        zone = next((zone for zone in zones if zone and str(zone) != "UTC"), None)
     else:
         raise TypeError(f"A table must be the path of a file or a DataFrame, not {type(source).__name__}.")
     known: dict = {"source": "The DataFrame", "notes": [], "separator": ""} | frame.attrs
-    # A frame's named zone is the site's, even where it is level with UTC.
-    zones = (
-        [getattr(each, "tz", None) for each in (source.index.dtype, *source.dtypes)]
-        if isinstance(source, pd.DataFrame)
-        else []
-    )
-    zone = next((zone for zone in zones if zone and str(zone) != "UTC"), None)
     options = dataclasses.replace(options, timezone=options.timezone or zone)
     return Table(frame, known["source"], options, list(known["notes"]), known["separator"])
 

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes, find_time_columns, read_row_times, read_times
-from cnojax.files.tables.table import Options, Source, Table, as_table, is_part
+from cnojax.files.tables.table import Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.trends.point_rows import (
     LABELS,
@@ -37,6 +38,7 @@ from cnojax.fitting.auxiliaries import with_auxiliary, with_shared_power
 from cnojax.fitting.plant import Trends
 from cnojax.fitting.sifting import ChillerLog, joined
 from cnojax.series.steps import measure_steps
+from cnojax.settings import LogSettings, TableSettings
 from cnojax.text import key_of, listed, plain, quoted, squashed
 from cnojax.units import KW, RT, litres_a_second_in, parse_unit, terms_of
 
@@ -48,22 +50,10 @@ def read_trends(
     paths: Source | Sequence[Source],
     *,
     columns: Mapping[str, str] | None = None,
-    load_unit: str | None = None,
-    power_unit: str | None = None,
-    flow_unit: str | None = None,
-    temperature_unit: str | None = None,
-    step: str | None = None,
-    date_order: str | None = None,
-    stamps: str | None = None,
-    year: int | None = None,
-    negate: bool = False,
-    cumulative: bool | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
     ratings: Source | None = None,
+    **reading: Any,
 ) -> Trends:
-    """Read files or `DataFrame`s of load, power and temperatures for `fit`, with `read_loads`'s keywords.
+    """Read files or `DataFrame`s of load, power and temperatures for `fit`.
 
     A maker's list or matrix of part-load points may stand in for a log, or go with one. So may a plant file
     of ratings, among the `paths` or as `ratings`.
@@ -73,12 +63,12 @@ def read_trends(
             "chilled_water", "return", "condenser", "auxiliary", "time" or "chiller". "CH1:load" is for one
             chiller, and a part that numbered points share is for all. A row for each point has "point",
             "value" and "unit".
-        load_unit, power_unit, flow_unit, temperature_unit: For columns that name none.
+        **reading: What a table cannot tell, as for `read_loads`; and `power_unit` and `flow_unit`, for
+            columns that name none.
     """
-    options = Options(
-        sheet, decimal, date_order, step, stamps, year, temperature_unit, negate, cumulative, timezone
-    )
-    named, units = dict(columns or {}), {"load": load_unit, "power": power_unit, "flow": flow_unit}
+    options = LogSettings(**reading)
+    named = {role: header for role in ("load", "time") if (header := reading.get(f"{role}_column"))}
+    named |= columns or {}
     if wrong := [key for key in named if key not in LABELS and key.rpartition(":")[2] not in ROLES]:
         roles = ", ".join([*ROLES, *LABELS])
         raise ValueError(f"{quoted(wrong[0])} is not a role of a column. Choose from {roles}.")
@@ -89,17 +79,17 @@ def read_trends(
         return is_label or any(is_part(part, header) for part in named.values()) or bool(point_of(header))
 
     logs, sheets, makers = [], [], []
-    plants = [] if ratings is None else [read_plant_table(ratings, Options(None, decimal))]
+    plants = [] if ratings is None else [read_plant_table(ratings, TableSettings(decimal=options.decimal))]
     for i, source in enumerate([paths] if isinstance(paths, Source) or not np.iterable(paths) else paths):
         stem = plain(Path(source).stem) if isinstance(source, str | os.PathLike) else f"CH-{i + 1}"
         table = as_table(source, recognises, options)
         if is_plant_table(table):
-            plants.append(read_plant_table(source, Options(sheet, decimal)))
-        elif "time" not in named and not step and is_sheet(table):
-            makers.append(SheetTable(table, named, units))
+            plants.append(read_plant_table(source, options))
+        elif "time" not in named and not options.step and is_sheet(table):
+            makers.append(SheetTable(table, named))
             sheets += makers[-1].sheets(stem)
         else:
-            logs.append(Log(table, stem, named, units))
+            logs.append(Log(table, stem, named))
     if not (logs or sheets):
         advice = " A file of ratings is a plant file as it is, and needs no fit." if plants else ""
         raise ValueError(f"Give one or more files of trend logs.{advice}")
@@ -107,7 +97,7 @@ def read_trends(
     if len(logs) > 1 and not all(log.whole_chillers() for log in logs):
         readings, tables = pd.concat(log.readings() for log in logs), [log.table for log in logs]
         source, notes = listed([t.source for t in tables], 3), [note for t in tables for note in t.notes]
-        logs = [Log(pivoted(Table(readings, source, options, notes), readings), "CH-1", {}, units)]
+        logs = [Log(pivoted(Table(readings, source, options, notes), readings), "CH-1", {})]
     else:
         for log, (key, part) in itertools.product(logs, named.items()):
             if key not in LABELS and not any(key in each.mapped for each in (logs if ":" in key else [log])):
@@ -162,13 +152,13 @@ def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
 class Log:
     """One table, and the columns of each chiller in it."""
 
-    def __init__(self, table: Table, stem: str, named: Mapping[str, str], units: dict) -> None:
+    def __init__(self, table: Table, stem: str, named: Mapping[str, str]) -> None:
         self.labels = label_columns(table, named)
         if {"point", "value"} <= self.labels.keys():
             table, self.labels = pivoted(table, readings_of(table, self.labels, {})), {}
         self.labels.pop("value", None)
         self.table = table = with_point_named(table)
-        self.stem, self.units, self.in_tons, self.mapped = stem, units, [], {}
+        self.stem, self.in_tons, self.mapped = stem, [], {}
         points = {
             i: point
             for i, point in (points_of(table) | auxiliaries_of(table)).items()
@@ -292,10 +282,10 @@ class Log:
         return np.sum([self.rate(table, "power", column, timeline) for column in columns], axis=0)
 
     def rate(self, table: Table, role: str, column: int, timeline: RowTimes) -> np.ndarray:
-        heading, given = table.headings[column], self.units[role]
+        heading, given = table.headings[column], table.given_unit(role)
         if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
             raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
-        if not (unit := heading.unit or (given and parse_unit(given))):
+        if not (unit := heading.unit or (parse_unit(given) if given else None)):
             raise table.error(column, f"names no unit. Give it with `{role}_unit`.")
         self.in_tons.append(unit.size == RT.size)
         return read_rate(table, column, unit, timeline, role == "load")
@@ -316,7 +306,7 @@ class Log:
             if column is None or back is None or supply is None:
                 mend = f"It needs one, or the roles flow, chilled_water and return, by {columns_mark('ROLE')}"
                 raise table.error(None, f"has no load in a unit of cooling. {mend}.")
-            units = table.headings[column].other_unit, self.units["flow"] or ""
+            units = table.headings[column].other_unit, table.given_unit("flow") or ""
             if (unit := next(filter(litres_a_second_in, units), None)) is None:
                 raise table.error(column, 'needs a unit. Give `flow_unit="gpm"`, L/s or m3/h.')
             self.in_tons.append(terms_of(unit).startswith("gal"))

@@ -73,7 +73,7 @@ def read_shares(table: Table, column: int) -> np.ndarray:
     return values / 100 if (values > 2).any() else values
 
 
-def unstacked(table: Table, power_unit: str | None) -> Table:
+def unstacked(table: Table) -> Table:
     """A matrix as the list of its filled cells."""
     corner, *others = table.headers
     heads = []
@@ -92,7 +92,11 @@ def unstacked(table: Table, power_unit: str | None) -> Table:
     share, condenser = (points.index.get_level_values(level).to_numpy(float) for level in (0, 1))
 
     labels = " ".join([*table.headers, table.frame.attrs.get("title", ""), *table.text(0)[: int(is_turned)]])
-    unit = power_unit or split_efficiency(labels)[0] or ("kW" if "kw" in spelt(labels).split() else None)
+    unit = (
+        table.given_unit("power")
+        or split_efficiency(labels)[0]
+        or ("kW" if "kw" in spelt(labels).split() else None)
+    )
     if unit is None and points.median() > MOST_KW_PER_TON:
         raise table.error(None, 'does not say what its cells are. Give `power_unit="COP"`, EER or kW.')
     scale = next(
@@ -109,9 +113,9 @@ def unstacked(table: Table, power_unit: str | None) -> Table:
 class SheetTable:
     """One table of a maker's, and the column of each role in it."""
 
-    def __init__(self, table: Table, named: dict[str, str], units: dict[str, str | None]) -> None:
-        self.table = table = unstacked(table, units["power"]) if is_matrix(table) else table
-        self.units, self.in_tons = units, False
+    def __init__(self, table: Table, named: dict[str, str]) -> None:
+        self.table = table = unstacked(table) if is_matrix(table) else table
+        self.in_tons = False
         roles: dict[str, list[int]] = {}
         for i, header in enumerate(table.headers):
             point, unit = point_of(header, table.headings[i]), split_efficiency(header)[0]
@@ -142,7 +146,7 @@ class SheetTable:
     def rate(self, role: str) -> np.ndarray | None:
         if (column := self.column(role)) is None:
             return None
-        given = self.units[role]
+        given = self.table.given_unit(role)
         unit: Unit | None = self.table.headings[column].unit or (parse_unit(given) if given else None)
         if unit is None or unit.is_energy:
             raise self.table.error(column, f"names no rate. Give its unit with `{role}_unit`.")
