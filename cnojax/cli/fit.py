@@ -12,7 +12,7 @@ from cnojax.cli.terminal import DONE, print_json, print_table, say, tell_all
 from cnojax.settings import LogSettings, Texts, Units
 
 if TYPE_CHECKING:
-    from cnojax.fitting.plant import ChillerFit, Trends
+    from cnojax.fitting.plant import ChillerFit
     from cnojax.operation.display import Units as DisplayUnits
 
 
@@ -44,6 +44,7 @@ def fit(
         json: Print one JSON document in place of the tables.
     """
     from cnojax.files.plant_table import write_plant
+    from cnojax.files.quantities import by_chiller, kilowatts
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.files.trends.logs import read_trends
     from cnojax.fitting import plant
@@ -62,49 +63,35 @@ def fit(
         raise ValueError(f'--column is "{wrong[0]}". Write it like --column "load=Evaporator Tons".')
     columns = {role.strip(): header.strip() for role, _, header in (text.partition("=") for text in column)}
     logs = read_trends(paths, columns=columns, ratings=ratings, **vars(reading))
-    fitted = plant.fit(logs, capacity=capacities(capacity, logs), type=by_chiller(type, "--type"))
+
+    def size(text: str) -> float:
+        """In the logs' unit of cooling, which is also that of a size that names none."""
+        named = text if text.strip()[-1:].isalpha() else f"{text} {logs.unit}"
+        return kilowatts(named, "capacity") / logs._kw_per_unit
+
+    fitted = plant.fit(logs, capacity=by_chiller(capacity, "capacity", size), type=by_chiller(type, "type"))
+    shown = units_for(logs.unit, units)
     notes = list(fitted.notes)
-    if loads_out is not None and not logs._logs:
-        raise ValueError("A maker's points are no log of the plant's loads. Leave out `loads_out`.")
     if loads_out is not None:
+        if not logs._logs:
+            raise ValueError("A maker's points are no log of the plant's loads. Leave out `loads_out`.")
         loads = logged_loads(logs, fitted.model)
         check_output(loads_out, paths, len(loads.demand), "`loads_out`")
         write_table(loads_out, log_frame(loads, fitted.model.names))
         notes += loads.notes
     if out is not None:
         write_plant(out, fitted.model)
-    tell_all(notes, fitted.warnings, units_for(fitted.model.unit, units).restate)
+    tell_all(notes, fitted.warnings, shown.restate)
     if json:
         chillers = [dataclasses.asdict(chiller) for chiller in fitted.chillers]
         print_json({"unit": logs.unit, "chillers": chillers, "notes": notes, "warnings": fitted.warnings})
         return DONE
-    print_fits(fitted.chillers, units_for(fitted.model.unit, units))
+    print_fits(fitted.chillers, shown)
     print_ratings(fitted.chillers, units)
     say(f"Wrote {out}" if out else "Add --out plant.csv to keep the curves.")
     if loads_out is not None:
         say(f"Wrote {loads_out}")
     return DONE
-
-
-def by_chiller(texts: Texts, flag: str) -> str | dict[str, str] | None:
-    """One value for all chillers, or one for each that is named."""
-    values = {name.strip(): value for name, _, value in (text.rpartition("=") for text in texts)}
-    if "" in values and len(texts) > 1:
-        raise ValueError(f"Give one {flag} for all chillers, or {flag} NAME=VALUE for each.")
-    return values.get("", values or None)
-
-
-def capacities(texts: Texts, logs: "Trends") -> float | dict[str, float] | None:
-    """In the logs' unit of cooling, which is also that of a size that names none."""
-    from cnojax.files.quantities import kilowatts
-
-    def size(text: str) -> float:
-        named = text if text.strip()[-1:].isalpha() else f"{text} {logs.unit}"
-        return kilowatts(named, "capacity") / logs._kw_per_unit
-
-    if isinstance(given := by_chiller(texts, "--capacity"), dict):
-        return {name: size(text) for name, text in given.items()}
-    return None if given is None else size(given)
 
 
 def print_fits(chillers: "tuple[ChillerFit, ...]", shown: "DisplayUnits") -> None:

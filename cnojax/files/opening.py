@@ -14,7 +14,7 @@ from cnojax.equipment.storage import Storage
 from cnojax.files.loads import read_loads
 from cnojax.files.outfitting import outfitted
 from cnojax.files.plants import open_plant
-from cnojax.files.quantities import cooling, kilowatts, share
+from cnojax.files.quantities import by_chiller, cooling, kilowatts, share
 from cnojax.files.tables.table import Source
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads, without_log
@@ -25,11 +25,7 @@ MOST_LOSS = 0.08  # in an hour; more is surely a percentage
 
 
 def capacities(given: Settings) -> float | dict[str, float] | None:
-    pairs = [text.rpartition("=") for text in given.capacity]
-    sizes = {name: kilowatts(size, "capacity") for name, _, size in pairs}
-    if "" in sizes and len(pairs) > 1:
-        raise ValueError("Give one `capacity` for all chillers, or one such as NAME=SIZE for each.")
-    return sizes.get("", sizes or None)
+    return by_chiller(given.capacity, "capacity", lambda size: kilowatts(size, "capacity"))
 
 
 def open_chillers(plant: Source, given: Settings) -> PlantModel:

@@ -1,6 +1,6 @@
 """A setting's value, from its text with a unit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, get_args
 
@@ -85,6 +85,14 @@ def litres_a_second(text: str, name: str) -> float:
             f"`{name}` is {quoted(text)}. Write it like 170L/s, 2700gpm or 610m3/h, with no comma."
         )
     return reading.value() * size
+
+
+def by_chiller(texts: Sequence[str], name: str, read: Callable[[str], Any] = str) -> Any:
+    """One value for all chillers, or one for each that is named; None if there are no texts."""
+    values = {chiller.strip(): read(value) for chiller, _, value in (text.rpartition("=") for text in texts)}
+    if "" in values and len(texts) > 1:
+        raise ValueError(f"Give one `{name}` for all chillers, or one such as NAME=VALUE for each.")
+    return values.get("", values or None)
 
 
 def hours(text: str, name: str) -> float:
