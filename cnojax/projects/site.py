@@ -69,7 +69,7 @@ class Site:
         self.today: PlantModel | None = None
         self.has_coil = False
         with blaming(where):
-            self.chillers = self.chillers_of(self.keys)
+            self.chillers = self.file_of(self.keys)
         models, used = [], set()
         for name, keys in cases:
             with blaming(name):
@@ -95,6 +95,9 @@ class Site:
         return self.read[key]
 
     def chillers_of(self, keys: Settings) -> PlantModel:
+        return as_today_has_it(self.file_of(keys), self.chillers)
+
+    def file_of(self, keys: Settings) -> PlantModel:
         key = contents_of(keys["plant"]), *map(keys.get, (*PICKS, "decimal"))
         return self.once(key, lambda: opening.open_chillers(keys["plant"], keys))
 
@@ -135,13 +138,13 @@ class Site:
             given |= {"tower": False, "economiser": False}
         elif "water" not in chillers.cooled_by and "tower" not in equipment_in(chillers, keys):
             given |= {"tower": False}
-        return given.without(*idle_settings(as_today_has_it(chillers, self.chillers), given))
+        return given.without(*idle_settings(chillers, given))
 
     def equipped(self, keys: Settings) -> PlantModel:
         given = self.in_force(keys)
         if self.today is not None:
             given = given.without(*restated_speeds(self.today, self.keys, keys))
-        model = opening.as_given(as_today_has_it(self.chillers_of(keys), self.chillers), given)
+        model = opening.as_given(self.chillers_of(keys), given)
         if self.today is not None:
             model = with_todays_sizes(model, self.today)
         water = stored(model, ChilledWater)

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import FAULTS
+from support import FAULTS, FIELD, needs_shared
 
 import cnojax
 from cnojax.equipment.inventory import loop_of
@@ -155,6 +155,17 @@ def test_new_chillers_keep_todays_tower():
     assert loop_of(found.total.after.scenario.model).tower.flow == pytest.approx(
         1750 * 3 * 0.0630902, rel=1e-5
     )
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["economiser", "pumps"])
+def test_new_chillers_keep_the_equipment_of_todays_energyplus_model(name):
+    loads, idf = pd.read_csv(TODAY["loads"]), str(FIELD / "whole_plant" / f"{name}.idf")
+    today = TODAY | {"plant": idf, "loads": loads.assign(load_rt=0.2 * loads["load_rt"]), "whole_plant": True}
+    found = proposal_of(today, {"plant": TODAY["plant"]}, {"plant": idf})
+    old, new = (run.scenario.model for run in (found.today, found.measures[0].after))
+    assert loop_of(new).tower == loop_of(old).tower and found.total.saving.kwh == 0
+    assert [each.name for each in new.components] == [each.name for each in old.components]
 
 
 def test_a_row_that_one_case_cannot_price_is_left_out_of_all():
