@@ -5,6 +5,7 @@ from .dispatch import solve as solve
 from .dispatch import solve_batch as solve_batch
 from .dispatch import solve_system as solve_system
 from .equipment.chiller import Chiller as Chiller
+from .equipment.custom import Component as Component
 from .equipment.economiser import Economiser as Economiser
 from .equipment.model import PlantModel as PlantModel
 from .equipment.pumps import Pump as Pump

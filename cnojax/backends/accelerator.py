@@ -35,6 +35,12 @@ def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
     return Tiling(chunk, chunk, networks * chunk)
 
 
+def row_tiling(chillers: int, slots: int) -> tuple[int, int]:
+    """The rows of a block, and the lanes of a tile. Few of a row's slots are in use at once."""
+    rows = power_of_two(NETWORKS / chillers / max(slots, 32))
+    return rows, 4 * rows
+
+
 def fusion_barrier(tree: PyTree) -> PyTree:
     return jax.lax.optimization_barrier(tree)
 

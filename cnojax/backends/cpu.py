@@ -49,6 +49,12 @@ def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
     return Tiling(chunk, min(chunk, lanes), networks * min(chunk, power_of_two(lanes / networks)))
 
 
+def row_tiling(chillers: int, slots: int) -> tuple[int, int]:
+    """The rows of a block, and the lanes of a tile."""
+    rows = min(max(power_of_two(2**17 / chillers / max(slots, 32)), 16), 1024)
+    return rows, min(max(power_of_two(2**11 / chillers), 16), 256)
+
+
 def fusion_barrier(tree: PyTree) -> PyTree:
     """Each array's maximum with a row of the least value. Arrays of one shape share a kernel."""
     arrays, structure = jax.tree.flatten(tree)

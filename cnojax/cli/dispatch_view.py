@@ -122,6 +122,8 @@ class Shown:
             rows = np.flatnonzero(self.solution.status == status)
             if not len(rows) or (status == Status.FEASIBLE and not is_provable):
                 continue
+            if status == Status.NOT_FOUND and not is_provable:
+                advice = 'No dispatch was found. `infeasible="serve"` gives the nearest one.'
             row = rows_of(loads, rows[0])
             first = f"{units.cooling(row.demand):g} {unit}" if np.isfinite(row.demand) else "no number"
             if self.from_file:

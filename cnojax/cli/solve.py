@@ -72,12 +72,12 @@ def solve(
             len(loads.demand),
         )
     notes = input_notes(model, seen := suited_to(model, loads))
-    if solving.solver == "search":
+    if is_coupled(model):
+        notes += idle_flags(settings.Settings.of(solving), "this plant has a search of its own")
+    elif solving.solver == "search":
         notes += idle_flags(
             settings.Settings.of(solving).without("solver"), '`solver="search"` proves nothing'
         )
-    if solving.solver == "search" and is_coupled(model):
-        notes.append('`solver="search"` is not used: the exact solver compares the sets of this plant.')
 
     with progress(len(loads.demand)) as on_progress:
         if rule is None:

@@ -10,7 +10,7 @@ import numpy as np
 from cnojax.equipment.chiller import AbstractChiller, Range, Values, side_by_side
 from cnojax.equipment.circuit import WATER, Circuit
 from cnojax.equipment.coil import AIR_IN, AIR_OUT, Coil
-from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
+from cnojax.equipment.component import AbstractComponent, Control, Response, Temperatures, Work
 from cnojax.equipment.parameters import changed
 from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.notes import Note, Quantity, Severity, celsius
@@ -23,7 +23,7 @@ RISES, NOTICED = (1.0, 18.0), 0.01  # K
 PUMPS = "chilled_water_pump"
 
 
-class ChilledWater(Component):
+class ChilledWater(AbstractComponent):
     """It draws no power. The pumps pay for its flow.
 
     Attributes:
@@ -35,7 +35,7 @@ class ChilledWater(Component):
     name: ClassVar[str] = "chilled_water"
     title: ClassVar[str] = ""
     subject: ClassVar[str] = "A chilled-water reset"
-    follows: ClassVar[Follows] = Follows.DEMAND
+    couples: ClassVar[bool] = False
     place: ClassVar[int] = 0
 
     coil: Coil
@@ -51,7 +51,7 @@ class ChilledWater(Component):
         )
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "ChilledWater":
         needed = self.chiller_flows(chillers, kw_per_unit).sum()
         pumps = [pump for each in components if each.name == PUMPS for pump in vars(each)["shared"]]
@@ -107,6 +107,9 @@ class ChilledWater(Component):
     def holding(self, names: Collection[str]) -> "ChilledWater":
         return self.with_set_point(None) if self.name in names else self
 
+    def bare(self) -> "ChilledWater":
+        return changed(self, set_point=SetPoint())
+
     def share_of_design(self, demand: Values) -> Values:
         return demand * self.kw_per_unit / (WATER * self.coil.rise * self.design_flow)
 
@@ -119,11 +122,11 @@ class ChilledWater(Component):
         xp = library_of(circuit.demand, least, most, *conditions, *jax.tree.leaves(self))
         if self.is_optimal:
             high = xp.clip(self.warmest(circuit.demand), least, most)
-            return {self.name: Control(least, least, high, (least + high) / 2)}
+            return {self.name: Control(least, least, high)}
         if self.set_point.constant is not None:
             asked = self.set_point(dry_bulb=conditions.dry_bulb)
         held = xp.clip(asked, least, most) + 0 * circuit.demand
-        return {self.name: Control(asked, held, held, held)}
+        return {self.name: Control(asked, held, held)}
 
     def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
         share = self.share_of_design(circuit.demand)

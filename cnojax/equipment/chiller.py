@@ -292,6 +292,14 @@ class Chiller(AbstractChiller):
         plr = np.linspace(max(self.plr_min, 1e-3), self.plr_max, 1001)
         return plr[np.argmin(cubic_of(vars(self))(plr) / np.maximum(plr, 1e-9))]
 
+    def unlabelled(self) -> Self:
+        """With no reference its lift terms are 0, so any will do."""
+        ends = dict(
+            zip(np.ravel(LIMITS).tolist(), (end for pair in self.limits for end in pair), strict=True)
+        )
+        reference = dict(zip(("chilled_water", "condenser"), self.reference or RATING, strict=True))
+        return changed(super().unlabelled(), **as_parameters(ends | reference))
+
     def with_curve(self, coefficients: Any, limits: Sequence[Range], **fields: Any) -> "Chiller":
         """With a curve that was fitted, and any other parameters."""
         ends = zip(np.ravel(LIMITS).tolist(), np.ravel(limits), strict=True)

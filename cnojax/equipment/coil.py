@@ -28,12 +28,13 @@ class Coil(NamedTuple):
     def design_difference(self, xp: Any) -> Values:
         return AIR_OUT * xp.exp(log_mean(xp.log((AIR_IN - self.rise) / AIR_OUT), xp)[0])
 
-    def warmest(self, load: Values) -> Values:
-        """The supply at which this load needs the whole design flow."""
-        xp = library_of(load, *self)
+    def warmest(self, load: Values, flow: Values = 1.0) -> Values:
+        """The supply at which this load needs this flow."""
+        xp = library_of(load, flow, *self)
         load = xp.maximum(load, LEAST_LOAD)
-        ua = 1 / (self.design_difference(xp) * (AIR_SHARE / load**AIR_EXPONENT + 1 - AIR_SHARE))
-        return self.supply + AIR_IN - load / conductance(ua, load / (AIR_IN - AIR_OUT), 1 / self.rise)
+        resistance = AIR_SHARE / load**AIR_EXPONENT + (1 - AIR_SHARE) / flow**WATER_EXPONENT
+        ua = 1 / (self.design_difference(xp) * resistance)
+        return self.supply + AIR_IN - load / conductance(ua, load / (AIR_IN - AIR_OUT), flow / self.rise)
 
     def flow(self, load: Values, supply: Values) -> Values:
         """What meets the load at this supply, up to the design flow.

@@ -1,16 +1,16 @@
 """Equipment beside the chillers. Solvers and views loop over a model's components, and name none."""
 
 import abc
-import enum
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import numpy as np
 
 from cnojax.equipment.chiller import AbstractChiller, Values
-from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.parameters import Physical
+from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
 
 Temperatures = Mapping[str, Values]  # by their names in `Conditions`
@@ -19,21 +19,27 @@ NO_CIRCUIT = Circuit()
 CONDENSER_SIDE = 3  # the first place at which a component may feel the condenser water
 
 
-class Follows(enum.IntEnum):
-    """What a component's power depends on, beside the weather. The solver takes the cheapest sound method."""
-
-    DEMAND = 0  # only on the cooling, and it holds any set point, so the chillers' proof stands
-    RUNNING_SET = 1  # on which chillers run, so sets are compared
-    LOADS = 2  # on their loads too, so each set's loads and temperatures are found in turns
-
-
 class Work(NamedTuple):
-    """Each chiller's mean cooling and compressor power, and its share of time running: `[..., n]`."""
+    """The chillers at work, each of the shape `[..., n]`, and the water that passes them.
+
+    Attributes:
+        load, compressor, chiller_power: Mean cooling; and mean kW, without and with pumps and fans.
+        duty: The share of the time for which each runs.
+        on: 1 where it runs at all, and else 0. It is a number, so that it has a gradient.
+    """
 
     load: Values
     compressor: Values
     duty: Values
+    chiller_power: Values
+    on: Values
     circuit: Circuit = NO_CIRCUIT
+
+    @classmethod
+    def of(
+        cls, load: Values, compressor: Values, duty: Values, fixed_power: Values, circuit: Circuit
+    ) -> "Work":
+        return cls(load, compressor, duty, compressor + duty * fixed_power, 1.0 * (duty > 0), circuit)
 
 
 class Control(NamedTuple):
@@ -41,16 +47,32 @@ class Control(NamedTuple):
 
     Attributes:
         asked: The set point before its limits or, if it is free, the coldest that could ever be reached.
-        likely: A first guess, for a search.
-        floor, ceiling: The limits that the user gave, which hold even where another component steers it.
+        floor, ceiling: The limits that the user gave, which hold even while an economiser sets the tower.
     """
 
     asked: Values
     low: Values
     high: Values
-    likely: Values
     floor: Values = -np.inf
     ceiling: Values = np.inf
+
+    @classmethod
+    def held(cls, temperature: Values) -> "Control":
+        return cls(temperature, temperature, temperature)
+
+
+class Window(NamedTuple):
+    """A range for the tower's set point. One that `follows` is the chilled water less `offset`, within it."""
+
+    low: Values
+    high: Values
+    follows: Values = 0.0
+    offset: Values = 0.0
+
+    def at(self, chilled_water: Values) -> tuple[Values, Values]:
+        xp = library_of(chilled_water, *self)
+        tied = xp.clip(chilled_water - self.offset, self.low, self.high)
+        return xp.where(self.follows > 0, tied, self.low), xp.where(self.follows > 0, tied, self.high)
 
 
 class Response(NamedTuple):
@@ -65,16 +87,8 @@ class Response(NamedTuple):
     set_points: Temperatures = {}
 
 
-class Burden(NamedTuple):
-    """To guide a search: what each chiller asks of a component by running, for its load and for a kW."""
-
-    running: Values = 1.0
-    load: Values = 0.0
-    compressor: Values = 0.0
-
-
-class Component(Physical):
-    """Its methods take NumPy or JAX arrays with any batch axes. Only `respond` must be written.
+class AbstractComponent(Physical):
+    """Its methods take NumPy or JAX arrays with any batch axes. Users subclass `Component` instead.
 
     Attributes:
         name, title: Its end use, as in the column `NAME_kw`, and as people read it. One that draws no power
@@ -83,7 +97,6 @@ class Component(Physical):
     """
 
     name: eqx.AbstractClassVar[str]
-    title: eqx.AbstractClassVar[str]
     place: ClassVar[int] = 2
 
     @abc.abstractmethod
@@ -91,8 +104,11 @@ class Component(Physical):
         """What it draws once the chillers have run. It may draw power while they all rest."""
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence["Component"]
-    ) -> "Component":
+        self,
+        chillers: Sequence[AbstractChiller],
+        kw_per_unit: float,
+        components: Sequence["AbstractComponent"],
+    ) -> "AbstractComponent":
         """With all that follows from the rest of the plant. A model stores none of that."""
         return self
 
@@ -107,19 +123,14 @@ class Component(Physical):
         """The temperatures that it sets."""
         return {}
 
-    def steer(
-        self,
-        controls: dict[str, Control],
-        circuit: Circuit,
-        conditions: Conditions,
-        water: Callable[[], Circuit],
-    ) -> dict[str, Control]:
-        """All the controls, after what it asks of them. `water` works out the circuit that reaches it."""
-        return controls
+    @property
+    def title(self) -> str:
+        return self.name.replace("_", " ").capitalize()
 
     @property
-    def follows(self) -> Follows:
-        return Follows.LOADS
+    def couples(self) -> bool:
+        """Whether its power depends on how the chillers run, so that their proof does not hold."""
+        return True
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -130,11 +141,6 @@ class Component(Physical):
     def uses(self) -> tuple[str, ...]:
         """Those, and any that a rule for it would follow."""
         return self.needs
-
-    @property
-    def modes(self) -> tuple[Mode, ...]:
-        """Those that the optimum compares. The first must suit every row."""
-        return ()
 
     @property
     def settles(self) -> tuple[str, ...]:
@@ -156,26 +162,21 @@ class Component(Physical):
         """As a message begins with it."""
         return f"A {self.name.replace('_', ' ')}"
 
-    def holding(self, names: Collection[str]) -> "Component":
+    def holding(self, names: Collection[str]) -> "AbstractComponent":
         """The component that takes these set points from the conditions."""
         return self
 
-    def replayed(self) -> "Component":
+    def replayed(self) -> "AbstractComponent":
         """The component under a rule, where no optimum chooses its mode."""
         return self
 
-    def unsteered(self) -> "Component":
+    def unsteered(self) -> "AbstractComponent":
         """The component where every set point is given, and is to stay as it is."""
         return self
 
-    @property
-    def burden(self) -> Burden:
-        return Burden()
-
-    @property
-    def running_power(self) -> Values:
-        """About how many kW it draws for each chiller that runs, for the design of a chart."""
-        return 0.0
+    def bare(self) -> "AbstractComponent":
+        """Its physics alone. The search takes set points and rules as numbers, to share its program."""
+        return self
 
     def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterable[str]:
         """What a reader should know about it, on these rows."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from cnojax.equipment.chiller import RATING, AbstractChiller, Range, Values, side_by_side
 from cnojax.equipment.circuit import Circuit
-from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
+from cnojax.equipment.component import AbstractComponent, Control, Response, Temperatures, Work
 from cnojax.equipment.parameters import Notes, changed, is_concrete, number
 from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, TRUSTED, Tower
@@ -20,7 +20,7 @@ from cnojax.text import listed
 from cnojax.units import GPM, KW_PER_RT, WARMEST
 
 LIMITS = (15.6, 35.0)  # °C: 60 °F, a usual least for centrifugal chillers, and 95 °F
-NOTICED, USUAL_APPROACH = 0.01, 4.0  # K; the second is for a first guess
+NOTICED = 0.01  # K
 USUAL_FLOW = 3 * GPM / KW_PER_RT  # L/s for a kW of cooling: AHRI 550/590's 3 gpm a ton
 USUAL_FAN = 0.0105  # kW for a kW rejected, as EnergyPlus autosizes it
 SMALL, HOPELESS = 0.7, 0.1  # the tower's design heat, as a share of the chillers' at full load
@@ -40,7 +40,7 @@ class TowerDesign:
     refusal: str = ""
 
 
-class CondenserLoop(Component):
+class CondenserLoop(AbstractComponent):
     """One tower, which all water-cooled chillers share.
 
     Attributes:
@@ -61,7 +61,7 @@ class CondenserLoop(Component):
     heat_per_power: Values = eqx.field(default=None, repr=False)
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "CondenserLoop":
         wet = np.array([chiller.cooled_by == "water" for chiller in chillers], float)
         tower, flow = self.tower, condenser_flows(chillers, kw_per_unit)
@@ -98,10 +98,6 @@ class CondenserLoop(Component):
     def free(self) -> tuple[str, ...]:
         return ("condenser",) if self.is_optimal else ()
 
-    @property
-    def burden(self) -> Burden:
-        return Burden(self.flow, self.heat_per_load, self.heat_per_power)
-
     def with_set_point(self, given: Any) -> "CondenserLoop":
         """It keeps its limits."""
         set_point = as_set_point(given, "condenser").within(self.set_point.low, self.set_point.high)
@@ -119,14 +115,14 @@ class CondenserLoop(Component):
         xp = library_of(asked, least, most)
         low = xp.clip(asked, least, most)
         given = number(set_point.low, -np.inf), number(set_point.high, LIMITS[1])
-        if self.is_optimal:
-            control = Control(asked, low, most + 0 * low, xp.maximum(low, asked + USUAL_APPROACH), *given)
-            return {"condenser": control}
-        return {"condenser": Control(asked, low, low, low, *given)}
+        return {"condenser": Control(asked, low, most + 0 * low if self.is_optimal else low, *given)}
+
+    def bare(self) -> "CondenserLoop":
+        return changed(self, set_point=SetPoint())
 
     def heat_and_flow(self, work: Work) -> tuple[Values, Values]:
         heat = work.load * self.heat_per_load + work.compressor * self.heat_per_power
-        flow = ((work.duty > 0) * self.flow).sum(-1)
+        flow = (work.on * self.flow).sum(-1)
         return heat.sum(-1) + work.circuit.condenser_heat, flow + work.circuit.condenser_flow
 
     def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
@@ -163,7 +159,7 @@ class CondenserLoop(Component):
         """Raises for a tower so small that its correlation says nothing of this plant."""
         load = np.array([chiller.capacity for chiller in chillers])
         power = np.array([c.draw(c.capacity, *(c.reference or RATING)).compressor for c in chillers])
-        (heat, flow), tower, found = self.heat_and_flow(Work(load, power, 1)), self.tower, []
+        (heat, flow), tower, found = self.heat_and_flow(Work.of(load, power, 1, 0, Circuit())), self.tower, []
         small = (
             f"The tower is too small for the plant: it is designed for {tower.design_heat:,.0f} kW and "
             f"{tower.flow:,.4g} L/s, and the chillers reject {heat:,.0f} kW in {flow:,.4g} L/s at full load."

@@ -1,6 +1,6 @@
 """An integrated waterside economiser: tower water cools the return, ahead of the chillers."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from cnojax.equipment.chiller import AbstractChiller, Values
-from cnojax.equipment.circuit import WATER, Circuit, Mode
-from cnojax.equipment.component import Burden, Component, Control, Response, Temperatures, Work
+from cnojax.equipment.circuit import WATER, Circuit
+from cnojax.equipment.component import AbstractComponent, Control, Response, Temperatures, Window, Work
 from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.heat_transfer import conductance, other_difference
 from cnojax.equipment.parameters import Notes, Physical, as_parameters, changed, number
@@ -21,7 +21,7 @@ from cnojax.series.conditions import Conditions
 COLDEST = 4.0  # °C, the least that a tower is asked for, to keep it from freezing
 ENABLE_BELOW, OFFSET = 7.2, 2.0  # ASHRAE 90.1's wet bulb of 45 °F; K
 USUAL_SHARE, USUAL_APPROACH = 0.5, 2.0  # of the plant's capacity, and the K at which it carries that
-MARGIN, TINY = 1e-5, 1e-6  # K inside a limit, so that rounding does not cross it
+TINY = 1e-6
 
 
 class Economiser(Physical):
@@ -90,7 +90,15 @@ def economiser_for(design: EconomiserDesign, given: Mapping[str, Any]) -> tuple[
     return Economiser(**{"ua": None, "flow": None} | known), notes
 
 
-class FreeCooling(Component):
+class Exchange(NamedTuple):
+    """The L/s that come back from the buildings, their temperature, and the cooling for each K below it."""
+
+    flow: Values
+    returning: Values
+    per_kelvin: Values
+
+
+class FreeCooling(AbstractComponent):
     """It draws no power. The tower and the condenser pumps pay for it.
 
     Attributes:
@@ -113,7 +121,7 @@ class FreeCooling(Component):
     kw_per_unit: Values = eqx.field(default=None, repr=False)
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "FreeCooling":
         own = self.economiser
         capacity = kw_per_unit * sum(chiller.capacity for chiller in chillers if chiller.cooled_by == "water")
@@ -128,14 +136,8 @@ class FreeCooling(Component):
         )
 
     @property
-    def burden(self) -> Burden:
-        return Burden(0.0)
-
-    @property
-    def modes(self) -> tuple[Mode, ...]:
-        if not self.is_installed:
-            return ()
-        return (Mode.CHILLERS, Mode.FREE, Mode.BOTH) if self.is_chosen else (Mode.AUTOMATIC, Mode.FREE)
+    def couples(self) -> bool:
+        return self.is_installed
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -152,6 +154,9 @@ class FreeCooling(Component):
         offset = next(v for v in (offset, old.offset, OFFSET) if v is not None)
         new = changed(old, **as_parameters({"enable_below": enable_below, "offset": offset}))
         return changed(self, economiser=new, is_chosen=False, sets_tower=sets_tower)
+
+    def unchosen(self) -> "FreeCooling":
+        return changed(self, is_chosen=False, sets_tower=False) if self.is_chosen else self
 
     def removed(self) -> "FreeCooling":
         return changed(self, is_installed=False, is_chosen=False)
@@ -170,77 +175,61 @@ class FreeCooling(Component):
             return self
         return self.with_rule() if self.sets_tower else changed(self, is_chosen=False)
 
-    def is_off(self, circuit: Circuit) -> bool:
-        """In every case, so that nothing need be worked out."""
-        return not self.is_installed or (isinstance(circuit.mode, int) and circuit.mode == Mode.CHILLERS)
+    def bare(self) -> "FreeCooling":
+        economiser = changed(self.economiser, enable_below=None, offset=None)
+        return FreeCooling(economiser, kw_per_unit=self.kw_per_unit)
 
     def is_enabled(self, circuit: Circuit, conditions: Conditions) -> Values:
         below = self.economiser.enable_below
         is_cold = True if below is None else conditions.wet_bulb < below
-        return (circuit.mode != Mode.CHILLERS) & is_cold & (circuit.demand > 0)
+        return is_cold & (circuit.demand > 0) & (circuit.free_limit > 0) & self.is_installed
 
-    def returning(self, circuit: Circuit, conditions: Conditions) -> tuple[Values, Values]:
-        """The L/s that come back from the buildings, and their temperature."""
+    def window(self, tower: Control, conditions: Conditions) -> Window:
+        """The range of the tower's set point while the economiser is enabled."""
+        xp, offset = library_of(*tower, conditions.wet_bulb), self.economiser.offset
+        coldest = xp.where(xp.isfinite(tower.floor), tower.floor, xp.minimum(COLDEST, tower.ceiling))
+        if self.steers and self.is_chosen:
+            return Window(xp.clip(conditions.wet_bulb, coldest, tower.ceiling), tower.ceiling)
+        if self.steers and offset is not None:
+            return Window(coldest, tower.ceiling, 1.0, offset)
+        return Window(tower.low, tower.high)
+
+    def exchange(self, circuit: Circuit, conditions: Conditions) -> Exchange:
         xp = library_of(*circuit)
         flow = xp.maximum(xp.maximum(circuit.chilled_flow, circuit.pumped_flow), TINY)
-        return flow, conditions.chilled_water + self.kw_per_unit * (circuit.demand + circuit.heat) / (
-            WATER * flow
-        )
+        rise = self.kw_per_unit * (circuit.demand + circuit.heat) / (WATER * flow)
+        per_kelvin = self.economiser.conductance(flow) / self.kw_per_unit
+        return Exchange(flow, conditions.chilled_water + rise, per_kelvin)
 
-    def steer(
-        self,
-        controls: dict[str, Control],
-        circuit: Circuit,
-        conditions: Conditions,
-        water: Callable[[], Circuit],
-    ) -> dict[str, Control]:
-        if self.is_off(circuit):
-            return controls
-        tower, own = controls["condenser"], self.economiser
-        xp = library_of(*tower, *circuit, *jax.tree.leaves(own))
-        coldest = xp.where(xp.isfinite(tower.floor), tower.floor, COLDEST)
-        if self.is_chosen:
-            circuit = water()
-            (flow, back), applies = self.returning(circuit, conditions), circuit.mode >= Mode.BOTH
-            alone = self.kw_per_unit * circuit.load / own.conductance(flow)
-            warmest = back - xp.maximum(own.min_difference, (circuit.mode == Mode.FREE) * alone) - MARGIN
-            low = xp.clip(conditions.wet_bulb, coldest, tower.ceiling) if self.sets_tower else tower.low
-            high = xp.clip(warmest, low, tower.ceiling if self.sets_tower else tower.high)
-        elif own.offset is not None and self.sets_tower:
-            applies = self.is_enabled(circuit, conditions)
-            low = high = xp.clip(conditions.chilled_water - own.offset, coldest, tower.ceiling)
-        else:
-            return controls
-        new = tower._replace(low=low, high=high, likely=(low + high) / 2)
-        return controls | {"condenser": jax.tree.map(lambda a, b: xp.where(applies, a, b), new, tower)}
+    def most(self, circuit: Circuit, exchange: Exchange, condenser: Values) -> Values:
+        """The cooling at its full flow of this water; 0 where it does not run."""
+        difference = exchange.returning - condenser
+        runs = (circuit.free_limit > 0) & (difference > self.economiser.min_difference)
+        return library_of(runs).where(runs, exchange.per_kelvin * difference, 0)
 
-    def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
-        if self.is_off(circuit):
-            return circuit
-        own, (flow, back) = self.economiser, self.returning(circuit, conditions)
-        difference = back - conditions.condenser
-        xp = library_of(difference, *jax.tree.leaves(own))
-        runs = (
-            self.is_enabled(circuit, conditions)
-            & (difference > own.min_difference)
-            & (circuit.free_limit > 0)
-        )
-        most = own.conductance(flow) * difference / self.kw_per_unit
+    def cooled(self, circuit: Circuit, exchange: Exchange, condenser: Values) -> Circuit:
+        own, most = self.economiser, self.most(circuit, exchange, condenser)
+        xp = library_of(most, circuit.load)
         wanted = xp.minimum(circuit.load, circuit.free_limit)
-        cooling, tower_flow = xp.where(runs, xp.minimum(most, wanted), 0), runs * own.flow
-        is_throttled = runs & (wanted < most)
+        cooling, full_flow = xp.minimum(most, wanted), (most > 0) * own.flow
+        tower_flow, is_throttled = full_flow, wanted < most
         if xp is not np or is_throttled.any():
-            kw, drive = (
-                self.kw_per_unit * xp.where(is_throttled, cooling, 0),
-                xp.where(is_throttled, difference, 1),
-            )
-            tower_flow = xp.where(is_throttled, own.tower_flow(kw, flow, drive), tower_flow)
+            kw = self.kw_per_unit * xp.where(is_throttled, cooling, 0)
+            difference = xp.where(is_throttled, exchange.returning - condenser, 1)
+            tower_flow = xp.where(is_throttled, own.tower_flow(kw, exchange.flow, difference), full_flow)
         return circuit._replace(
             free_cooling=circuit.free_cooling + cooling,
             condenser_flow=circuit.condenser_flow + tower_flow,
             condenser_heat=circuit.condenser_heat + self.kw_per_unit * cooling,
-            breach=xp.where(~runs & (circuit.mode >= Mode.BOTH), 1 + abs(own.min_difference - difference), 0),
+            unthrottled_flow=full_flow,
         )
+
+    def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
+        if not self.is_installed:
+            return circuit
+        is_enabled = self.is_enabled(circuit, conditions)
+        circuit = circuit._replace(free_limit=library_of(is_enabled).where(is_enabled, circuit.free_limit, 0))
+        return self.cooled(circuit, self.exchange(circuit, conditions), conditions.condenser)
 
     def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
         return Response(0.0)
@@ -269,6 +258,8 @@ class FreeCooling(Component):
         tower, is_idle = controls["condenser"], work.circuit.free_cooling + 0 * conditions.wet_bulb <= 0
         is_cold = conditions.wet_bulb < conditions.chilled_water - 2 * OFFSET
         coldest = tower.floor if self.sets_tower else tower.low
-        is_barred = coldest > self.returning(work.circuit, conditions)[1] - self.economiser.min_difference
+        is_barred = (
+            coldest > self.exchange(work.circuit, conditions).returning - self.economiser.min_difference
+        )
         cause = "it is cold enough to economise, but --condenser or --condenser-min keeps the tower too warm"
         return {cause: is_idle & is_cold & is_barred & self.is_installed}

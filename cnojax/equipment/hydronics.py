@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cnojax.equipment.chilled_water import ChilledWater
 from cnojax.equipment.chiller import AbstractChiller
-from cnojax.equipment.component import Component
+from cnojax.equipment.component import AbstractComponent
 from cnojax.equipment.condenser import condenser_flows, flow_notes
 from cnojax.equipment.economiser import Economiser, EconomiserDesign, FreeCooling, economiser_for
 from cnojax.equipment.pump_sizing import (
@@ -43,7 +43,7 @@ def pumps_for(
     design: Hydronics,
     chilled: GivenPump,
     condenser: GivenPump,
-) -> tuple[tuple[AbstractChiller, ...], list[Component]]:
+) -> tuple[tuple[AbstractChiller, ...], list[AbstractComponent]]:
     """The chillers, without any auxiliary power that the pumps replace, and the components."""
     replaced = []
     if condenser and any(chiller.has_auxiliary for chiller in chillers):
@@ -51,7 +51,7 @@ def pumps_for(
         replaced = ["The pumps take the place of the chillers' auxiliary power, which is not counted again."]
     pumps = chilled_pumps(design.chilled_pumps, chilled, water.chiller_flows(chillers, kw_per_unit))
     shared, own, notes = not_held(pumps, chillers, False, "primary")
-    parts: list[Component] = [water, ChilledWaterPumps(tuple(shared), tuple(own), notes)]
+    parts: list[AbstractComponent] = [water, ChilledWaterPumps(tuple(shared), tuple(own), notes)]
 
     wet = [chiller.cooled_by == "water" for chiller in chillers]
     needed = condenser_flows(chillers, kw_per_unit).sum()

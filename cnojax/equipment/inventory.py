@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from cnojax.equipment.chiller import AbstractChiller, Chiller
-from cnojax.equipment.component import Component
+from cnojax.equipment.component import AbstractComponent
 from cnojax.equipment.condenser import CondenserLoop, TowerDesign
 from cnojax.equipment.hydronics import Hydronics
 from cnojax.equipment.parameters import Notes, Physical, changed, check_single, unfixed
@@ -21,7 +21,7 @@ from cnojax.plant import FIELDS, MAX_CHILLERS, Plant, library_of
 from cnojax.text import quoted
 from cnojax.units import parse_unit
 
-Kind = TypeVar("Kind", bound=Component)
+Kind = TypeVar("Kind", bound=AbstractComponent)
 Model = TypeVar("Model", bound="Inventory")
 SIZED: dict = {}  # by the identity of a model in NumPy, since a search asks for it thousands of times
 
@@ -86,7 +86,7 @@ class Inventory(Physical):
 
     chillers: tuple[AbstractChiller, ...] = eqx.field(converter=named_chillers)
     unit: str = eqx.field(static=True, converter=rate_symbol)
-    components: tuple[Component, ...] = ()
+    components: tuple[AbstractComponent, ...] = ()
     notes: Notes = eqx.field(converter=Notes, default=(), repr=False)
     source: Source = eqx.field(static=True, default=Source(), repr=False)
     is_sized: bool = eqx.field(static=True, default=False, repr=False)
@@ -114,7 +114,7 @@ class Inventory(Physical):
     @property
     def kw_per_unit(self) -> float:
         """The kW of cooling in one of its `unit`."""
-        return parse_unit(self.unit).size
+        return np.float64(parse_unit(self.unit).size)
 
     @property
     def condenser_loop(self) -> CondenserLoop | None:
@@ -133,7 +133,7 @@ class Inventory(Physical):
         return {each.name.replace("tower", "condenser"): vars(each)["set_point"] for each in owners}
 
     @property
-    def equipment(self) -> tuple[Component, ...]:
+    def equipment(self) -> tuple[AbstractComponent, ...]:
         """The `components` with all that follows from the parameters, such as a default size."""
         return sized(self).components
 

@@ -1,14 +1,13 @@
 """The least lift: a chiller's condenser water must be this much warmer than its chilled water."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
 
 from cnojax.equipment.chiller import AbstractChiller, Values
-from cnojax.equipment.circuit import Circuit, Mode
-from cnojax.equipment.component import Component, Control, Follows, Response, Temperatures, Work
+from cnojax.equipment.component import AbstractComponent, Control, Response, Temperatures, Work
 from cnojax.equipment.parameters import changed
 from cnojax.notes import Note, Quantity
 from cnojax.plant import is_at_hand, library_of
@@ -18,8 +17,8 @@ LEAST_LIFT, MOST = 5.0, 30.0  # K
 NOTICED = 0.01  # K
 
 
-class MinLift(Component):
-    """It caps an optimal chilled-water set point, and raises the tower's while a water-cooled chiller runs.
+class MinLift(AbstractComponent):
+    """While a water-cooled chiller runs, it raises the tower's set point, or else caps the chilled water's.
 
     Attributes:
         is_kept: False where set points are replayed as they are. A breach is then only counted.
@@ -27,7 +26,7 @@ class MinLift(Component):
 
     name: ClassVar[str] = "min_lift"
     title: ClassVar[str] = ""
-    follows: ClassVar[Follows] = Follows.DEMAND
+    couples: ClassVar[bool] = False
     place: ClassVar[int] = 4
 
     kelvins: Any
@@ -39,36 +38,12 @@ class MinLift(Component):
             raise ValueError(f"--min-lift is {self.kelvins:.4g} K, but must be from {-MOST:g} to {MOST:g} K.")
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "MinLift":
         return changed(self, is_water_cooled=tuple(chiller.cooled_by == "water" for chiller in chillers))
 
     def unsteered(self) -> "MinLift":
         return changed(self, is_kept=False)
-
-    def steer(
-        self,
-        controls: dict[str, Control],
-        circuit: Circuit,
-        conditions: Conditions,
-        water: Callable[[], Circuit],
-    ) -> dict[str, Control]:
-        if not self.is_kept:
-            return controls
-        controls, warmest = dict(controls), conditions.condenser
-        xp = library_of(self.kelvins, *circuit, *conditions, *(v for each in controls.values() for v in each))
-        if tower := controls.get("condenser"):
-            is_both = circuit.mode == Mode.BOTH
-            warmest = xp.where(
-                circuit.mode == Mode.FREE, np.inf, xp.where(is_both, tower.ceiling, tower.high)
-            )
-            low = xp.where(is_both, xp.maximum(tower.low, conditions.chilled_water + self.kelvins), tower.low)
-            high, likely = xp.maximum(tower.high, low), xp.maximum(tower.likely, low)
-            controls["condenser"] = tower._replace(low=low, high=high, likely=likely)
-        if chilled := controls.get("chilled_water"):
-            high = xp.clip(warmest - self.kelvins, chilled.low, chilled.high)
-            controls["chilled_water"] = chilled._replace(high=high, likely=xp.minimum(chilled.likely, high))
-        return controls
 
     def runs(self, work: Work) -> Values:
         return ((work.duty > 0) & np.array(self.is_water_cooled)).any(-1)

@@ -9,14 +9,15 @@ from cnojax.equipment import physics
 from cnojax.equipment.chilled_water import RISE, RISES, ChilledWater
 from cnojax.equipment.chiller import AbstractChiller, Values
 from cnojax.equipment.coil import Coil
-from cnojax.equipment.component import Component
+from cnojax.equipment.component import AbstractComponent
 from cnojax.equipment.condenser import CondenserLoop, flow_notes, tower_for
+from cnojax.equipment.custom import Component
 from cnojax.equipment.economiser import Economiser, FreeCooling
 from cnojax.equipment.hydronics import free_cooling_for, pumps_for
 from cnojax.equipment.inventory import Inventory, component_of, stored
 from cnojax.equipment.lift import LEAST_LIFT, MinLift
 from cnojax.equipment.parameters import Notes, as_parameters, changed, check_single, is_concrete, on_host
-from cnojax.equipment.physics import Operation, nameplate, plant_at, usual_temperatures, work_at
+from cnojax.equipment.physics import Operation, plant_at, usual_temperatures, work_at
 from cnojax.equipment.pump_sizing import GivenPump
 from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps
 from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
@@ -133,6 +134,16 @@ class PlantModel(Inventory):
         """
         return with_built(self, MinLift(kelvins))
 
+    def with_component(self, component: Component) -> "PlantModel":
+        """The plant with a component of your own, which takes the place of any that has its name."""
+        if not isinstance(component, Component):
+            raise TypeError(
+                f"component must be an instance of a subclass of cnojax.Component, not {component!r:.60}."
+            )
+        component.check_name()
+        component.reads(len(self.chillers))
+        return with_component(self, component)
+
     def at(
         self, chilled_water: Any = None, condenser: Any = None, dry_bulb: Any = None, wet_bulb: Any = None
     ) -> Plant:
@@ -156,8 +167,7 @@ class PlantModel(Inventory):
     ) -> Values:
         """What each chiller draws at its mean `load`, by its own model, with cycling and false loading."""
         conditions = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
-        work = work_at(self, checked_load(self, load), conditions)
-        return work.compressor + work.duty * nameplate(self, "fixed_power")
+        return work_at(self, checked_load(self, load), conditions).chiller_power
 
     def evaluate(
         self,
@@ -168,6 +178,7 @@ class PlantModel(Inventory):
         wet_bulb: Any = None,
         *,
         free_cooling: Any = 0.0,
+        inputs: Mapping[str, Any] | None = None,
     ) -> Operation:
         """The whole plant's power at these loads. It chooses nothing, and works under `jit` and `grad`.
 
@@ -178,10 +189,11 @@ class PlantModel(Inventory):
             condenser: The entering water. With a tower it is the set point, in place of the model's own, and
                 the water floats above it if the tower cannot hold it.
             free_cooling: What an economiser is to carry. If it cannot, the power is NaN.
+            inputs: What a `Component` reads, by name: one value, or one for each case.
         """
         given = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
         return physics.evaluate(
-            self, checked_load(self, load), given, as_floats("free_cooling", free_cooling)
+            self, checked_load(self, load), given, as_floats("free_cooling", free_cooling), inputs
         )
 
 
@@ -193,7 +205,7 @@ def checked_load(model: PlantModel, load: Any) -> Values:
     return load
 
 
-def with_component(model: PlantModel, *components: Component) -> PlantModel:
+def with_component(model: PlantModel, *components: AbstractComponent) -> PlantModel:
     """Each takes the place of any that has its name."""
     by_name: dict[str, Any] = {each.name: each for each in (*model.components, *components)}
     part, loop = by_name.get(FreeCooling.name), by_name.get(CondenserLoop.name)
@@ -206,7 +218,7 @@ def with_component(model: PlantModel, *components: Component) -> PlantModel:
     return model
 
 
-def with_built(model: PlantModel, *components: Component) -> PlantModel:
+def with_built(model: PlantModel, *components: AbstractComponent) -> PlantModel:
     """The same for components that a builder has just made from its arguments."""
     for component in components:
         check_single(component.subject, component)

@@ -10,22 +10,25 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import RATING, RATINGS, AbstractChiller, Values, side_by_side
-from cnojax.equipment.circuit import Circuit, Mode
+from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import (
     NO_CIRCUIT,
     NONE_CHOSEN,
-    Component,
+    AbstractComponent,
     Control,
-    Follows,
     Response,
     Temperatures,
     Work,
 )
-from cnojax.equipment.inventory import Inventory, Model, sized
+from cnojax.equipment.custom import Component
+from cnojax.equipment.economiser import FreeCooling
+from cnojax.equipment.inventory import Inventory, Model, component_of, sized
 from cnojax.equipment.iteration import fixed_point
 from cnojax.equipment.parameters import changed
+from cnojax.equipment.pumps import LoopPumps
 from cnojax.plant import Plant, as_floats, library_of, unchecked_plant
 from cnojax.series.conditions import Conditions
+from cnojax.text import quoted
 
 CARRIED = 1e-4  # the share by which rounding may take a load past what can be carried
 HARMLESS = 20.0  # °C, which stands in for a temperature that is NaN, so that no gradient is
@@ -62,7 +65,7 @@ def work_at(model: Inventory, load: Values, conditions: Conditions, circuit: Cir
     shapes = {values.shape for _, seen in each for values in seen}
     if library_of(load, each[0][1][0]) is not np or load.ndim != 2 or not shapes <= {(), load.shape[:1]}:
         compressor, duty = for_each_chiller(model, conditions, lambda chiller, *own: chiller.draw(*own), load)
-        return Work(load, compressor, duty, circuit)
+        return Work.of(load, compressor, duty, nameplate(model, "fixed_power"), circuit)
     # On the host, only the rows in which a chiller runs are worked out.
     compressor, duty = np.zeros_like(load), np.zeros_like(load)
     for i, (chiller, seen) in enumerate(each):
@@ -70,33 +73,32 @@ def work_at(model: Inventory, load: Values, conditions: Conditions, circuit: Cir
         compressor[rows, i], duty[rows, i] = chiller.draw(
             load[rows, i], *(v[rows] if v.ndim else v for v in seen)
         )
-    return Work(load, compressor, duty, circuit)
+    return Work.of(load, compressor, duty, nameplate(model, "fixed_power"), circuit)
 
 
 def tally(model: Inventory, work: Work, conditions: Conditions, set_points: Temperatures) -> Operation:
     """The one place where a plant's power is summed. Its controls are what the components send back."""
-    has_auxiliary = any(chiller.has_auxiliary for chiller in model.chillers)
-    pumps = nameplate(model, "auxiliary") if has_auxiliary else 0
-    end_uses, controls = (
-        {"chillers": (work.compressor + work.duty * (nameplate(model, "fixed_power") - pumps)).sum(-1)},
-        {},
-    )
-    if has_auxiliary:
-        end_uses["auxiliary"] = (work.duty * pumps).sum(-1)
+    end_uses, controls = {"chillers": work.chiller_power.sum(-1)}, {}
+    if has_auxiliary(model):
+        end_uses["auxiliary"] = (work.duty * nameplate(model, "auxiliary")).sum(-1)
+        end_uses["chillers"] = end_uses["chillers"] - end_uses["auxiliary"]
     none = 0 * end_uses["chillers"]
-    for component, _, response in responses(model, work, conditions, set_points):
+    for component, _, response in responses(model.equipment, work, with_usual(model, conditions), set_points):
         end_uses |= {component.name: response.power + none} if component.title else {}
         controls |= {name: values + none for name, values in response.temperatures.items()}
     cooling = work.circuit.free_cooling + none, work.circuit.heat + none
     return Operation(work.load, sum(end_uses.values()), end_uses, controls, *cooling)
 
 
+def has_auxiliary(model: Inventory) -> bool:
+    return any(chiller.has_auxiliary for chiller in model.chillers)
+
+
 def responses(
-    model: Inventory, work: Work, conditions: Conditions, set_points: Temperatures
-) -> Iterator[tuple[Component, Work, Response]]:
+    components: Iterable[AbstractComponent], work: Work, conditions: Conditions, set_points: Temperatures
+) -> Iterator[tuple[AbstractComponent, Work, Response]]:
     """Each component, with the water that reaches it after the chillers have run, and what it does."""
-    conditions = with_usual(model, conditions)
-    for component in model.equipment:
+    for component in components:
         yield component, work, (response := component.respond(work, conditions, set_points))
         work, set_points = (
             work._replace(circuit=response.circuit or work.circuit),
@@ -104,26 +106,35 @@ def responses(
         )
 
 
-def circuit_of(model: Inventory, asked: Circuit, conditions: Conditions, until: int = 100) -> Circuit:
-    """The water that reaches the chillers, or a place before them, at temperatures that have settled."""
+def circuit_of(model: Inventory, asked: Circuit, conditions: Conditions) -> Circuit:
+    """The water that reaches the chillers, at temperatures that have settled."""
     conditions = with_usual(model, conditions)
     for component in model.equipment:
-        asked = component.before(asked, conditions) if asked.place <= component.place < until else asked
-    return asked._replace(place=until)
+        asked = component.before(asked, conditions)
+    return asked
+
+
+def own_controls(model: Inventory, asked: Circuit, conditions: Conditions) -> dict[str, Control]:
+    conditions = with_usual(model, conditions)
+    return {name: v for each in model.equipment for name, v in each.controls(asked, conditions).items()}
 
 
 def controls_of(
     model: Inventory, asked: Circuit, conditions: Conditions, chosen: Temperatures = NONE_CHOSEN
 ) -> dict[str, Control]:
-    """One control's range may depend on another's set point, which is its lowest unless it is `chosen`."""
-    conditions = with_usual(model, conditions)
-    controls = {k: v for each in model.equipment for k, v in each.controls(asked, conditions).items()}
-    seen = conditions._replace(**{name: chosen.get(name, control.low) for name, control in controls.items()})
-    for component in model.equipment:
-        controls = component.steer(
-            controls, asked, seen, functools.partial(circuit_of, model, asked, seen, component.place)
-        )
-    return controls
+    """An economiser's rule ties the tower to the chilled water, which is its lowest unless it is `chosen`."""
+    controls, economiser = own_controls(model, asked, conditions), component_of(model, FreeCooling)
+    if economiser is None or economiser.is_chosen or not economiser.steers:
+        return controls
+    tower, is_enabled = controls["condenser"], economiser.is_enabled(asked, conditions)
+    low, high = economiser.window(tower, conditions).at(
+        chosen.get("chilled_water", controls["chilled_water"].low)
+    )
+    xp = library_of(low, is_enabled)
+    steered = tower._replace(
+        low=xp.where(is_enabled, low, tower.low), high=xp.where(is_enabled, high, tower.high)
+    )
+    return controls | {"condenser": steered}
 
 
 def free_controls(model: Inventory) -> list[str]:
@@ -131,31 +142,27 @@ def free_controls(model: Inventory) -> list[str]:
     return list(dict.fromkeys(name for component in model.components for name in component.free))
 
 
-def modes_of(model: Inventory) -> tuple[Mode, ...]:
-    return tuple(mode for component in model.components for mode in component.modes) or (Mode.AUTOMATIC,)
+def running_power(model: Inventory) -> Values:
+    """About how many kW the pumps draw for each chiller that runs."""
+    return sum(each.running_power for each in model.equipment if isinstance(each, LoopPumps))
 
 
-def without_modes(model: Model) -> Model:
-    """The plant whose chillers make all of the cooling."""
-    return changed(model, components=tuple(each for each in model.components if not each.modes))
-
-
-def consumers(model: Inventory) -> list[Component]:
+def consumers(model: Inventory) -> list[AbstractComponent]:
     """The components that are end uses of power."""
     return [component for component in model.equipment if component.title]
 
 
 def moves_load(model: Inventory) -> bool:
     """Whether the chillers' load may differ from the demand."""
-    return any(type(component).before is not Component.before for component in model.components)
+    return any(type(component).before is not AbstractComponent.before for component in model.components)
 
 
 def is_coupled(model: Inventory) -> bool:
     """Whether a component ties the chillers together, so that their proof does not hold for the whole."""
-    return any(component.follows > Follows.DEMAND or component.free for component in model.components)
+    return any(component.couples or component.free for component in model.components)
 
 
-def with_each(model: Model, change: Callable[[Component], Component]) -> Model:
+def with_each(model: Model, change: Callable[[AbstractComponent], AbstractComponent]) -> Model:
     return changed(model, components=tuple(map(change, model.components)))
 
 
@@ -172,10 +179,36 @@ def replayed(model: Model) -> Model:
     return with_each(model, lambda component: component.unsteered())
 
 
+def own_components(model: Inventory) -> list[Component]:
+    """Those that the user wrote."""
+    return [component for component in model.components if isinstance(component, Component)]
+
+
+def input_names(model: Inventory) -> dict[str, str]:
+    """The inputs that components read, each with one that does."""
+    readers = own_components(model)
+    return {name: each.name for each in readers for name in each.reads(len(model.chillers)).inputs}
+
+
+def inputs_for(model: Inventory, given: Any) -> dict[str, Values]:
+    """Those that its components read, as floats. `given` is a mapping, a table or None."""
+    given, names = {} if given is None else given, input_names(model)
+    if not hasattr(given, "keys"):
+        raise TypeError(f"inputs must be a dict from names to values, not {given!r:.60}.")
+    for name, reader in names.items():
+        if name not in given:
+            raise ValueError(
+                f"The component {quoted(reader)} reads the input {quoted(name)}, which is not given."
+            )
+    return {name: as_floats(f"inputs[{name!r}]", given[name]) for name in names}
+
+
 def check_needs(model: Inventory, conditions: Conditions, advice: str = "Give {name}.") -> None:
     needs = {name: f"{each.subject} needs" for each in model.components for name in each.needs}
     if needs and "air" in model.cooled_by:
         needs.setdefault("dry_bulb", "Air-cooled chillers need")
+    for each in own_components(model):
+        needs |= dict.fromkeys(each.reads(len(model.chillers)).weather, f"{each.subject} needs")
     for name in needs.keys() - conditions.known:
         mend = advice.format(name=name, flag=name.replace("_", "-"))
         raise ValueError(f"{needs[name]} the {name.replace('_', ' ')}. {mend}")
@@ -262,6 +295,7 @@ def for_each_chiller(model: Inventory, conditions: Conditions, function: Callabl
 def outdoor_needs(model: Inventory, has_condenser: bool) -> list[str]:
     """Which of "dry_bulb" and "wet_bulb" it can use. With no water to cool, a condenser's is the air's."""
     kinds, needs = set(model.cooled_by), {name for each in model.components for name in each.uses}
+    needs |= {name for each in own_components(model) for name in each.reads(len(model.chillers)).weather}
     if has_condenser and len(kinds) == 1 and not needs:
         return []
     return [name for kind, name in OUTDOOR.items() if kind in kinds or name in needs]
@@ -273,7 +307,9 @@ def plant_at(model: Inventory, conditions: Conditions) -> Plant:
     return unchecked_plant(fields, model.names)
 
 
-def evaluate(model: Inventory, load: Values, given: Conditions, free_cooling: Values) -> Operation:
+def evaluate(
+    model: Inventory, load: Values, given: Conditions, free_cooling: Values, inputs: Any
+) -> Operation:
     """See `PlantModel.evaluate`."""
     model = holding(sized(model), given.known)
     model = replayed(model) if "condenser" in given.known else model
@@ -281,19 +317,22 @@ def evaluate(model: Inventory, load: Values, given: Conditions, free_cooling: Va
         raise ValueError(f"The model's {free[0]} set point is optimal. Give {free[0]}, or use solve_plant.")
     check_needs(model, given)
     known = {name: as_floats(name, values) for name, values in given.known.items()}
-    xp = library_of(*jax.tree.leaves((model, load, known, free_cooling)))
+    inputs = inputs_for(model, inputs)
+    xp = library_of(*jax.tree.leaves((model, load, known, free_cooling, inputs)))
 
     # A bad case gets harmless values, and its NaN last, so that it spoils no gradient that the batch shares.
-    is_valid = (load >= 0).all(-1) & xp.isfinite(sum(known.values(), load.sum(-1) + free_cooling))
+    is_valid = (load >= 0).all(-1) & xp.isfinite(
+        sum([*known.values(), *inputs.values()], load.sum(-1) + free_cooling)
+    )
     asked_load, load = load, xp.where(xp.isfinite(load) & (load >= 0), load, 0)
     free_cooling = xp.where(xp.isfinite(free_cooling), free_cooling, 0)
     conditions = Conditions(**{name: xp.where(xp.isfinite(v), v, HARMLESS) for name, v in known.items()})
+    inputs = {name: xp.where(xp.isfinite(values), values, 1) for name, values in inputs.items()}
     made = load.sum(-1) + free_cooling
-    mode = xp.where(free_cooling > 0, Mode.AUTOMATIC, Mode.CHILLERS)
     names = list(controls_of(model, Circuit(made), conditions))
 
     def operation_at(demand: Values, *temperatures: Values) -> Operation:
-        asked = Circuit(xp.maximum(demand, 0), mode=mode, free_limit=free_cooling)
+        asked = Circuit(xp.maximum(demand, 0), free_limit=free_cooling, inputs=inputs)
         set_points = {name: control.low for name, control in controls_of(model, asked, conditions).items()}
         seen = conditions._replace(
             **dict(zip(names, temperatures or map(set_points.get, names), strict=True))

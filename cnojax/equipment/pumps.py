@@ -1,5 +1,6 @@
 """Pumps on the chilled-water and the condenser loop, as EnergyPlus has them."""
 
+import abc
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,7 +12,7 @@ import numpy as np
 from cnojax.equipment.chilled_water import PUMPS, ChilledWater
 from cnojax.equipment.chiller import AbstractChiller, Values, side_by_side
 from cnojax.equipment.circuit import Circuit
-from cnojax.equipment.component import Burden, Component, Control, Follows, Response, Temperatures, Work
+from cnojax.equipment.component import AbstractComponent, Control, Response, Temperatures, Work
 from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.parameters import Notes, Physical, changed, is_concrete, number
 from cnojax.notes import Note, Quantity
@@ -115,6 +116,11 @@ class Pump(Physical):
             flow, power, power * (self.motor_efficiency + (1 - self.motor_efficiency) * self.loss_to_water)
         )
 
+    def without_steps(self) -> "Pump":
+        """A bank as one pump whose power follows its flow, so that a gradient sees what more flow costs."""
+        straight = changed(self, count=1, variable=True, min_flow=0.0, curve=(0.0, 1.0, 0.0, 0.0))
+        return straight if self.count > 1 else self
+
     def describe(self) -> str:
         speed = "variable" if self.variable else "constant"
         pumps = f"a {speed}-speed pump" if self.count == 1 else f"{self.count} {speed}-speed pumps"
@@ -147,7 +153,7 @@ def one_for_each(pumps: Sequence[Pump | None], flows: Values) -> Pump | None:
     return changed(NO_PUMP, flow=flow, power=power, min_flow=least, curve=tuple(curve), **shares)
 
 
-class LoopPumps(Component):
+class LoopPumps(AbstractComponent):
     """The pumps of one loop.
 
     Attributes:
@@ -163,6 +169,18 @@ class LoopPumps(Component):
     assumed: Notes = eqx.field(converter=Notes, default=(), repr=False)
     dedicated: Pump | None = eqx.field(default=None, repr=False)
     flow: Values = eqx.field(default=None, repr=False)
+
+    @abc.abstractmethod
+    def asked(self, work: Work) -> Values:
+        """The L/s that the loop needs."""
+
+    @property
+    @abc.abstractmethod
+    def running_power(self) -> Values:
+        """About how many kW they draw for each chiller that runs, for the design of a chart."""
+
+    def bare(self) -> Self:
+        return changed(self, own=())
 
     def for_flows(self, flow: Values, **fields: Values) -> Self:
         shared = tuple(pump.sized(flow.sum()) for pump in self.shared)
@@ -180,9 +198,10 @@ class LoopPumps(Component):
         if parts:
             yield Note(f"{self.title}: {'; '.join(['{}'] * len(parts))}.", *parts)
 
-    def beyond_design(self, asked: Values) -> dict:
+    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         most = min((pump.flow for pump in self.shared), default=math.inf)
-        return {f"the {self.title.lower()} are asked for more than their design flow": asked > most * 1.001}
+        cause = f"the {self.title.lower()} are asked for more than their design flow"
+        return {cause: self.asked(work) > most * 1.001}
 
 
 class ChilledWaterPumps(LoopPumps):
@@ -197,7 +216,7 @@ class ChilledWaterPumps(LoopPumps):
     kw_per_unit: Values = eqx.field(default=None, repr=False)
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "ChilledWaterPumps":
         (water,) = (each for each in components if isinstance(each, ChilledWater))
         capacity = sum(chiller.capacity for chiller in chillers)
@@ -206,16 +225,15 @@ class ChilledWaterPumps(LoopPumps):
         )
 
     @property
-    def follows(self) -> Follows:
-        return Follows.RUNNING_SET if any(self.own) else Follows.DEMAND
+    def couples(self) -> bool:
+        return any(self.own)
 
     @property
     def running_power(self) -> Values:
         return 0.0 if self.dedicated is None else self.dedicated.power
 
-    @property
-    def burden(self) -> Burden:
-        return Burden(1.0 if self.dedicated is None else self.dedicated.power)
+    def asked(self, work: Work) -> Values:
+        return work.circuit.chilled_flow
 
     def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
         states = [pump.run(circuit.chilled_flow) for pump in self.shared]
@@ -233,27 +251,23 @@ class ChilledWaterPumps(LoopPumps):
         if self.dedicated is None:
             return Response(power)
         shares = work.load / (work.load.sum(-1, keepdims=True) + TINY)
-        asked = (work.duty > 0) * (TINY + shares * library_of(flow).asarray(flow)[..., None])
-        return Response(power + self.dedicated.run(asked).power.sum(-1))
-
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
-        return self.beyond_design(work.circuit.chilled_flow)
+        asked = TINY + shares * library_of(flow).asarray(flow)[..., None]
+        return Response(power + (work.on * self.dedicated.run(asked).power).sum(-1))
 
 
 class CondenserPumps(LoopPumps):
     """Their heat, and any flow that no chiller needs, go on to the tower.
 
-    With no `shared` pump, other equipment has a pump of the usual power for its flow.
+    With no `shared` pump, an economiser has one of constant speed, with the usual power for its design flow.
     """
 
     flag: ClassVar[str] = "--pumps-condenser"
     name: ClassVar[str] = "condenser_pump"
     title: ClassVar[str] = "Condenser pumps"
-    follows: ClassVar[Follows] = Follows.RUNNING_SET
     place: ClassVar[int] = 5
 
     def sized(
-        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[Component]
+        self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "CondenserPumps":
         return self.for_flows(condenser_flows(chillers, kw_per_unit))
 
@@ -262,23 +276,18 @@ class CondenserPumps(LoopPumps):
         shared = self.flow * sum(pump.power / pump.flow for pump in self.shared)
         return shared if self.dedicated is None else shared + self.dedicated.run(self.flow).power
 
-    @property
-    def burden(self) -> Burden:
-        return Burden(self.flow)
+    def asked(self, work: Work) -> Values:
+        return (work.on * self.flow).sum(-1) + work.circuit.condenser_flow
 
     def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
-        circuit, each = work.circuit, (work.duty > 0) * self.flow
-        chillers = each.sum(-1)
-        states = [pump.run(chillers + circuit.condenser_flow) for pump in self.shared]
+        circuit, asked = work.circuit, self.asked(work)
+        states = [pump.run(asked) for pump in self.shared]
         if not states:
-            power = CONDENSER * circuit.condenser_flow
-            states = [PumpState(chillers + circuit.condenser_flow, power, Pump.motor_efficiency * power)]
-        pumped = states[-1].flow
+            power = CONDENSER * circuit.unthrottled_flow
+            states = [PumpState(asked, power, Pump.motor_efficiency * power)]
+        bypassed = states[-1].flow - asked
         if self.dedicated is not None:
-            states.append(PumpState(*(values.sum(-1) for values in self.dedicated.run(each))))
+            states.append(PumpState(*((work.on * each).sum(-1) for each in self.dedicated.run(self.flow))))
         heat = circuit.condenser_heat + sum(state.heat for state in states)
-        circuit = circuit._replace(condenser_flow=pumped - chillers, condenser_heat=heat)
+        circuit = circuit._replace(condenser_flow=circuit.condenser_flow + bypassed, condenser_heat=heat)
         return Response(sum(state.power for state in states), circuit=circuit)
-
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
-        return self.beyond_design((work.duty > 0) @ self.flow + work.circuit.condenser_flow)

@@ -9,13 +9,14 @@ import pandas as pd
 
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import on_host
-from cnojax.equipment.physics import OUTDOOR, nameplate
+from cnojax.equipment.physics import OUTDOOR, input_names, nameplate
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.model_temperatures import outdoor_wanted, with_model_temperatures
 from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, own_columns, points_of, with_point_named
 from cnojax.files.side_columns import SideColumns
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.merged import own_rows
+from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
 from cnojax.files.tables.table import STATUS, Source, Table, as_table, is_part
@@ -88,7 +89,9 @@ def read_loads(
 
     table = with_point_named(as_table(path, recognises, options))
     times = [table.find(time_column)] if time_column else find_time_columns(table)
-    columns = [table.find(load_column)] if load_column else find_load_columns(table, times, model)
+    inputs = input_columns(table, [model, *other_plants] if model else [])
+    taken = [*times, *inputs.values()]
+    columns = [table.find(load_column)] if load_column else find_load_columns(table, taken, model)
     table = run_periods(table, times := [i for i in times if i not in columns], columns[0])
     table = own_rows(table, times, columns)
     units = {column: unit_of_loads(table, column, load_unit, wanted) for column in columns}
@@ -122,6 +125,9 @@ def read_loads(
         found |= {name: side.in_every_row(value) for name, value in typed.items()}
         outdoor = [name for name in outdoor if name not in typed]
         found |= side.weather([] if epw else outdoor)
+        found["inputs"] = {
+            name: side.needed(i, read_numbers(table, i), "a number") for name, i in inputs.items()
+        }
         found |= side.flags()
         if rates:
             found |= {"other_kw": side.other_power()} | side.log(wanted)
@@ -136,6 +142,17 @@ def read_loads(
         text = f"{table.source} is in UTC, and so are its days and months."
         loads = loads.with_notes(Note(text, mend="`timezone` gives the site's zone."))
     return with_model_temperatures(loads, models)
+
+
+def input_columns(table: Table, models: Sequence[PlantModel]) -> dict[str, int]:
+    """The column of each input that a component reads. Its header is the input's name."""
+    names = {name: reader for model in models for name, reader in input_names(model).items()}
+    for name, reader in names.items():
+        if name not in table.headers:
+            raise table.error(
+                None, f"has no column {quoted(name)}, which the component {quoted(reader)} reads."
+            )
+    return {name: table.headers.index(name) for name in names}
 
 
 def find_load_columns(table: Table, times: list[int], model: PlantModel | None) -> list[int]:

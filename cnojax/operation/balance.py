@@ -1,7 +1,6 @@
 """The temperatures at which a way of loading the chillers and the components agree."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,24 +9,33 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.circuit import Circuit
-from cnojax.equipment.component import CONDENSER_SIDE, NONE_CHOSEN, Control, Temperatures
+from cnojax.equipment.component import NONE_CHOSEN, Control, Temperatures
+from cnojax.equipment.economiser import FreeCooling
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.physics import Operation, circuit_of, controls_of, free_controls, tally, work_at
+from cnojax.equipment.physics import (
+    Operation,
+    circuit_of,
+    controls_of,
+    free_controls,
+    inputs_for,
+    tally,
+    with_each,
+    work_at,
+)
 from cnojax.operation.batches import in_slices, quietly
-from cnojax.operation.loading import duty_of, spans_of, steady_loads
-from cnojax.operation.nested import SEARCH, Effort, best_set_points, is_nested
+from cnojax.operation.loading import spans_of
+from cnojax.operation.search.solve import search
+from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, Rows, at_temperatures, rows_of
+from cnojax.solution import Solution
 
 Shares = Float[np.ndarray, "rows n"]
 # Gives each chiller's load, from the model, rows at their temperatures, and any columns of theirs.
 Loading = Callable[..., Shares]
 
 SETTLED = 1e-7  # K
+TINY = 1e-9  # of cooling, so that no chiller running divides by zero
 FREE_STEPS, MOST_STEPS = 10, 40
-# Shares of the way from the coldest water to the warmest. The second tells whether warmer water pays at all.
-GRID = np.array([0, 1e-4, 0.06, 0.16, 0.3, 0.5, 0.75, 1])
-GOLDEN, GOLDEN_STEPS = (np.sqrt(5) - 1) / 2, 16
-PENALTY = 1e4  # kW, for a unit of cooling that is not delivered or a kelvin that cannot be held
 
 
 def follow(model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarray) -> Operation:
@@ -35,26 +43,38 @@ def follow(model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarr
 
     The loading is asked at each temperature that is tried, since capacity changes with it.
     """
-    whole, free = balance_of(model, loads, loading, *columns), free_controls(model)
+    # An economiser with no rule runs whenever the tower's own set point allows.
+    model = with_each(model, lambda each: each.unchosen() if isinstance(each, FreeCooling) else each)
 
     def operate(rows: slice) -> Operation:
-        balance, chosen = whole.part(rows), {}
-        if is_nested(list(whole.set_points), free):
-            chosen = {free[0]: balance.searched(SEARCH, PENALTY)[1][free[0]]}
-        controls = controls_in(model, balance.loads, chosen)
-        balance = dataclasses.replace(balance, set_points=lowest_of(controls) | chosen)
-        operation = balance.floated()
-        for name in free[len(chosen) :]:
-            balance = balance.holding(name, balance.cheapest(name, operation.controls, controls[name].high))
-            operation = balance.floated()
+        part, own = rows_of(loads, rows), take(columns, rows)
+        operation = floated(model, part, loading, own, {})
+        if free := free_controls(model):
+            operation = floated(model, part, loading, own, best_set_points(model, part, operation, free))
         return operation
 
     with np.errstate(invalid="ignore"):
         return in_slices(len(loads.demand), operate, quietly)
 
 
-def balance_of(model: PlantModel, loads: Loads, loading: Loading, *columns: np.ndarray) -> "Balance":
-    return Balance(model, loads, loading, columns, lowest_of(controls_in(model, loads)))
+def best_set_points(model: PlantModel, loads: Loads, operation: Operation, names: list[str]) -> Temperatures:
+    """For the same chillers, near the same ratios."""
+    on = operation.load > 0
+    capacity = spans_of(model, loads.temperatures._replace(**operation.controls), on).capacity
+    limits = Limits().running(on).by_row(*on.shape)
+    best = search_loads(
+        model, loads, limits, True, np.where(on, operation.load / np.where(on, capacity, 1), 0)
+    )
+    return {name: np.where(best.ok, best.controls[name], operation.controls[name]) for name in names}
+
+
+def search_loads(
+    model: PlantModel, loads: Loads, limits: Limits, serves: bool, ratios: Any = None
+) -> Solution:
+    """The whole plant's search, in NumPy's float64. `limits` has a value for each row."""
+    inputs_for(model, loads.inputs)
+    with jax.enable_x64(True):
+        return search(model, asked_in(loads), loads.temperatures, limits, serves, ratios, on_host=True)
 
 
 def lowest_of(controls: dict[str, Control]) -> dict[str, Rows]:
@@ -63,11 +83,9 @@ def lowest_of(controls: dict[str, Control]) -> dict[str, Rows]:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Request(Loads):
-    """Rows, with what a search or a plan asks of the plant beside their demand. See `Circuit`."""
+    """Rows, with what a plan asks of the plant beside their demand. See `Circuit`."""
 
     stored: Any = 0.0
-    mode: int = 0
-    free_limit: Any = np.inf
 
 
 def asking(loads: Loads, **request: Any) -> Request:
@@ -76,16 +94,14 @@ def asking(loads: Loads, **request: Any) -> Request:
 
 def asked_in(loads: Loads) -> Circuit:
     if not isinstance(loads, Request):
-        return Circuit(loads.demand)
-    return Circuit(loads.demand, loads.stored, int(loads.mode), loads.free_limit)
+        return Circuit(loads.demand, inputs=loads.inputs)
+    return Circuit(loads.demand, loads.stored, inputs=loads.inputs)
 
 
-def at_chillers(
-    model: PlantModel, loads: Loads, temperatures: Temperatures, upstream: Circuit | None = None
-) -> tuple[Loads, Circuit]:
+def at_chillers(model: PlantModel, loads: Loads, temperatures: Temperatures) -> tuple[Loads, Circuit]:
     """The rows at these temperatures, with the load that is left for the chillers as their demand."""
     seen = at_temperatures(loads, temperatures)
-    circuit = circuit_of(model, upstream or asked_in(seen), seen.temperatures)
+    circuit = circuit_of(model, asked_in(seen), seen.temperatures)
     return asking(seen, demand=circuit.load, stored=0.0), circuit
 
 
@@ -100,12 +116,12 @@ def as_given(model: PlantModel, loads: Loads, load: Shares) -> Shares:
     return load.copy()
 
 
-def as_shared(
-    model: PlantModel, loads: Loads, on: np.ndarray, may_cycle: np.ndarray, plr: Shares | None = None
-) -> Shares:
-    """The chillers that are `on`, near these ratios or else at one."""
-    load = steady_loads(spans_of(model, loads.temperatures, on), loads.demand, plr)
-    return load * duty_of(load, loads.demand, may_cycle)[:, None]
+def as_shared(model: PlantModel, loads: Loads, on: np.ndarray, may_cycle: np.ndarray) -> Shares:
+    """The chillers that are `on`, at the one ratio that comes nearest to the demand."""
+    (capacity, plr_min, plr_max), demand = spans_of(model, loads.temperatures, on), loads.demand
+    size = np.maximum(capacity.sum(1), TINY)
+    plr = np.minimum(np.maximum(demand / size, plr_min.max(1)), np.where(on, plr_max, 1 / TINY).min(1))
+    return capacity * np.where(may_cycle, np.minimum(plr, demand / size), plr)[:, None]
 
 
 def controls_in(model: PlantModel, loads: Loads, chosen: Temperatures = NONE_CHOSEN) -> dict[str, Control]:
@@ -126,95 +142,31 @@ def put(tree: Any, rows: Any, part: Any) -> None:
         whole[rows] = values
 
 
-@dataclasses.dataclass(frozen=True)
-class Balance:
-    """One `Loading` over some rows, under a set point for each control."""
+def floated(
+    model: PlantModel, loads: Loads, loading: Loading, columns: tuple, chosen: Temperatures
+) -> Operation:
+    """By fixed-point iteration, which is quick because the heat barely changes with the temperature.
 
-    model: PlantModel
-    loads: Loads
-    loading: Loading
-    columns: tuple[np.ndarray, ...]
-    set_points: dict[str, Rows]
-    upstream: dict[str, Any] = dataclasses.field(default_factory=dict)
+    Each set point is its lowest, unless it is `chosen`.
+    """
+    set_points = lowest_of(controls_in(model, loads, chosen)) | dict(chosen)
+    temperatures, rows = jax.tree.map(np.copy, set_points), np.arange(len(loads.demand))
 
-    def part(self, rows: np.ndarray | slice) -> "Balance":
-        columns = tuple(np.asfortranarray(column[rows]) for column in self.columns)
-        return Balance(
-            self.model, rows_of(self.loads, rows), self.loading, columns, take(self.set_points, rows)
-        )
+    def trial_in(rows: Any) -> Operation:
+        """The result's controls are what the components would send back."""
+        seen, circuit = at_chillers(model, rows_of(loads, rows), take(temperatures, rows))
+        load = loading(model, seen, *map(np.asfortranarray, take(columns, rows)))
+        work = work_at(model, load, seen.temperatures, circuit)
+        return tally(model, work, seen.temperatures, take(set_points, rows))
 
-    def holding(self, name: str, set_point: Rows) -> "Balance":
-        return dataclasses.replace(self, set_points=self.set_points | {name: set_point})
-
-    def trial(self, temperatures: Temperatures) -> Operation:
-        """The chillers at these temperatures. The result's are what the components would send them back."""
-        return self.tried(temperatures, self.set_points)[0]
-
-    def tried(self, temperatures: Temperatures, set_points: Temperatures) -> tuple[Operation, Circuit]:
-        # The coil is dear, and a search of the condenser water passes the same chilled water again and again.
-        water = temperatures.get("chilled_water")
-        if water is not None and not np.array_equal(self.upstream.get("water", ()), water, equal_nan=True):
-            conditions = self.loads.temperatures._replace(chilled_water=water)
-            circuit = circuit_of(self.model, asked_in(self.loads), conditions, CONDENSER_SIDE)
-            self.upstream.update(water=water.copy(), circuit=circuit)
-        seen, circuit = at_chillers(self.model, self.loads, temperatures, self.upstream.get("circuit"))
-        work = work_at(self.model, self.loading(self.model, seen, *self.columns), seen.temperatures, circuit)
-        return tally(self.model, work, seen.temperatures, set_points), circuit
-
-    def searched(self, effort: Effort, penalty: float) -> tuple[Rows, Temperatures]:
-        def trial(temperatures: Temperatures, set_points: Temperatures) -> tuple[Rows, Temperatures]:
-            found, circuit = self.tried(temperatures, set_points)
-            floats = sum(
-                np.maximum(found.controls[name] - v - SETTLED, 0) for name, v in temperatures.items()
-            )
-            missed = abs(found.load.sum(1) - circuit.load)
-            return found.power + penalty * missed + PENALTY * (floats + circuit.breach), found.controls
-
-        controls_at = functools.partial(controls_in, self.model, self.loads)
-        return best_set_points(trial, controls_at, free_controls(self.model), effort)
-
-    def floated(self) -> Operation:
-        """By fixed-point iteration, which is quick because the heat barely changes with the temperature."""
-        temperatures, rows = jax.tree.map(np.copy, self.set_points), np.arange(len(self.loads.demand))
-        operation = trial = self.trial(temperatures)
-        for step in range(MOST_STEPS if temperatures else 0):
-            # A rule may flip between two sets of chillers. The warmer water is then taken.
-            rises = np.array([trial.controls[name] - values[rows] for name, values in temperatures.items()])
-            moving = ((abs(rises) if step < FREE_STEPS else rises) > SETTLED).any(0)
-            if not len(rows := rows[moving]):
-                break
-            put(temperatures, rows, take(trial.controls, moving))
-            put(operation, rows, trial := self.part(rows).trial(take(temperatures, rows)))
-        return operation._replace(controls=temperatures)
-
-    def cost(self, name: str, others: Temperatures, set_point: Rows) -> Rows:
-        """The power at this set point, with a penalty unless the load is met and the set point is held."""
-        trial, circuit = self.tried({**others, name: set_point}, self.set_points | {name: set_point})
-        missed, floats = abs(trial.load.sum(1) - circuit.load), trial.controls[name] - set_point - SETTLED
-        return np.nan_to_num(trial.power + PENALTY * (missed + np.maximum(floats, 0)), nan=np.inf)
-
-    def cheapest(self, name: str, coldest: Temperatures, warmest: Rows) -> Rows:
-        """The best set point from the coldest that can be held: a coarse grid, then golden sections."""
-        grid = coldest[name] + GRID[:, None] * np.maximum(warmest - coldest[name], 0)
-        costs = np.array([self.cost(name, coldest, set_point) for set_point in grid])
-        best = costs.argmin(0)
-        chosen, rows = np.choose(best, grid), np.flatnonzero(best > 0)
-        if len(rows):
-            ends = (grid[np.clip(best[rows] + side, 0, len(GRID) - 1), rows] for side in (-1, 1))
-            cost = functools.partial(self.part(rows).cost, name, take(coldest, rows))
-            inner, at_inner = golden_section(cost, *ends)
-            chosen[rows] = np.where(at_inner < costs[best[rows], rows], inner, chosen[rows])
-        return chosen
-
-
-def golden_section(cost: Callable[[Rows], Rows], near: Rows, far: Rows) -> tuple[Rows, Rows]:
-    """The least point that is found between two ends in each row, and its cost."""
-    inner = far + GOLDEN * (near - far)
-    at_inner = cost(inner)
-    for _ in range(GOLDEN_STEPS):
-        # `inner` lies nearer to `near`, which may be either end, so the probe goes towards `far`.
-        at_probe = cost(probe := near + far - inner)
-        wins = at_probe < at_inner
-        near, far = np.where(wins, inner, probe), np.where(wins, far, near)
-        inner, at_inner = np.where(wins, probe, inner), np.minimum(at_probe, at_inner)
-    return inner, at_inner
+    operation = trial = trial_in(slice(None))
+    for step in range(MOST_STEPS if temperatures else 0):
+        # A rule may flip between two sets of chillers. The warmer water is then taken.
+        rises = np.array([trial.controls[name] - values[rows] for name, values in temperatures.items()])
+        moving = ((abs(rises) if step < FREE_STEPS else rises) > SETTLED).any(0)
+        if not len(rows := rows[moving]):
+            break
+        put(temperatures, rows, take(trial.controls, moving))
+        trial = trial_in(rows)
+        put(operation, rows, trial)
+    return operation._replace(controls=temperatures)

@@ -17,10 +17,8 @@ from cnojax.dispatch import (
 )
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import consumers, is_coupled, plant_at
-from cnojax.operation.balance import at_chillers, controls_in, lowest_of
+from cnojax.operation.balance import at_chillers, controls_in, lowest_of, search_loads
 from cnojax.operation.batches import Progress, in_slices, quietly, solve_exactly, suited_to
-from cnojax.operation.candidates import solve_coupled
-from cnojax.operation.given_sets import SetSolver
 from cnojax.operation.loading import with_plant_power
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, limits_in, rows_of
@@ -33,9 +31,7 @@ def solve_loads(
 ) -> Solution:
     """The optimum of each row at its temperatures and availability, in NumPy float64 arrays.
 
-    The power is that of the chillers' own models. With a tower it includes the fan, a dispatch is FEASIBLE,
-    and `controls` has each row's "condenser". Sets are then compared by the exact solver,
-    so only the `gap` and `max_nodes` of a `solver` apply.
+    It is `solve_plant` for a series: the same search, and the same answers.
 
     Args:
         model: From `read_plant`, or a `Plant`.
@@ -49,7 +45,7 @@ def solve_loads(
     loads = suited_to(model, loads)
     given = Limits(**{name: options.pop(name) for name in Limits._fields if name in options})
     limits = limits_in(loads, given, len(model.chillers))
-    solve = solve_with_sets if is_coupled(model) else solve_with_proof
+    solve = solve_with_search if is_coupled(model) else solve_with_proof
 
     def solve_part(rows: slice) -> Solution:
         own = limits.of_rows(rows)
@@ -62,7 +58,7 @@ def solve_loads(
 
 
 def served(model: PlantModel, loads: Loads, limits: Limits, on_progress: Progress = quietly) -> Solution:
-    """As studies and plans take the optimum: by the proof alone, with every demand served."""
+    """As studies and plans take the optimum: without the networks, with every demand served."""
     options = {"infeasible": "serve", "solver": BranchAndBound(), **limits._asdict()}
     return solve_loads(model, loads, on_progress=on_progress, **options)
 
@@ -79,7 +75,7 @@ def solve_with_proof(model: PlantModel, loads: Loads, limits: Limits, **options:
     return solution
 
 
-def solve_with_sets(
+def solve_with_search(
     model: PlantModel,
     loads: Loads,
     limits: Limits,
@@ -91,9 +87,10 @@ def solve_with_sets(
     check_solver(solver)
     for name in (name for name, value in others.items() if value is not None):
         part = consumers(model)[-1].name.replace("_", " ")
-        raise ValueError(f"A plant with a {part} takes no {name}. For your own, use solve_system.")
-    prover = BranchAndBound(gap=solver.gap, max_nodes=solver.max_nodes)
-    return solve_coupled(SetSolver(model, limits.split, prover), loads, limits, infeasible == "serve")
+        raise ValueError(
+            f"A plant with a {part} takes no {name}. For power of your own, add a cnojax.Component."
+        )
+    return search_loads(model, loads, limits, infeasible == "serve")
 
 
 def options_of_rows(options: dict[str, Any], count: int, rows: slice) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cnojax.equipment.chilled_water import ChilledWater
-from cnojax.equipment.component import Component
+from cnojax.equipment.component import AbstractComponent
 from cnojax.equipment.economiser import FreeCooling
 from cnojax.equipment.inventory import component_of
 from cnojax.equipment.model import PlantModel, with_component
@@ -56,7 +56,7 @@ def programme_for(model: PlantModel, loads: Loads, limits: Limits, best: Operati
 
 def chilled_water_rule(
     model: PlantModel, loads: Loads, limits: Limits, best: Operation
-) -> Iterator[tuple[Component, ControlRule]]:
+) -> Iterator[tuple[AbstractComponent, ControlRule]]:
     """The line nearest to the optimum, by energy, that never asks for more than the pumps' flow."""
     if (water := component_of(model, ChilledWater)) is None or not water.is_optimal:
         return
@@ -98,7 +98,7 @@ def chilled_water_rule(
 
 def economiser_rule(
     model: PlantModel, loads: Loads, limits: Limits, best: Operation
-) -> Iterator[tuple[Component, ControlRule]]:
+) -> Iterator[tuple[AbstractComponent, ControlRule]]:
     """Of a few offsets for the tower, the one that saves most below its own best wet bulb."""
     if (part := component_of(model, FreeCooling)) is None or not part.is_chosen:
         return

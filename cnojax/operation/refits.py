@@ -8,7 +8,7 @@ from jaxtyping import Float
 from cnojax.equipment.chiller import Chiller, cycling_ratio
 from cnojax.equipment.doubt import DRAWS, Versions, is_in_doubt
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.physics import Operation, exposed, plant_at
+from cnojax.equipment.physics import Operation, exposed, plant_at, running_power
 from cnojax.operation.balance import as_operated
 from cnojax.operation.batches import solve_exactly
 from cnojax.plant import FIELDS, unchecked_plant
@@ -67,7 +67,7 @@ def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, a
     if not len(rows) or not any(map(is_in_doubt, model.chillers)):
         return np.zeros(DRAWS)
     seen, load = rows_of(as_operated(loads, best), rows), best.load[rows]
-    plant, pumps = plant_at(model, seen.temperatures), sum(each.running_power for each in model.equipment)
+    plant, pumps = plant_at(model, seen.temperatures), running_power(model)
     fields = {
         name: np.broadcast_to(getattr(plant, name), (DRAWS, *load.shape)).astype(float) for name in FIELDS
     }

@@ -26,7 +26,9 @@ def component_cautions(model: PlantModel, loads: Loads, operation: Operation) ->
         seen = with_usual(model, part.temperatures._replace(**temperatures))
         circuit = circuit_of(model, asked_in(part)._replace(free_limit=free_cooling), seen)
         controls = controls_in(model, part, temperatures)
-        for component, work, _ in responses(model, work_at(model, load, seen, circuit), seen, temperatures):
+        for component, work, _ in responses(
+            model.equipment, work_at(model, load, seen, circuit), seen, temperatures
+        ):
             runs = (load.sum(1) > 0) | (free_cooling > 0) | (end_uses.get(component.name, 0) > 0)
             for cause, where in component.cautions(work, seen, controls).items():
                 hours[component.name][cause] += part.hours @ (where & runs)

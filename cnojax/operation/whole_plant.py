@@ -1,6 +1,7 @@
 """`solve_plant`: chillers, loads and set points together, in plain JAX."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import jax
@@ -18,17 +19,17 @@ from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.inventory import sized
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import (
-    HARMLESS,
     check_needs,
     circuit_of,
     controls_of,
     holding,
+    inputs_for,
     is_coupled,
     plant_at,
 )
 from cnojax.operation.balance import lowest_of
-from cnojax.operation.coupled import Cases, solve_coupled_cases
 from cnojax.operation.loading import with_plant_power
+from cnojax.operation.search.solve import harmless, search
 from cnojax.plant import as_floats, library_of
 from cnojax.runtime.batching import as_counts, as_flags, line_up_options, merge, pad
 from cnojax.series.conditions import Conditions
@@ -45,6 +46,7 @@ def solve_plant(
     dry_bulb: Any = None,
     wet_bulb: Any = None,
     *,
+    inputs: Mapping[str, Any] | None = None,
     max_on: Any = None,
     min_on: Any = 0,
     available: Any = True,
@@ -57,16 +59,18 @@ def solve_plant(
     """The whole plant's least power for each case: its chillers, their loads and any optimal set point.
 
     It works under `jit`, `vmap`, `scan` and `grad`, by the demands, the temperatures and the model's floats.
-    With chillers alone it is `solve_batch`, with its proof. A tower couples them: sets are then compared in
-    the caller's precision, a dispatch is FEASIBLE, and a demand that none met is NOT_FOUND.
+    With chillers alone it is `solve_batch`, with its proof. A tower or a `Component` couples them, and the
+    whole plant's search then takes over. A dispatch is then FEASIBLE, and a demand that is not met is
+    NOT_FOUND, unless it is proven INFEASIBLE.
 
     Args:
         model: From `read_plant`, perhaps `with_tower`.
         demands: In the model's unit. Their axes and the temperatures' line up from the left.
         chilled_water, dry_bulb, wet_bulb: In °C.
         condenser: The entering water. With a tower it is the set point, in place of the model's own.
+        inputs: What a `Component` reads, by name. Each lines up with the cases as a temperature does.
         max_on, min_on, available, must_run, split, infeasible, key: As for `solve_batch`.
-        solver: For the chillers. By default `CNO()`, or with a tower `BranchAndBound()`.
+        solver: For chillers that nothing couples. By default, `CNO()`.
 
     Returns:
         A solution whose `end_uses` sum to its `power`, and whose `controls` has the set points in °C.
@@ -80,8 +84,7 @@ def solve_plant(
     given = Conditions(chilled_water, condenser, dry_bulb, wet_bulb)
     model, chillers = holding(sized(model), given.known), len(model.chillers)
     check_needs(model, given)
-    if solver is None:
-        solver = BranchAndBound() if is_coupled(model) else DEFAULT_SOLVER
+    solver = DEFAULT_SOLVER if solver is None else solver
     check_solver(solver)
     limits = Limits(
         as_counts("max_on", chillers if max_on is None else max_on),
@@ -90,13 +93,13 @@ def solve_plant(
         as_flags("must_run", must_run, chillers),
         split,
     )
-    demand, conditions, valid = lined_up(demands, given, limits, key)
+    asked, conditions = lined_up(demands, given, inputs_for(model, inputs), limits, key)
+    if is_coupled(model):
+        solution = insisting(infeasible, search(model, asked, conditions, limits, infeasible == "serve"))
+        return dataclasses.replace(solution, _names=model.names)
+    (demand, *_), conditions, valid = harmless(asked, conditions)
 
     def solve(demand: Any) -> Solution:
-        if is_coupled(model):
-            cases, serve = Cases(model, demand, conditions), infeasible == "serve"
-            found = solve_coupled_cases(cases, valid, limits._replace(split=None), key, split, serve, solver)
-            return insisting(infeasible, found)
         set_points = lowest_of(controls_of(model, Circuit(demand), conditions))
         circuit = circuit_of(model, Circuit(demand), seen := conditions._replace(**set_points))
         load = library_of(circuit.load, valid).where(valid, circuit.load, jnp.nan)
@@ -112,9 +115,13 @@ def solve_plant(
     return dataclasses.replace(solution, marginal_power=marginal_power, _names=model.names)
 
 
-def lined_up(demands: Any, given: Conditions, limits: Limits, key: Any) -> tuple[Any, Conditions, Any]:
-    """The demands and temperatures in the batch's shape, with harmless values where a case is not valid."""
-    arrays = {name: as_floats(name, values) for name, values in ({"demands": demands} | given.known).items()}
+def lined_up(
+    demands: Any, given: Conditions, inputs: dict[str, Any], limits: Limits, key: Any
+) -> tuple[Circuit, Conditions]:
+    """The demands, the inputs and the temperatures in the batch's shape."""
+    labels = {name: f"inputs[{name!r}]" for name in inputs}
+    named = {"demands": demands} | given.known | {labels[name]: values for name, values in inputs.items()}
+    arrays = {name: as_floats(name, values) for name, values in named.items()}
     batch = (1,) * (rank := max(values.ndim for values in arrays.values()))
     for name, values in arrays.items():
         if (merged := merge(batch, pad(values.shape, rank))) is None:
@@ -131,6 +138,5 @@ def lined_up(demands: Any, given: Conditions, limits: Limits, key: Any) -> tuple
         name: xp.broadcast_to(values.reshape(pad(values.shape, rank)), batch)
         for name, values in arrays.items()
     }
-    valid = xp.isfinite(sum(arrays.values())) & (arrays["demands"] >= 0)
-    demand = xp.where(valid, arrays.pop("demands"), 0)
-    return demand, Conditions(**{name: xp.where(valid, v, HARMLESS) for name, v in arrays.items()}), valid
+    asked = Circuit(arrays["demands"], inputs={name: arrays[label] for name, label in labels.items()})
+    return asked, Conditions(**{name: arrays[name] for name in given.known})

@@ -25,7 +25,7 @@ from jax.experimental import serialize_executable
 
 KEPT_PROGRAMS = 100
 PACKAGE = Path(__file__).parents[1]
-SOLVER_FOLDERS = "backends", "neurodynamics", "runtime", "solvers"
+SOLVER_FOLDERS = "backends", "equipment", "neurodynamics", "operation/search", "runtime", "solvers"
 # JAX's options that leave a program as it is. Any other, also of a later JAX, tells programs apart.
 HARMLESS_OPTIONS = re.compile(r"cache|_log_|logging|traceback|^jax_platform|^jax_default_device$")
 

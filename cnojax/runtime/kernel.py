@@ -87,10 +87,11 @@ class Kernel:
         pipeline = Pipeline(self.solver, tiling, self.serve, self.proportional, self.ranks)
         return pipeline.solve(read, count, lambda *results: write(Results(*results)))
 
-    @property
-    def holds_functions(self) -> bool:
-        """A caller's subclass of a solver may."""
-        return type(self.solver) not in (CNO, BranchAndBound)
+    def describe(self, block: PyTree, trusts_functions: bool) -> str | None:
+        """For the cache on disk, which cannot know the functions of a caller's subclass of a solver."""
+        is_known = trusts_functions or type(self.solver) in (CNO, BranchAndBound)
+        # Equinox shortens what it prints, so a solver's settings are spelt out.
+        return repr((self, vars(self.solver))) if is_known else None
 
     def tiling(self, cases: float, chillers: int) -> Tiling:
         depth = min(depth_of(self.solver, chillers), self.solver.max_nodes)

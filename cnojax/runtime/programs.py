@@ -55,10 +55,10 @@ class Programs:
         def compile_as(name: str) -> Any:
             return compile_program(functools.partial(function, kernel), name, block)
 
-        if kernel.holds_functions and not self.trusts_functions:
+        description = kernel.describe(block, self.trusts_functions)
+        if description is None:
             return compile_as("program")
-        # Equinox shortens what it prints, so a solver's settings are spelt out.
-        return cache.load_or_compile(repr((kernel, vars(kernel.solver), types)), compile_as)
+        return cache.load_or_compile(repr((description, types)), compile_as)
 
 
 PROGRAMS = Programs()

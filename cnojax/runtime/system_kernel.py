@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -53,7 +53,6 @@ class SystemKernel:
     enumerates: bool
     dtype: np.dtype
     backend: str = "cpu"
-    holds_functions: ClassVar[bool] = True
 
     def __call__(self, inputs: SystemInputs, rank: int) -> SystemResults:
         batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
@@ -71,6 +70,9 @@ class SystemKernel:
 
         with backends.using(self.backend):
             return in_chunks(solve, inputs._replace(data=own), rank, tiling.chunk)
+
+    def describe(self, block: Any, trusts_functions: bool) -> str | None:
+        return repr((self, vars(self.solver))) if trusts_functions else None
 
     def tiling(self, cases: int, chillers: int) -> Tiling:
         return backends.BACKENDS[self.backend].system_tiling(cases, chillers, networks_of(self.solver))

@@ -26,7 +26,7 @@ class Costs:
 
     Attributes:
         sets: Each count of each of the `groups`. The other chillers are `held` as they are.
-        table: Never above the true cost, and equal to it where `exact`. With a coupling it is
+        table: Never above the true cost, and equal to it where `exact`. For a whole plant it is
             only an estimate elsewhere.
         fine: More than any step could save. If `strict`, a set that would pay it is barred.
     """
@@ -37,19 +37,22 @@ class Costs:
         self.horizon, self.groups, self.held, self.strict = horizon, groups, held, strict
         self.sets, steps = every_set(groups, len(horizon.min_up)), len(horizon.demand)
         self.valid = np.asarray(hourly.ok)
-        self.demand = np.where(self.valid, horizon.demand, 0)
+        self.demand = np.where(self.valid, horizon.chillers_alone().demand, 0)
+        # The chillers may also do without the free cooling.
+        self.most_demand = np.where(self.valid, horizon.demand, 0)
         self.target = np.sum(
             rows_of_plant(horizon.plant, slice(None)).capacity * np.asarray(hourly.plr), axis=1
         )
         self.peak, self.fine = self.target.max() or 1, fine_for(horizon, hourly)
         self.table, self.exact = np.empty((steps, len(self.sets))), np.empty((steps, len(self.sets)), bool)
         prices, rows = cooling_prices(horizon.plant), max(1, CELLS_AT_ONCE // len(self.sets))
-        shared, self.unmet = horizon.coupling and horizon.coupling.power, np.asarray(hourly.unmet)
+        self.unmet, self.duty = np.asarray(hourly.unmet), np.asarray(hourly.duty)
+        shared = np.nan_to_num(hourly.power - hourly.chiller_power.sum(1))
         for start in range(0, steps, rows):
             these = slice(start, start + rows)
             power, exact = self.least_power(these, prices)
             fines = self.fines(these)
-            if shared is not None:
+            if horizon.whole_plant:
                 power, exact = power + shared[these, None], fines > 0
             self.table[these] = (horizon.price * self.valid)[these, None] * power + fines
             self.exact[these] = exact | ~self.valid[these, None] | np.isinf(self.table[these])
@@ -68,9 +71,7 @@ class Costs:
         horizon, (low, high), sums = self.horizon, self.load_range(steps), self.sums(steps)
         demand, target, valid = self.demand[steps, None], self.target[steps, None], self.valid[steps, None]
         meets = (low <= target * (1 + 1e-9)) & (high >= target * (1 - 1e-9))
-        meets |= (low <= (demand + horizon.optional[steps, None]) * (1 + REACH)) & (
-            high >= demand * (1 - REACH)
-        )
+        meets |= (low <= self.most_demand[steps, None] * (1 + REACH)) & (high >= demand * (1 - REACH))
         # Cycling still delivers the cooling, so it is the lesser fault.
         fault = np.where(
             meets | ~valid,
@@ -106,7 +107,7 @@ class Costs:
             np.maximum(bound, sums.total(each) + price * demand, out=bound)
         low, high = self.load_range(steps)
         at_low, at_high = (sums.total(Plant.power_at(plant, end)) for end in (plant.plr_min, plant.plr_max))  # ty: ignore[invalid-argument-type]
-        duty = duty_at(demand + self.horizon.optional[steps, None], low)
+        duty = duty_at(self.most_demand[steps, None], low)
         power = np.where(demand <= low, at_low * duty, np.where(demand >= high, at_high, bound))
         return power, (demand <= low) | (demand >= high)
 
@@ -120,10 +121,11 @@ class Costs:
             steps, self.sets[sets] | (False if self.held is None else self.held[steps])
         )
         rise = self.horizon.price[steps] * solved.lower_bound - self.table[steps, sets]
-        if self.horizon.coupling:
+        if self.horizon.whole_plant:
             # At its own condenser temperature, a set may not carry what it would at the hourly optimum's.
             short = ~solved.ok | (solved.unmet > self.unmet[steps] + REACH * self.demand[steps])
-            rise = np.nan_to_num(rise) + 10 * self.fine * short
+            cycles = (solved.duty < 1) & (self.duty[steps] == 1)
+            rise = np.nan_to_num(rise) + self.fine * (10 * short + 2 * cycles)
         else:
             rise = np.fmax(rise, 0)
         self.table[steps, sets] += rise

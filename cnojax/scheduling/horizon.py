@@ -3,14 +3,14 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from cnojax.operation.batches import parts_of_rows, solve_exactly
 from cnojax.operation.loading import operation_of
-from cnojax.plant import FIELDS, Plant, as_floats, unchecked_plant
+from cnojax.plant import Plant, as_floats
 from cnojax.runtime.batching import as_counts, as_flags
 from cnojax.series.limits import Limits, shaped
 from cnojax.solution import Solution, Status
@@ -18,7 +18,6 @@ from cnojax.solvers.settings import BranchAndBound
 
 MOST_SECONDS = 120  # for one linear programme, after which a plan does without it and has a weaker bound
 MAX_STEPS = 110_000
-COUPLED_MARGIN = 0.02  # of a chiller's range, which moves a little with the condenser water
 
 
 class ScheduleError(ValueError):
@@ -32,38 +31,8 @@ class ScheduleError(ValueError):
         return f"The schedule fails at step {self.step}, counting from 0: {self.cause}"
 
 
-class FreeAlone(NamedTuple):
-    """What an economiser delivers and the plant draws, in the steps in which it needs no chiller; else 0."""
-
-    cooling: np.ndarray
-    power: np.ndarray
-
-
-class Coupling(NamedTuple):
-    """What the chillers share, such as a tower. A horizon's `plant` then only estimates a set's cost.
-
-    Attributes:
-        hourly: Each step's best dispatch.
-        solve_sets: From some steps, their running chillers and their loads to the whole dispatch.
-        free_cooling, pump_heat: At each step's best with no tank. The horizon's demand allows for them.
-    """
-
-    hourly: Solution
-    solve_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], Solution]
-    free_cooling: np.ndarray
-    pump_heat: np.ndarray
-
-    @property
-    def power(self) -> np.ndarray:
-        """The shared power at each step's best."""
-        return np.nan_to_num(self.hourly.power - self.hourly.chiller_power.sum(1))
-
-    def solve(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray) -> Solution:
-        """The planner takes the power that was found for its bound."""
-        found = (
-            jax.tree.map(lambda v: v[steps], self.hourly) if on is None else self.solve_sets(steps, on, loads)
-        )
-        return dataclasses.replace(found, lower_bound=found.power)
+# From some steps, their limits and the cooling that is to be made in each, to the whole plant's dispatch.
+WholePlant = Callable[[np.ndarray, Limits, np.ndarray], Solution]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +42,8 @@ class Horizon:
     Attributes:
         locked: For how many steps each chiller must stay as it is at the start.
         reserve: The least that a tank ends with, if charging can reach it. By default, its first level.
-        free_alone: What a plan with a tank may count on while no chiller runs.
+        whole_plant: For a plant with components, its optimum. `plant` then only estimates a set's cost.
+        pump_heat, free_cooling: Of its best dispatch in each step. The demand includes the first.
     """
 
     plant: Plant
@@ -89,12 +59,14 @@ class Horizon:
     initially_on: np.ndarray
     locked: np.ndarray
     split: str
-    coupling: Coupling | None = None
     reserve: float | None = None
-    free_alone: FreeAlone | None = None
+    whole_plant: WholePlant | None = None
+    pump_heat: Any = 0.0
+    free_cooling: Any = 0.0
 
     def first(self, steps: int) -> "Horizon":
         by_step = ("demand", "price", "min_on", "max_on", "available", "must_run")
+        by_step += ("pump_heat", "free_cooling") if self.whole_plant else ()
         cut: dict[str, Any] = {name: getattr(self, name)[:steps] for name in by_step}
         return dataclasses.replace(self, plant=self.plant_in(slice(steps)), **cut)
 
@@ -114,35 +86,35 @@ class Horizon:
         `loads` take the place of the steps' demands.
         """
         loads = self.demand[steps] if loads is None else loads
-        if self.coupling:
-            return self.coupling.solve(steps, on, loads)
         return self.in_batches(steps, on, loads, lambda solution: solution)
 
-    @property
-    def optional(self) -> np.ndarray:
-        """How much more than its demand each step can give the chillers, by doing without free cooling."""
-        return self.coupling.free_cooling if self.coupling else np.zeros(len(self.demand))
-
-    def made(self, solution: Solution) -> np.ndarray:
-        """What a dispatch of every step delivers, as the horizon's demand counts it."""
-        if self.coupling is None:
+    def made(self, solution: Solution, steps: Any = slice(None)) -> np.ndarray:
+        """What a dispatch delivers, as the horizon's demand counts it."""
+        if self.whole_plant is None:
             return np.asarray(solution.load.sum(1))
-        return operation_of(solution).delivered - self.coupling.free_cooling + self.coupling.pump_heat
+        return operation_of(solution).delivered + self.pump_heat[steps]
 
     def power_at(self, steps: np.ndarray, on: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        power = self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
-        if (free := self.free_alone) is None:
-            return power
-        return np.where(on.any(1), power, loads * (free.power / np.maximum(free.cooling, 1e-9))[steps])
+        return self.in_batches(steps, on, loads, lambda solution: np.nan_to_num(solution.power))
 
     def in_batches(self, steps: np.ndarray, on: np.ndarray | None, loads: np.ndarray, keep: Callable) -> Any:
-        """What `keep` takes from the chillers' own solution."""
+        """What `keep` takes from the solution. A planner takes the whole plant's power for its bound."""
         parts, every = [], Limits(*(getattr(self, name) for name in Limits._fields))
         for rows in parts_of_rows(np.arange(len(steps))):
             limits = every.of_rows(steps[rows]) if on is None else every.running(on[rows])
-            options = {"infeasible": "serve", "solver": BranchAndBound(), **limits._asdict()}
-            parts.append(keep(solve_exactly(self.plant_in(steps[rows]), loads[rows], **options)))
+            if self.whole_plant:
+                found = self.whole_plant(steps[rows], limits, loads[rows])
+                found = dataclasses.replace(found, lower_bound=found.power)
+            else:
+                options = {"infeasible": "serve", "solver": BranchAndBound(), **limits._asdict()}
+                found = solve_exactly(self.plant_in(steps[rows]), loads[rows], **options)
+            parts.append(keep(found))
         return jax.tree.map(lambda *values: np.concatenate(values), *parts)
+
+    def chillers_alone(self) -> "Horizon":
+        """An estimate that is quick to solve: the chillers, with the load that free cooling leaves them."""
+        demand = np.where(self.demand > 0, np.maximum(self.demand - self.free_cooling, 0), self.demand)
+        return dataclasses.replace(self, demand=demand, whole_plant=None)
 
     def with_locks_as_limits(self) -> "Horizon":
         is_locked = np.arange(len(self.demand))[:, None] < self.locked
@@ -152,20 +124,10 @@ class Horizon:
         )
         return dataclasses.replace(self, available=available, must_run=must_run)
 
-    def with_shared_power(self) -> "Horizon":
-        """An estimate with no coupling, whose shared power follows the load."""
-        if self.coupling is None:
-            return self
-        per_load = self.coupling.power / np.maximum(operation_of(self.coupling.hourly).delivered, 1e-9)
-        fields = {name: getattr(self.plant, name) for name in FIELDS}
-        margin = COUPLED_MARGIN * (fields["plr_max"] - fields["plr_min"])
-        fields["linear"] = fields["linear"] + per_load[:, None] * fields["capacity"]
-        fields |= {"plr_min": fields["plr_min"] + margin, "plr_max": fields["plr_max"] - margin}
-        return dataclasses.replace(self, plant=unchecked_plant(fields, self.plant.names), coupling=None)
-
     def failure(self, hourly: Solution, step: int) -> ScheduleError:
         """Why that step has no steady dispatch."""
         demand, load = self.demand[step], float(np.sum(self.plant_in(step).capacity * hourly.plr[step]))
+        load += 0 if hourly.free_cooling is None else hourly.free_cooling[step]
         mend = ' `infeasible="serve"` would carry on.'
         causes = {
             Status.UNMET: f"its demand of {demand:g} is more than the {load:g} that the plant can "

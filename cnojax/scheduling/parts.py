@@ -34,7 +34,7 @@ def part_by_part(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool
     """Which chillers run, and a lower bound."""
     fine, steady = fine_for(horizon, hourly), hourly.status <= Status.FEASIBLE
     is_short = horizon.available.size <= COMMITTED_CELLS
-    relaxed = commit(horizon, np.asarray(steady)) if is_short else None
+    relaxed = commit(horizon.chillers_alone(), np.asarray(steady)) if is_short else None
     draft = swept(horizon, hourly, groups, hourly.on, WIDE)
     if relaxed is not None:
         other = swept(horizon, hourly, groups, relaxed.on, NIMBLE)
@@ -90,7 +90,7 @@ def traded(horizon: Horizon, draft: Draft) -> np.ndarray:
         -1, 2
     )
     step, pair = np.nonzero((on[:, pairs[:, 0]] != on[:, pairs[:, 1]]) & np.isfinite(horizon.demand)[:, None])
-    if not 0 < len(step) <= ROWS_AT_ONCE or horizon.coupling:
+    if not 0 < len(step) <= ROWS_AT_ONCE or horizon.whole_plant:
         return on
     flipped = (np.arange(on.shape[1]) == pairs[..., None]).any(1)
     solved = horizon.solve(step, on[step] ^ flipped[pair])

@@ -5,7 +5,7 @@ import numpy as np
 from cnojax.operation.sets import Groups, count_sets, identical
 from cnojax.plant import FIELDS
 from cnojax.scheduling.costs import Costs, hourly_floors
-from cnojax.scheduling.horizon import Horizon
+from cnojax.scheduling.horizon import Horizon, ScheduleError
 from cnojax.scheduling.parts import part_by_part
 from cnojax.scheduling.paths import Search, best_path
 from cnojax.scheduling.result import Schedule, schedule_of
@@ -39,7 +39,16 @@ def plan(horizon: Horizon, serve: bool) -> Schedule:
     else:
         on, bound = part_by_part(horizon, hourly, groups, serve)
 
-    return schedule_of(horizon, on, horizon.solve(steps, on), bound)
+    solution = horizon.solve(steps, on)
+    if not serve:
+        check_steady(horizon, solution, "the minimum times")
+    return schedule_of(horizon, on, solution, bound)
+
+
+def check_steady(horizon: Horizon, solution: Solution, kept: str) -> None:
+    if len(failing := np.flatnonzero(solution.status > Status.FEASIBLE)):
+        cause = f"no schedule that was found keeps {kept} there, and meets its demand of"
+        raise ScheduleError(int(failing[0]), f"{cause} {horizon.demand[failing[0]]:g} steadily.")
 
 
 def whole_plant(horizon: Horizon, hourly: Solution, groups: Groups, serve: bool) -> tuple[np.ndarray, float]:

@@ -62,5 +62,5 @@ def schedule_of(
     solution = jax.tree.map(np.asarray, dataclasses.replace(solution, on=on))
     starts = horizon.starts(on)
     cost = float(np.nansum(horizon.price * solution.power) + horizon.start_cost @ starts + charged)
-    bound = -np.inf if horizon.coupling else float(min(bound, cost))
+    bound = -np.inf if horizon.whole_plant else float(min(bound, cost))
     return Schedule(solution, starts, cost, bound, level + np.zeros(len(on)))

@@ -76,8 +76,7 @@ def schedule(
 def plan_with(horizon: Horizon, storage: Storage | None, charges: Charges, serve: bool) -> Schedule:
     if not len(horizon.demand):
         raise ValueError("A schedule needs at least one demand.")
-    # Only `plan` prices each set with the free cooling that it leaves room for.
-    shaves_peaks = len(charges.rate) and horizon.links_steps and not horizon.optional.any()
+    shaves_peaks = len(charges.rate) and horizon.links_steps
     if (storage is not None and storage.capacity > 0) or shaves_peaks:
         return plan_shifting(horizon, storage or NO_STORAGE, charges, serve)
     found = plan(horizon, serve)

@@ -13,18 +13,18 @@ from cnojax.billing.tariff import NO_HISTORY, History
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import plant_at
 from cnojax.equipment.storage import Storage
-from cnojax.operation.balance import take
+from cnojax.operation.balance import asking, take
 from cnojax.operation.batches import suited_to
 from cnojax.operation.loading import operation_of, with_plant_power
 from cnojax.operation.optimum import served
 from cnojax.scheduling.charges import Charges, at_the_margin
-from cnojax.scheduling.coupling import chillers_demand, coupling_of
-from cnojax.scheduling.horizon import MAX_STEPS, ScheduleError, horizon_of
+from cnojax.scheduling.horizon import MAX_STEPS, ScheduleError, WholePlant, horizon_of
 from cnojax.scheduling.result import Schedule
 from cnojax.scheduling.schedule import plan_with
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads, limits_in, rows_of
 from cnojax.series.steps import HOUR, SPRING, clocks_may_change
+from cnojax.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,15 @@ def plan_loads(
     order, step = loads.timeline.order(), loads.timeline.step
     rows = rows_of(suited_to(model, loads), order)
     price, charges = prices_of(model, rows, limits.split, demand_charge, history)
-    coupling, free_alone = coupling_of(model, rows, limits, tank) if model.components else (None, None)
-    seen = rows.temperatures._replace(**operation_of(coupling.hourly).controls if coupling else {})
+    seen, whole = rows.temperatures, {}
+    if model.components:
+        best = operation_of(served(model, rows, limits))
+        seen = seen._replace(**best.controls)
+        whole = {"whole_plant": whole_plant_of(model, rows, best.pump_heat)}
+        whole |= {"pump_heat": best.pump_heat, "free_cooling": best.free_cooling}
     horizon = horizon_of(
         plant_at(model, seen),
-        rows.demand if coupling is None else chillers_demand(rows, coupling.free_cooling, coupling.pump_heat),
+        rows.demand + whole.get("pump_heat", 0),
         limits_in(rows, limits, len(model.chillers)),
         price=price * rows.hours,
         **timing.in_steps(step, float(np.average(price, weights=rows.hours))),
@@ -117,9 +121,7 @@ def plan_loads(
     try:
         storage = None if tank is None else in_steps(tank, rows)
         schedule = plan_with(
-            dataclasses.replace(
-                horizon, coupling=coupling, free_alone=free_alone, reserve=reserve and reserve / step
-            ),
+            dataclasses.replace(horizon, reserve=reserve and reserve / step, **whole),
             storage,
             charges,
             serve,
@@ -132,7 +134,7 @@ def plan_loads(
             cause = f'{spoilt[0]} Mend it, or give `infeasible="serve"`.'
         raise ValueError(f"The schedule fails at row {row}{when}: {cause}") from None
     solution = schedule.solution
-    if coupling:
+    if whole:
         solution = dataclasses.replace(
             solution, lower_bound=np.where(solution.power > 0, -np.inf, solution.power)
         )
@@ -142,6 +144,19 @@ def plan_loads(
     return dataclasses.replace(
         schedule, solution=take(solution, as_given), level=schedule.level[as_given] * step
     )
+
+
+def whole_plant_of(model: PlantModel, rows: Loads, pump_heat: np.ndarray) -> WholePlant:
+    """What is made beyond the demand and its pumps' heat goes to a tank. The buildings' flow stays."""
+
+    def optimum(steps: np.ndarray, limits: Limits, made: np.ndarray) -> Solution:
+        part = dataclasses.replace(rows_of(rows, steps), available=None, must_run=None)
+        demand = np.where(made >= 0, part.demand, np.nan)
+        return served(
+            model, asking(part, demand=demand, stored=made - part.demand - pump_heat[steps]), limits
+        )
+
+    return optimum
 
 
 def in_steps(tank: Storage, loads: Loads) -> Storage:

@@ -49,6 +49,7 @@ class Loads:
         logged_chiller_power: What each chiller really drew, in kW.
         other_kw: The rest of the site's power, behind the same meter.
         tariff, demand_window: The `Tariff` of the rows, and the hours that a flat demand charge averages.
+        inputs: The columns that a `Component` of the model reads, by name.
     """
 
     demand: Rows
@@ -73,6 +74,7 @@ class Loads:
     other_kw: Rows | None = None
     tariff: Any = None
     demand_window: float | None = None
+    inputs: Mapping[str, Rows] = field(default_factory=dict)
     _in_utc: bool = field(default=False, repr=False)
     _utc_offset: Rows | None = field(default=None, repr=False)  # in seconds
     _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
@@ -122,7 +124,8 @@ def temperature_columns(loads: Loads) -> dict[str, Rows]:
 def rows_of(loads: Loads, rows: Any) -> Loads:
     """Some rows, without their timestamps' text."""
     arrays = {name: value[rows] for name, value in vars(loads).items() if isinstance(value, np.ndarray)}
-    return dataclasses.replace(loads, timestamps=None, _index=None, **arrays)
+    inputs = {name: values[rows] for name, values in loads.inputs.items()}
+    return dataclasses.replace(loads, timestamps=None, _index=None, inputs=inputs, **arrays)
 
 
 def at_temperatures(loads: Loads, temperatures: Mapping[str, Any]) -> Loads:

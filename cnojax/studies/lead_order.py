@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cnojax.equipment.physics import running_power
 from cnojax.operation.refits import sample
 from cnojax.operation.rules import Staging, fair_shares
 from cnojax.series.loads import rows_of
@@ -24,7 +25,7 @@ def lead_order_notes(runner: Runner, rule: Staging, today: Run, charted: Run) ->
     if charted.chart is None or saving <= 1e-4 * today.usage.kwh or len(model.names) == 1:
         return
     rows, hours = sample(reference.loads, reference.exact, ROWS)
-    part, pumps = rows_of(reference.loads, rows), sum(each.running_power for each in model.equipment)
+    part, pumps = rows_of(reference.loads, rows), running_power(model)
 
     def kwh(order: tuple[str, ...]) -> float:
         load = fair_shares(model, part, replace(rule, order=order))

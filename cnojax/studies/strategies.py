@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnojax.equipment.model import PlantModel, adjusted
-from cnojax.equipment.physics import consumers, nameplate, replayed
+from cnojax.equipment.physics import consumers, nameplate, replayed, running_power
 from cnojax.equipment.storage import Storage
 from cnojax.fitting.carrying import carried_shares
 from cnojax.operation.balance import as_given, as_operated, as_shared, follow
@@ -99,7 +99,7 @@ class Chart:
         seen, tables = as_operated(loads, best_sets), self.tables
         note = "The staging chart is the one given."
         if tables is None:
-            pumps = sum(component.running_power for component in model.equipment)
+            pumps = running_power(model)
             charged = adjusted(model, nameplate(model, "auxiliary") + pumps, None) if np.any(pumps) else model
             tables = design_chart(charged, seen, self.design)
             note = "The staging chart was designed on these same loads."

@@ -13,7 +13,6 @@ import pytest
 from support import FIELD, ROOT, needs_shared
 
 import cnojax
-from cnojax.operation import candidates
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(autosized|is taken as):UserWarning")
 
@@ -73,9 +72,7 @@ def assert_matches(found, grid):
     assert (found <= grid * (1 + 1e-6)).all() and (found >= grid * (1 - 5e-4)).all()
 
 
-@pytest.mark.parametrize("few_sets", [candidates.FEW_SETS, 0], ids=["every set", "trials"])
-def test_each_kind_of_set_point_gives_the_least_power_that_it_can(model, best, few_sets, monkeypatch):
-    monkeypatch.setattr(candidates, "FEW_SETS", few_sets)
+def test_each_kind_of_set_point_gives_the_least_power_that_it_can(model, best):
     optimum = cnojax.solve_loads(model.with_tower(TOWER, condenser="optimal"), ROWS, **EXACT)
     assert_matches(optimum.power, best)
     for text, at in ((20, lambda _: 20), ("wet-bulb+4", lambda wet: max(wet + 4, 15.6))):

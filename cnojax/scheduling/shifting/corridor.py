@@ -36,9 +36,7 @@ def corridor_of(horizon: Horizon, tank: Storage, serve: bool) -> Corridor:
     valid = np.asarray(fullest.ok)
     if len(failing := np.flatnonzero(~valid & ~(serve & (fullest.status == Status.INVALID)))):
         raise horizon.failure(fullest, int(failing[0]))
-    demand, most = np.where(valid, horizon.demand, 0), fullest.load.sum(1)
-    if horizon.free_alone:
-        most = np.maximum(most, horizon.free_alone.cooling)
+    demand, most = np.where(valid, horizon.demand, 0), np.maximum(horizon.made(fullest), 0) * valid
     charge, discharge = np.where(valid, tank.charge_rate, 0), np.where(valid, tank.discharge_rate, 0)
 
     def needed(inflow: np.ndarray) -> np.ndarray:

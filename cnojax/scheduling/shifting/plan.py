@@ -9,10 +9,10 @@ from cnojax.equipment.storage import Storage
 from cnojax.problem import REACH
 from cnojax.scheduling.charges import Charges
 from cnojax.scheduling.horizon import Horizon, ScheduleError
-from cnojax.scheduling.plan import plan
+from cnojax.scheduling.plan import check_steady, plan
 from cnojax.scheduling.result import Schedule, schedule_of
 from cnojax.scheduling.shifting.corridor import Corridor, corridor_of
-from cnojax.scheduling.shifting.programme import below_every_dispatch, solve_programme, through
+from cnojax.scheduling.shifting.programme import below_every_dispatch, below_table, solve_programme, through
 from cnojax.scheduling.shifting.search import Route, Search
 from cnojax.scheduling.shifting.table import Table, load_ranges, table_of
 from cnojax.solution import Solution, Status
@@ -48,9 +48,10 @@ def check_steps(steps: int) -> None:
 
 def plan_shifting(horizon: Horizon, tank: Storage, charges: Charges, serve: bool) -> Schedule:
     check_steps(len(horizon.demand))
-    apart = horizon.with_shared_power().with_locks_as_limits()
+    apart = horizon.with_locks_as_limits()
     planner = Planner(apart, corridor_of(apart, tank, serve), charges)
-    best = planner.best(None) if tank.capacity else None
+    # Only the whole plant's own best sets make use of its free cooling.
+    best = planner.best(None) if tank.capacity and not horizon.whole_plant else None
     if best is None or best.route.faults:
         # The schedule with no tank and no charge has sets that are sure to keep the minimum times.
         steady = plan(dataclasses.replace(apart, demand=planner.demand), serve or tank.capacity > 0)
@@ -69,12 +70,9 @@ def plan_shifting(horizon: Horizon, tank: Storage, charges: Charges, serve: bool
         planner.corridor.demand - route.short,
         tank,
     )
-    if not serve and len(failing := np.flatnonzero(solution.status > Status.FEASIBLE)):
-        cause = "no schedule that was found keeps the minimum times and the tank's limits there, and meets"
-        raise ScheduleError(
-            int(failing[0]), f"{cause} its demand of {horizon.demand[failing[0]]:g} steadily."
-        )
-    bound = -np.inf if horizon.coupling else planner.bound(route, solution)
+    if not serve:
+        check_steady(horizon, solution, "the minimum times and the tank's limits")
+    bound = -np.inf if horizon.whole_plant else planner.bound(route, solution)
     return schedule_of(
         horizon, route.on, solution, bound, charges.added(charges.peaks(solution.power)), level
     )
@@ -100,9 +98,11 @@ class Planner:
         self.horizon, self.corridor, self.charges = horizon, corridor, charges
         self.steps, self.dead_end = np.arange(len(horizon.demand)), 0
         self.demand = np.where(corridor.valid, corridor.demand, np.nan)
-        self.relaxed = solve_programme(
-            horizon.price, corridor, charges, below_every_dispatch(horizon, corridor)
-        )
+        self.relaxed = None
+        if not horizon.whole_plant:
+            self.relaxed = solve_programme(
+                horizon.price, corridor, charges, below_every_dispatch(horizon, corridor)
+            )
 
     def bound(self, route: Route, solution: Solution) -> float:
         """For schedules that serve each step as well. A sum of minima is below the minimum of sums."""
@@ -127,6 +127,9 @@ class Planner:
         """The best of a few ceilings, each of which gives a route to polish."""
         horizon, is_short = self.horizon, len(self.steps) <= SHORT
         table = table_of(horizon, self.corridor, None if steady is None else steady.on)
+        if horizon.whole_plant and len(self.charges.rate):
+            curves = below_table(table, self.corridor)
+            self.relaxed = solve_programme(horizon.price, self.corridor, self.charges, curves)
         lowest = self.relaxed.peaks if self.relaxed else self.charges.floor
         greatest = np.max(table.power, where=table.allowed[..., None], initial=0)
         allowances = (ALLOWANCES if is_short else LONG_ALLOWANCES) if len(lowest) else (0,)
@@ -138,7 +141,12 @@ class Planner:
         if steady is not None and low[0] * (1 - self.corridor.kept) == 0 and low[-1] <= low[0]:
             # A tank that has nothing to lose can also stand idle.
             faults = int(np.isin(steady.solution.status, [Status.UNMET, Status.CYCLING]).sum())
-            idle = Route(steady.on, steady.load, np.asarray(steady.solution.unmet), faults)
+            idle = Route(
+                steady.on,
+                np.maximum(horizon.made(steady.solution), 0),
+                np.asarray(steady.solution.unmet),
+                faults,
+            )
             found.append(self.polished(self.priced(idle)))
         best = min(filter(None, found), key=lambda each: each.rank, default=None)
         if best is not None and len(lowest):
@@ -160,7 +168,11 @@ class Planner:
 
     def priced(self, route: Route) -> Priced:
         horizon = self.horizon
-        power = horizon.power_at(self.steps, route.on, route.load) * self.corridor.valid
+        power, status = horizon.in_batches(self.steps, route.on, route.load, lambda s: (s.power, s.status))
+        power = np.nan_to_num(power) * self.corridor.valid
+        if horizon.whole_plant:  # a set's range may have a hole between the loads that were tried
+            faults = ((status > Status.FEASIBLE) & self.corridor.valid) | (route.short > 0)
+            route = route._replace(faults=int(faults.sum()))
         peaks, starts = self.charges.peaks(power), horizon.starts(route.on) @ horizon.start_cost
         return Priced(route, peaks, float(horizon.price @ power + starts + self.charges.added(peaks)))
 
@@ -168,7 +180,7 @@ class Planner:
         """The same sets, with loads from linear programmes on ever closer solves."""
         horizon, route = self.horizon, best.route
         corridor = self.corridor._replace(demand=self.corridor.demand - route.short)
-        least, most = (ends[:, 0] for ends in load_ranges(horizon, route.on[:, None])[:2])
+        least, most = (ends[:, 0] for ends in load_ranges(horizon, self.corridor, route.on[:, None])[:2])
         is_held = ~corridor.valid | (route.short > 0) | (route.load < least * (1 - REACH))
         low, high = np.maximum(least, corridor.least), np.minimum(most, corridor.most)
         if (is_held := is_held | (low >= high)).all():
@@ -183,5 +195,5 @@ class Planner:
             curves = through(loads, power.reshape(-1, 5) * corridor.valid[:, None])
             if optimum := solve_programme(horizon.price, corridor, self.charges, curves):
                 moved = self.priced(route._replace(load=np.clip(optimum.load, loads[:, 0], loads[:, -1])))
-                best = moved if moved.cost < best.cost else best
+                best = moved if moved.rank < best.rank else best
         return best

@@ -16,6 +16,9 @@ from cnojax.scheduling.charges import Charges
 from cnojax.scheduling.costs import cooling_prices
 from cnojax.scheduling.horizon import MOST_SECONDS, Horizon
 from cnojax.scheduling.shifting.corridor import Corridor
+from cnojax.scheduling.shifting.table import Table
+
+TABLE_PRICES = 24
 
 
 class Curves(NamedTuple):
@@ -89,12 +92,26 @@ def below_every_dispatch(horizon: Horizon, corridor: Corridor, cycling: np.ndarr
         least = np.sum(
             reduced, 1, where=(place < forced) | ((reduced < 0) & (place < horizon.max_on[:, None]))
         )
-        if free := horizon.free_alone:
-            least = np.where(free.cooling > 0, np.minimum(least, free.power - price * free.cooling), least)
         # Cycling mixes a dispatch with none.
         return np.where(cycling, np.minimum(least, 0), least)
 
-    heights = np.stack([height(price) for price in prices], axis=1) * corridor.valid[:, None]
+    return under_lines(np.stack([height(price) for price in prices], axis=1), prices, corridor)
+
+
+def below_table(table: Table, corridor: Corridor) -> Curves:
+    """The same from a table's points. Between them it is no bound, but it tells how low the peaks may go."""
+    loads = np.linspace(table.low, table.high, table.power.shape[2], axis=-1)
+    power = np.where(table.allowed[..., None], table.power, np.inf)
+    is_wide = table.allowed & (table.high > table.low)
+    slopes = np.diff(table.power)[is_wide] / np.diff(loads)[is_wide]
+    prices = np.union1d(0, np.quantile(np.append(slopes, 0), np.linspace(0, 0.99, TABLE_PRICES)))
+    heights = np.stack([(power - price * loads).min((1, 2)) for price in prices], axis=1)
+    return under_lines(heights, prices, corridor)
+
+
+def under_lines(heights: Float[np.ndarray, "T prices"], prices: np.ndarray, corridor: Corridor) -> Curves:
+    """In each step, the greatest of the lines that have these slopes, and these heights at no load."""
+    heights = np.where(corridor.valid[:, None], heights, 0)
     heights, least, most = np.nan_to_num(heights), corridor.least[:, None], corridor.most[:, None]
     corners = np.clip(np.maximum.accumulate(-np.diff(heights) / np.diff(prices), axis=1), least, most)
     widths = np.diff(np.c_[least, corners, most])

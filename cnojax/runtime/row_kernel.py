@@ -1,0 +1,104 @@
+"""Any work on independent rows as a kernel, such as the whole plant's search."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PyTree
+
+from cnojax import backends
+from cnojax.backends.lanes import cast
+from cnojax.backends.tiling import equal_chunks
+from cnojax.runtime.blocks import in_blocks, rows_of
+from cnojax.runtime.kernel import in_chunks
+from cnojax.runtime.programs import PROGRAMS
+
+
+@dataclasses.dataclass(frozen=True)
+class RowKernel:
+    """Its inputs are a pair: the arrays that the rows share, and the rows' own.
+
+    Attributes:
+        work: From what is shared, a block of rows on the last axis and the lanes of a tile, to the results.
+        static: What is shared and is no array.
+        results: The structure of what `work` gives.
+        chillers, slots: The size of a lane, and how many lanes a row may have.
+        is_ours: Whether it holds none of the caller's code, so that the cache on disk can know it.
+    """
+
+    work: Callable[[PyTree, PyTree, int], PyTree]
+    static: PyTree
+    results: Any
+    chillers: int
+    slots: int
+    is_ours: bool
+    dtype: np.dtype
+    backend: str = "cpu"
+
+    def __call__(self, inputs: tuple[PyTree, PyTree], rank: int) -> PyTree:
+        shared, rows = inputs
+        batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
+        for axis in range(rank):
+            if any(leaf.shape[axis] != 1 for leaf in jax.tree.leaves(shared)):
+                return self.one_by_one(inputs, rank, axis, batch[axis])
+        shared = cast(jax.tree.map(lambda v: v.reshape(v.shape[rank:]), shared), jnp.float64)
+        most, tile = self.tiling
+        chunk = equal_chunks(max(math.prod(batch), 1), most)
+
+        def solve(lanes: PyTree, count: Any) -> PyTree:
+            results = self.work(eqx.combine(shared, self.static), lanes, min(tile, 4 * chunk))
+            return jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), cast(results, self.dtype))
+
+        with backends.using(self.backend):
+            return in_chunks(solve, rows, rank, chunk)
+
+    def one_by_one(self, inputs: PyTree, rank: int, axis: int, size: int) -> PyTree:
+        """For an axis along which the rows share nothing, as under a `vmap` over models."""
+
+        def one(number: Any) -> PyTree:
+            def own(v: Any) -> Any:
+                return jax.lax.dynamic_index_in_dim(v, number * (v.shape[axis] > 1), axis, keepdims=False)
+
+            return self(jax.tree.map(own, inputs), rank - 1)
+
+        return jax.tree.map(lambda v: jnp.moveaxis(v, 0, axis), jax.lax.map(one, jnp.arange(size)))
+
+    @property
+    def tiling(self) -> tuple[int, int]:
+        return backends.BACKENDS[self.backend].row_tiling(self.chillers, self.slots)
+
+    def unflatten(self, arrays: list[Any]) -> PyTree:
+        return self.results.unflatten(arrays)
+
+    def on_block(self, block: tuple[PyTree, PyTree]) -> list[jax.Array]:
+        return jax.tree.leaves(self(block, 1))
+
+    def describe(self, block: PyTree, trusts_functions: bool) -> str | None:
+        """For the cache on disk. A function of ours is known by its name."""
+        parts = self.work, self.chillers, self.slots, jax.tree.structure(block), jax.tree.leaves(self.static)
+        return re.sub(" at 0x[0-9a-f]+", "", repr(parts)) if self.is_ours else None
+
+
+def work_on_host(
+    kernel: RowKernel, inputs: tuple[PyTree, PyTree], batch: tuple[int, ...]
+) -> list[np.ndarray]:
+    """The kernel's arrays. The rows that fill up the last block are NaN."""
+    in_float64, size = dataclasses.replace(kernel, dtype=np.dtype(np.float64)), kernel.tiling[0]
+    shared = cast(jax.tree.map(lambda v: v.reshape(1, *v.shape[len(batch) :]), inputs[0]), in_float64.dtype)
+
+    def solve_block(start: int, stop: int) -> list[np.ndarray]:
+        def rows(array: np.ndarray) -> np.ndarray:
+            block = np.full((size, *array.shape[len(batch) :]), np.nan)
+            block[: stop - start] = rows_of(array, batch, start, stop)
+            return block
+
+        results = PROGRAMS.run(RowKernel.on_block, in_float64, (shared, jax.tree.map(rows, inputs[1])))
+        return [np.asarray(v)[: stop - start] for v in results]
+
+    return in_blocks(solve_block, batch, size, kernel.dtype)
