@@ -69,6 +69,12 @@ class Note(str):
         return cast(Note, self.parts[0]) if self.mend else self
 
 
+class RowNote(Note):
+    """Says why a row of a file, by its number there, cannot be used."""
+
+    row: int
+
+
 def warning(template: str, *parts: object, mend: str = "") -> Note:
     return Note(template, *parts, severity=Severity.WARNING, mend=mend)
 

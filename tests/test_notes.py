@@ -58,11 +58,10 @@ def test_the_command_line_spells_only_real_flags(message, shown):
     assert with_flags(message) == shown
 
 
-NOT_CONVERTED = ("equipment", "operation")
 LIBRARY = [
     path
     for path in sorted((ROOT / "cnojax").rglob("*.py"))
-    if not path.relative_to(ROOT / "cnojax").as_posix().startswith(("cli/", "settings.py", *NOT_CONVERTED))
+    if not path.relative_to(ROOT / "cnojax").as_posix().startswith(("cli/", "settings.py"))
 ]
 
 

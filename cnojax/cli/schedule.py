@@ -64,7 +64,7 @@ def schedule(
     from cnojax.cli import dispatch_view
     from cnojax.cli.device import start_jax
     from cnojax.cli.schedule_view import ScheduleView
-    from cnojax.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.diagnostics.notes import input_notes, operation_warnings
     from cnojax.files import opening, quantities
     from cnojax.files.energyplus.plant import find_name
     from cnojax.files.states import read_state, write_state
@@ -126,7 +126,7 @@ def schedule(
         )
     series, solution = found.loads, found.solution
     notes = [*input_notes(model, series), *found.notes]
-    warnings = run_cautions(model, series, operation_of(solution))
+    warnings = operation_warnings(model, series, operation_of(solution))
     shown = dispatch_view.Shown(model, series, solution, True, out, units_for(model.unit, units))
     tell_all(notes, warnings, shown.units.restate)
     view = ScheduleView(shown, found)

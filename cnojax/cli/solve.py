@@ -43,7 +43,7 @@ def solve(
     from cnojax.cli import dispatch_view
     from cnojax.cli.demands import load_file_among, open_demands
     from cnojax.cli.device import start_jax
-    from cnojax.diagnostics.cautions import input_notes, run_cautions
+    from cnojax.diagnostics.notes import input_notes, operation_warnings
     from cnojax.equipment.physics import is_coupled, replayed
     from cnojax.files import opening
     from cnojax.files.tables.writing import check_output
@@ -93,7 +93,7 @@ def solve(
                 notes.append(threshold_note(model, Staging(rule, order, threshold)))
             elif threshold is not None:
                 notes += idle_flags(["threshold"], f"the rule is {rule}")
-    warnings = run_cautions(model, seen, operation_of(solution))
+    warnings = operation_warnings(model, seen, operation_of(solution))
     shown_in = units_for(model.unit, units)
     tell_all(notes, warnings, shown_in.restate)
     shown = dispatch_view.Shown(model, loads, solution, load_file is not None, out, shown_in)

@@ -50,7 +50,7 @@ def stage(
     from cnojax.cli.demands import open_demands
     from cnojax.cli.device import start_jax
     from cnojax.cli.study_view import chart_document, print_titled, programme_document
-    from cnojax.diagnostics.cautions import assumed_temperatures, curve_cautions, input_notes
+    from cnojax.diagnostics.notes import assumed_temperatures, curve_warnings, input_notes
     from cnojax.files import opening
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.notes import idle_flags
@@ -98,7 +98,7 @@ def stage(
     shown = units_for(model.unit, None if json else units)
     notes += cycling_notes(found, shown)
     seen = series or open_demands(["1"], model, settings.Settings(weather))
-    tell_all(notes, [*curve_cautions(model, seen), *found.warnings], shown.restate)
+    tell_all(notes, [*curve_warnings(model, seen), *found.warnings], shown.restate)
     if json:
         replay = found.replay and {
             name: value.to_dict() if dataclasses.is_dataclass(value) else value

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cnojax.diagnostics.cautions import assumed_temperatures
+from cnojax.diagnostics.notes import assumed_temperatures
 from cnojax.equipment.findings import cubic_error, findings, profile
 from cnojax.equipment.model import PlantModel, tons_per_unit
 from cnojax.equipment.physics import temperatures_of

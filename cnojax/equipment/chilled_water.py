@@ -62,13 +62,13 @@ class ChilledWater(AbstractComponent):
         (low, high), warmest = self.limits, WARMEST["chilled_water"]
         if not -np.inf < low <= high <= warmest:
             raise ValueError(
-                f"The chilled-water set point would be from {low:.4g} to {high:.4g} °C. --chilled-water-min "
-                f"must not be above --chilled-water-max, and neither above {warmest} °C."
+                f"The chilled-water set point would be from {low:.4g} to {high:.4g} °C. `chilled_water_min` "
+                f"must not be above `chilled_water_max`, and neither above {warmest} °C."
             )
         if self.set_point.kind is Kind.CONSTANT and not low <= self.set_point.constant <= high:
             raise ValueError(
-                f"--chilled-water is {self.set_point.constant:.4g} °C, which is outside --chilled-water-min "
-                f"and --chilled-water-max, or above {warmest} °C."
+                f"`chilled_water` is {self.set_point.constant:.4g} °C, which is outside `chilled_water_min` "
+                f"and `chilled_water_max`, or above {warmest} °C."
             )
 
     @property
@@ -140,7 +140,7 @@ class ChilledWater(AbstractComponent):
         """The set point, in words."""
         return self.set_point.describe(self.limits)
 
-    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+    def notes_on(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         rise = Quantity(self.coil.rise, "K", ".3g")
         if not self.has_coil:
             yield Note("The chilled water's flow is that of a rise of {}, whatever its set point.", rise)
@@ -148,14 +148,15 @@ class ChilledWater(AbstractComponent):
         yield Note("The chilled-water set point is {}.", self.describe())
         yield Note(
             "The chilled water's flow is that of a dry coil that cools air from {} to {}, with water at {} "
-            "that rises by {} at design. Humidity is not modelled: warmer water dries the air less, so cap "
-            "it with --chilled-water-max.",
+            "that rises by {} at design. Humidity is not modelled: warmer water dries the air less, so the "
+            "set point may need a cap.",
             *(celsius(self.coil.supply + above, ".3g") for above in (AIR_IN, AIR_OUT, 0)),
             rise,
             severity=Severity.WARNING,
+            mend="Give `chilled_water_max`.",
         )
 
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+    def row_warnings(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         demand = work.circuit.demand
         if not self.has_coil:
             return {}

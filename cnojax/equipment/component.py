@@ -178,14 +178,14 @@ class AbstractComponent(Physical):
         """Its physics alone. The search takes set points and rules as numbers, to share its program."""
         return self
 
-    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterable[str]:
+    def notes_on(self, demand: Values, conditions: Conditions, hours: Values) -> Iterable[str]:
         """What a reader should know about it, on these rows."""
         return ()
 
-    def doubts(self, chillers: Sequence[AbstractChiller]) -> Iterable[str]:
+    def size_warnings(self, chillers: Sequence[AbstractChiller]) -> Iterable[str]:
         """Warnings that do not depend on the loads."""
         return ()
 
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+    def row_warnings(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         """Clauses that follow "For 3 h", each with where it holds. `conditions` are as they settled."""
         return {}

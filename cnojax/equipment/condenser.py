@@ -13,7 +13,7 @@ from cnojax.equipment.component import AbstractComponent, Control, Response, Tem
 from cnojax.equipment.parameters import Notes, changed, is_concrete, number
 from cnojax.equipment.set_points import Kind, SetPoint, as_set_point
 from cnojax.equipment.tower import MOST_LIQUID_TO_GAS, TRUSTED, Tower
-from cnojax.notes import Note, Quantity, Severity, celsius
+from cnojax.notes import Note, Quantity, celsius, marked, warning
 from cnojax.plant import library_of
 from cnojax.series.conditions import Conditions
 from cnojax.text import listed
@@ -76,10 +76,10 @@ class CondenserLoop(AbstractComponent):
         low, high = self.limits
         if not 0 <= low <= high <= WARMEST["condenser"]:
             raise ValueError(
-                f"The condenser set point would be from {low:g} to {high:g} °C. --condenser-min must not be "
-                f"above --condenser-max, and both must be from 0 to {WARMEST['condenser']} °C."
+                f"The condenser set point would be from {low:g} to {high:g} °C. `condenser_min` must not be "
+                f"above `condenser_max`, and both must be from 0 to {WARMEST['condenser']} °C."
             )
-        self.doubts(chillers)
+        self.size_warnings(chillers)
 
     @property
     def is_optimal(self) -> bool:
@@ -148,14 +148,14 @@ class CondenserLoop(AbstractComponent):
         """The set point, in words."""
         return self.set_point.describe(self.limits)
 
-    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+    def notes_on(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.notes
         yield Note("The condenser set point is {}. The power includes the tower's fan.", self.describe())
         asked, set_point, *_ = self.controls(Circuit(demand), conditions)["condenser"]
         if not self.is_optimal and (held := hours[abs(asked - set_point) > NOTICED].sum()):
-            yield f"For {held:,.6g} h the set point is held at --condenser-min or --condenser-max."
+            yield f"For {held:,.6g} h the set point is held at `condenser_min` or `condenser_max`."
 
-    def doubts(self, chillers: Sequence[AbstractChiller]) -> list[str]:
+    def size_warnings(self, chillers: Sequence[AbstractChiller]) -> list[str]:
         """Raises for a tower so small that its correlation says nothing of this plant."""
         load = np.array([chiller.capacity for chiller in chillers])
         power = np.array([c.draw(c.capacity, *(c.reference or RATING)).compressor for c in chillers])
@@ -165,7 +165,7 @@ class CondenserLoop(AbstractComponent):
             f"{tower.flow:,.4g} L/s, and the chillers reject {heat:,.0f} kW in {flow:,.4g} L/s at full load."
         )
         if (share := tower.design_heat / heat) < HOPELESS or tower.liquid_to_gas(flow) > MOST_LIQUID_TO_GAS:
-            raise ValueError(f"{small} Check --tower-flow, which is in L/s unless it names a unit.")
+            raise ValueError(f"{small} Check `tower_flow`, which is in L/s unless it names a unit.")
         if share < SMALL:
             found.append(small)
         if share > 10:
@@ -176,7 +176,7 @@ class CondenserLoop(AbstractComponent):
             )
         return found
 
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+    def row_warnings(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         heat, flow = self.heat_and_flow(work)
         water, warmest = conditions.condenser, self.set_point.high or LIMITS[1]
         is_at_full_air = water < self.tower.outlet(heat, flow, conditions.wet_bulb) + NOTICED
@@ -213,21 +213,20 @@ def flow_notes(chillers: Sequence[AbstractChiller]) -> list[str]:
 def tower_for(design: TowerDesign, given: Mapping[str, Any]) -> tuple[Tower, list[str]]:
     """From fields that take the place of the design's, with notes on what neither gives."""
     if design.refusal and not {"flow", "fan_power"} <= set(given):
-        raise ValueError(f"{design.refusal} Give --tower-flow and --tower-fan for a tower to stand in.")
+        raise ValueError(f"{design.refusal} Give `tower_flow` and `tower_fan` for a tower to stand in.")
     known = {**design.known, **given}
-    notes: list[str] = [Note(note, severity=Severity.WARNING) for note in design.notes]
+    notes: list[str] = [*map(warning, design.notes)]
     if "flow" not in known:
-        notes.append("The tower is sized for the chillers' condenser flow. --tower-flow sets another.")
-    if usual := [name for name in ("wet_bulb", "approach", "range") if name not in known]:
-        flags = ", ".join(f"--tower-{name.replace('_', '-')}" for name in usual)
-        notes.append(f"The tower's design point is EnergyPlus's default for {flags}.")
-    if "fan_power" not in known:
-        text = "The tower's fan is taken as {} % of its design heat, as EnergyPlus sizes it. The best set "
         notes.append(
-            Note(
-                f"{text}point depends on it: give --tower-fan.",
-                f"{100 * USUAL_FAN:g}",
-                severity=Severity.WARNING,
-            )
+            warning("The tower is sized for the chillers' condenser flow.", mend="Give `tower_flow`.")
         )
+    if usual := [name for name in ("wet_bulb", "approach", "range") if name not in known]:
+        text = f"The tower's design point has EnergyPlus's default {', '.join(usual).replace('_', ' ')}."
+        notes.append(warning(text, mend=f"Give {marked(f'tower_{name}' for name in usual)}."))
+    if "fan_power" not in known:
+        text = (
+            f"The tower's fan is taken as {100 * USUAL_FAN:g} % of its design heat, as EnergyPlus sizes it. "
+            "The best set point depends on it."
+        )
+        notes.append(warning(text, mend="Give `tower_fan`."))
     return Tower(**{"flow": None, "fan_power": None} | known), notes

@@ -14,7 +14,7 @@ from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.heat_transfer import conductance, other_difference
 from cnojax.equipment.parameters import Notes, Physical, as_parameters, changed, number
 from cnojax.equipment.pumps import HOPELESS, check_flow
-from cnojax.notes import Note, Quantity, Severity, celsius
+from cnojax.notes import Note, Quantity, celsius, warning
 from cnojax.plant import is_at_hand, library_of
 from cnojax.series.conditions import Conditions
 
@@ -51,10 +51,7 @@ class Economiser(Physical):
             value = getattr(self, name)
             if value is not None and is_at_hand(value) and not np.all((low <= value) & (value <= high)):
                 rule = "a positive number" if low == TINY else f"from {low:g} to {high:g}"
-                flag = f"--economiser-{name.replace('_', '-')}"
-                raise ValueError(
-                    f"The economiser's {name} ({flag}) is {np.round(value, 3)}, but must be {rule}."
-                )
+                raise ValueError(f"`economiser_{name}` is {np.round(value, 3)}, but must be {rule}.")
 
     def conductance(self, chilled_flow: Values) -> Values:
         """The kW for each K between its inlets, at so many L/s of chilled water and full tower water."""
@@ -79,14 +76,15 @@ class EconomiserDesign(NamedTuple):
 
 def economiser_for(design: EconomiserDesign, given: Mapping[str, Any]) -> tuple[Economiser, list[str]]:
     if design.refusal and not {"ua", "flow"} <= set(given):
-        raise ValueError(f"{design.refusal} Give --economiser-ua and --economiser-flow for one to stand in.")
+        raise ValueError(f"{design.refusal} Give `economiser_ua` and `economiser_flow` for one to stand in.")
     known = {**dict(design.known), **given}
-    notes: list[str] = [Note(note, severity=Severity.WARNING) for note in design.notes]
+    notes: list[str] = [*map(warning, design.notes)]
     if "ua" not in known:
-        text = "The economiser is sized for half of the plant's capacity across {}. See --economiser-ua."
-        notes.append(Note(text, Quantity(USUAL_APPROACH, "K")))
+        text = "The economiser is sized for half of the plant's capacity across {}."
+        notes.append(warning(text, Quantity(USUAL_APPROACH, "K"), mend="Give `economiser_ua`."))
     if "flow" not in known:
-        notes.append("The economiser takes half of the chillers' condenser flow. --economiser-flow sets it.")
+        text = "The economiser takes half of the chillers' condenser flow."
+        notes.append(warning(text, mend="Give `economiser_flow`."))
     return Economiser(**{"ua": None, "flow": None} | known), notes
 
 
@@ -132,7 +130,7 @@ class FreeCooling(AbstractComponent):
     def check(self, chillers: Sequence[AbstractChiller]) -> None:
         needed = condenser_flows(chillers, self.kw_per_unit).sum()
         check_flow(
-            self.economiser.flow, needed, "The economiser's tower water", "--economiser-flow", HOPELESS / 10
+            self.economiser.flow, needed, "The economiser's tower water", "economiser_flow", HOPELESS / 10
         )
 
     @property
@@ -245,21 +243,21 @@ class FreeCooling(AbstractComponent):
         text = "{}, with the tower's set point {} below the chilled water's"
         return Note(text, when, Quantity(own.offset, "K", ".3g")) if self.sets_tower else when
 
-    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+    def notes_on(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.assumed
         own = self.economiser
         text = "The economiser has a UA of {} kW/K, takes up to {} of tower water, and runs {}."
         yield Note(text, f"{own.ua:,.4g}", Quantity(own.flow, "L/s", ",.4g"), self.describe())
         if self.sets_tower:
-            text = "While it runs, the tower may go down to {}, unless --condenser-min is given."
+            text = "While it runs, the tower may go down to {}, unless `condenser_min` is given."
             yield Note(text, celsius(COLDEST))
 
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+    def row_warnings(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         tower, is_idle = controls["condenser"], work.circuit.free_cooling + 0 * conditions.wet_bulb <= 0
         is_cold = conditions.wet_bulb < conditions.chilled_water - 2 * OFFSET
         coldest = tower.floor if self.sets_tower else tower.low
         is_barred = (
             coldest > self.exchange(work.circuit, conditions).returning - self.economiser.min_difference
         )
-        cause = "it is cold enough to economise, but --condenser or --condenser-min keeps the tower too warm"
+        cause = "it is cold enough to economise, but `condenser` or `condenser_min` keeps the tower too warm"
         return {cause: is_idle & is_cold & is_barred & self.is_installed}

@@ -80,7 +80,7 @@ def eir_findings(chiller: EIRChiller, *temperatures: float) -> Iterator[str]:
             f"so it is not loaded to its maximum of {chiller.plr_max:g}."
         )
     if high > 1:
-        yield f"it may be loaded to {high:g} of its capacity. --max-plr 1 caps that."
+        yield f"it may be loaded to {high:g} of its capacity. `max_plr=1` caps that."
     if low > max(chiller.plr_min, chiller.plr_unload):
         yield f"its part-load curve starts at {low:g}, so it is not run steadily below that."
     seen = (

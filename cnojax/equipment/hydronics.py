@@ -16,7 +16,7 @@ from cnojax.equipment.pump_sizing import (
     not_held,
 )
 from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps
-from cnojax.notes import Note, Severity
+from cnojax.notes import warning
 
 
 class Hydronics(NamedTuple):
@@ -67,12 +67,8 @@ def free_cooling_for(
 ) -> FreeCooling:
     given, notes = (given, []) if isinstance(given, Economiser) else economiser_for(design, given or {})
     if not has_pumps:
-        notes.append(
-            Note(
-                "The economiser's pumping is not counted, so its saving is too high. Give --pumps.",
-                severity=Severity.WARNING,
-            )
-        )
+        text = "The economiser's pumping is not counted, so its saving is too high."
+        notes.append(warning(text, mend="Give `pumps`."))
     part = FreeCooling(given, notes, design.exists, sets_tower=not design.exists)
     has_rule = given.enable_below is not None or given.offset is not None
     return part.with_rule(offset=given.offset) if has_rule else part

@@ -35,7 +35,7 @@ class MinLift(AbstractComponent):
 
     def __check_init__(self) -> None:
         if is_at_hand(self.kelvins) and not -MOST <= self.kelvins <= MOST:
-            raise ValueError(f"--min-lift is {self.kelvins:.4g} K, but must be from {-MOST:g} to {MOST:g} K.")
+            raise ValueError(f"`min_lift` is {self.kelvins:.4g} K, but must be from {-MOST:g} to {MOST:g} K.")
 
     def sized(
         self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
@@ -57,17 +57,17 @@ class MinLift(AbstractComponent):
             0.0, set_points={"condenser": xp.where(self.runs(work) & (asked < least), least, asked)}
         )
 
-    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+    def notes_on(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         if self.is_kept:
             text = (
                 "The optimum runs a chiller only with condenser water at least {} above its chilled water, "
-                "and raises the tower's set point for that. --min-lift gives the maker's figure."
+                "and raises the tower's set point for that."
             )
-            yield Note(text, Quantity(self.kelvins, "K", ".3g"))
+            yield Note(text, Quantity(self.kelvins, "K", ".3g"), mend="`min_lift` gives the maker's figure.")
         else:
-            yield "A rule keeps the set points that are given, so --min-lift only counts the hours below it."
+            yield "A rule keeps the set points that are given, so `min_lift` only counts the hours below it."
 
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+    def row_warnings(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         lift, least = conditions.condenser - conditions.chilled_water, Quantity(self.kelvins, "K", ".3g")
         cause = Note("the set points that are given run a chiller below the least lift of {}", least)
         return {cause: self.runs(work) & (lift < self.kelvins - NOTICED)}

@@ -233,7 +233,7 @@ def water_of(model: PlantModel, rise: float | None = None, supply: float | None 
     coil = Coil(water.coil.supply if supply is None else supply, water.coil.rise if rise is None else rise)
     if is_at_hand(coil.rise) and not np.ndim(coil.rise) and not RISES[0] <= coil.rise <= RISES[1]:
         raise ValueError(
-            f"--chilled-water-rise is {coil.rise:.4g} K, but must be from {RISES[0]:g} to {RISES[1]:g} K."
+            f"`chilled_water_rise` is {coil.rise:.4g} K, but must be from {RISES[0]:g} to {RISES[1]:g} K."
         )
     return changed(water, coil=as_parameters(coil))
 
@@ -254,8 +254,8 @@ def check_together(model: PlantModel) -> None:
     coldest = water.set_point.constant if water.set_point.kind is Kind.CONSTANT else water.limits[0]
     if (warmest := loop.set_point.high) < coldest + lift.kelvins:
         raise ValueError(
-            f"No chiller could run: chilled water at {coldest:.4g} °C and a --min-lift of "
-            f"{lift.kelvins:.4g} K need warmer water than the --condenser-max of {warmest:.4g} °C."
+            f"No chiller could run: chilled water at {coldest:.4g} °C and a `min_lift` of "
+            f"{lift.kelvins:.4g} K need warmer water than the `condenser_max` of {warmest:.4g} °C."
         )
 
 

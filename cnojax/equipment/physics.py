@@ -210,7 +210,7 @@ def check_needs(model: Inventory, conditions: Conditions, advice: str = "Give {n
     for each in own_components(model):
         needs |= dict.fromkeys(each.reads(len(model.chillers)).weather, f"{each.subject} needs")
     for name in needs.keys() - conditions.known:
-        mend = advice.format(name=name, flag=name.replace("_", "-"))
+        mend = advice.format(name=name)
         raise ValueError(f"{needs[name]} the {name.replace('_', ' ')}. {mend}")
 
 

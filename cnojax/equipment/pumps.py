@@ -130,11 +130,11 @@ class Pump(Physical):
 NO_PUMP = Pump(1.0, 0.0)
 
 
-def check_flow(flow: float, needed: float, what: str, flag: str, least: float = HOPELESS) -> None:
+def check_flow(flow: float, needed: float, what: str, setting: str, least: float = HOPELESS) -> None:
     if not least <= flow / needed <= ABSURD:
         raise ValueError(
-            f"{what} would be {flow:,.4g} L/s, where the chillers need {needed:,.4g}. Check {flag}, which is "
-            "in L/s unless it names a unit."
+            f"{what} would be {flow:,.4g} L/s, where the chillers need {needed:,.4g}. Check `{setting}`, "
+            "which is in L/s unless it names a unit."
         )
 
 
@@ -162,7 +162,7 @@ class LoopPumps(AbstractComponent):
         dedicated, flow: Once it is sized, those as `one_for_each`, and the L/s that each chiller needs.
     """
 
-    flag: eqx.AbstractClassVar[str]
+    loop: eqx.AbstractClassVar[str]
 
     shared: tuple[Pump, ...]
     own: tuple[Pump | None, ...]
@@ -188,9 +188,9 @@ class LoopPumps(AbstractComponent):
 
     def check(self, chillers: Sequence[AbstractChiller]) -> None:
         for pump in self.shared:
-            check_flow(pump.flow, self.flow.sum(), f"The {self.title.lower()}' flow", f"{self.flag}-flow")
+            check_flow(pump.flow, self.flow.sum(), f"The {self.title.lower()}' flow", f"{self.loop}_flow")
 
-    def remarks(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
+    def notes_on(self, demand: Values, conditions: Conditions, hours: Values) -> Iterator[str]:
         yield from self.assumed
         parts = [pump.describe() for pump in self.shared]
         if self.dedicated is not None:
@@ -198,7 +198,7 @@ class LoopPumps(AbstractComponent):
         if parts:
             yield Note(f"{self.title}: {'; '.join(['{}'] * len(parts))}.", *parts)
 
-    def cautions(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
+    def row_warnings(self, work: Work, conditions: Conditions, controls: Mapping[str, Control]) -> dict:
         most = min((pump.flow for pump in self.shared), default=math.inf)
         cause = f"the {self.title.lower()} are asked for more than their design flow"
         return {cause: self.asked(work) > most * 1.001}
@@ -208,7 +208,7 @@ class ChilledWaterPumps(LoopPumps):
     """The heat of the `dedicated` ones is taken to follow the load, as a share of the plant's `capacity`."""
 
     name: ClassVar[str] = PUMPS
-    flag: ClassVar[str] = "--pumps-chilled"
+    loop: ClassVar[str] = "pumps_chilled"
     title: ClassVar[str] = "Chilled-water pumps"
     place: ClassVar[int] = 1
 
@@ -261,7 +261,7 @@ class CondenserPumps(LoopPumps):
     With no `shared` pump, an economiser has one of constant speed, with the usual power for its design flow.
     """
 
-    flag: ClassVar[str] = "--pumps-condenser"
+    loop: ClassVar[str] = "pumps_condenser"
     name: ClassVar[str] = "condenser_pump"
     title: ClassVar[str] = "Condenser pumps"
     place: ClassVar[int] = 5

@@ -64,7 +64,7 @@ def suited_to(model: PlantModel, loads: Loads) -> Loads:
             f"{rows:,} rows of {chillers} chillers are more than the limit of {MAX_CHILLER_ROWS:,} "
             "part-load ratios. Split the loads."
         )
-    check_needs(model, loads.temperatures, "Give --weather FILE.epw, a column {name}_c, or --{flag}.")
+    check_needs(model, loads.temperatures, "Give an EPW file as `weather`, a column {name}_c, or `{name}`.")
     model.at(*sample_of(loads).temperatures)
     return loads
 

@@ -115,7 +115,7 @@ class Staging:
         places = {name.casefold(): i for i, name in enumerate(names)}
         for name in self.order:
             if name.casefold() not in places:
-                raise ValueError(f'--order names "{name}", but the chillers are {", ".join(names)}.')
+                raise ValueError(f'`order` names "{name}", but the chillers are {", ".join(names)}.')
         return list(dict.fromkeys([*(places[name.casefold()] for name in self.order), *range(len(names))]))
 
     def listed_turns(self, model: PlantModel, demand: np.ndarray) -> np.ndarray:

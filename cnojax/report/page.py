@@ -69,7 +69,7 @@ def write_page(path: Path, view: View, title: str) -> None:
             actions=list(advice.actions(view)),
             tiles=advice.tiles(view),
             headline=list(advice.headline(view)),
-            caveat=view.warnings and view.units.restate(without_mend(view.warnings[0])),
+            first_warning=view.warnings and view.units.restate(without_mend(view.warnings[0])),
             warnings=view.warnings,
             opening=[block for part in sections.OPENING for block in part(view)],
             body=sections.blocks_of(view, sections.BODY),

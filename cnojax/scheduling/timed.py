@@ -13,6 +13,7 @@ from cnojax.billing.tariff import NO_HISTORY, History
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import plant_at
 from cnojax.equipment.storage import Storage
+from cnojax.notes import RowNote
 from cnojax.operation.balance import asking, take
 from cnojax.operation.batches import suited_to
 from cnojax.operation.loading import operation_of, with_plant_power
@@ -130,7 +131,7 @@ def plan_loads(
         when = f" ({loads.timestamps[order[error.step]]})" if loads.timestamps else ""
         cause = error.cause
         row = rows.row_numbers[error.step]
-        if spoilt := [note for note in loads.notes if f" row {row}," in note and "INVALID" in note]:
+        if spoilt := [note for note in loads.notes if isinstance(note, RowNote) and note.row == row]:
             cause = f'{spoilt[0]} Mend it, or give `infeasible="serve"`.'
         raise ValueError(f"The schedule fails at row {row}{when}: {cause}") from None
     solution = schedule.solution

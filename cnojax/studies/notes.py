@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from cnojax.billing.account import money_notes
-from cnojax.diagnostics.cautions import input_notes, run_cautions
+from cnojax.diagnostics.notes import input_notes, operation_warnings
 from cnojax.equipment.chiller import Chiller
 from cnojax.equipment.doubt import is_in_doubt
 from cnojax.equipment.inventory import component_of
@@ -13,7 +13,7 @@ from cnojax.equipment.pumps import LoopPumps
 from cnojax.equipment.storage import amount_of, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.notes import Note, Severity, idle_flags, routine, severity_of
-from cnojax.operation.remarks import component_cautions
+from cnojax.operation.notes import component_warnings
 from cnojax.operation.rules import USUAL_RULE, threshold_note
 from cnojax.series.loads import Loads, logs_of
 from cnojax.settings import DesignSettings
@@ -96,7 +96,7 @@ def study_warnings(study: Study) -> Iterator[str]:
     yield from plant_warnings(study.best)
     yield from (told := run_warnings(study.best))
     if moves_load(model := today.scenario.model) and model != study.model:
-        own = component_cautions(model, loads, today.reference.best)
+        own = component_warnings(model, loads, today.reference.best)
         yield from (Note("As it is run today: {}", text) for text in own if text not in told)
     if final.chart:
         chart = final.scenario.strategy
@@ -112,7 +112,7 @@ def study_warnings(study: Study) -> Iterator[str]:
 
 
 def run_warnings(run: Run) -> list[str]:
-    return run_cautions(run.reference.model, run.reference.loads, run.reference.best)
+    return operation_warnings(run.reference.model, run.reference.loads, run.reference.best)
 
 
 def served_notes(study: Study) -> Iterator[str]:

@@ -10,7 +10,7 @@ from cnojax.equipment.inventory import component_of
 from cnojax.equipment.model import PlantModel, with_component
 from cnojax.equipment.physics import usual_temperatures
 from cnojax.notes import Note, Severity, routine
-from cnojax.operation.remarks import clamped_rows
+from cnojax.operation.notes import clamped_rows
 from cnojax.studies.proposal import Measure, Step
 from cnojax.studies.reference import Run
 from cnojax.studies.results import Study

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 from cnojax.equipment.model import PlantModel
 from cnojax.notes import Note
-from cnojax.operation.remarks import clamped_rows, component_cautions
+from cnojax.operation.notes import clamped_rows, component_warnings
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads
@@ -76,7 +76,7 @@ def stage(
 
     model = best.reference.model
     warnings = [
-        *component_cautions(model, loads, best.operation),
+        *component_warnings(model, loads, best.operation),
         *log_start_warnings(charted.usage, replay.logged_starts),
     ]
     if (chart.reset or chart.rules) and (

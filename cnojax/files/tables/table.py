@@ -17,7 +17,7 @@ from cnojax.files.tables.cells import read_number
 from cnojax.files.tables.grid import cell_of, check_size
 from cnojax.files.tables.header import Recogniser, frame_of
 from cnojax.files.tables.headings import Heading, split_heading
-from cnojax.notes import Note, Severity
+from cnojax.notes import Note, RowNote, Severity
 from cnojax.settings import TableSettings
 from cnojax.text import counted, excerpt, listed, plain, quoted
 from cnojax.units import find_unit, is_unit
@@ -137,9 +137,9 @@ class Table:
             cell, rest = str(self.cells(column)[where.argmax()]), int(where.sum()) - 1
             found = f"{excerpt(cell)} {cause}" if cell.strip() not in ("", "nan") else "the cell is empty"
             others = f", with {counted(rest, 'more row')} like it" if rest else ""
-            self.notes.append(
-                f"{self.place(where.argmax(), column)}: {found}, so the row is INVALID{others}."
-            )
+            note = RowNote(f"{self.place(where.argmax(), column)}: {found}, so the row is INVALID{others}.")
+            note.row = self.frame.index[where.argmax()]
+            self.notes.append(note)
         return where
 
     def matching(self, part: str) -> list[int]:

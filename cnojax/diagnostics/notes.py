@@ -19,7 +19,7 @@ from cnojax.equipment.physics import (
 )
 from cnojax.notes import Note, celsius, longest_first, routine, warning
 from cnojax.operation.batches import parts_of_rows, sample_of
-from cnojax.operation.remarks import component_cautions, component_notes
+from cnojax.operation.notes import component_notes, component_warnings
 from cnojax.plant import faults
 from cnojax.series.loads import Loads, at_temperatures, rows_of
 
@@ -58,11 +58,11 @@ def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
             yield f"The {name.replace('_', ' ')} is not used: it is for {user} chillers."
 
 
-def run_cautions(model: PlantModel, loads: Loads, operation: Operation) -> list[str]:
+def operation_warnings(model: PlantModel, loads: Loads, operation: Operation) -> list[str]:
     """Every reason to doubt the curves and the components, as they are used in this operation."""
     seen = at_temperatures(loads, operation.controls)
-    found = [*weather_warnings(model, seen, operation.load), *curve_cautions(model, seen)]
-    return [*found, *component_cautions(model, loads, operation)]
+    found = [*weather_warnings(model, seen, operation.load), *curve_warnings(model, seen)]
+    return [*found, *component_warnings(model, loads, operation)]
 
 
 def by_finding(pairs: Iterable[tuple[str, str]]) -> list[str]:
@@ -74,7 +74,7 @@ def by_finding(pairs: Iterable[tuple[str, str]]) -> list[str]:
     return [Note("{}{}: {}", same[0], also[text], text) for text, same in names.items()]
 
 
-def curve_cautions(model: PlantModel, loads: Loads) -> list[str]:
+def curve_warnings(model: PlantModel, loads: Loads) -> list[str]:
     return by_finding(curve_findings(model, loads))
 
 

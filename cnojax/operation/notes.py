@@ -15,11 +15,11 @@ from cnojax.series.loads import Loads, at_temperatures, rows_of
 
 def component_notes(model: PlantModel, loads: Loads) -> Iterator[str]:
     for component in model.equipment:
-        yield from component.remarks(loads.demand, with_usual(model, loads.temperatures), loads.hours)
+        yield from component.notes_on(loads.demand, with_usual(model, loads.temperatures), loads.hours)
 
 
-def component_cautions(model: PlantModel, loads: Loads, operation: Operation) -> Iterator[str]:
-    """Each component's doubts, and the hours for which a caution holds while it or a chiller runs."""
+def component_warnings(model: PlantModel, loads: Loads, operation: Operation) -> Iterator[str]:
+    """Each component's, with the hours for which one holds while it or a chiller runs."""
     hours: dict[str, Counter] = {component.name: Counter() for component in model.equipment}
     for rows in parts_of_rows(np.flatnonzero(operation.power > 0)) if model.components else ():
         part, (load, _, end_uses, temperatures, free_cooling, _) = rows_of(loads, rows), take(operation, rows)
@@ -30,10 +30,10 @@ def component_cautions(model: PlantModel, loads: Loads, operation: Operation) ->
             model.equipment, work_at(model, load, seen, circuit), seen, temperatures
         ):
             runs = (load.sum(1) > 0) | (free_cooling > 0) | (end_uses.get(component.name, 0) > 0)
-            for cause, where in component.cautions(work, seen, controls).items():
+            for cause, where in component.row_warnings(work, seen, controls).items():
                 hours[component.name][cause] += part.hours @ (where & runs)
     for component in model.equipment:
-        yield from component.doubts(model.chillers)
+        yield from component.size_warnings(model.chillers)
         found = hours[component.name].items()
         yield from (Note("For {} h {}.", f"{sum_:,.6g}", cause) for cause, sum_ in found if sum_)
 
