@@ -14,7 +14,6 @@ import pandas as pd
 from cnojax.diagnostics import checkup
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import check_single, on_host
-from cnojax.equipment.physics import nameplate
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
 from cnojax.files.roles import as_typed, point_of
@@ -22,6 +21,7 @@ from cnojax.files.states import read_state
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tariffs import read_tariff
 from cnojax.files.typical_weather import HOURS, typical_weather
+from cnojax.fitting.carrying import UNKNOWN_SIZE
 from cnojax.fitting.typical_year import TypicalYear, typical_year
 from cnojax.operation import optimum, rules
 from cnojax.plant import Plant
@@ -106,14 +106,13 @@ def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> T
         ValueError: The logs are too short or too cold to tell, or have no weather.
     """
     model = model and as_model(model, loads)
-    names = () if model is None else model.names
     if isinstance(loads, pd.DataFrame):
-        stand_in = model or plant_in(loads)
-        loads, names = read_loads(loads, stand_in, weather=True), stand_in.names
+        model = model or plant_in(loads)
+        loads = read_loads(loads, model, weather=True)
     if not isinstance(loads, Loads):
         raise TypeError(f"The loads must be a DataFrame with the weather too, not {type(loads).__name__}.")
-    capacity = None if model is None else nameplate(model, "capacity")
-    year = typical_year(loads, typical_weather(weather, loads), capacity)
+    names = () if model is None else model.names
+    year = typical_year(loads, typical_weather(weather, loads), model)
     assert (doubt := year._year) is not None
     frame, cooling = year.to_frame(), float(year.demand.sum())
     for name, own in zip(names, () if year.logged_load is None else year.logged_load.T, strict=False):
@@ -132,7 +131,7 @@ def plant_in(loads: pd.DataFrame) -> PlantModel:
         if point and point.role == "load" and re.search(r"\d", point.owner)
     ]
     unit = unit_named_in(loads) or KW
-    plant = Plant(capacity=[1e12] * (len(names) or 1), linear=1, plr_min=0, names=names or None)
+    plant = Plant(capacity=[UNKNOWN_SIZE] * (len(names) or 1), linear=1, plr_min=0, names=names or None)
     return PlantModel(plant, unit.symbol)
 
 

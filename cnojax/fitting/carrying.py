@@ -1,15 +1,46 @@
 """How a plant was run in its logs, carried to other hours: its temperatures, and who takes the load."""
 
+import dataclasses
+
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
+from cnojax.equipment.model import PlantModel
+from cnojax.equipment.physics import nameplate
 from cnojax.fitting.regression import Rows
+from cnojax.series.loads import Loads
 
 Shares = Float[np.ndarray, "rows n"]
 
 AT_LIMIT, FEWEST_FREE = 0.2, 0.1  # K from a logged extreme; the share of the hours that a line needs
 NEIGHBOURS, SAME_LEAD = 40, 168  # logged rows of about the same load; the hours for which a choice lasts
 IDLE, USUAL_TOP = 0.02, 0.98  # of a chiller's greatest load; the centile of the loading that counts as full
+UNKNOWN_SIZE = 1e12  # the capacity of a chiller that only a log's header tells of
+
+
+def carried(year: Loads, logs: Loads, model: PlantModel | None) -> Loads:
+    """The `year`, run as in the `logs`. Only their rows with a demand count, so sifting makes it NaN."""
+    columns, outdoor = {}, [name for name in ("dry_bulb", "wet_bulb") if getattr(year, name) is not None]
+    outdoor = [name for name in outdoor if getattr(logs, name) is not None]
+    for name, inputs in {"chilled_water": outdoor[:1], "condenser": ["demand", outdoor[-1]]}.items():
+        if (values := getattr(logs, name)) is not None:
+            seen, wanted = (np.column_stack([getattr(each, key) for key in inputs]) for each in (logs, year))
+            rows = np.isfinite(values + seen.sum(1)) & (logs.demand > 0)
+            columns[name] = carried_temperature(values[rows], seen[rows], wanted, name == "condenser")
+    for name in ("price", "co2", "other_kw"):
+        if (values := getattr(logs, name)) is not None:
+            columns[name] = by_time_of_week(values, logs, year)
+    if logs.logged_load is not None:
+        sizes = UNKNOWN_SIZE if model is None else nameplate(model, "capacity")
+        sizes = np.where(sizes < UNKNOWN_SIZE, sizes, np.nanmax(logs.logged_load, 0))
+        columns["logged_load"] = carried_shares(logs.logged_load[logs.demand > 0], year.demand, sizes)
+    return dataclasses.replace(year, **columns)
+
+
+def by_time_of_week(values: Rows, logs: Loads, year: Loads) -> Rows:
+    seen, wanted = (np.asarray(each.clock) // 3600 % 168 for each in (logs, year))
+    return pd.Series(values).groupby(seen).mean().reindex(wanted).fillna(np.nanmean(values)).to_numpy()
 
 
 def carried_temperature(logged: Rows, inputs: Shares, wanted: Shares, may_rise: bool) -> Rows:

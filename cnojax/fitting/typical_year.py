@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cnojax.equipment.model import PlantModel
 from cnojax.equipment.storage import amount_of
 from cnojax.fitting.calibration import calibration
-from cnojax.fitting.carrying import carried_shares, carried_temperature
+from cnojax.fitting.carrying import carried
 from cnojax.fitting.load_regression import Beyond, LoadRegression, Weather, kinds_of_day
 from cnojax.notes import Note, celsius
 from cnojax.series.loads import Loads, Rows, YearDoubt
@@ -64,7 +65,7 @@ def check_log(log: pd.DataFrame) -> None:
         raise ValueError("The logs have hardly any cooling, so they cannot tell a year. Log some warm weeks.")
 
 
-def typical_year(loads: Loads, weather: pd.DataFrame, capacity: Rows | None = None) -> Loads:
+def typical_year(loads: Loads, weather: pd.DataFrame, model: PlantModel | None = None) -> Loads:
     """`weather` has `dry_bulb` and `wet_bulb`, or one of them, for each hour of the year."""
     if not (names := [name for name in OUTDOOR if getattr(loads, name) is not None and name in weather]):
         raise ValueError(
@@ -76,11 +77,7 @@ def typical_year(loads: Loads, weather: pd.DataFrame, capacity: Rows | None = No
             f"A typical year needs rows of an hour or less, and these last {loads.timeline.step:g} h."
         )
     demand = np.where(loads.demand >= 0, loads.demand, np.nan)
-    carried = {
-        name: getattr(loads, name) for name in ("chilled_water", "condenser", "price", "co2", "other_kw")
-    }
-    carried = {name: values for name, values in carried.items() if values is not None}
-    log = hourly(loads, {"load": demand} | {name: getattr(loads, name) for name in names} | carried)
+    log = hourly(loads, {"load": demand} | {name: getattr(loads, name) for name in names})
     is_read = log[["load", *names]].notna().all(axis=1).to_numpy()
     check_log(log[is_read])
     logged, year = Weather.of(log[names].ffill().bfill()).of_rows(is_read), Weather.of(weather[names])
@@ -114,19 +111,12 @@ def typical_year(loads: Loads, weather: pd.DataFrame, capacity: Rows | None = No
         loads,
     )
     columns: dict[str, Any] = {name: weather[name].to_numpy() for name in OUTDOOR if name in weather}
-    for name in carried:
-        columns[name] = carry(
-            name, log[[name, "load", *names]].dropna(), weather.assign(load=demand)[["load", *names]]
-        )
-    if loads.logged_load is not None:
-        sizes = np.nanmax(loads.logged_load, 0) if capacity is None else capacity
-        columns["logged_load"] = carried_shares(loads.logged_load, demand, sizes)
     notes = year_notes(
         loads, doubt, len(load), calibration(load, fitted).cv_rmse, float(demand.sum()), fit.range
     )
     clock = hours.to_numpy("datetime64[s]").astype(float)
     rows = demand, loads.unit, np.ones(len(hours)), spell_times(clock, False), np.arange(len(hours)) + 1
-    return Loads(*rows, (*loads.notes, *notes), clock, **columns, _year=doubt)
+    return carried(Loads(*rows, (*loads.notes, *notes), clock, **columns, _year=doubt), loads, model)
 
 
 def interval_of(
@@ -165,20 +155,6 @@ def with_scatter(smooth: Rows, hours: pd.DatetimeIndex, kinds: np.ndarray, log: 
     return demand * smooth.sum() / demand.sum()
 
 
-def carry(name: str, log: pd.DataFrame, year: pd.DataFrame) -> Rows:
-    """A temperature by the load and the weather, and a rate or the rest of the site by the time of week."""
-    if name in ("chilled_water", "condenser"):
-        log = log[log["load"] > 0]
-        inputs = ["load", year.columns[-1]] if name == "condenser" else [year.columns[1]]
-        return carried_temperature(
-            log[name].to_numpy(), log[inputs].to_numpy(), year[inputs].to_numpy(), name == "condenser"
-        )
-    logged, wanted = (
-        24 * each.day_of_week + each.hour for each in map(pd.DatetimeIndex, (log.index, year.index))
-    )
-    return log[name].groupby(logged).mean().reindex(wanted).fillna(log[name].mean()).to_numpy()
-
-
 def year_notes(
     loads: Loads, doubt: YearDoubt, hours: int, miss: float, cooling: float, span: np.ndarray
 ) -> list[str]:
@@ -197,16 +173,6 @@ def year_notes(
             round(100 * miss),
         )
     ]
-    carried = {
-        "the chillers' shares of the load, by its size": loads.logged_load,
-        "the chilled water, by the weather": loads.chilled_water,
-        "the condenser temperature, by the weather and the load, and never below the logged": loads.condenser,
-        "the prices, by the time of week": loads.price,
-        "the CO₂, by the time of week": loads.co2,
-        "other_kw, by the time of week and not the season": loads.other_kw,
-    }
-    if texts := [text for text, values in carried.items() if values is not None and np.nanstd(values) > 1e-9]:
-        notes.append(f"These are carried from the logs to that year: {'; '.join(texts)}.")
     if loads.available is not None or loads.must_run is not None:
         notes.append("The logs' outages and duties are not carried to the typical year.")
     if loads.timeline.step < 0.999:

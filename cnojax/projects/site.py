@@ -19,7 +19,7 @@ from cnojax.equipment.inventory import stored
 from cnojax.equipment.lift import MinLift
 from cnojax.equipment.model import PlantModel, with_component
 from cnojax.equipment.parameters import changed
-from cnojax.equipment.physics import nameplate, usual_temperatures
+from cnojax.equipment.physics import usual_temperatures
 from cnojax.files import opening
 from cnojax.files.charts import read_chart
 from cnojax.files.outfitting import equipment_in, idle_settings
@@ -170,7 +170,7 @@ class Site:
                 return loads
             with blaming("With `annualise`"):
                 weather = typical_weather(keys.annualise, loads)
-                return typical_year(loads, weather, nameplate(self.reader, "capacity"))
+                return typical_year(loads, weather, self.reader)
 
         files = contents_of(keys["loads"]), contents_of(keys.annualise), contents_of(keys.weather)
         return self.once((*files, *sorted(given.without("weather").items())), read)
