@@ -13,6 +13,7 @@ from support import ROOT, SHARED
 
 from cnojax.cli import main
 from cnojax.runtime import plant_blocks, programs
+from cnojax.runtime.row_kernel import RowKernel
 
 COMPILE_PROGRAM = programs.compile_program
 HAS_QUICK_EMITTERS = jax.__version_info__ < (0, 11)
@@ -47,7 +48,9 @@ def pytest_configure(config):
 
 def compile_for_tests(function, name, block):
     """Plants of 20 chillers, which carry the proofs' tests, compile as a user's do; others, quickly."""
-    options = programs.COMPILER_OPTIONS | {"xla_backend_optimization_level": 1}
+    # The whole plant's search has a program for each kind of plant, and its tests have few rows.
+    level = 0 if isinstance(function.args[0], RowKernel) else 1
+    options = programs.COMPILER_OPTIONS | {"xla_backend_optimization_level": level}
     if function.func is plant_blocks.solve_block and plant_blocks.chillers_in(block[0]) == 20:
         options = programs.COMPILER_OPTIONS | {"xla_llvm_disable_expensive_passes": False}
         options |= {"xla_cpu_use_fusion_emitters": True} if HAS_QUICK_EMITTERS else {}
