@@ -63,6 +63,10 @@ class TableSettings:
     """The sheet of a workbook of loads or logs."""
     temperature_unit: str | None = None
     """F or C, for temperatures that name no unit."""
+    flow_unit: str | None = None
+    """gpm, L/s or m3/h, for a flow that names no unit."""
+    design_flow: Texts = ()
+    """The constant flow of a logged chiller that has no meter, such as 1600gpm; or NAME=FLOW for each."""
 
 
 @Parameter(name="*", group="Reading files")
@@ -70,8 +74,6 @@ class TableSettings:
 class LogSettings(TableSettings):
     power_unit: str | None = None
     """kW, W or kWh, for a power that names no unit; or kW/ton, COP or EER for a matrix."""
-    flow_unit: str | None = None
-    """gpm, L/s or m3/h, for a flow that names no unit."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,9 +38,9 @@ def fit(
         capacity: The nameplate capacity, such as 500RT or 1750kW; or NAME=SIZE for each chiller.
         type: Such as centrifugal, "variable-speed centrifugal" or "air-cooled screw"; or NAME=TYPE for each.
         column: ROLE=HEADER, or CHILLER:ROLE=HEADER, for a column that cannot be told. The roles are load,
-            power, flow, chilled_water, return, condenser, auxiliary (pumps and fans), time and chiller; and
-            point, value and unit in a log with a row for each point. A part of the header will do, and one
-            that numbered points share names them all.
+            power, flow, chilled_water, return, condenser, status, auxiliary (pumps and fans), time and
+            chiller; and point, value and unit in a log with a row for each point. A part of the header
+            will do, and one that numbered points share names them all.
         json: Print one JSON document in place of the tables.
     """
     from cnojax.files.plant_table import write_plant

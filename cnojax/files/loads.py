@@ -12,7 +12,7 @@ from cnojax.equipment.parameters import on_host
 from cnojax.equipment.physics import OUTDOOR, input_names, nameplate
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.model_temperatures import outdoor_wanted, with_model_temperatures
-from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, own_columns, points_of, with_point_named
+from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, own_columns, points_of
 from cnojax.files.side_columns import SideColumns
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.merged import own_rows
@@ -20,6 +20,7 @@ from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import ENERGY_WORDS, read_rate
 from cnojax.files.tables.row_times import TIME_NAMES, find_time_columns, read_row_times
 from cnojax.files.tables.table import STATUS, Source, Table, as_table, is_part
+from cnojax.files.trends.as_loads import with_metered_loads
 from cnojax.files.weather import with_weather
 from cnojax.notes import Note, Severity
 from cnojax.series.conditions import Conditions
@@ -87,7 +88,7 @@ def read_loads(
         named = any(is_part(part, header) for part in (load_column, time_column) if part)
         return named or name in TIME_NAMES or name in LOAD_NAMES or bool(name and own_unit)
 
-    table = with_point_named(as_table(path, recognises, options))
+    table = with_metered_loads(as_table(path, recognises, options), model)
     times = [table.find(time_column)] if time_column else find_time_columns(table)
     inputs = input_columns(table, [model, *other_plants] if model else [])
     taken = [*times, *inputs.values()]
@@ -133,7 +134,7 @@ def read_loads(
             found |= {"other_kw": side.other_power()} | side.log(wanted)
         demand[side.spoilt] = np.nan
         side.note_idle()
-    if isinstance(path, pd.DataFrame) and path.index.name != "row":
+    if isinstance(path, pd.DataFrame) and path.index.name != "row" and not table.frame.attrs.get("pivoted"):
         found["_index"] = path.index[table.frame.index.to_numpy() - 1]
     rows, notes = table.frame.index.to_numpy(), tuple(dict.fromkeys(table.notes))
     loads = Loads(demand, wanted.symbol, timeline.hours, timeline.text, rows, notes, **found)

@@ -9,32 +9,53 @@ from typing import NamedTuple
 from cnojax.files.energyplus.output import ROLES as VARIABLES
 from cnojax.files.energyplus.output import variable_of
 from cnojax.files.tables.headings import Heading, split_heading
-from cnojax.files.tables.table import Table
+from cnojax.files.tables.table import STATUS, Table
 from cnojax.text import key_of, squashed
 from cnojax.units import RT, words_of
 
-ROLES = ("flow", "return", "load", "power", "condenser", "chilled_water", "auxiliary")
+ROLES = ("flow", "return", "load", "power", "condenser", "chilled_water", "auxiliary", "status")
 SHORT = {
     "chws|chwst|lchwt|lchw|tcho": "chw leaving",
     "chwr|chwrt|echwt|echw|tchi": "chw entering",
     "cws|cwst|cdws|cdwst|ecwt|ecw|tcdi": "cond entering",
     "cwr|cwrt|cdwr|cdwrt|lcwt|tcdo": "cond leaving",
     "qch|qevap": "load",
+    "pchws|pchwst": "primary chw leaving",
+    "pchwr|pchwrt": "primary chw entering",
+    "schws|schwst": "secondary chw leaving",
+    "schwr|schwrt": "secondary chw entering",
+    "pchw": "primary chw",
+    "schw": "secondary chw",
+    "chwf": "chw flow",
+    "flw": "flow",
+    "sup|sply": "supply",
+    "ret|rtn": "return",
 }
 FILLER = {"temp", "temperature", "deg", "degrees", "trend", "present", "value", "avg", "rate"}
+FILLER |= {"t", "tmp"}
 CHILLED, CONDENSER = {"chw", "chilled", "evap", "evaporator"}, {"cond", "condenser", "cdw", "cw"}
 ENTERING, LEAVING = {"entering", "ent", "in", "inlet", "ewt"}, {"leaving", "lvg", "out", "outlet", "lwt"}
 WATER = {"water", "fluid", "supply", "return", "setpoint"} | ENTERING | LEAVING
 ELECTRIC = {"electric", "electrical", "elec", "electricity", "input"}
 POWER = {"power", "pow", "pwr", "p", "electricity", "elec", "consumption"}
 # Each role's words. What is left of a header names the chiller.
-WORDS = {"flow": CHILLED | {"flow", "water"}, "load": CHILLED | {"load", "cooling", "water", "energy"}}
+WORDS = {
+    "flow": CHILLED | WATER | {"flow", "meter"},
+    "load": CHILLED | {"load", "cooling", "water", "energy"},
+}
 WORDS |= {"power": POWER | ELECTRIC | {"energy", "demand"}, "condenser": CONDENSER | WATER}
 WORDS |= dict.fromkeys(("chilled_water", "return"), CHILLED | WATER)
+WORDS["status"] = {"status", "sts", "stat", "state", "run", "running", "on", "off", "proof"}
 RATES = {"price": {"price", "tariff"}, "co2": {"co2", "co2e", "carbon", "gco2", "kgco2", "gco2e", "kgco2e"}}
 AUXILIARY = r"(?:^|_)(pumps?|fans?|towers?|ct|ctf|[ps]?chwp|cd?wp|aux|auxiliary|auxiliaries)\d*(?:_|$)"
 CIRCUITS = CHILLED | CONDENSER | {"water", "cooling", "primary", "secondary"}
 WHOLE_PLANT = {"plant", "total", "totalplant", "chiller", "chillers"}
+WHOLE_PLANT |= {"header", "hdr", "common", "plantheader", "planttotal", "chillerplant"}
+# Owners that are the chilled water's loops, and those that are other equipment.
+LOOP = re.compile(r"building|bldg|campus|district|site|facility|main|loop|system|^pri|^sec|plant$|total")
+ELSEWHERE = re.compile(
+    r"ahu|fcu|rtu|coil|zone|light|boiler|hot|^hh?w|steam|makeup|domestic|other|pump|tower|hx"
+)
 
 
 class Point(NamedTuple):
@@ -54,6 +75,16 @@ def as_typed(owner: str, header: str) -> str:
 def role_of(heading: Heading, words: set[str]) -> str | None:
     """A header's own unit counts before its words: a flow is no temperature, and tons are no electricity."""
     quantity, unit, cooling = heading.quantity, heading.unit, words & {"load", "cooling"}
+    if (
+        not quantity
+        and words & WORDS["status"] - {"run", "running", "on", "off"}
+        or (
+            not quantity
+            and words & {"run", "running", "off"}
+            and not words & (POWER | {"load", "hours", "time"})
+        )
+    ):
+        return None if STATUS.fullmatch(heading.name) else "status"
     if quantity == "flow" or (not quantity and ("flow" in words or {"water", "rate"} <= words)):
         return None if words & CONDENSER else "flow"
     if unit or (not quantity and words & (POWER | {"load", "cooling"})):

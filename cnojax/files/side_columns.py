@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from cnojax.files.energyplus.output import variable_of
-from cnojax.files.roles import RATES, Point, own_columns, points_of
+from cnojax.files.roles import LOOP, RATES, Point, own_columns, points_of
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes
 from cnojax.files.tables.table import Table
 from cnojax.files.tables.temperatures import read_temperatures
+from cnojax.files.weather import wet_bulbs_at_sea_level
 from cnojax.fitting.logged_loads import plant_temperature
 from cnojax.notes import idle_flags
 from cnojax.series.conditions import Conditions
@@ -27,10 +28,13 @@ TRUTHS |= dict.fromkeys(["0", "0.0", "0,0", "false", "no", "n", "off"], 0.0)
 WEATHER = {
     "wet_bulb": re.compile(r"^(?!.*(globe|depression)).*(wet_?bulb|(^|_)(oa_?|t_?)?wbt?($|_))"),
     "dry_bulb": re.compile(
-        r"dry_?bulb|(^|_)(oat|(oa_?|t_?)dbt?|dbt?)($|_)|^(outdoor|outside|ambient|oa)(_air)?(_temp\w*)?$"
+        r"dry_?bulb|(^|_)(oat|(oa_?|t_?)dbt?|dbt?)($|_)|^(outdoor|outside|ambient|oa)(_air)?(_temp\w*|_t)?$"
     ),
-    "humidity": re.compile(r"humidity|dew_?point|globe|wbgt|depression|(^|_)rh($|_)"),
+    "humidity": re.compile(r"^(?!.*(ratio|absolute|specific)).*(humid|(^|_)((oa)?rh|oa_?h|hum)($|_))"),
+    "dew_point": re.compile(r"dew_?p(oin)?t|(^|_)oa_?dpt?($|_)"),
+    "other": re.compile(r"humidity|globe|wbgt|depression"),
 }
+INDOORS = re.compile(r"zone|room|indoor|inside|space|return|supply|ahu|set_?p|(^|_)(ra|sa|zn)($|_)")
 OTHER_NAMES = {"other", "other_power", "other_load", "other_demand"}
 MOST_CO2 = 3  # kg for a kWh; lignite gives about 1.2
 OUTAGE_WORDS = ["available", "mustrun", "outage", "offline"]
@@ -48,7 +52,29 @@ def weather_columns(table: Table, role: str, among: Sequence[int] | None = None)
         if among is None or i in among
     }
     found = [i for i in names if WEATHER[role].search(names[i])]
-    return [i for i in found if re.search("outdoor|outside|site|ambient", names[i])] or found
+    return [i for i in found if re.search(r"outdoor|outside|site|ambient|(^|_)oa", names[i])] or found
+
+
+def wet_bulb_from_moisture(
+    table: Table, dry_bulb: np.ndarray, among: Sequence[int] | None = None
+) -> tuple[int, np.ndarray] | None:
+    """The column of outdoor humidity or dew point, if there is just one, and the wet bulb that it gives."""
+    for role in ("humidity", "dew_point"):
+        found = [i for i in weather_columns(table, role, among) if not INDOORS.search(table.headings[i].name)]
+        if len(found) != 1 or (role == "humidity" and "kg" in table.headers[found[0]].lower()):
+            continue
+        if role == "humidity":
+            moisture = read_numbers(table, found[0], lambda suffix: 1)
+        else:
+            moisture = read_temperatures(table, found[0], "wet_bulb")
+        table.note(found[0], "and the dry bulb give the wet bulb, at the pressure of sea level.")
+        return found[0], wet_bulbs_at_sea_level(dry_bulb, role, moisture)
+    return None
+
+
+def is_loaded(kw: np.ndarray) -> np.ndarray:
+    """By more than a meter's noise."""
+    return kw > 0.05 * np.quantile(np.nan_to_num(kw), 0.99)
 
 
 @dataclass
@@ -68,7 +94,8 @@ class SideColumns:
     unnamed_unit: Unit
 
     def __post_init__(self) -> None:
-        self.points = {i: point for i, point in points_of(self.table).items() if i in self.free}
+        points = points_of(self.table).items()
+        self.points = {i: point for i, point in points if i in self.free and point.role != "status"}
         self.spoilt, self.read = np.zeros(len(self.table.frame), bool), set()
 
     def header(self, role: str) -> str | None:
@@ -113,10 +140,12 @@ class SideColumns:
         if given is not None:
             return self.in_every_row(given)
         table = self.table
-        if (column := self.choose(role, self.of_plant(role), "that temperature")) is not None:
-            return self.needed(column, read_temperatures(table, column, role), "a temperature")
-        # The chillers of a log need not be the plant's, which may be copies of one or a library's.
         owners = self.owners(role)
+        loops = [] if self.of_chillers(role) else [i for i in owners if LOOP.search(owners[i])][:1]
+        if (column := self.choose(role, self.of_plant(role) or loops, "that temperature")) is not None:
+            values = read_temperatures(table, column, role, is_loaded(np.nansum([*self.kw.values()], 0)))
+            return self.needed(column, values, "a temperature")
+        # The chillers of a log need not be the plant's, which may be copies of one or a library's.
         logged = [i for i in owners if variable_of(table.headers[i]) or re.fullmatch(r"ch\d+", owners[i])]
         if not (own := list(self.of_chillers(role).values()) or logged):
             for i in owners:
@@ -124,11 +153,14 @@ class SideColumns:
                     i, "is not used, since it is of none of the chillers.", f"`{role}_column` takes it."
                 )
             return None
-        each = np.stack([read_temperatures(table, i, role) for i in own], 1)
         loads = {owner: i for i, owner in self.owners("load").items() if not table.headings[i].other_unit}
-        weights = np.zeros_like(each)
+        weights = np.zeros((len(table.frame), len(own)))
         if all(owners[i] in loads for i in own):
             weights = np.maximum(np.stack([self.kw_of(loads[owners[i]], "load") for i in own], 1), 0)
+        running = is_loaded(weights).T if weights.any() else [None] * len(own)
+        each = np.stack(
+            [read_temperatures(table, i, role, on) for i, on in zip(own, running, strict=True)], 1
+        )
         table.note(None, f"has no temperature of the plant, so it is the mean of {table.listed(own)}.")
         return self.needed(min(own), np.asarray(plant_temperature(each, weights)), "a temperature")
 
@@ -144,6 +176,15 @@ class SideColumns:
                     column, np.where(is_plausible(values, role), values, np.nan), f"possible for {what}"
                 )
                 used.add(column)
+        has_moisture = any(weather_columns(table, role, self.free) for role in ("humidity", "dew_point"))
+        if "wet_bulb" in wanted and "wet_bulb" not in found and has_moisture:
+            dry = self.choose("dry_bulb", weather_columns(table, "dry_bulb", self.free), "the dry bulb")
+            if dry is not None and (
+                wet := wet_bulb_from_moisture(table, read_temperatures(table, dry, "dry_bulb"), self.free)
+            ):
+                found["wet_bulb"] = self.needed(*wet, "possible with that row's dry bulb")
+                self.read.add(dry)
+                used |= {dry, wet[0]}
         for column in sorted({i for role in WEATHER for i in weather_columns(table, role, self.free)} - used):
             table.note(
                 column,

@@ -146,6 +146,17 @@ def wet_bulbs(records: pd.DataFrame) -> pd.Series:
     return wet
 
 
+def wet_bulbs_at_sea_level(dry_bulb: np.ndarray, role: str, moisture: np.ndarray) -> np.ndarray:
+    """From a "humidity", in % or as a fraction, or from a "dew_point". NaN where a reading cannot be."""
+    if role == "humidity" and not (moisture > MOST_FRACTION).any():
+        moisture = 100 * moisture
+    readings = pd.DataFrame({"dry_bulb": dry_bulb, role: moisture}).round(1)
+    readings = readings.apply(lambda values: values.where(values.between(*FIELDS[values.name][1:])))
+    cases = readings.drop_duplicates()  # PsychroLib takes one at a time
+    wet = wet_bulbs(cases.reindex(columns=list(FIELDS)).assign(pressure=101_325.0))
+    return readings.merge(cases.assign(wet_bulb=wet), how="left")["wet_bulb"].to_numpy()
+
+
 def calendar_hours(times: pd.DatetimeIndex) -> pd.MultiIndex:
     """As `read_weather` indexes its rows."""
     return pd.MultiIndex.from_arrays([times.month, times.day, times.hour])

@@ -17,7 +17,8 @@ def logged_loads(trends: Trends, model: PlantModel) -> Loads:
 
     Logs are lined up on the longest of their usual steps. A step that lacks a chiller's load is INVALID.
     """
-    by_name = {squashed(log.name): log for log in trends._logs}
+    shared, _ = trends._shared({key_of(each.name): float(each.capacity) for each in model.chillers})
+    by_name = {squashed(log.name): log for log in shared}
     rated = {key_of(each.name) for each in (*trends._rated, *trends._sheets)}
     spare = [name for name in model.names if squashed(name) not in by_name and key_of(name) in rated]
     by_name |= {squashed(name): at_rest(log) for name in spare for log in trends._logs[:1]}

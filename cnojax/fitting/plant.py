@@ -21,6 +21,7 @@ from cnojax.fitting.calibration import (
     suspect_spells,
 )
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS, fit_log
+from cnojax.fitting.sharing import shared_out
 from cnojax.fitting.sheets import Sheet, fit_sheet
 from cnojax.fitting.sifting import ChillerLog, UnfitError, idle_rows, lift_of, temperatures
 from cnojax.notes import Note
@@ -42,6 +43,18 @@ class Trends:
     _in_utc: bool = False
     _rated: tuple[Chiller, ...] = ()
     _weather: pd.DataFrame | None = None  # outdoors, by the clock
+    # The chillers on one meter, by `key_of` their names, with any design flows. See `shared_out`.
+    _on_header: Mapping[str, float | None] = field(default_factory=dict)
+
+    def _shared(self, capacities: Mapping[str, float | None]) -> tuple[list[ChillerLog], list[str]]:
+        """The logs with the header's load shared out, which waits until the nameplates are known."""
+        logs = {key_of(log.name): log for log in self._logs}
+        if not self._on_header:
+            return list(self._logs), []
+        shared, notes = shared_out(
+            [logs[key] for key in self._on_header], list(self._on_header.values()), capacities
+        )
+        return list((logs | dict(zip(self._on_header, shared, strict=True))).values()), notes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +130,10 @@ def fit(
     rated = {key_of(each.name): each for each in trends._rated}
     names = {key: each.name for key, each in (logs | rated | sheets | logs).items()}
     sizes, types = (for_each(list(names.values()), given) for given in (capacity, type))
-    fitted, notes, kw_per_unit = [], [], trends._kw_per_unit
+    nameplates = dict(zip(names, sizes, strict=True)) | {key: each.capacity for key, each in rated.items()}
+    shared, notes = trends._shared(nameplates)
+    logs = dict(zip(logs, shared, strict=True))
+    fitted, kw_per_unit = [], trends._kw_per_unit
     for (key, name), size, text in zip(names.items(), sizes, types, strict=True):
         if size is not None and not 0 < size < np.inf:
             raise ValueError(f"{name} is given a capacity of {size:g}, but it must be positive.")

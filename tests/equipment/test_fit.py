@@ -65,7 +65,7 @@ def test_one_file_for_each_chiller_with_a_column_map_and_load_from_flow(cli):
     field_log("West", 400)
     roles = "flow=FT1 chilled_water=T1 return=T2 condenser=T3 power=Motor".replace(" ", " --column ")
     command = f"fit East.csv West.csv --out plant.csv --json --column {roles}"
-    for needed in ("--temperature-unit F", "--flow-unit gpm", "--power-unit kW"):
+    for needed in ("--power-unit kW", "--temperature-unit F", "--flow-unit gpm"):
         status, _, err = cli(command)
         assert status == 2 and needed.split()[0] in err
         command += f" {needed}"

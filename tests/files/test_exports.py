@@ -146,8 +146,8 @@ def test_logs_notice_running_totals_and_negative_cooling_too(refusal):
     load = np.random.default_rng(0).uniform(400, 900, 60)
     log = {"CH1 Load (kW)": -load, "CH1 Energy (kWh)": np.cumsum(0.2 * load)}
     pd.DataFrame(log, pd.date_range("2024-07-01 05:00", periods=60, freq="h", name="time")).to_csv("log.csv")
-    assert "--negate" in refusal("fit log.csv")
-    assert "--cumulative" in refusal("fit log.csv --negate")
+    assert "--cumulative" in refusal("fit log.csv")
+    assert "--negate" in refusal("fit log.csv --cumulative")
     model = cnojax.fit(cnojax.read_trends("log.csv", negate=True, cumulative=True)).model
     assert model.power([600.0]) == pytest.approx(120, rel=1e-3)
 

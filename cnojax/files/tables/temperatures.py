@@ -15,17 +15,22 @@ def read_celsius(table: Table, column: int, scale: str) -> np.ndarray:
     return to_celsius(read_numbers(table, column, lambda suffix: scale_in(suffix) == scale or None), scale)
 
 
-def read_temperatures(table: Table, column: int, role: str) -> np.ndarray:
-    """In °C, with NaN for each cell that cannot be read."""
+def read_temperatures(table: Table, column: int, role: str, running: np.ndarray | None = None) -> np.ndarray:
+    """In °C, with NaN for each cell that cannot be read.
+
+    Only the `running` rows are judged, since the water in an idle chiller warms to that of its room.
+    """
     heading, unit = table.headings[column], table.options.temperature_unit
     if heading.quantity not in ("", "temperature"):
         raise table.error(column, f"is in {heading.symbol}, so it is no temperature.")
     scale = (named := scale_in(heading.other_unit)) or parse_scale(unit or "C")
     values = read_celsius(table, column, scale)
     values[np.isinf(values)] = np.nan
-    if np.isnan(values).all():
+    if running is not None and not running.any():
+        return values
+    if np.isnan(judged := values if running is None else values[running]).all():
         raise table.error(column, "has no temperatures.")
-    if not is_plausible(middle := np.nanquantile(values, JUDGED.get(role, 0.5)), role):
+    if not is_plausible(middle := np.nanquantile(judged, JUDGED.get(role, 0.5)), role):
         mend = (
             "Mend its header, if it is in Fahrenheit"
             if named

@@ -13,22 +13,25 @@ import pandas as pd
 
 from cnojax.equipment.chiller import COEFFICIENTS
 from cnojax.equipment.parameters import changed
-from cnojax.files.efficiencies import split_efficiency
 from cnojax.files.energyplus.output import run_periods
 from cnojax.files.plant_table import field_of, read_plant_table
 from cnojax.files.rating_columns import FULL
-from cnojax.files.roles import ROLES, Point, as_typed, auxiliaries_of, point_of, points_of, with_point_named
-from cnojax.files.side_columns import weather_columns
+from cnojax.files.roles import (
+    ROLES,
+    as_typed,
+    point_of,
+    points_of,
+)
+from cnojax.files.side_columns import weather_columns, wet_bulb_from_moisture
 from cnojax.files.tables.headings import split_heading
-from cnojax.files.tables.numbers import read_numbers
-from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes, find_time_columns, read_row_times, read_times
 from cnojax.files.tables.table import Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
+from cnojax.files.trends.columns import is_sibling
+from cnojax.files.trends.meters import Meters, design_flow_of, design_flows
 from cnojax.files.trends.point_rows import (
     LABELS,
     columns_mark,
-    label_columns,
     pivoted,
     readings_of,
     time_columns_of,
@@ -37,13 +40,11 @@ from cnojax.files.trends.sheets import SheetTable, is_share, is_sheet, is_sheet_
 from cnojax.fitting.auxiliaries import with_auxiliary, with_shared_power
 from cnojax.fitting.plant import Trends
 from cnojax.fitting.sifting import ChillerLog, joined
+from cnojax.notes import Note
 from cnojax.series.steps import measure_steps
 from cnojax.settings import LogSettings, TableSettings
-from cnojax.text import key_of, listed, plain, quoted, squashed
-from cnojax.units import KW, RT, litres_a_second_in, parse_unit, terms_of
-
-KW_FOR_A_LITRE_AND_KELVIN = 4.19  # each second, of water with no glycol
-SHARED_ROLES = ("chilled_water", "condenser", "return")
+from cnojax.text import key_of, listed, plain, quoted
+from cnojax.units import KW, RT
 
 
 def read_trends(
@@ -60,11 +61,12 @@ def read_trends(
 
     Args:
         columns: The header, or a part of it, for each role that cannot be told: "load", "power", "flow",
-            "chilled_water", "return", "condenser", "auxiliary", "time" or "chiller". "CH1:load" is for one
-            chiller, and a part that numbered points share is for all. A row for each point has "point",
-            "value" and "unit".
+            "chilled_water", "return", "condenser", "status", "auxiliary", "time" or "chiller". "CH1:load"
+            is for one chiller, and a part that numbered points share is for all. A row for each point has
+            "point", "value" and "unit".
         **reading: What a table cannot tell, as for `read_loads`; and `power_unit` and `flow_unit`, for
-            columns that name none.
+            columns that name none. `design_flow` is the constant flow of chillers with no meter, such as
+            "1600gpm" or a number of L/s, for all or by name.
     """
     options = LogSettings(**reading)
     named = {role: header for role in ("load", "time") if (header := reading.get(f"{role}_column"))}
@@ -105,6 +107,11 @@ def read_trends(
     found: dict[str, list[ChillerLog]] = {}
     for chiller in (chiller for log in logs for chiller in log.chillers()):
         found.setdefault(key_of(chiller.name), []).append(chiller)
+    on_header = {key_of(name): design_flow_of(name, options) for log in logs for name in log.on_header}
+    if any(log.on_header and len(log.on_header) < len(on_header) for log in logs) or any(
+        len(found[key]) != sum(bool(log.on_header) for log in logs) for key in on_header
+    ):
+        raise ValueError("The logs have different chillers on the header's meter. Fit each on its own.")
     rated: list = [(chiller, plant.kw_per_unit) for plant in plants for chiller in plant.chillers]
     names = [each.name for each in (*sheets, *(chiller for chiller, _ in rated))]
     counts = Counter(map(key_of, names))
@@ -113,6 +120,8 @@ def read_trends(
     unit = RT if (logs[0].in_tons[0] if logs else makers[0].in_tons) else KW
     notes = [note for each in (*logs, *makers) for note in each.table.notes]
     notes += [note for each in plants for note in each.notes]
+    by_design = [name for log in logs for name in log.by_design]
+    check_design_flows(options, [parts[0].name for parts in found.values()], notes, by_design)
     return Trends(
         tuple(joined(parts, unit.size) for parts in found.values()),
         unit.symbol,
@@ -122,7 +131,21 @@ def read_trends(
         any(log.in_utc for log in logs),
         tuple(changed(chiller, capacity=chiller.capacity * size / unit.size) for chiller, size in rated),
         pd.concat(weather) if weather else None,
+        on_header,
     )
+
+
+def check_design_flows(
+    options: TableSettings, chillers: list[str], notes: list[str], used: list[str]
+) -> None:
+    """Each must be of a chiller. One that was not `used` gets a note."""
+    for name in design_flows(options):
+        if name and key_of(name) not in map(key_of, chillers):
+            raise ValueError(
+                f"`design_flow` names {quoted(name)}, but the logs have only {listed(chillers)}."
+            )
+        if not any(key_of(name) in ("", key_of(each)) for each in used):
+            notes.append(Note(f"{name or 'Each chiller'} has a meter, so `design_flow` is not used for it."))
 
 
 def is_plant_table(table: Table) -> bool:
@@ -140,54 +163,8 @@ def is_plant_table(table: Table) -> bool:
     )
 
 
-def numbers_of(table: Table, columns: list[int], part: str) -> list[str]:
-    """The chiller of each of several points, whose headers differ in one number or letter."""
-    words = (re.findall(r"\d+|[^\W\d_]+", table.headers[i]) for i in columns)
-    marks, *others = [own for own in itertools.zip_longest(*words, fillvalue="") if len(set(own)) > 1] or [()]
-    if others or len(set(marks)) < len(columns) or not all(re.fullmatch(r"\d+|.", mark) for mark in marks):
-        table.find(part)  # which refuses them as ambiguous
-    return [f"CH{mark}" for mark in marks]
-
-
-class Log:
-    """One table, and the columns of each chiller in it."""
-
-    def __init__(self, table: Table, stem: str, named: Mapping[str, str]) -> None:
-        self.labels = label_columns(table, named)
-        if {"point", "value"} <= self.labels.keys():
-            table, self.labels = pivoted(table, readings_of(table, self.labels, {})), {}
-        self.labels.pop("value", None)
-        self.table = table = with_point_named(table)
-        self.stem, self.in_tons, self.mapped = stem, [], {}
-        points = {
-            i: point
-            for i, point in (points_of(table) | auxiliaries_of(table)).items()
-            if i not in self.labels.values() and not split_efficiency(table.headers[i])[0]
-        }
-        self.names = {
-            key_of(point.owner): as_typed(point.owner, table.headers[i])
-            for i, point in reversed(points.items())
-        }
-        for key, part in named.items():
-            if key not in LABELS and any(is_part(part, header) for header in table.headers):
-                (name, _, role), columns = key.rpartition(":"), table.matching(part)
-                if role == "auxiliary":
-                    self.mapped[key], self.names[key_of(name)] = columns, name
-                    points |= dict.fromkeys(columns, Point(role, squashed(name)))
-                    continue
-                names = [name] if name or len(columns) == 1 else numbers_of(table, columns, part)
-                self.mapped[key] = columns if len(names) > 1 else [table.find(part)]
-                for name, column in zip(names, self.mapped[key], strict=True):
-                    points = {
-                        i: p for i, p in points.items() if (p.role, key_of(p.owner)) != (role, key_of(name))
-                    }
-                    points[column], self.names[key_of(name)] = Point(role, squashed(name)), name
-        self.points = {i: Point(point.role, key_of(point.owner)) for i, point in points.items()}
-
-    def column(self, role: str, owner: str) -> int | None:
-        own, shared = ([i for i, p in self.points.items() if p == Point(role, key)] for key in (owner, ""))
-        mark = columns_mark(f"{self.names[owner]}:{role}" if owner else role)
-        return self.table.choose(own or shared * (role in SHARED_ROLES), f"the {role}", mark)
+class Log(Meters):
+    """One table, as the logs of its chillers."""
 
     def weather(self) -> pd.DataFrame | None:
         """Its outdoor temperatures by the clock, for a typical year."""
@@ -199,19 +176,12 @@ class Log:
             return None
         try:
             values = {role: read_temperatures(table, own[0], role) for role, own in found.items()}
+            if "wet_bulb" not in values and (wet := wet_bulb_from_moisture(table, values["dry_bulb"])):
+                values["wet_bulb"] = wet[1]
             return pd.DataFrame(values, measure_steps(read_times(table, columns)).start)
         except ValueError as error:
             table.notes.append(f"{error} So its weather is left out.")
             return None
-
-    def whole_chillers(self) -> list[str]:
-        """Those that have a power, and a load or a flow. A lone chiller's columns need no name."""
-        loaded = {owner for role, owner in self.points.values() if role in ("load", "flow")}
-        found = dict.fromkeys(o for role, o in self.points.values() if role == "power" and o in loaded)
-        mapped = {
-            self.points[i].owner for key in self.mapped if key.endswith("power") for i in self.mapped[key]
-        }
-        return [owner for owner in found if owner in mapped] or list(filter(None, found)) or list(found)
 
     def readings(self) -> pd.DataFrame:
         """Its points, under headers that name their role and chiller. The file's name may tell the last."""
@@ -239,13 +209,12 @@ class Log:
             raise table.error(
                 None,
                 "needs a chiller's power, and its load in a unit of cooling or else its flow "
-                f"and two temperatures. A percentage is often motor current. It has {table.listed()}. "
+                "and two temperatures. The header's meter will do, and so will `design_flow` for a constant "
+                f"flow. A percentage is often motor current. It has {table.listed()}. "
                 f"Name them like {columns_mark('load')} and {columns_mark('power')}.",
             )
         for i, (role, owner) in self.points.items():
-            # Chillers of one plant differ only in their number or last letter.
-            stem, *others = (re.sub(r"\d+$|.$", "", name) for name in (owner, *filter(None, owners)))
-            if role in ("load", "power") and owner and owner not in owners and stem in others:
+            if role in ("load", "power") and owner not in owners and is_sibling(owner, owners):
                 mark = columns_mark(f"{self.names[owner]}:ROLE")
                 mend = f"It needs a load and a power, which {mark} names."
                 table.note(i, f"is not used, so {self.names[owner]} is left out.", mend)
@@ -258,14 +227,23 @@ class Log:
         times = read_times(table, columns) if columns and not table.options.step else None
         self.in_utc = bool(times and times.in_utc)
         logs, pumps = [], {i: point.owner for i, point in self.points.items() if point.role == "auxiliary"}
-        for name, (owner, rows) in groups.items():
+        timelines = {}
+        for name, (_, rows) in groups.items():
             if times is None or np.isnan(times.clock[rows]).all():
                 timeline = read_row_times(table.rows(rows), columns if table.options.step else [], False)
                 self.in_utc |= timeline.in_utc
             else:
                 steps = measure_steps(times.of_rows(rows))
                 timeline = RowTimes(None, steps.start, steps.hours, steps.missing)
-            log = self.chiller(table.rows(rows), name, owner, timeline)
+            timelines[name] = timeline
+        if is_stacked:
+            found = [
+                self.read(table.rows(groups[name][1]), {"": name}, timelines[name])[0] for name in groups
+            ]
+        else:
+            found = self.read(table, {owner: name for name, (owner, _) in groups.items()}, timeline)
+        for log, (name, (owner, rows)) in zip(found, groups.items(), strict=True):
+            timeline = timelines[name]
             if own := [i for i, of in pumps.items() if of == owner or is_stacked]:
                 log = with_auxiliary(log, self.auxiliary(table.rows(rows), own, timeline))
                 table.note(None, f"gives {name} the mean of {table.listed(own)} as its auxiliary power.")
@@ -280,38 +258,3 @@ class Log:
 
     def auxiliary(self, table: Table, columns: list[int], timeline: RowTimes) -> np.ndarray:
         return np.sum([self.rate(table, "power", column, timeline) for column in columns], axis=0)
-
-    def rate(self, table: Table, role: str, column: int, timeline: RowTimes) -> np.ndarray:
-        heading, given = table.headings[column], table.given_unit(role)
-        if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
-            raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
-        if not (unit := heading.unit or (parse_unit(given) if given else None)):
-            raise table.error(column, f"names no unit. Give it with `{role}_unit`.")
-        self.in_tons.append(unit.size == RT.size)
-        return read_rate(table, column, unit, timeline, role == "load")
-
-    def chiller(self, table: Table, name: str, owner: str, timeline: RowTimes) -> ChillerLog:
-        def temperature(role: str) -> np.ndarray | None:
-            column = self.column(role, owner)
-            return None if column is None else read_temperatures(table, column, role)
-
-        supply, condenser = temperature("chilled_water"), temperature("condenser")
-        if condenser is None:
-            mend = f"If it has one, name it with {columns_mark('condenser')}."
-            table.note(None, "has no condenser temperature, so curves depend on load alone.", mend)
-        if (column := self.column("load", owner)) is not None:
-            load = self.rate(table, "load", column, timeline)
-        else:
-            column, back = self.column("flow", owner), temperature("return")
-            if column is None or back is None or supply is None:
-                mend = f"It needs one, or the roles flow, chilled_water and return, by {columns_mark('ROLE')}"
-                raise table.error(None, f"has no load in a unit of cooling. {mend}.")
-            units = table.headings[column].other_unit, table.given_unit("flow") or ""
-            if (unit := next(filter(litres_a_second_in, units), None)) is None:
-                raise table.error(column, 'needs a unit. Give `flow_unit="gpm"`, L/s or m3/h.')
-            self.in_tons.append(terms_of(unit).startswith("gal"))
-            flow = read_numbers(table, column, lambda suffix: 1) * litres_a_second_in(unit)
-            load = KW_FOR_A_LITRE_AND_KELVIN * flow * (back - supply)
-            table.notes.append(f"{table.source}: load is flow times temperature difference, for plain water.")
-        power = self.rate(table, "power", self.column("power", owner) or 0, timeline)
-        return ChillerLog(name, load, power, timeline.hours, timeline.clock, supply, condenser)

@@ -100,6 +100,7 @@ def pivoted(table: Table, readings: pd.DataFrame) -> Table:
     if held:
         table.note(None, f"has {listed(held)} at irregular times, so each value holds until the next.")
     frame = pd.DataFrame(columns, range(1, len(slots) + 1), dtype=object)
+    frame.attrs["pivoted"] = True  # so its rows are not those of its source
     return replace(
         table, frame=frame, options=replace(table.options, date_order=None, year=None, timezone=None)
     )
