@@ -43,7 +43,13 @@ def with_metered_loads(table: Table, model: PlantModel | None) -> Table:
             return table
         return replace(table, frame=table.frame.assign(load_kw=log.header_loads(log.table, None, {})[0][0]))
 
-    logs = {each.name: each for each in log.chillers()}
+    try:
+        logs = {each.name: each for each in log.chillers()}
+    except ValueError as error:
+        if not has_load:
+            raise
+        table.notes.append(f"{error} So the load is not shared among the chillers.")
+        return table
     check_design_flows(options, list(logs), table.notes, log.by_design)
     total = np.sum([each.load for each in logs.values()], 0) if log.plant_load is None else log.plant_load
     columns = {} if has_load else {"load_kw": total}
