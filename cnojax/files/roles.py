@@ -110,6 +110,8 @@ def point_of(header: str, heading: Heading | None = None) -> Point | None:
         name = re.sub(rf"\b(?:{spellings})(\d*)\b", rf"{meaning} \1", name)
     if (role := role_of(heading, set(name.split()))) is None:
         return None
+    if role == "power":
+        name = re.sub(r"(?<=\d) (compressor|comp|motor|active|real)\b(?! \d)", "", name)
     owner = "".join(word for word in name.split() if word not in WORDS[role] and word not in FILLER)
     return Point(role, "" if owner in WHOLE_PLANT else owner)
 

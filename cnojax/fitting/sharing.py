@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 
 from cnojax.fitting.regression import Rows, normal_solve, robust_weights
 from cnojax.fitting.sifting import ChillerLog, lift_of, standard
-from cnojax.notes import Note, warning
+from cnojax.notes import Note, idle_flags, warning
 from cnojax.text import key_of, listed
 
 Each = Float[np.ndarray, "rows chillers"]
@@ -81,6 +81,10 @@ def shared_out(
     else:
         sizes = [capacities.get(key_of(logs[i].name)) for i in ran]
         weights[ran], notes = estimated_flows([logs[i] for i in ran], sizes if all(sizes) else None)
+        if any(flows):
+            notes += idle_flags(
+                ["design_flow"], "the header's flow is shared by it only if each chiller has one"
+            )
         source = "as best fits their power" + " and their capacities" * all(sizes)
     shares = listed([f"{logs[i].name} {100 * weights[i] / weights[ran].sum():.0f} %" for i in ran])
     note = Note(

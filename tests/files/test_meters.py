@@ -132,6 +132,24 @@ def test_other_layouts_of_a_header_log(layout, tmp_path):
     assert plant.error(fitted(log).model) < 0.02
 
 
+@pytest.mark.parametrize("other", ["Kitchen", "AHU-1", "Building", "Plant Total", "MCC-2"])
+def test_other_powers_get_none_of_the_headers_cooling(other):
+    plant = LoggedPlant(1, days=7)
+    log = plant.log().rename(columns=lambda header: header.replace("Power", "Compressor Power"))
+    trends = cnojax.read_trends(log.assign(**{f"{other} (kW)": 150}))
+    assert cnojax.fit(trends, capacity=dict(zip(plant.names, plant.size / RT, strict=True))).model.names == (
+        "CH-1",
+        "CH-2",
+        "CH-3",
+    )
+
+
+def test_a_lone_chillers_compressor_is_no_chiller():
+    tons = np.linspace(100, 400, 30)
+    log = pd.DataFrame({"Load (RT)": tons, "Power (kW)": 30 + tons / 2, "Compressor 1 (kW)": tons / 4})
+    assert fitted(log).model.power([200]) == pytest.approx(130)
+
+
 @pytest.mark.parametrize("fault", ["no column", "dead", "blank"])
 def test_the_cooling_of_a_chiller_whose_power_is_lost_goes_to_no_other(fault):
     plant = LoggedPlant(1, days=21)

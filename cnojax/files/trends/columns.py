@@ -29,7 +29,7 @@ from cnojax.text import key_of, squashed
 
 SHARED_ROLES = ("chilled_water", "condenser", "return")
 BYPASS = re.compile(r"bypass|byp|decoupler|bridge")
-CHILLER = re.compile(r"ch(?!w)|wcc|acc|^c\d")
+CHILLER = re.compile(r"^ch[a-v]$|chiller|chlr|ch[lr]?\d|^wcc|^acc[hu]?\d|^c\d")
 
 
 def is_sibling(owner: str, chillers: Sequence[str]) -> bool:
@@ -54,6 +54,7 @@ def header_columns(
         for i, (own_role, owner) in points.items()
         if own_role == role
         and not (is_sibling(owner, chillers) or ELSEWHERE.search(owner) or BYPASS.search(owner))
+        and not (chillers[1:] and CHILLER.search(owner) and not LOOP.search(owner))
         and not is_electric(i)
     ]
 
@@ -150,7 +151,13 @@ class LogColumns:
         mapped = {
             self.points[i].owner for key in self.mapped if key.endswith("power") for i in self.mapped[key]
         }
+        loaded = {owner for role, owner in self.points.values() if role in ("load", "flow")}
         named = [o for o in found if o and (CHILLER.search(o) or not (LOOP.search(o) or ELSEWHERE.search(o)))]
+        if loaded.issuperset(named):  # then no loop's meter is needed, and "Main" may be a chiller
+            named = [o for o in found if o in named or (o in loaded and re.match("main|pri|sec", o))]
+        if "" in found:  # the others may be parts of that one, such as its compressors
+            described = {owner for role, owner in self.points.values() if role != "power"}
+            named *= any(CHILLER.search(owner) or owner in described for owner in named)
         return (
             [owner for owner in found if owner in mapped] or named or [o for o in found if not o] or [*found]
         )
