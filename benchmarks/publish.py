@@ -11,7 +11,7 @@ from benchmarks.tables import TABLES, machines
 PAGES = "benchmarks.md", "paper.md", "systems.md", "engine.md", "staging.md", "ratings.md"
 PAGES += "projects.md", "control.md"
 WITH_OWN_TABLES = "systems", "engine", "engine_parts", "binaries", "towers", "storage", "charts", "ratings"
-WITH_OWN_TABLES += "typical_year", "ranges", "control"
+WITH_OWN_TABLES += "typical_year", "ranges", "control", "plant_audit", "plant_speed"
 PRINTED = {"gpu", "release"}
 SLOT = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
 

@@ -53,6 +53,11 @@ def test_the_page_on_the_whole_plant_runs(monkeypatch, tmp_path):
         == jax.tree.leaves(names["trained"])
         != jax.tree.leaves(names["model"])
     )
+    # Heat is worth more than the power that makes it, so the first chiller takes the whole demand.
+    heated = names["heated"]
+    power = 80 + 300 * 380 / 900 + 150 * (380 / 900) ** 2
+    np.testing.assert_allclose(heated.load, [[0, 380], [380, 0]], atol=1e-3)
+    assert heated.end_uses["boiler"][1] == pytest.approx(0.3 * (3000 - 3.517 * 380 - power), rel=1e-5)
     assert names["by_fan"].shape == (3,) and (np.diff(names["by_fan"]) > 0).all()
 
 

@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 import cnojax
@@ -20,6 +21,7 @@ from cnojax.plant import FIELDS, unchecked_plant
 from cnojax.series.conditions import Conditions
 
 EVERY_SET = 6  # chillers; a larger plant tries the exact solver's sets, and the neighbours of the answer
+STEP = 5e-4  # of the demand, for a difference
 SWAPS, FINALISTS, ZOOMS = 24, 8, 5
 HEAT_PRICES = 0, 0.015, 0.05  # kW for each kW that a water-cooled chiller cools, beside air-cooled ones
 
@@ -205,7 +207,8 @@ def restrictions(design: Design, answer: np.ndarray) -> Iterator[tuple[str, np.n
 class Verdict(NamedTuple):
     """For each row: how far its power is above the best known, and from `evaluate`'s, as shares.
 
-    The first is infinite for a feasible row with no dispatch, and NaN for a row that nothing meets.
+    The first is infinite for a feasible row with no dispatch, and NaN for a row that nothing meets,
+    so a false `INFEASIBLE` is infinite too.
     """
 
     excess: np.ndarray
@@ -224,3 +227,23 @@ def audited(design: Design) -> Verdict:
     is_delivered = abs(again.delivered / design.rows.iloc[:, 0].to_numpy() - 1) < 1e-5
     mismatch = np.where(is_delivered, abs(again.power / found.power - 1), np.inf)
     return Verdict(excess, np.where(found.ok, np.nan_to_num(mismatch, nan=np.inf), 0))
+
+
+def jax_disagreement(design: Design) -> tuple[float, np.ndarray]:
+    """How far `solve_plant` is from `solve_loads`, with x64 on or off; and its slopes from differences.
+
+    A slope is by the demand. It is compared in the rows whose power has no kink or jump close by.
+    """
+    found, (demand, wet_bulb, dry_bulb) = design.solve(), design.rows.to_numpy().T
+    worst = 0.0
+    for x64 in (False, True):
+        with jax.enable_x64(x64):
+            same = cnojax.solve_plant(design.model, demand, None, None, dry_bulb, wet_bulb, **design.limits)
+        apart = np.where(found.ok, abs(np.asarray(same.power, float) / found.power - 1), 0)
+        worst = max(worst, np.where(np.asarray(same.status) == found.status, apart, np.inf).max())
+    above, below = (
+        dataclasses.replace(design, rows=design.rows * [1 + side * STEP, 1, 1]).solve() for side in (1, -1)
+    )
+    rise, bend = above.power - below.power, above.power + below.power - 2 * found.power
+    is_smooth = (abs(bend) < 0.02 * abs(rise)) & (above.on == below.on).all(1)
+    return float(worst), abs(np.asarray(same.marginal_power) * 2 * STEP * demand / rise - 1)[is_smooth]

@@ -1,7 +1,5 @@
-"""A year of a plant with its tower: the time that the best set point takes, and what it and a reset save."""
+"""A year of a plant with its tower: what the best set point and a reset save."""
 
-import functools
-import resource
 import warnings
 from typing import Any
 
@@ -11,7 +9,7 @@ import pandas as pd
 
 import cnojax
 from benchmarks import reference_plant, tables, workloads
-from benchmarks.harness import ROOT, in_fresh_process, once, share_all_programs, side_by_side
+from benchmarks.harness import ROOT, once, share_all_programs
 from cnojax.equipment.model import adjusted
 from cnojax.equipment.physics import nameplate
 
@@ -69,24 +67,6 @@ def seconds_to_compile(model: cnojax.PlantModel, loads: cnojax.Loads) -> float:
     return once(lambda: jax.jit(jax.grad(energy)).lower(np.asarray(loads.wet_bulb)[:24]).compile())[0]
 
 
-def timed(size: str, every: int, repeats: int) -> dict[str, Any]:
-    share_all_programs()
-    model, year = small_plant() if size == "small" else twenty_chillers()
-    model = model.with_tower(condenser="optimal")
-    loads = loads_of(model, year, [*climates().values()][-1], every)
-    plants = model.at(loads.chilled_water, np.maximum(np.add(loads.wet_bulb, 4), 15.6))
-    solve = functools.partial(cnojax.solve_loads, model, loads, infeasible="serve")
-    works = {
-        "default": solve,
-        "traced": lambda: cnojax.solve_plant(model, loads.demand, *loads.temperatures, infeasible="serve"),
-        "batch": lambda: cnojax.solve_batch(plants, loads.demand, infeasible="serve"),
-    }
-    found = side_by_side(works, repeats) | {"compiling": {"seconds": seconds_to_compile(model, loads)}}
-    return {"chillers": len(model.names), "hours": len(loads.demand)} | {
-        f"{name}_seconds": row["seconds"] for name, row in found.items()
-    }
-
-
 def savings(weather: Any, every: int) -> dict[str, Any]:
     model, year = small_plant()
     model = model.with_tower(condenser="optimal")
@@ -100,63 +80,42 @@ def savings(weather: Any, every: int) -> dict[str, Any]:
     }
 
 
-def whole_plant(every: int, repeats: int) -> dict[str, Any]:
-    """The reference plant in Chicago, with everything optimal, beside its tower alone and an enumeration."""
-    share_all_programs()
+def against_enumeration(every: int) -> dict[str, Any]:
+    """The reference plant, with everything optimal."""
     warnings.simplefilter("ignore")
-    alone = cnojax.read_plant(reference_plant.FOLDER / "economiser.idf").with_tower(condenser="optimal")
-    whole, year = alone.with_chilled_water("optimal").with_economiser(), small_plant()[1][["load_kw"]]
-    loads = loads_of(whole, 3200 * year / year.max(), next((FIELD / "energyplus").glob("USA_IL*.epw")), every)
-    works = {
-        name: functools.partial(cnojax.solve_loads, model, loads, infeasible="serve")
-        for name, model in (("tower", alone), ("whole", whole))
-    }
-    found = {f"{name}_seconds": row["seconds"] for name, row in side_by_side(works, repeats).items()}
-    found["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     load, wet_bulb = reference_plant.seeded_hours(max(1000 // every, 5), seed=2)
     rows = pd.DataFrame({"load_kw": load, "wet_bulb_c": wet_bulb})
     ours = cnojax.solve_loads(reference_plant.whole_plant(5.0), rows).power
     excess = ours / reference_plant.enumerated(load, wet_bulb, 5.0, (0.1, 0.1)) - 1
-    return found | {
+    return {
         "hours": len(load),
         "within": float(np.mean(excess < 0.002)),
         "worst": float(excess.max()),
     }
 
 
-def run(every: int = 1, repeats: int = 3) -> dict[str, Any]:
+def run(every: int = 1) -> dict[str, Any]:
     """`every` thins the year's hours."""
     share_all_programs()
-    settings = {"cores": 2, "every": every, "repeats": repeats}
     return {
-        "times": [in_fresh_process(__name__, "timed", size=size, **settings) for size in ("small", "twenty")],
         "climates": {name: savings(weather, every) for name, weather in climates().items()},
-        "whole": in_fresh_process(__name__, "whole_plant", **settings) if FIELD.exists() else None,
+        "whole": against_enumeration(every) if FIELD.exists() else None,
     }
 
 
 def towers(data: dict[str, Any]) -> str:
-    times = (
-        [row["chillers"]]
-        + [tables.duration(row[f"{name}_seconds"]) for name in ("default", "traced", "batch", "compiling")]
-        for row in data["times"]
-    )
     saved = (
         [name, tables.percent(row["saving"]), f"`{row['reset']}`", tables.percent(row["kept"])]
         for name, row in data["climates"].items()
     )
-    first = "Chillers|`solve_loads`|`solve_plant`|`solve_batch`, no tower|Compiling `grad` of a `scan`"
-    second = f"Weather|Saving over {TODAY} °C|Reset|Share kept"
-    return f"{tables.table(first, times)}\n\n{tables.table(second, saved)}"
+    return tables.table(f"Weather|Saving over {TODAY} °C|Reset|Share kept", saved)
 
 
 def pumps(data: dict[str, Any]) -> str:
     if not (row := data.get("whole")):
         return "Not run."
-    times = [tables.duration(row[f"{name}_seconds"]) for name in ("tower", "whole")]
-    cells = [*times, f"{row['whole_seconds'] / row['tower_seconds']:.1f}", f"{row['gigabytes']:.1f} GB"]
-    cells += [f"{tables.percent(row['within'])} of {row['hours']:,}", tables.percent(row["worst"])]
-    return tables.table("Tower alone|Everything|Ratio|Memory|Hours within 0.2 %|Worst", [cells])
+    cells = [f"{tables.percent(row['within'])} of {row['hours']:,}", tables.percent(row["worst"])]
+    return tables.table("Hours within 0.2 %|Worst", [cells])
 
 
 TABLES = (towers, pumps)

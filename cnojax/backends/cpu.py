@@ -51,8 +51,8 @@ def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
 
 def row_tiling(chillers: int, slots: int) -> tuple[int, int]:
     """The rows of a block, and the lanes of a tile."""
-    rows = min(max(power_of_two(2**17 / chillers / max(slots, 32)), 16), 1024)
-    return rows, min(max(power_of_two(2**11 / chillers), 16), 256)
+    rows = min(max(power_of_two(2**18 / chillers / max(slots, 32)), 16), 1024)
+    return rows, min(max(power_of_two(2**12 / chillers), 16), 256)
 
 
 def fusion_barrier(tree: PyTree) -> PyTree:

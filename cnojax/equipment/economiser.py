@@ -12,6 +12,7 @@ from cnojax.equipment.circuit import WATER, Circuit
 from cnojax.equipment.component import AbstractComponent, Control, Response, Temperatures, Window, Work
 from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.heat_transfer import conductance, other_difference
+from cnojax.equipment.iteration import if_any
 from cnojax.equipment.parameters import Notes, Physical, as_parameters, changed, number
 from cnojax.equipment.pumps import HOPELESS, check_flow
 from cnojax.notes import Note, Quantity, celsius, warning
@@ -21,7 +22,7 @@ from cnojax.series.conditions import Conditions
 COLDEST = 4.0  # °C, the least that a tower is asked for, to keep it from freezing
 ENABLE_BELOW, OFFSET = 7.2, 2.0  # ASHRAE 90.1's wet bulb of 45 °F; K
 USUAL_SHARE, USUAL_APPROACH = 0.5, 2.0  # of the plant's capacity, and the K at which it carries that
-TINY = 1e-6
+TINY, ROUNDED = 1e-6, 1e-5
 
 
 class Economiser(Physical):
@@ -210,11 +211,15 @@ class FreeCooling(AbstractComponent):
         xp = library_of(most, circuit.load)
         wanted = xp.minimum(circuit.load, circuit.free_limit)
         cooling, full_flow = xp.minimum(most, wanted), (most > 0) * own.flow
-        tower_flow, is_throttled = full_flow, wanted < most
-        if xp is not np or is_throttled.any():
+        # Near its most, the flow is so sensitive that a limit which is a rounding error short would halve it.
+        is_throttled = (circuit.load < most) | (circuit.free_limit < most * (1 - ROUNDED))
+
+        def throttled_flow() -> Values:
             kw = self.kw_per_unit * xp.where(is_throttled, cooling, 0)
             difference = xp.where(is_throttled, exchange.returning - condenser, 1)
-            tower_flow = xp.where(is_throttled, own.tower_flow(kw, exchange.flow, difference), full_flow)
+            return xp.where(is_throttled, own.tower_flow(kw, exchange.flow, difference), full_flow)
+
+        tower_flow = if_any(is_throttled, throttled_flow, full_flow + 0 * cooling)
         return circuit._replace(
             free_cooling=circuit.free_cooling + cooling,
             condenser_flow=circuit.condenser_flow + tower_flow,

@@ -21,6 +21,13 @@ def repeated(count: Any, step: Callable[[Any, Any], Any], state: Any, xp: Any) -
     return state
 
 
+def if_any(mask: Values, work: Callable[[], Values], otherwise: Values) -> Values:
+    """For dear work that changes nothing unless the mask holds somewhere."""
+    if library_of(mask) is not np:
+        return jax.lax.cond(mask.any(), work, lambda: otherwise)
+    return work() if np.any(mask) else otherwise
+
+
 def fixed_point(function: Callable[[Values], Values], value: Values) -> Values:
     """By damped iteration, which JAX can differentiate."""
 

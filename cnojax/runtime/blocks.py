@@ -4,6 +4,7 @@ Compiling takes far longer than solving a year. So on a CPU a batch of any shape
 size, and a program is told how many of its rows are real.
 """
 
+import dataclasses
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ import jax
 import numpy as np
 
 from cnojax.runtime.kernel import own_settings
+from cnojax.runtime.programs import PROGRAMS
 
 ALIGNMENT = 64  # bytes; XLA takes an array so aligned as it is, and copies any other
 SolveBlock = Callable[[int, int], Sequence[np.ndarray]]
@@ -46,6 +48,34 @@ def in_blocks(solve_block: SolveBlock, batch: tuple[int, ...], size: int, dtype:
     finally:
         pool.shutdown(cancel_futures=True)
     return [v.reshape((*batch, *v.shape[1:])) for v in whole]
+
+
+def work_on_host(kernel: Any, inputs: Any, batch: tuple[int, ...]) -> list[np.ndarray]:
+    """The arrays of a `RowKernel` or a `SystemKernel`.
+
+    The kernel's `block_of` says what fills up the last block, and which arrays need only one row where all
+    cases share them.
+    """
+    in_float64 = dataclasses.replace(kernel, dtype=np.dtype(np.float64))
+
+    def solve_block(start: int, stop: int) -> list[np.ndarray]:
+        def own(array: np.ndarray, filler: float = 0, size: int = kernel.block_size) -> np.ndarray:
+            dtype = np.float64 if array.dtype.kind == "f" else array.dtype
+            block = np.full((size, *array.shape[len(batch) :]), filler, dtype)
+            block[: stop - start] = rows_of(array, batch, start, stop)
+            return block
+
+        def shared(array: np.ndarray) -> np.ndarray:
+            return own(array, size=1) if math.prod(array.shape[: len(batch)]) == 1 else own(array)
+
+        results = PROGRAMS.run(on_block, in_float64, kernel.block_of(inputs, own, shared))
+        return [np.asarray(v)[: stop - start] for v in results]
+
+    return in_blocks(solve_block, batch, kernel.block_size, kernel.dtype)
+
+
+def on_block(kernel: Any, block: Any) -> list[jax.Array]:
+    return jax.tree.leaves(kernel(block, 1))
 
 
 def available_cores() -> int:

@@ -19,11 +19,12 @@ from jax.extend.core import Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 
 from cnojax.backends import is_traced
+from cnojax.runtime.blocks import work_on_host
 from cnojax.runtime.devices import backend_for, default_platform, local_mesh, mesh_of, over_devices
 from cnojax.runtime.kernel import Kernel, own_settings
 from cnojax.runtime.plant_blocks import solve_on_host, solve_one
-from cnojax.runtime.row_kernel import RowKernel, work_on_host
-from cnojax.runtime.system_kernel import SystemKernel, solve_system_on_host
+from cnojax.runtime.row_kernel import RowKernel
+from cnojax.runtime.system_kernel import SystemKernel
 from cnojax.runtime.table_kernel import TableKernel, look_up_on_host
 
 FEW_CASES = 16  # not worth spreading over devices
@@ -81,13 +82,8 @@ def evaluate(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int) -> list
         if isinstance(kernel, TableKernel):
             return look_up_on_cpu(arrays, kernel, structure, rank, devices)
         on_host = [np.asarray(v) for v in arrays]
-        if isinstance(kernel, SystemKernel):
-            results = solve_system_on_host(kernel, structure.unflatten(on_host), batch)
-        elif isinstance(kernel, RowKernel):
-            inputs = structure.unflatten(on_host)
-            if any(math.prod(v.shape[:rank]) > 1 for v in jax.tree.leaves(inputs[0])):
-                return program(*arrays, kernel=kernel, structure=structure, rank=rank)
-            results = work_on_host(kernel, inputs, batch)
+        if isinstance(kernel, RowKernel | SystemKernel):
+            results = work_on_host(kernel, structure.unflatten(on_host), batch)
         elif cases == 1 and not devices:
             return solve_one(kernel, on_host, batch)
         else:

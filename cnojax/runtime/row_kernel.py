@@ -15,9 +15,7 @@ from jaxtyping import PyTree
 from cnojax import backends
 from cnojax.backends.lanes import cast
 from cnojax.backends.tiling import equal_chunks
-from cnojax.runtime.blocks import in_blocks, rows_of
 from cnojax.runtime.kernel import in_chunks
-from cnojax.runtime.programs import PROGRAMS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,29 +74,15 @@ class RowKernel:
     def unflatten(self, arrays: list[Any]) -> PyTree:
         return self.results.unflatten(arrays)
 
-    def on_block(self, block: tuple[PyTree, PyTree]) -> list[jax.Array]:
-        return jax.tree.leaves(self(block, 1))
+    @property
+    def block_size(self) -> int:
+        return self.tiling[0]
+
+    @staticmethod
+    def block_of(inputs: tuple[PyTree, PyTree], own: Callable, shared: Callable) -> tuple[PyTree, PyTree]:
+        return jax.tree.map(shared, inputs[0]), jax.tree.map(lambda v: own(v, np.nan), inputs[1])
 
     def describe(self, block: PyTree, trusts_functions: bool) -> str | None:
         """For the cache on disk. A function of ours is known by its name."""
         parts = self.work, self.chillers, self.slots, jax.tree.structure(block), jax.tree.leaves(self.static)
         return re.sub(" at 0x[0-9a-f]+", "", repr(parts)) if self.is_ours else None
-
-
-def work_on_host(
-    kernel: RowKernel, inputs: tuple[PyTree, PyTree], batch: tuple[int, ...]
-) -> list[np.ndarray]:
-    """The kernel's arrays. The rows that fill up the last block are NaN."""
-    in_float64, size = dataclasses.replace(kernel, dtype=np.dtype(np.float64)), kernel.tiling[0]
-    shared = cast(jax.tree.map(lambda v: v.reshape(1, *v.shape[len(batch) :]), inputs[0]), in_float64.dtype)
-
-    def solve_block(start: int, stop: int) -> list[np.ndarray]:
-        def rows(array: np.ndarray) -> np.ndarray:
-            block = np.full((size, *array.shape[len(batch) :]), np.nan)
-            block[: stop - start] = rows_of(array, batch, start, stop)
-            return block
-
-        results = PROGRAMS.run(RowKernel.on_block, in_float64, (shared, jax.tree.map(rows, inputs[1])))
-        return [np.asarray(v)[: stop - start] for v in results]
-
-    return in_blocks(solve_block, batch, size, kernel.dtype)

@@ -62,7 +62,7 @@ def test_restating_any_key_or_naming_a_copy_of_any_file_saves_nothing(seed, tmp_
     assert len(found) > len(CHOICES) and (found[[*FIGURES, "alone_saving_kwh"]] == 0).all(axis=None)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [*range(4), 20])
 def test_a_measure_and_its_reverse_cancel_and_the_order_of_measures_is_no_matter(seed):
     today, changes = random_project(seed)
     reverses = [{key: today[key] for key in change} for change in changes]

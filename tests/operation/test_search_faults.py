@@ -9,8 +9,7 @@ import pytest
 from support import FAULTS, ROOT
 
 import cnojax
-from benchmarks.audit.whole_plant_checks import audited
-from benchmarks.audit.whole_plants import design_of
+from benchmarks.experiments import plant_audit
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FILES = FAULTS / "search"
@@ -127,7 +126,32 @@ def test_a_tank_beside_an_economisers_rule_has_a_plan(cli):
     assert with_tank[0] == 0 and with_tank[1]["cost"] < without[1]["cost"]
 
 
-@pytest.mark.parametrize("seed", [48, 49, 51])
-def test_a_sample_of_the_audit(seed):
-    excess, mismatch = audited(design_of(seed))
-    assert np.mean(excess > 0.002) < 0.02 and np.nanmax(excess) < 0.02 and mismatch.max() < 1e-5
+def economised_hours(loads, wet_bulbs):
+    model = cnojax.read_plant(FILES / "p3.csv").with_tower(condenser="optimal").with_pumps()
+    hours = pd.date_range("2025-01-06", periods=len(loads), freq="h")
+    return model.with_economiser(), pd.DataFrame({"load_rt": loads, "wet_bulb_c": wet_bulbs}, hours)
+
+
+def test_a_schedule_with_an_economiser_plans_for_its_demand_charge():
+    # Starts are dear, so the least cost without the charge keeps one chiller on, though two would draw less.
+    model, rows = economised_hours([150, 450, 450, 450, 590, 450, 450, 450], [0, *[24] * 7])
+    costs = {"price": 0.1, "start_cost": 300}
+    blind, aware = (cnojax.schedule_loads(model, rows, demand_charge=c, **costs) for c in (0, 1000))
+    least_peak = cnojax.solve_loads(model, rows).power.max()
+    assert blind.solution.power.max() > 1.01 * least_peak
+    assert aware.solution.power.max() == pytest.approx(least_peak, rel=2e-3)
+
+
+def test_spare_free_cooling_charges_a_tank():
+    model, rows = economised_hours([100] * 4 + [150] * 2, [-10] * 4 + [20] * 2)
+    found = cnojax.schedule_loads(model, rows, storage=cnojax.Storage(400, 200, 200)).solution
+    # No chiller ever runs, so the cold hours made the warm hours' 300 ton-hours too.
+    assert not found.on.any() and found.free_cooling[:4].sum() >= 400 + 300
+
+
+# In plant 2, the best of one row is a sliver past a pump's start, and another's economiser is at its most.
+@pytest.mark.parametrize(("seed", "in_jax"), [(2, False), (14, False), (49, True)])
+def test_a_sample_of_the_audit(seed, in_jax):
+    found = plant_audit.checked(seed, 40, in_jax)
+    assert found["near"] == found["feasible"] > 30 and found["disagreement"] < 1e-5
+    assert found["near_slopes"] == found["slopes"] >= 30 * in_jax

@@ -140,9 +140,8 @@ def line_search(
 
     def step(state: tuple) -> tuple:
         number, x, bracket = state
-        bracket = fusion_barrier(
-            narrowed(bracket, *fusion_barrier(evaluate(x)), number == 0, number < points)
-        )
+        bracket = narrowed(bracket, *fusion_barrier(evaluate(x)), number == 0, number < points)
+        bracket = Bracket(*map(fusion_barrier, bracket))
         number += 1
         way = 2 * number / jnp.maximum(points - 1, 1) - 1
         on_grid = middle + way * jnp.where(way < 0, middle - low, high - middle)

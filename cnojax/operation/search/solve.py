@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from cnojax import backends
 from cnojax.dispatch import default_float
 from cnojax.equipment.chiller import Values
 from cnojax.equipment.circuit import Circuit
@@ -56,7 +57,9 @@ def marginal_rows(equipment: Equipment, rows: tuple, tile: int) -> Array:
             1
         ]
 
-    return jax.vmap(marginal, -1)(*rows)
+    # A CPU's own reductions take minutes to compile once they are differentiated.
+    with backends.using("accelerator"):
+        return jax.vmap(marginal, -1)(*rows)
 
 
 def kernel_for(work: Callable, equipment: Equipment, results: Any, slots: int) -> RowKernel:

@@ -28,6 +28,7 @@ IDLE_BELOW = 10.0  # °C of wet bulb, below which an economiser may be enabled a
 SCREEN = Turn(1, 1, Effort(3, 1, 0.05), Effort(4, 2, 0.02))
 ROUGH = Turn(1, 1, Effort(5, 3, 0.02), Effort(7, 5, 0.005))
 ALONE = Turn(0, 1, Effort(7, 6, 0.01), Effort(5, 4, 0.005))
+ACROSS = Turn(1, 1, Effort(11, 6, 0.01), Effort(7, 5, 0.005))  # a jump's other side may be only a sliver
 CLOSE = Turn(2, 0.1, Effort(3, 4, 0.005), Effort(3, 6, 1e-3))
 FINE = Turn(2, 0.03, Effort(3, 14, 1e-4), Effort(3, 18, 1e-6))
 
@@ -68,9 +69,11 @@ def stages_for(equipment: Equipment) -> list[Stage]:
     """The margins were tuned on two thirds of the audit's plants."""
     has_economiser, has_banks = bool(equipment.part(FreeCooling)), bool(equipment.banks)
     modes = (OFF, ECONOMISES, IDLES) if has_economiser else (OFF,)
+    # With a tower alone, a beam's bound is close to the set's true cost.
+    margin = 0.06 if has_banks else 0.03 if len(equipment.parts) > 1 or equipment.is_mixed else 0.01
 
     def new_sets(ways: list[tuple]) -> list[Stage]:
-        return [Stage(Source.NEW_SETS, SCREEN, 0.03 + 0.03 * has_banks, *way) for way in ways]
+        return [Stage(Source.NEW_SETS, SCREEN, margin, *way) for way in ways]
 
     rough = Stage(Source.KEPT, ROUGH, 0.06 + 0.1 * has_banks)
     stages = [Stage(Source.NEW_SETS, ALONE, 0, ECONOMISES, Way.NO_CHILLER)] * has_economiser
@@ -86,7 +89,7 @@ def stages_for(equipment: Equipment) -> list[Stage]:
         stages += new_sets([(mode, Way.NEAR_BEST, weight) for weight in weights for mode in modes])
     stages.append(rough)
     jumps = [*range(len(top_levels(equipment))), *range(len(equipment.banks))]
-    stages += [Stage(Source.OTHER_LEVELS, ROUGH, 0.1, jump=jump) for jump in jumps]
+    stages += [Stage(Source.OTHER_LEVELS, ACROSS, 0.1, jump=jump) for jump in jumps]
     stages += [Stage(Source.KEPT, CLOSE, 0.01), Stage(Source.CYCLING, ROUGH, 0)]
     return [*stages, Stage(Source.KEPT, FINE, 0.001)]
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cnojax.backends import over_chillers
+from cnojax.backends import fusion_barrier, over_chillers
 from cnojax.backends.aggregates import Max, Min, Sum
 from cnojax.backends.lanes import select
 from cnojax.equipment.chilled_water import ChilledWater
@@ -221,6 +221,7 @@ def work_of(
     equipment: Equipment, conditions: Conditions, load: ByChiller, on: Array, circuit: Circuit
 ) -> Work:
     compressor, duty = equipment.for_chillers(lambda chiller, *own: chiller.draw(*own), conditions, load)
+    load, compressor, duty = map(fusion_barrier, (load, compressor, duty))
     chiller_power = compressor + duty * equipment.fixed_power
     return Work(load.T, compressor.T, duty.T, chiller_power.T, 1.0 * on.T, circuit)
 
