@@ -21,7 +21,7 @@ from cnojax.files.states import read_state
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tariffs import read_tariff
 from cnojax.files.typical_weather import HOURS, typical_weather
-from cnojax.fitting.carrying import UNKNOWN_SIZE
+from cnojax.fitting.logged_staging import UNKNOWN_SIZE
 from cnojax.fitting.typical_year import TypicalYear, typical_year
 from cnojax.operation import optimum, rules
 from cnojax.plant import Plant
@@ -35,6 +35,7 @@ Result = TypeVar("Result")
 # A chiller draws more than this for each ton, and less for each kW of cooling.
 KW_FOR_A_TON = 0.35
 YEAR_DOUBT = "cnojax_typical_year"  # in a DataFrame's attrs, so that a study's range covers it
+READINGS = "cnojax_readings"  # likewise, the other rules that its logs allow
 
 
 def unit_named_in(loads: Any) -> Unit | None:
@@ -62,7 +63,9 @@ def as_model(plant: Any, loads: Any) -> PlantModel:
 def as_loads(loads: Any, model: PlantModel) -> Loads:
     if isinstance(loads, pd.Series | pd.DataFrame):
         read, doubt = read_loads(loads, model), loads.attrs.get(YEAR_DOUBT)
-        return dataclasses.replace(read, _year=YearDoubt(*doubt)) if doubt and len(loads) == HOURS else read
+        if doubt and len(loads) == HOURS:
+            return dataclasses.replace(read, _year=YearDoubt(*doubt), _readings=loads.attrs.get(READINGS, ()))
+        return read
     if not isinstance(loads, Loads):
         kinds = "a Series, a DataFrame or what cnojax.read_loads(path, model) gives"
         raise TypeError(f"The loads must be {kinds}, not {type(loads).__name__}.")
@@ -95,7 +98,7 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
 def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> TypicalYear:
     """A typical year of loads from a few weeks of logs, by a regression on the time of week and the weather.
 
-    The logs' scatter, their water temperatures and each chiller's share of the load are carried to it.
+    The logs' scatter is kept, and the set points and the staging that they show are replayed on it.
 
     Args:
         loads: A `DataFrame` by time, with a load and `dry_bulb_c`, `wet_bulb_c` or both; or `read_loads`.
@@ -118,6 +121,7 @@ def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> T
     for name, own in zip(names, () if year.logged_load is None else year.logged_load.T, strict=False):
         frame[f"{name}_{frame.columns[0]}"] = own
     frame.attrs[YEAR_DOUBT] = tuple(doubt[:-1])
+    frame.attrs[READINGS] = year._readings
     ends = cooling * doubt.low, cooling * doubt.high
     return TypicalYear(frame, cooling, *ends, doubt.outside_hours, doubt.outside_cooling, year.notes)
 

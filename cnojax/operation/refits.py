@@ -1,5 +1,6 @@
-"""A range on a saving: from the other curves that the chillers may have, and other typical years."""
+"""A range on a saving: from other curves, other typical years, and other readings of the logs."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +9,26 @@ from jaxtyping import Float
 from cnojax.equipment.chiller import Chiller, cycling_ratio
 from cnojax.equipment.doubt import DRAWS, Versions, is_in_doubt
 from cnojax.equipment.model import PlantModel
-from cnojax.equipment.physics import Operation, exposed, plant_at, running_power
-from cnojax.operation.balance import as_operated
+from cnojax.equipment.physics import (
+    Operation,
+    exposed,
+    free_controls,
+    holding,
+    plant_at,
+    replayed,
+    running_power,
+)
+from cnojax.operation.balance import as_operated, follow
 from cnojax.operation.batches import solve_exactly
 from cnojax.plant import FIELDS, unchecked_plant
 from cnojax.series.limits import Limits
-from cnojax.series.loads import Loads, YearDoubt, limits_in, rows_of
+from cnojax.series.loads import Loads, YearDoubt, at_temperatures, limits_in, rows_of
 from cnojax.solvers.settings import BranchAndBound
 
 Draws = Float[np.ndarray, " draws"]
 
 PRICED_ROWS, SOLVED_ROWS = 3000, 150  # that stand for all, in each draw
+READ_ROWS = 1000
 ROUGH = BranchAndBound(gap=1e-3, max_nodes=200)
 Z_90, CENTILES = 1.645, (0.05, 0.95)
 
@@ -59,6 +69,36 @@ def refit_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.n
         return None
     rows, hours = sample(loads, among, PRICED_ROWS)
     return extra_power(model, rows_of(as_operated(loads, operation), rows), operation.load[rows]) @ hours
+
+
+def reading_kwh(
+    model: PlantModel, loads: Loads, operation: Operation, among: np.ndarray, is_logged: bool
+) -> Float[np.ndarray, " readings"]:
+    """How many more kWh these rows would draw under each of the loads' other readings.
+
+    The set points that were chosen stay. So does the dispatch, unless it is the log's.
+    """
+    rows, hours = sample(loads, among, READ_ROWS)
+    if not loads._readings or not len(rows):
+        return np.zeros(len(loads._readings))
+    chosen = {name: operation.controls[name] for name in free_controls(model)}
+    held = replayed(holding(model, chosen))
+
+    def scaled(model: PlantModel, part: Loads, load: np.ndarray) -> np.ndarray:
+        return load * (part.demand / np.maximum(load.sum(1), 1e-300))[:, None]
+
+    def power(own: Loads, load: np.ndarray) -> np.ndarray:
+        return follow(held, rows_of(at_temperatures(own, chosen), rows), scaled, load[rows]).power
+
+    usual, found = power(loads, operation.load), np.zeros(len(loads._readings))
+    seen = dataclasses.replace(loads, demand=as_operated(loads, operation).demand)
+    for i, reading in enumerate(loads._readings):
+        if reading.column != "logged_load":
+            found[i] = np.nan_to_num(power(reading(loads, model.names), operation.load) - usual) @ hours
+        elif is_logged:
+            load = reading(seen, model.names).logged_load
+            found[i] = np.where(load[rows].any(1), np.nan_to_num(power(loads, load) - usual), 0) @ hours
+    return found
 
 
 def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, among: np.ndarray) -> Draws:
@@ -103,8 +143,8 @@ class Doubts(NamedTuple):
     unpriced: float
     year: YearDoubt | None
 
-    def range_of(self, saving: float, more: Draws | None) -> tuple[float, float] | None:
-        """The 5th and 95th centiles, where the curves' versions save `more`.
+    def range_of(self, saving: float, more: Draws | None, readings: np.ndarray) -> tuple[float, float] | None:
+        """The 5th and 95th centiles, where the curves' versions save `more`, as do the other `readings`.
 
         The low end is for the dispatch as it is planned, and the high end for one that knew the true curves.
         Rows that could not be priced may save up to twice as much of their energy as the others do.
@@ -112,13 +152,14 @@ class Doubts(NamedTuple):
         if more is None and self.year is None:
             return None
         rng = np.random.default_rng(0)
-        low = high = saving + (np.zeros(DRAWS) if more is None else more)
+        # A third of the draws take each of two readings, and the rest lie between them.
+        between = np.clip(np.random.default_rng(1).uniform(-1, 2, (DRAWS, len(readings))), 0, 1)
+        low = high = saving + between @ readings + (0 if more is None else more)
         if more is not None:
             high = low + self.room + rng.uniform(0, 2, DRAWS) * self.unpriced * abs(saving)
         if self.year is not None:
             sides = rng.permutation(np.quantile(rng.normal(size=100_000), (np.arange(DRAWS) + 0.5) / DRAWS))
             factors = np.where(sides > 0, self.year.high, self.year.low) ** (abs(sides) / Z_90)
             low, high = low * factors, high * factors
-        return float(min(np.quantile(low, CENTILES[0]), saving)), float(
-            max(np.quantile(high, CENTILES[1]), saving)
-        )
+        ends = np.r_[np.quantile(low, CENTILES[0]), np.quantile(high, CENTILES[1]), saving, saving + readings]
+        return float(ends.min()), float(ends.max())

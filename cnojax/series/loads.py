@@ -79,6 +79,7 @@ class Loads:
     _utc_offset: Rows | None = field(default=None, repr=False)  # in seconds
     _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
     _year: YearDoubt | None = field(default=None, repr=False)
+    _readings: tuple = field(default=(), repr=False)  # other rules that a typical year's logs allow
 
     @property
     def temperatures(self) -> Conditions:

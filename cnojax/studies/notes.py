@@ -171,7 +171,8 @@ def unpriced_warnings(today: Run) -> Iterator[str]:
 
 def range_notes(model: PlantModel, loads: Loads, uncertainty: SavingsUncertainty | None) -> Iterator[str]:
     causes = ["the curves, and their use beyond their data"] if any(map(is_in_doubt, model.chillers)) else []
-    if causes := causes + (["the typical year"] if loads._year else []):
+    causes += ["the typical year"] * bool(loads._year)
+    if causes := causes + ["other readings of how the logs run the plant"] * bool(loads._readings):
         yield f"The saving's range is for 90 % confidence, and covers {', and '.join(causes)}."
     yield from describe_uncertainty(uncertainty)
 

@@ -17,7 +17,7 @@ from cnojax.operation.balance import asked_in
 from cnojax.operation.batches import parts_of_rows
 from cnojax.operation.loading import operation_of, spans_of
 from cnojax.operation.optimum import served
-from cnojax.operation.refits import Doubts, refit_kwh, room_kwh
+from cnojax.operation.refits import Doubts, reading_kwh, refit_kwh, room_kwh
 from cnojax.operation.totals import add_up
 from cnojax.operation.usage import Ledger, Usage
 from cnojax.series.limits import Limits
@@ -41,6 +41,7 @@ class Run:
         operation: Each row's loads, end uses and temperatures.
         adjusted: The hours that were not taken as they came, by a clause that says why.
         is_metered: Whether its power is a meter's, and so owes nothing to the curves.
+        is_logged: Whether its chillers' loads are the log's.
         never_stops: Whether the same two or more chillers run at every load.
         unpriced_kwh: The energy in the rows in which it counts as the optimum, since it could not be priced.
         level, gap: A tank's level after each row; and how far a plan may be from the best one, relatively.
@@ -54,6 +55,7 @@ class Run:
     adjusted: dict[str, float]
     unmet_cooling: float
     is_metered: bool = False
+    is_logged: bool = False
     never_stops: bool = False
     unpriced_kwh: float = 0.0
     notes: tuple[str, ...] = ()
@@ -71,6 +73,12 @@ class Run:
         """With curves that are in doubt, how much more each version of them would draw."""
         own = self.reference
         return None if self.is_metered else refit_kwh(own.model, own.loads, self.operation, own.ledger.valid)
+
+    @functools.cached_property
+    def reading_kwh(self) -> np.ndarray:
+        """How much more it would draw under each other reading of the logs behind its typical year."""
+        own = self.reference
+        return reading_kwh(own.model, own.loads, self.operation, own.exact, self.is_logged)
 
 
 class Solved(NamedTuple):
@@ -216,4 +224,8 @@ def error_bar(before: Run, after: Run, is_planned: bool = True) -> tuple[float, 
     saving, doubts = before.usage.kwh - after.usage.kwh, after.reference.doubts
     unpriced = doubts.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
     doubts = doubts._replace(room=doubts.room * is_planned, unpriced=unpriced)
-    return doubts.range_of(saving, np.sum(draws, 0) if draws else None)
+    if before.reference.loads._readings is after.reference.loads._readings:
+        readings = before.reading_kwh - after.reading_kwh
+    else:
+        readings = np.r_[before.reading_kwh, -after.reading_kwh]
+    return doubts.range_of(saving, np.sum(draws, 0) if draws else None, readings)

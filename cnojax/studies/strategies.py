@@ -10,7 +10,7 @@ import numpy as np
 from cnojax.equipment.model import PlantModel, adjusted
 from cnojax.equipment.physics import consumers, nameplate, replayed, running_power
 from cnojax.equipment.storage import Storage
-from cnojax.fitting.carrying import carried_shares
+from cnojax.fitting.logged_staging import StagingLog
 from cnojax.operation.balance import as_given, as_operated, as_shared, follow
 from cnojax.operation.loading import operation_of
 from cnojax.operation.rules import RULES, USUAL_RULE, Staging, fair_shares
@@ -46,12 +46,11 @@ class LoggedLoads:
     def run(self, reference: Reference, tank: Storage | None) -> Run:
         model, loads = reference.model, reference.loads
         assert (logged := loads.logged_load) is not None
-        demand, order = as_operated(loads, reference.best).demand, loads.timeline.order()
-        if (is_moved := abs(demand - loads.demand) > MOVED * loads.demand).any():
-            # Such a load is shared as the log shares one like it.
-            shares = np.empty_like(logged)
-            shares[order] = carried_shares(logged, np.nan_to_num(demand[order]), nameplate(model, "capacity"))
-            logged = np.where(is_moved[:, None], shares, logged)
+        seen = as_operated(loads, reference.best)
+        if (is_moved := abs(seen.demand - loads.demand) > MOVED * loads.demand).any():
+            # Such a load is shared by the rule that the log shows.
+            rule = StagingLog(loads, model.names, nameplate(model, "capacity")).identify()[0]
+            logged = np.where(is_moved[:, None], rule(seen), logged)
 
         def scaled(model: PlantModel, rows: Loads, logged: np.ndarray) -> np.ndarray:
             scale = (rows.demand / np.maximum(logged.sum(1), 1e-300))[:, None]
@@ -59,7 +58,7 @@ class LoggedLoads:
 
         operation = follow(replayed(model), loads, scaled, logged)
         note = f"{LOGGED_LOADS} is the logged load of each chiller, priced by the same curves as the optimum."
-        return reference.on_equal_terms(LOGGED_LOADS, operation, None).having(notes=(note,))
+        return reference.on_equal_terms(LOGGED_LOADS, operation, None).having(notes=(note,), is_logged=True)
 
 
 @dataclass(frozen=True)
