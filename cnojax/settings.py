@@ -264,6 +264,10 @@ class StudySettings:
     baseline_condenser: CondenserSetPoint = None
     """With a tower, today's set point or reset. By default the loads' column of condenser temperatures, else
     --condenser or, if that is optimal, the chillers' rating."""
+    baseline_condenser_min: Condenser = None
+    """The floor of that reset; by default 15.6 °C."""
+    rotation: Duration = None
+    """How long each chiller leads under the rules before the next in --order does, such as 168h."""
     baseline_chilled_water: ChilledSetPoint = None
     """Today's, beside a new --chilled-water. By default the loads' column, else the model's own or the
     chillers' rating."""

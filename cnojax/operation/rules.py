@@ -27,6 +27,7 @@ Column = Float[np.ndarray, "rows 1"]
 
 USUAL_RULE = "sequential-uniform-plr"
 SLACK = 1e-9
+A_MONDAY = np.datetime64("2001-01-01")
 
 
 class Lineup(NamedTuple):
@@ -95,6 +96,7 @@ class Staging:
         order: The chillers that lead, by name. The rest follow as the plant lists them.
         threshold: For the rule of that name, the share of the running capacity at which the next starts.
             By default it is that of `staging_ratios`, by the type of chiller.
+        rotation: The hours for which each chiller leads in its turn, counted from a Monday's midnight.
     """
 
     rule: str
@@ -102,6 +104,7 @@ class Staging:
     threshold: float | None = None
     max_on: int | None = None
     min_on: int = 0
+    rotation: float | None = None
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
@@ -110,6 +113,8 @@ class Staging:
             raise ValueError(
                 f"The threshold is {self.threshold:g}, but it is a share of capacity, such as 0.9."
             )
+        if self.rotation is not None and not self.rotation > 0:
+            raise ValueError(f"`rotation` is {self.rotation:g} h, but it must be above 0, such as 168h.")
 
     def turns(self, names: Sequence[str]) -> list[int]:
         places = {name.casefold(): i for i, name in enumerate(names)}
@@ -138,6 +143,10 @@ class Staging:
         must = np.broadcast_to(False if loads.must_run is None else loads.must_run, shape) & may
         turns = self.listed_turns(model, loads.demand)
         may = may & ((turns < shape[1]) | must)
+        if self.rotation:
+            hours = (loads.timeline.dates("`rotation`", 0.5).to_numpy() - A_MONDAY) / np.timedelta64(1, "h")
+            lead = np.array(self.turns(model.names))[(hours // self.rotation).astype(int) % shape[1]]
+            turns = np.where(lead[:, None] == np.arange(shape[1]), 0, np.minimum(turns + 1, shape[1]))
         # Those that must run go first, then those that may, each in the plant's order.
         place = turns + (shape[1] + 1) * (2 - 1 * may - 1 * must)
         turn, count = np.argsort(place, axis=1, kind="stable"), np.arange(shape[1])

@@ -29,7 +29,7 @@ def after(keys: Settings, change: Settings, baseline: str = "") -> Settings:
         picks = keys.get("picks", {}) | {contents_of(keys["plant"]): {k: keys[k] for k in PICKS if k in keys}}
         keys = keys.without(*PICKS) | picks.get(contents_of(new["plant"]), {}) | {"picks": picks}
     for key in ("condenser", "chilled_water"):
-        keys = keys.without(f"baseline_{key}") if key in new else keys
+        keys = keys.without(f"baseline_{key}", f"baseline_{key}_min") if key in new else keys
     for key in ("price", "tariff"):
         keys = keys | {"rate": key} if keys and new.get(key, False) is not False else keys
     if keys and contents_of(new.get("chart", keys.chart)) != contents_of(keys.chart):

@@ -20,6 +20,7 @@ from cnojax.equipment.lift import MinLift
 from cnojax.equipment.model import PlantModel, with_component
 from cnojax.equipment.parameters import changed
 from cnojax.equipment.physics import usual_temperatures
+from cnojax.equipment.set_points import as_set_point
 from cnojax.files import opening
 from cnojax.files.charts import read_chart
 from cnojax.files.outfitting import equipment_in, idle_settings
@@ -205,6 +206,11 @@ class Site:
         order, own = opening.turn_order(given.order, model), {name.casefold() for name in model.names}
         given |= {"order": tuple(name for name in order if name.casefold() not in self.names - own)}
         given |= opening.counts(given, model) | {"storage": opening.tank_of(given, model)}
+        if "baseline_condenser_min" in given:
+            if "baseline_condenser" not in given:
+                raise ValueError("`baseline_condenser_min` is a reset's floor. Give `baseline_condenser`.")
+            reset = as_set_point(given.baseline_condenser, "condenser")
+            given |= {"baseline_condenser": reset.within(given.baseline_condenser_min, None)}
         if "tariff" in given and given.get("rate"):
             given = given.without(
                 *(("tariff",) if given["rate"] == "price" and "price" in given else FLAT_RATES)

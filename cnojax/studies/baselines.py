@@ -83,5 +83,6 @@ def at_todays_condenser(
     # The limits are the proposed set point's. A reset of today's takes them only where they are wider.
     if set_point.moves:
         low, high = loop.set_point.low, loop.set_point.high
-        set_point = set_point.within(low and min(low, LIMITS[0]), high and max(high, LIMITS[1]))
+        low = low and min(low, LIMITS[0]) if set_point.low is None else None
+        set_point = set_point.within(low, high and max(high, LIMITS[1]))
     return with_component(model, changed(loop, set_point=set_point))

@@ -24,6 +24,7 @@ def lead_order_notes(runner: Runner, rule: Staging, today: Run, charted: Run) ->
     saving = today.usage.kwh - charted.usage.kwh
     if charted.chart is None or saving <= 1e-4 * today.usage.kwh or len(model.names) == 1:
         return
+    rule = replace(rule, rotation=None)
     rows, hours = sample(reference.loads, reference.exact, ROWS)
     part, pumps = rows_of(reference.loads, rows), running_power(model)
 

@@ -71,7 +71,8 @@ def notes_of(runs: Iterable[Run]) -> list[str]:
 def rule_notes(study: Study) -> Iterator[str]:
     names, staging = study.model.names, staging_of(study.settings)
     lead = ", ".join(names[i] for i in staging.turns(names))
-    yield from routine([f"The rules start chillers in the order {lead}, by their nameplates."])
+    rotation = f" The lead passes to the next every {staging.rotation:g} h." if staging.rotation else ""
+    yield from routine([f"The rules start chillers in the order {lead}, by their nameplates.{rotation}"])
     if "threshold" in study.baselines:
         yield from routine([threshold_note(study.model, staging)])
     elif staging.threshold is not None:

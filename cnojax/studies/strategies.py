@@ -172,7 +172,7 @@ def is_planned(strategy: Strategy) -> bool:
 
 
 def staging_of(given: Settings, rule: str = USUAL_RULE) -> Staging:
-    return Staging(rule, tuple(given.order), given.threshold, given.max_on, given.min_on)
+    return Staging(rule, tuple(given.order), given.threshold, given.max_on, given.min_on, given.rotation)
 
 
 def strategy_of(name: str, given: Settings) -> Strategy:
