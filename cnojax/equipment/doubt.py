@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.cubic import Cubic
-from cnojax.equipment.chiller import TERMS, AbstractChiller, Chiller, Values, terms_at
+from cnojax.equipment.chiller import RATING, TERMS, AbstractChiller, Chiller, Values, terms_at
 from cnojax.equipment.parameters import changed
-from cnojax.equipment.rated_curves import TYPICAL, departures
+from cnojax.equipment.rated_curves import LIKELIEST, TYPICAL, departures
 from cnojax.equipment.ratings import SHARES, WEIGHTS, rated_condenser
 
 DRAWS = 90
@@ -20,6 +20,8 @@ TILT = 0.08  # of its slope against the load, since no cubic is the truth
 LIFT_SLOPE, SLOPE_DOUBT, SHAPE_DOUBT = 0.02, 0.015, 0.008  # for each K beyond its limits; the last at no load
 LEAST_LIFT = 6.0  # K, below which colder water gains no more
 WIDER = 1.5  # than `departures`, which are for picking the likeliest curve
+LOGS_ALONE = 2.0  # times those doubts on its shape, where no ratings hold a logged curve in place
+SPARE, SPARE_DOUBT = 0.5, 0.1  # the chance of a spare chiller that never ran; how its full-load power differs
 USUAL_RANGE = 0.2, 1.0
 
 
@@ -27,6 +29,10 @@ def is_in_doubt(chiller: AbstractChiller) -> bool:
     return isinstance(chiller, Chiller) and bool(
         chiller.origin.bootstrap or (chiller.origin.assumed and chiller.reference)
     )
+
+
+def is_from_logs_alone(chiller: AbstractChiller) -> bool:
+    return bool(chiller.origin.bootstrap) and not chiller.origin.assumed
 
 
 def ways_from_ratings(chiller: Chiller, scale: float = FIELD) -> Float[np.ndarray, "terms ways"]:
@@ -68,9 +74,20 @@ class Versions(NamedTuple):
             ways = ways_from_ratings(chiller)
             terms = chiller.coefficients + rng.normal(size=(DRAWS, ways.shape[1])) @ ways.T
         middle = (chiller.plr_min + chiller.plr_max) / 2
-        terms[:, :2] += sum(chiller.coefficients[:4]) * rng.normal(0, TILT, (DRAWS, 1)) * [-middle, 1]
-        slope, shape = rng.normal((LIFT_SLOPE, 0), (SLOPE_DOUBT, SHAPE_DOUBT), (DRAWS, 2)).T[..., None]
+        wider = LOGS_ALONE if is_from_logs_alone(chiller) else 1
+        terms[:, :2] += sum(chiller.coefficients[:4]) * rng.normal(0, wider * TILT, (DRAWS, 1)) * [-middle, 1]
+        slope, shape = rng.normal((LIFT_SLOPE, 0), (SLOPE_DOUBT, wider * SHAPE_DOUBT), (DRAWS, 2)).T[
+            ..., None
+        ]
         return cls(chiller, terms, slope, shape)
+
+    def of_other_types(self) -> "Versions":
+        """Typical chillers of any compressor, which draw about as much as this one at its full load."""
+        rng, chiller = np.random.default_rng(0), self.chiller
+        typical = np.array([departures(TYPICAL[kind], (1, 0.1))[0] for kind in (*LIKELIEST, "screw")])
+        full = chiller.draw(chiller.capacity, *(chiller.reference or RATING)).compressor
+        terms = np.resize(typical, self.terms.shape) * full * rng.lognormal(0, SPARE_DOUBT, (DRAWS, 1))
+        return self._replace(terms=terms)
 
     def curve(self, chilled_water: Values, condenser: Values) -> Cubic:
         """Of the shape `[draws, rows]`."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnojax.equipment.chilled_water import RESET_RANGE
+from cnojax.equipment.chiller import UNLIMITED
 from cnojax.equipment.condenser import LIMITS
 from cnojax.equipment.parameters import changed
 from cnojax.equipment.set_points import SetPoint
@@ -24,10 +25,10 @@ BETTER, RESOLUTION = (
     0.03,
 )  # of the error, which a less plain rule must be under; and the K that it must gain
 NEAR, LEAST_SWING = 0.4, 0.5  # K from a limit that count as at it; K by which a reset moves
-FEWEST_HELD = 0.01  # the share of the rows at a limit that shows it
+FEWEST_HELD = 6  # rows at a limit that show it
 MOSTLY = 0.7  # the share of the rows at a floor from which it is the set point, and no part of a reset
 COLDER = 5.0  # K by which a floor may be below logs that are under the usual one
-UNLIMITED = (-np.inf, np.inf)
+ENDS = 0.002, 0.998  # the centiles that count as the least and the greatest
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,16 +102,19 @@ def identify_set_point(
         return float(np.sqrt(np.mean(np.minimum(missed, max(np.quantile(missed, 0.97), NEAR)) ** 2)))
 
     best = SetPoint(round(float(np.median(logged)), 2))
-    for names in FOLLOWS[role]:
-        for line in (
-            resets({name: inputs[name] for name in names}, logged) if inputs.keys() >= {*names} else ()
-        ):
-            best = line if error(line) < min(BETTER * error(best), error(best) - RESOLUTION) else best
+    for names in filter(set(inputs).issuperset, FOLLOWS[role]):
+        lines = list(resets({name: inputs[name] for name in names}, logged))
+        # A limit that few rows reach gains little on the whole log, but decides much of the year.
+        lines = [line for line in lines if error(line) <= min(map(error, lines)) + RESOLUTION]
+        if lines and error(lines[-1]) < min(BETTER * error(best), error(best) - RESOLUTION):
+            best = lines[-1]
     if not best.slopes:
         return LoggedSetPoint(role, best, logs.unit), [], []
 
     asked = best(**inputs)
-    least, most = (round(float(end), 1) for end in np.quantile(asked, [0.002, 0.998]))
+    least, most = (
+        round(float(end), 1) for end in np.clip(np.quantile(asked, ENDS), *np.quantile(logged, ENDS))
+    )
     is_mostly_level = role == "condenser" and best.low is not None and np.mean(asked < best.low) > MOSTLY
     others, doubts = [], []
     if role == "chilled_water":
@@ -131,7 +135,7 @@ def resets(inputs: dict[str, Rows], logged: Rows) -> Iterator[SetPoint]:
     """A line with no limit, with a floor, with a cap, and with both, where the log shows those."""
     for has_limit in ((False, False), (True, False), (False, True), (True, True)):
         limits, weights = (
-            np.where(has_limit, np.quantile(logged, [0.03, 0.97]), UNLIMITED),
+            np.where(has_limit, np.quantile(logged, [0.02, 0.98]), UNLIMITED),
             np.ones(len(logged)),
         )
         for _ in range(4):
@@ -146,8 +150,12 @@ def resets(inputs: dict[str, Rows], logged: Rows) -> Iterator[SetPoint]:
             )
             missed = abs(np.clip(asked, *limits) - logged)
             weights = 1.0 * (missed <= max(6 * np.median(missed), 3 * NEAR, np.quantile(missed, 0.97)))
-        beyond = np.array([np.mean(asked < limits[0] - NEAR), np.mean(asked > limits[1] + NEAR)])
-        if (beyond[list(has_limit)] > FEWEST_HELD).all() and np.ptp(np.clip(asked, *limits)) > LEAST_SWING:
+        beyond = np.array([asked < limits[0] - NEAR, asked > limits[1] + NEAR])[list(has_limit)]
+        is_shown = all(
+            rows.sum() >= FEWEST_HELD and 2 * missed[rows].mean() < abs(asked - logged)[rows].mean()
+            for rows in beyond
+        )
+        if is_shown and np.ptp(np.clip(asked, *limits)) > LEAST_SWING:
             slopes = {name: slope for name, slope in line.slopes.items() if slope}
             ends = (round(float(end), 2) if np.isfinite(end) else None for end in limits)
             yield SetPoint(line.constant, **slopes).within(*ends)

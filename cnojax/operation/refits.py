@@ -7,13 +7,14 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import Chiller, cycling_ratio
-from cnojax.equipment.doubt import DRAWS, Versions, is_in_doubt
+from cnojax.equipment.doubt import DRAWS, SPARE, Versions, is_from_logs_alone, is_in_doubt
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import (
     Operation,
     exposed,
     free_controls,
     holding,
+    nameplate,
     plant_at,
     replayed,
     running_power,
@@ -101,6 +102,14 @@ def reading_kwh(
     return found
 
 
+def may_have_spare(model: PlantModel, loads: Loads) -> bool:
+    """Logs give no curve to a chiller that never ran. One is likely where the rest leave no reserve."""
+    sizes = nameplate(model, "capacity")
+    return (
+        all(map(is_from_logs_alone, model.chillers)) and np.nanmax(loads.demand) > sizes.sum() - sizes.max()
+    )
+
+
 def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, among: np.ndarray) -> Draws:
     """How much less than this dispatch each version's own optimum would draw, over its widest range."""
     rows, hours = sample(loads, among, SOLVED_ROWS)
@@ -112,7 +121,17 @@ def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, a
         name: np.broadcast_to(getattr(plant, name), (DRAWS, *load.shape)).astype(float) for name in FIELDS
     }
     fields["auxiliary"] += pumps
-    for i, (versions, temperatures) in versions_in(model, seen).items():
+    each = limits_in(seen, limits, load.shape[1]).of_rows(np.tile(np.arange(len(rows)), DRAWS))
+    doubted = versions_in(model, seen)
+    if may_have_spare(model, loads):
+        like = int(load.sum(0).argmax())
+        doubted[load.shape[1]] = doubted[like][0].of_other_types(), doubted[like][1]
+        fields = {name: np.concatenate([values, values[..., [like]]], -1) for name, values in fields.items()}
+        is_there = np.repeat(np.arange(DRAWS) < SPARE * DRAWS, len(rows))
+        each = each._replace(
+            available=np.c_[each.available, is_there], must_run=np.c_[each.must_run, np.zeros_like(is_there)]
+        )
+    for i, (versions, temperatures) in doubted.items():
         own = versions.curve(*temperatures)._asdict() | dict(
             zip(("plr_min", "plr_max"), versions.widest, strict=True)
         )
@@ -121,10 +140,7 @@ def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, a
     as_planned = (model.power(load, *seen.temperatures) + (load > 0) * pumps).sum(1) + extra_power(
         model, seen, load
     )
-    each = limits_in(seen, limits, load.shape[1]).of_rows(np.tile(np.arange(len(rows)), DRAWS))
-    plants = unchecked_plant(
-        {name: values.reshape(-1, load.shape[1]) for name, values in fields.items()}, None
-    )
+    plants = unchecked_plant({name: np.concatenate(values) for name, values in fields.items()}, None)
     found = solve_exactly(
         plants, np.tile(seen.demand, DRAWS), **each._asdict(), infeasible="serve", solver=ROUGH
     )

@@ -14,6 +14,7 @@ from cnojax.equipment.storage import amount_of, describe
 from cnojax.fitting.curves import BARELY_LOGGED_HOURS
 from cnojax.notes import Note, Severity, idle_flags, routine, severity_of
 from cnojax.operation.notes import component_warnings
+from cnojax.operation.refits import may_have_spare
 from cnojax.operation.rules import USUAL_RULE, threshold_note
 from cnojax.series.loads import Loads, logs_of
 from cnojax.settings import DesignSettings
@@ -175,6 +176,12 @@ def range_notes(model: PlantModel, loads: Loads, uncertainty: SavingsUncertainty
     causes += ["the typical year"] * bool(loads._year)
     if causes := causes + ["other readings of how the logs run the plant"] * bool(loads._readings):
         yield f"The saving's range is for 90 % confidence, and covers {', and '.join(causes)}."
+    if may_have_spare(model, loads):
+        yield Note(
+            "The logged chillers leave none in reserve, so the range's high end allows for a spare that "
+            "never ran.",
+            mend="Fit the logs with the ratings of every chiller to narrow it.",
+        )
     yield from describe_uncertainty(uncertainty)
 
 
