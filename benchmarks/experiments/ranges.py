@@ -188,7 +188,10 @@ def measures_of(model: cnojax.PlantModel, loads: pd.DataFrame) -> list[Step]:
     """From the logged operation: the best reset to program, and then the best staging."""
     runner, today = Runner(), Scenario(model, thinned(loads, model), LoggedLoads())
     best = today.having(model=with_component(model, model.condenser_loop.with_set_point("optimal")))
-    steps = switch("Reset", model=runner.programme_of(best).model), switch("Staging", strategy=Optimum())
+    steps = (
+        switch("Reset", model=runner.programme_of(best).model, is_reset_fitted=True),
+        switch("Staging", strategy=Optimum()),
+    )
     return compare(runner, today, steps).measures
 
 

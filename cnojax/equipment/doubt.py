@@ -17,10 +17,11 @@ DRAWS = 90
 METER = 0.02  # of a logged chiller's meters together
 FIELD, TOLERANCE = 0.05, 0.04  # of a real chiller from its ratings: at all loads, and at each rating besides
 TILT = 0.08  # of its slope against the load, since no cubic is the truth
-LIFT_SLOPE, SLOPE_DOUBT, SHAPE_DOUBT = 0.02, 0.015, 0.008  # for each K beyond its limits; the last at no load
+LIFT_SLOPE, SHAPE_DOUBT = 0.018, 0.008  # for each K beyond its limits; the second at no load
+SLOPE_DOUBT, LIFT_DOUBT = 0.55, 0.35  # of the logarithms of that slope, and of its own lift terms together
 LEAST_LIFT = 6.0  # K, below which colder water gains no more
 WIDER = 1.5  # than `departures`, which are for picking the likeliest curve
-LOGS_ALONE = 2.0  # times those doubts on its shape, where no ratings hold a logged curve in place
+LOGS_ALONE = 2.0  # times that tilt, where no ratings hold a logged curve in place
 SPARE, SPARE_DOUBT = 0.5, 0.1  # the chance of a spare chiller that never ran; how its full-load power differs
 USUAL_RANGE = 0.2, 1.0
 
@@ -76,9 +77,9 @@ class Versions(NamedTuple):
         middle = (chiller.plr_min + chiller.plr_max) / 2
         wider = LOGS_ALONE if is_from_logs_alone(chiller) else 1
         terms[:, :2] += sum(chiller.coefficients[:4]) * rng.normal(0, wider * TILT, (DRAWS, 1)) * [-middle, 1]
-        slope, shape = rng.normal((LIFT_SLOPE, 0), (SLOPE_DOUBT, wider * SHAPE_DOUBT), (DRAWS, 2)).T[
-            ..., None
-        ]
+        slope = LIFT_SLOPE * rng.lognormal(0, SLOPE_DOUBT, (DRAWS, 1))
+        shape = rng.normal(0, SHAPE_DOUBT, (DRAWS, 1))
+        terms[:, 4:9] *= rng.lognormal(0, LIFT_DOUBT, (DRAWS, 1))
         return cls(chiller, terms, slope, shape)
 
     def of_other_types(self) -> "Versions":

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from cnojax.equipment.chiller import Chiller, cycling_ratio
 from cnojax.equipment.doubt import DRAWS, SPARE, Versions, is_from_logs_alone, is_in_doubt
+from cnojax.equipment.inventory import loop_of
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import (
     Operation,
@@ -29,8 +30,11 @@ from cnojax.solvers.settings import BranchAndBound
 Draws = Float[np.ndarray, " draws"]
 
 PRICED_ROWS, SOLVED_ROWS = 3000, 150  # that stand for all, in each draw
-READ_ROWS = 1000
+READ_ROWS, SET_POINTS = 1000, 14  # rows for each other reading; condenser temperatures that are tried
 ROUGH = BranchAndBound(gap=1e-3, max_nodes=200)
+# A standard deviation of what a fitted reset saves, as a share of the plant's energy. It is fitted to the
+# best staging, and truer curves would give another line. Tuned on benchmarks/experiments/ranges.py.
+RESET_DOUBT = 0.007
 Z_90, CENTILES = 1.645, (0.05, 0.95)
 
 
@@ -72,6 +76,27 @@ def refit_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.n
     return extra_power(model, rows_of(as_operated(loads, operation), rows), operation.load[rows]) @ hours
 
 
+def scaled(model: PlantModel, loads: Loads, load: np.ndarray) -> np.ndarray:
+    return load * (loads.demand / np.maximum(load.sum(1), 1e-300))[:, None]
+
+
+def reset_room_kwh(model: PlantModel, loads: Loads, operation: Operation, among: np.ndarray) -> Draws:
+    """How much less each version would draw under this dispatch, at its own best condenser set points."""
+    rows, hours = sample(loads, among, SOLVED_ROWS)
+    if not len(rows) or not any(map(is_in_doubt, model.chillers)):
+        return np.zeros(DRAWS)
+    chosen = {name: operation.controls[name] for name in (*free_controls(model), "condenser")}
+    tried = [np.full(len(rows), each) for each in np.linspace(*loop_of(model).limits, SET_POINTS)]
+    again = np.tile(rows, SET_POINTS + 1)
+    part = rows_of(at_temperatures(loads, chosen), again)
+    part = at_temperatures(part, {"condenser": np.concatenate([chosen["condenser"][rows], *tried])})
+    found = follow(replayed(holding(model, chosen)), part, scaled, operation.load[again])
+    power = (found.power + extra_power(model, as_operated(part, found), found.load)).reshape(
+        DRAWS, -1, len(rows)
+    )
+    return np.nan_to_num(power[:, 0] - np.fmin.reduce(power, axis=1)) @ hours
+
+
 def reading_kwh(
     model: PlantModel, loads: Loads, operation: Operation, among: np.ndarray, is_logged: bool
 ) -> Float[np.ndarray, " readings"]:
@@ -84,9 +109,6 @@ def reading_kwh(
         return np.zeros(len(loads._readings))
     chosen = {name: operation.controls[name] for name in free_controls(model)}
     held = replayed(holding(model, chosen))
-
-    def scaled(model: PlantModel, part: Loads, load: np.ndarray) -> np.ndarray:
-        return load * (part.demand / np.maximum(load.sum(1), 1e-300))[:, None]
 
     def power(own: Loads, load: np.ndarray) -> np.ndarray:
         return follow(held, rows_of(at_temperatures(own, chosen), rows), scaled, load[rows]).power
@@ -151,11 +173,11 @@ class Doubts(NamedTuple):
     """What widens every saving of one comparison.
 
     Attributes:
-        room: From `room_kwh`.
+        room: From `room_kwh` and `reset_room_kwh`.
         unpriced: The optimum's kWh in rows that count the same on both sides, over that in the others.
     """
 
-    room: Draws
+    room: Draws | float
     unpriced: float
     year: YearDoubt | None
 

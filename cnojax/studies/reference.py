@@ -17,7 +17,7 @@ from cnojax.operation.balance import asked_in
 from cnojax.operation.batches import parts_of_rows
 from cnojax.operation.loading import operation_of, spans_of
 from cnojax.operation.optimum import served
-from cnojax.operation.refits import Doubts, reading_kwh, refit_kwh, room_kwh
+from cnojax.operation.refits import RESET_DOUBT, Doubts, reading_kwh, refit_kwh, reset_room_kwh, room_kwh
 from cnojax.operation.totals import add_up
 from cnojax.operation.usage import Ledger, Usage
 from cnojax.series.limits import Limits
@@ -73,6 +73,11 @@ class Run:
         """With curves that are in doubt, how much more each version of them would draw."""
         own = self.reference
         return None if self.is_metered else refit_kwh(own.model, own.loads, self.operation, own.ledger.valid)
+
+    @functools.cached_property
+    def reset_room_kwh(self) -> np.ndarray:
+        own = self.reference
+        return reset_room_kwh(own.model, own.loads, self.operation, own.exact)
 
     @functools.cached_property
     def reading_kwh(self) -> np.ndarray:
@@ -171,12 +176,14 @@ class Reference:
         )
 
     @functools.cached_property
-    def doubts(self) -> Doubts:
-        kwh, valid = np.nan_to_num(self.best.power) * self.loads.hours, self.ledger.valid
-        room = room_kwh(self.model, self.loads, self.limits, self.best, valid)
-        return Doubts(
-            room, float(kwh[~self.exact].sum() / max(kwh[self.exact].sum(), 1e-9)), self.loads._year
-        )
+    def room_kwh(self) -> np.ndarray:
+        return room_kwh(self.model, self.loads, self.limits, self.best, self.ledger.valid)
+
+    @property
+    def unpriced(self) -> float:
+        """The optimum's kWh in the rows that are not `exact`, over that in the others."""
+        kwh = np.nan_to_num(self.best.power) * self.loads.hours
+        return float(kwh[~self.exact].sum() / max(kwh[self.exact].sum(), 1e-9))
 
     def delivers(self, operation: Operation) -> np.ndarray:
         demand = asked_in(self.loads).output
@@ -221,9 +228,14 @@ def error_bar(before: Run, after: Run, is_planned: bool = True) -> tuple[float, 
         is_planned: Whether only `after` chooses its chillers by the curves, so truer ones could do better.
     """
     draws = [sign * each.refit_kwh for sign, each in ((1, before), (-1, after)) if each.refit_kwh is not None]
-    saving, doubts = before.usage.kwh - after.usage.kwh, after.reference.doubts
-    unpriced = doubts.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
-    doubts = doubts._replace(room=doubts.room * is_planned, unpriced=unpriced)
+    saving, own = before.usage.kwh - after.usage.kwh, after.reference
+    unpriced = own.unpriced + before.unpriced_kwh / max(before.usage.kwh - before.unpriced_kwh, 1e-9)
+    room = own.room_kwh if is_planned else 0.0
+    if after.scenario.has_fitted_water and not before.scenario.has_fitted_water:
+        room = room + after.reset_room_kwh
+        if draws:
+            draws.append(np.random.default_rng(2).normal(0, RESET_DOUBT * after.usage.kwh, len(draws[0])))
+    doubts = Doubts(room, unpriced, own.loads._year)
     if before.reference.loads._readings is after.reference.loads._readings:
         readings = before.reading_kwh - after.reading_kwh
     else:

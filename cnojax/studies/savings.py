@@ -179,7 +179,8 @@ def ladder(runner: Runner, today: Scenario, goal: Scenario) -> dict[str, Step]:
 
 def built_in(runner: Runner, today: Scenario, charted: Scenario, levers: dict[str, Step]) -> Proposal:
     """The rule for each set point that makes a difference, and then the chart that runs under them."""
-    rules = levers_to(runner.programme_of(charted).model, today.model) if levers else []
+    programme = runner.programme_of(charted) if levers else None
+    rules = levers_to(programme.model, today.model, programme.reset is not None) if programme else []
     noticed = [name for name, step in levers.items() if abs(step.saving.percent) > 1e-4]
     measures = [each._replace(name=TITLES[each.name]) for each in rules if each.name in noticed]
     return compare(runner, today, [*measures, Measure("Program the staging chart", lambda _: charted)])

@@ -27,6 +27,7 @@ class Scenario:
         loads: With their prices or their tariff.
         tank: Its steps are hours.
         settings: In a project, the keys that it was resolved from.
+        is_reset_fitted: Whether its condenser reset stands in for the optimal set point.
     """
 
     model: PlantModel
@@ -36,6 +37,12 @@ class Scenario:
     demand_charge: float | None = None
     tank: Storage | None = None
     settings: Settings = dataclasses.field(default_factory=Settings)
+    is_reset_fitted: bool = False
+
+    @property
+    def has_fitted_water(self) -> bool:
+        """Whether the curves choose its condenser set point, so truer ones could do better."""
+        return (loop := self.model.condenser_loop) is not None and (loop.is_optimal or self.is_reset_fitted)
 
     def having(self, **fields: Any) -> "Scenario":
         return dataclasses.replace(self, **fields)

@@ -26,7 +26,7 @@ LEVERS = {
 LEANS = 0.1  # the share of a saving, in hours with a clamped curve, from which a note becomes a warning
 
 
-def levers_to(goal: PlantModel, today: PlantModel) -> list[Measure]:
+def levers_to(goal: PlantModel, today: PlantModel, is_reset_fitted: bool = False) -> list[Measure]:
     """Each gives a plant one of the goal's components, where that differs from today's.
 
     An economiser that the plant has goes first, since a new set point would otherwise stop it.
@@ -39,7 +39,8 @@ def levers_to(goal: PlantModel, today: PlantModel) -> list[Measure]:
     def measure(lever: str) -> Measure:
         def change(scenario: Scenario) -> Scenario:
             model = goal if lever == levers[-1] else with_component(scenario.model, new[LEVERS[lever][0]])
-            return scenario.having(model=model)
+            is_fitted = is_reset_fitted if lever == "set-point" else scenario.is_reset_fitted
+            return scenario.having(model=model, is_reset_fitted=is_fitted)
 
         return Measure(lever, change)
 
