@@ -34,7 +34,7 @@ READ_ROWS, SET_POINTS = 1000, 14  # rows for each other reading; condenser tempe
 ROUGH = BranchAndBound(gap=1e-3, max_nodes=200)
 # A standard deviation of what a fitted reset saves, as a share of the plant's energy. It is fitted to the
 # best staging, and truer curves would give another line. Tuned on benchmarks/experiments/ranges.py.
-RESET_DOUBT = 0.007
+RESET_DOUBT = 0.009
 Z_90, CENTILES = 1.645, (0.05, 0.95)
 
 

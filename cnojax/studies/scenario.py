@@ -4,8 +4,13 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from cnojax.equipment.chiller import Chiller
+from cnojax.equipment.doubt import is_from_logs_alone
 from cnojax.equipment.inventory import sized
-from cnojax.equipment.model import PlantModel
+from cnojax.equipment.model import PlantModel, with_component
+from cnojax.equipment.parameters import changed
 from cnojax.equipment.storage import Storage
 from cnojax.notes import routine
 from cnojax.operation.balance import asking
@@ -48,6 +53,17 @@ class Scenario:
         return dataclasses.replace(self, **fields)
 
 
+def within_logged_water(model: PlantModel) -> PlantModel:
+    """A curve from logs alone is level above its warmest water, so warmer would seem to cost nothing."""
+    loop = model.condenser_loop
+    wet = [each for each in model.chillers if each.cooled_by == "water"]
+    logged = [each.limits[1][1] for each in wet if isinstance(each, Chiller) and is_from_logs_alone(each)]
+    if loop is None or not loop.is_optimal or loop.set_point.high is not None or len(logged) < len(wet):
+        return model
+    warmest = float(np.clip(np.round(max(logged), 1), *loop.limits))
+    return with_component(model, changed(loop, set_point=loop.set_point.within(None, warmest)))
+
+
 class Runner:
     """Scenarios that it runs share any optimum, and any fitted rule, that is the same.
 
@@ -84,7 +100,7 @@ class Runner:
         parts = sized(scenario.model), scenario.limits, scenario.demand_charge, tank, foresees
         if (key := (fingerprint(parts), scenario.loads)) in self.references:
             return self.references[key]
-        model, limits, level = scenario.model, scenario.limits, None
+        model, limits, level = within_logged_water(scenario.model), scenario.limits, None
         loads = suited_to(model, scenario.loads)
         if tank is not None:
             made, level = plain_rule(model, loads, limits, tank, scenario.demand_charge)

@@ -12,9 +12,14 @@ import cnojax
 from benchmarks.buildings import BUILDINGS, cooling
 from benchmarks.experiments import ranges
 from benchmarks.operators import LEADS, WATERS, Operator
+from cnojax.equipment.model import with_component
 from cnojax.fitting.carrying import carried
 from cnojax.frames import as_loads
 from cnojax.series.loads import rows_of
+from cnojax.studies.proposal import compare
+from cnojax.studies.savings import switch
+from cnojax.studies.scenario import Runner, Scenario
+from cnojax.studies.strategies import Chart, LoggedLoads
 
 LOGS = SHARED / "data" / "faults" / "854f3a9" / "logs"
 SIZES, SUMMER = np.array([1200.0, 900, 700]), slice(24 * 175, 24 * 231)
@@ -136,24 +141,29 @@ def test_the_settings_that_a_note_gives_restate_the_rule(cli):
     assert status != 0 and "--baseline-condenser" in told
 
 
-def study_of(log, city, cli):
-    assert cli("fit --out plant.csv --loads-out loads.csv", LOGS / log, LOGS / "ratings.csv")[0] == 0
-    weather = next((FIELD / "energyplus").glob(f"*{city}*.epw"))
-    keys = {"plant": "plant.csv", "loads": "loads.csv", "annualise": str(weather), "baseline": "logged-loads"}
-    return cnojax.study_project(
-        keys | {"tower_flow": "5700gpm", "tower_fan": "120hp", "condenser": "optimal"}
-    )
+def site_of(log, city):
+    """The plant that is fitted to a log, with its tower, and its typical year."""
+    trends = cnojax.read_trends([LOGS / log, LOGS / "ratings.csv"])
+    model, weather = cnojax.fit(trends).model, next((FIELD / "energyplus").glob(f"*{city}*.epw"))
+    year = cnojax.annualise(cnojax.logged_loads(trends, model), weather, model=model).loads
+    return model.with_tower(cnojax.Tower(5700 * 0.06309, 120 * 0.7457)), year
 
 
 @needs_shared
-def test_a_plant_that_resets_its_water_is_not_sold_a_reset(cli):
-    reset = study_of("tampa_log.csv", "Tampa", cli).measures[0]
-    assert 0 < reset.saving.kwh <= 29_000 and reset.range_kwh[0] < 29_000
+def test_a_plant_that_resets_its_water_is_not_sold_a_reset():
+    reset = ranges.measures_of(*site_of("tampa_log.csv", "Tampa"))[0]
+    assert 0 < reset.saving.kwh <= 29_000
+    # The log never reaches the floor. If that were its coldest water, about 107,000 kWh would be left.
+    assert reset.range_kwh[0] < 29_000 and reset.range_kwh[1] > 100_000
 
 
 @needs_shared
-def test_a_weekly_rotation_keeps_its_starts(cli):
-    found = study_of("bas.csv", "Chicago", cli)
+def test_a_weekly_rotation_keeps_its_starts():
+    model, year = site_of("bas.csv", "Chicago")
+    runner, today = Runner(), Scenario(model, as_loads(year, model), LoggedLoads())
+    best = with_component(model, model.condenser_loop.with_set_point("optimal"))
+    steps = switch("Reset", model=best), switch("Chart", strategy=Chart())
+    found = compare(runner, today, steps)
     assert sum(found.today.usage.starts) == pytest.approx(177, rel=0.15)
     assert found.measures[-1].saving.kwh == pytest.approx(295_000, rel=0.1)
 
