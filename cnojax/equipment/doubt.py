@@ -22,7 +22,7 @@ SLOPE_DOUBT, LIFT_DOUBT = 0.55, 0.35  # of the logarithms of that slope, and of 
 LEAST_LIFT = 6.0  # K, below which colder water gains no more
 WIDER = 1.5  # than `departures`, which are for picking the likeliest curve
 LOGS_ALONE = 2.0  # times that tilt, where no ratings hold a logged curve in place
-SPARE, SPARE_DOUBT = 0.5, 0.1  # the chance of a spare chiller that never ran; how its full-load power differs
+SPARE_DOUBT = 0.1  # of the logarithm of the full-load power of a spare chiller that never ran
 USUAL_RANGE = 0.2, 1.0
 
 

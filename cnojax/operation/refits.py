@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cnojax.equipment.chiller import Chiller, cycling_ratio
-from cnojax.equipment.doubt import DRAWS, SPARE, Versions, is_from_logs_alone, is_in_doubt
+from cnojax.equipment.doubt import DRAWS, Versions, is_from_logs_alone, is_in_doubt
 from cnojax.equipment.inventory import loop_of
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import (
@@ -149,10 +149,8 @@ def room_kwh(model: PlantModel, loads: Loads, limits: Limits, best: Operation, a
         like = int(load.sum(0).argmax())
         doubted[load.shape[1]] = doubted[like][0].of_other_types(), doubted[like][1]
         fields = {name: np.concatenate([values, values[..., [like]]], -1) for name, values in fields.items()}
-        is_there = np.repeat(np.arange(DRAWS) < SPARE * DRAWS, len(rows))
-        each = each._replace(
-            available=np.c_[each.available, is_there], must_run=np.c_[each.must_run, np.zeros_like(is_there)]
-        )
+        spare = np.ones(DRAWS * len(rows), bool)
+        each = each._replace(available=np.c_[each.available, spare], must_run=np.c_[each.must_run, ~spare])
     for i, (versions, temperatures) in doubted.items():
         own = versions.curve(*temperatures)._asdict() | dict(
             zip(("plr_min", "plr_max"), versions.widest, strict=True)
