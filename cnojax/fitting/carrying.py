@@ -9,8 +9,8 @@ import pandas as pd
 
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import nameplate
-from cnojax.fitting.logged_set_points import FOLLOWS, LoggedSetPoint, identify_set_point
-from cnojax.fitting.logged_staging import UNKNOWN_SIZE, LoggedStaging, StagingLog
+from cnojax.fitting.logged_set_points import FOLLOWS, identify_set_point
+from cnojax.fitting.logged_staging import UNKNOWN_SIZE, LoggedStaging, StagingLog, clock_of
 from cnojax.notes import Note
 from cnojax.series.loads import Loads, Rows
 from cnojax.series.steps import HOUR
@@ -19,24 +19,34 @@ RATES = {"price": "the prices", "co2": "the CO₂", "other_kw": "other_kw"}
 NOTICED = 0.01  # K
 
 
-class Reading(NamedTuple):
-    """A rule that the logs allow as well as the `chosen` one, for that `column` of the loads."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class OtherWater:
+    """Temperatures that the logs allow as well as the `chosen` ones, for that `column` of the year."""
 
     column: str
-    chosen: LoggedSetPoint | LoggedStaging
-    other: LoggedSetPoint | LoggedStaging
+    clock: Rows
+    chosen: Rows
+    other: Rows
 
     def __call__(self, loads: Loads, names: Sequence[str]) -> Loads:
-        """The loads under the other rule, unless something has taken the chosen one's place."""
-        if (own := getattr(loads, self.column)) is None:
+        """The loads with the other water, unless something has taken the chosen one's place."""
+        own, clock = getattr(loads, self.column), clock_of(loads)
+        if own is None or (abs(own - np.interp(clock, self.clock, self.chosen)) > NOTICED).any():
             return loads
-        if isinstance(self.other, LoggedStaging):
-            shares = pd.DataFrame(self.other(loads), columns=[name.casefold() for name in self.other.names])
-            shares = shares.reindex(columns=[name.casefold() for name in names], fill_value=0.0)
-            return dataclasses.replace(loads, logged_load=shares.to_numpy())
-        is_replaced = (abs(own - self.chosen(loads)) > NOTICED).any()
-        columns: dict[str, Any] = {self.column: self.other(loads)}
-        return loads if is_replaced else dataclasses.replace(loads, **columns)
+        columns: dict[str, Any] = {self.column: np.interp(clock, self.clock, self.other)}
+        return dataclasses.replace(loads, **columns)
+
+
+class OtherStaging(NamedTuple):
+    """A rule that the logs allow as well as the chosen one."""
+
+    rule: LoggedStaging
+    column: str = "logged_load"
+
+    def __call__(self, loads: Loads, names: Sequence[str]) -> Loads:
+        shares = pd.DataFrame(self.rule(loads), columns=[name.casefold() for name in self.rule.names])
+        shares = shares.reindex(columns=[name.casefold() for name in names], fill_value=0.0)
+        return dataclasses.replace(loads, logged_load=shares.to_numpy())
 
 
 def carried(year: Loads, logs: Loads, model: PlantModel | None) -> Loads:
@@ -55,7 +65,12 @@ def carried(year: Loads, logs: Loads, model: PlantModel | None) -> Loads:
         columns[column] = rule(year)
         notes.append(rule.describe())
         if others := [other for other in others if not np.allclose(other(year), columns[column])]:
-            readings += [Reading(column, rule, other) for other in others]
+            readings += [
+                OtherStaging(other)
+                if column == "logged_load"
+                else OtherWater(column, clock_of(year), columns[column], other(year))
+                for other in others
+            ]
             doubts += untold
     if doubts:
         notes.append(

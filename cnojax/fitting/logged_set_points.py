@@ -13,7 +13,6 @@ from cnojax.equipment.set_points import SetPoint
 from cnojax.notes import Note, celsius
 from cnojax.operation.reset import fit_line
 from cnojax.series.loads import Loads, Rows
-from cnojax.units import parse_unit
 
 # What each may follow, the plainest first. Air, or water with no logged wet bulb, follows the dry bulb.
 FOLLOWS = {
@@ -33,16 +32,14 @@ ENDS = 0.002, 0.998  # the centiles that count as the least and the greatest
 
 @dataclass(frozen=True, eq=False)
 class LoggedSetPoint:
-    """The `line` of the "condenser" or the "chilled_water", whose load is in `unit`."""
+    """The `line` of the "condenser" or the "chilled_water"."""
 
     role: str
     line: SetPoint
-    unit: str
     is_mostly_level: bool = False
 
     def __call__(self, loads: Loads) -> Rows:
-        demand = loads.demand * parse_unit(loads.unit).size / parse_unit(self.unit).size
-        asked = self.line(loads.wet_bulb, demand, loads.dry_bulb) + np.zeros(len(demand))
+        asked = self.line(loads.wet_bulb, loads.demand, loads.dry_bulb) + np.zeros(len(loads.demand))
         return np.clip(asked, *self.line.limits(UNLIMITED))
 
     def describe(self) -> str:
@@ -109,7 +106,7 @@ def identify_set_point(
         if lines and error(lines[-1]) < min(BETTER * error(best), error(best) - RESOLUTION):
             best = lines[-1]
     if not best.slopes:
-        return LoggedSetPoint(role, best, logs.unit), [], []
+        return LoggedSetPoint(role, best), [], []
 
     asked = best(**inputs)
     least, most = (
@@ -127,8 +124,8 @@ def identify_set_point(
         others = [best.within(least if least > LIMITS[0] else least - COLDER, None)]
         doubts = ["the least temperature to which the condenser water is reset"]
         best = best.within(min(least, LIMITS[0]), None)
-    readings = [LoggedSetPoint(role, line, logs.unit) for line in others]
-    return LoggedSetPoint(role, best, logs.unit, bool(is_mostly_level)), readings, doubts
+    readings = [LoggedSetPoint(role, line) for line in others]
+    return LoggedSetPoint(role, best, bool(is_mostly_level)), readings, doubts
 
 
 def resets(inputs: dict[str, Rows], logged: Rows) -> Iterator[SetPoint]:

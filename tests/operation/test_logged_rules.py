@@ -173,3 +173,11 @@ def test_each_measures_range_holds_its_true_saving():
     with warnings.catch_warnings(action="ignore"):
         rows = ranges.operated_trial(103, ranges.sound_chillers())
     assert [each["low"] <= each["true"] <= each["high"] for each in rows] == [True] * 4
+
+
+def test_a_reading_needs_no_weather_and_yields_to_a_typed_temperature(year):
+    found = replay(year, rows=np.flatnonzero(year.wet_bulb > 18), condenser=year.wet_bulb + 4)
+    bare = dataclasses.replace(found, wet_bulb=None, dry_bulb=None)
+    assert every_reading(bare, "condenser")[1].min() == pytest.approx(22, abs=0.2)
+    typed = dataclasses.replace(found, condenser=np.full(8760, 18.0))
+    assert (every_reading(typed, "condenser")[1] == 18).all()
