@@ -9,7 +9,7 @@ from benchmarks.harness import ROOT
 from benchmarks.tables import TABLES, machines
 
 PAGES = "benchmarks.md", "paper.md", "systems.md", "engine.md", "staging.md", "ratings.md"
-PAGES += "projects.md", "control.md"
+PAGES += "projects.md", "typical-year.md", "control.md"
 WITH_OWN_TABLES = "systems", "engine", "engine_parts", "binaries", "towers", "storage", "charts", "ratings"
 WITH_OWN_TABLES += "typical_year", "ranges", "control", "plant_audit", "plant_speed"
 PRINTED = {"gpu", "release"}

@@ -16,6 +16,7 @@ from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import check_single, on_host
 from cnojax.files.charts import read_chart
 from cnojax.files.loads import read_loads
+from cnojax.files.monthly import read_monthly
 from cnojax.files.roles import as_typed, point_of
 from cnojax.files.states import read_state
 from cnojax.files.tables.headings import split_heading
@@ -95,35 +96,44 @@ def taking_frames(function: Callable[..., Result]) -> Callable[..., Result]:
     return converting
 
 
-def annualise(loads: Any, weather: Any, *, model: PlantModel | None = None) -> TypicalYear:
+def annualise(
+    loads: Any, weather: Any, monthly: Any = None, *, model: PlantModel | None = None
+) -> TypicalYear:
     """A typical year of loads from a few weeks of logs, by a regression on the time of week and the weather.
 
-    The logs' scatter is kept, and the set points and the staging that they show are replayed on it.
+    Faults of meters and sensors are left out. The logs' scatter is kept, and the set points and the staging
+    that they show are replayed on it.
 
     Args:
         loads: A `DataFrame` by time, with a load and `dry_bulb_c`, `wet_bulb_c` or both; or `read_loads`.
         weather: The typical year's: an EPW file's path, or a `DataFrame` with those columns.
+        monthly: A `Series` of the cooling in calendar months, indexed 1 to 12, in the load's unit times
+            hours; some may be missing. Or a file or a `DataFrame` of the cooling or the plant's kWh.
         model: The plant, for the names and capacities of chillers whose loads are logged.
 
     Raises:
-        ValueError: The logs are too short or too cold to tell, or have no weather.
+        ValueError: The logs cannot tell a year, or the monthly totals do not agree with them.
     """
     model = model and as_model(model, loads)
+    blank = []
     if isinstance(loads, pd.DataFrame):
+        blank = loads.index[loads.isna().any(axis=1)]
         model = model or plant_in(loads)
         loads = read_loads(loads, model, weather=True)
     if not isinstance(loads, Loads):
         raise TypeError(f"The loads must be a DataFrame with the weather too, not {type(loads).__name__}.")
     names = () if model is None else model.names
-    year = typical_year(loads, typical_weather(weather, loads), model)
+    totals = None if monthly is None else read_monthly(monthly, loads.unit)
+    year = typical_year(loads, typical_weather(weather, loads), model, totals)
     assert (doubt := year._year) is not None
     frame, cooling = year.to_frame(), float(year.demand.sum())
     for name, own in zip(names, () if year.logged_load is None else year.logged_load.T, strict=False):
         frame[f"{name}_{frame.columns[0]}"] = own
-    frame.attrs[YEAR_DOUBT] = tuple(doubt[:-1])
+    frame.attrs[YEAR_DOUBT] = tuple(doubt[:4])
     frame.attrs[READINGS] = year._readings
     ends = cooling * doubt.low, cooling * doubt.high
-    return TypicalYear(frame, cooling, *ends, doubt.outside_hours, doubt.outside_cooling, year.notes)
+    dropped = pd.Series(doubt.dropped, loads.index, name="dropped") & ~loads.index.isin(blank)
+    return TypicalYear(frame, cooling, *ends, doubt.outside_hours, doubt.outside_cooling, year.notes, dropped)
 
 
 def plant_in(loads: pd.DataFrame) -> PlantModel:

@@ -273,6 +273,8 @@ class StudySettings:
     chillers' rating."""
     annualise: Annotated[str | None, Parameter(alias="--annualize")] = None
     """Take the loads as a few weeks of logs, and study the typical year of this EPW file."""
+    monthly: str | None = None
+    """A table of each month's cooling, or of the plant's kWh, which anchors that typical year."""
     chart: str | None = None
     """Replay this staging chart, as `stage --out` writes it, in place of the recommended one. With --baseline
     chart it is today's, and the recommended one is set against it."""

@@ -57,6 +57,8 @@ def idle_settings(model: PlantModel, given: Settings) -> dict[str, str]:
         and 'needs a set point that can move. Give `tower`, or `chilled_water="optimal"`.',
         ("storage_rate", "storage_loss", "initial_level"): given.storage is None
         and "needs a tank. Give its capacity with `storage`.",
+        ("monthly",): given.annualise is None
+        and "anchors a typical year. Give its weather with `annualise`.",
     }
     return {key: f"`{key}` {why}" for keys, why in reasons.items() for key in keys if why and key in given}
 

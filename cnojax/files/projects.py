@@ -20,7 +20,8 @@ from cnojax.studies.strategies import STRATEGIES
 from cnojax.text import excerpt, plain, quoted
 
 MOST_CHANGES = 30
-INPUTS, OUTPUTS = ("plant", "loads", "weather", "annualise", "sizes", "tariff", "chart"), ("report", "out")
+INPUTS = "plant", "loads", "weather", "annualise", "monthly", "sizes", "tariff", "chart"
+OUTPUTS = "report", "out"
 SPELLINGS = {
     "annualize": "annualise",
     "economizer": "economiser",

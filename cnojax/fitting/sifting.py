@@ -1,6 +1,7 @@
 """Which rows of a chiller's log describe it running steadily."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -86,8 +87,7 @@ def sift(log: ChillerLog) -> Sieve:
             low, high = np.quantile(temperature[sieve.kept], [0.05, 0.95])
             sieve.drop("outliers", abs(temperature - (low + high) / 2) > 1.25 * (high - low) + 1.5)
     sieve.drop(OVERREAD, overread_rows(log, sieve.kept))
-    loads = np.sort(log.load[sieve.kept])[int(0.9 * sieve.kept.sum()) - 1 :]
-    sieve.drop("outliers", log.load >= np.min(loads[1:][loads[1:] > LEAP * loads[:-1]], initial=np.inf))
+    sieve.drop_among_kept("outliers", above_a_leap(log.load[sieve.kept], LEAP))
 
     # Wild rows are found on logarithms, where a spike in the load cannot bend the curve towards itself.
     size, lift = (
@@ -100,6 +100,12 @@ def sift(log: ChillerLog) -> Sieve:
     weights = robust_weights(rough, np.log(log.power[sieve.kept]), np.ones_like(size), least_cut=0.35)
     sieve.drop_among_kept("outliers", weights == 0)
     return sieve
+
+
+def above_a_leap(loads: Any, leap: float) -> Any:
+    """Which of the greatest tenth stand above a gap of this factor."""
+    top = np.sort(loads)[max(int(0.9 * len(loads)) - 1, 0) :]
+    return loads >= np.min(top[1:][top[1:] > leap * top[:-1]], initial=np.inf)
 
 
 def overread_rows(log: ChillerLog, kept: Bool[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:

@@ -23,6 +23,7 @@ from cnojax.equipment.physics import usual_temperatures
 from cnojax.equipment.set_points import as_set_point
 from cnojax.files import opening
 from cnojax.files.charts import read_chart
+from cnojax.files.monthly import read_monthly
 from cnojax.files.outfitting import equipment_in, idle_settings
 from cnojax.files.tariffs import read_tariff
 from cnojax.files.typical_weather import typical_weather
@@ -171,9 +172,10 @@ class Site:
                 return loads
             with blaming("With `annualise`"):
                 weather = typical_weather(keys.annualise, loads)
-                return typical_year(loads, weather, self.reader)
+                monthly = read_monthly(keys.monthly, loads.unit) if "monthly" in keys else None
+                return typical_year(loads, weather, self.reader, monthly)
 
-        files = contents_of(keys["loads"]), contents_of(keys.annualise), contents_of(keys.weather)
+        files = (contents_of(keys.get(key)) for key in ("loads", "annualise", "weather", "monthly"))
         return self.once((*files, *sorted(given.without("weather").items())), read)
 
     def loads_of(self, keys: Settings, model: PlantModel) -> Loads:

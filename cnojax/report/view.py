@@ -13,7 +13,13 @@ from cnojax.studies.proposal import Proposal
 from cnojax.studies.results import OPTIMUM, STAGING_CHART, Study
 
 CURRENCY = "$"
-ROLES = {"project": "Project", "plant": "Plant", "loads": "Loads", "weather": "Weather"}
+ROLES = {
+    "project": "Project",
+    "plant": "Plant",
+    "loads": "Loads",
+    "weather": "Weather",
+    "monthly": "Monthly totals",
+}
 ROLES |= {"annualise": "Typical year", "chart": "Staging chart", "sizes": "Sizes", "tariff": "Tariff"}
 MEANINGS = {
     "logged-loads": "the chillers' logged loads, priced by the curves",

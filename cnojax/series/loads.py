@@ -22,6 +22,7 @@ class YearDoubt(NamedTuple):
         low, high: Factors on its cooling, for a 90 % interval.
         outside_hours, outside_cooling: The shares of it that lie outside the logged weather.
         logs: What it was made from, if that is at hand.
+        dropped: Which rows of those logs were not used.
     """
 
     low: float
@@ -29,6 +30,20 @@ class YearDoubt(NamedTuple):
     outside_hours: float
     outside_cooling: float
     logs: "Loads | None" = None
+    dropped: Bool[np.ndarray, " rows"] | None = None
+
+
+class Monthly(NamedTuple):
+    """A site's totals for some calendar months, from 1 to 12, in the loads' unit times hours.
+
+    Attributes:
+        is_electric: Whether they are the plant's electricity and not its cooling; None if they do not say.
+    """
+
+    totals: pd.Series
+    is_electric: bool | None
+    source: str
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,10 +21,10 @@ def logs():
 
 @needs_shared
 def test_eight_weeks_of_the_office_tell_its_year():
-    found = list(typical_year.windows(typical_year.office(), every=4))
-    told = pd.DataFrame(list(filter(None, found)))
-    assert found[0] == {} and len(told) >= 10  # January has no cooling
-    assert told["error"].abs().median() <= 0.1 and told["holds"].mean() >= 0.8
+    found = typical_year.windows(typical_year.office())
+    row = typical_year.summary("Office", found)
+    assert np.isnan(found["error"][0]) and found["error"][3:10].notna().all()  # January has no cooling
+    assert row["error"] <= 0.1 and row["holds"] >= 0.8
 
 
 def test_a_year_keeps_the_scatter_the_temperatures_and_the_strategy(logs):
@@ -52,7 +52,10 @@ def test_a_year_keeps_the_scatter_the_temperatures_and_the_strategy(logs):
         (lambda logs: logs[logs.index.day_of_week < 5], "every day of the week"),
         (lambda logs: logs[["load_rt"]], "weather during the logs"),
         (lambda logs: logs.assign(load_rt=0), "hardly any cooling"),
-        (lambda logs: logs - [0, 18, 18], "63 % of it is warmer"),
+        (lambda logs: logs - [0, 18, 18], "% of it is warmer.*`monthly`"),
+        (lambda logs: logs.between_time("06:00", "18:00"), "lack 11 hours of most days"),
+        (lambda logs: logs.assign(dry_bulb_c=24, wet_bulb_c=18), "weather hardly changes"),
+        (lambda logs: logs.assign(load_rt=500), "load does not change"),
         (lambda logs: logs.resample("D").mean(), "an hour or less"),
     ],
 )
