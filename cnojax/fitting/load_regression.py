@@ -25,12 +25,12 @@ DEPRESSION = 4.0  # K by which the wet bulb is usually below the dry bulb
 SMALL_DAY, SMALL_MONTH = 0.2, 0.03
 # Standard deviations of the departure's logarithm, and the K and the days over which it changes.
 CURVE_DOUBT, CURVE_SPAN = 0.12, 6.0
-SEASON_DOUBT, SEASON_SPAN = 0.1, 30.0
+SEASON_DOUBT, SEASON_SPAN = 0.08, 30.0
 MONTH_DOUBT = 0.05  # between a month of one year and of another
 GROWTH_DOUBT = 0.25  # of the logarithm by which the year's mean load is above the logs'
 NO_MONTHS = pd.Series([], pd.Index([], dtype=int), float)
 FULL_SEASON = 7.0  # K; the sun's seasons are no stronger where winters are colder
-MOST_SEASONAL = 0.04  # this and SEASON_DOUBT are chosen by benchmarks/experiments/typical_year.py
+MOST_SEASONAL = 0.04  # chosen by benchmarks/experiments/typical_year.py
 
 
 class Estimate(NamedTuple):
