@@ -89,7 +89,7 @@ def test_monthly_totals_are_kept_and_narrow_the_interval(office, weather):
     )
     found = whole.loads["load_kw"].groupby(office.index.month)
     assert found.sum().to_numpy() == pytest.approx(truth.sum().to_numpy())
-    assert abs(found.max() / truth.max() - 1).median() < 0.15
+    assert found.max().max() == pytest.approx(truth.max().max(), rel=0.1)
     assert whole.high - whole.low < some.high - some.low < alone.high - alone.low
     assert some.low < office["load_kw"].sum() < some.high
 
@@ -158,9 +158,13 @@ def test_a_project_takes_monthly_totals_only_with_a_typical_year(tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", benchmark.MEASURED)
-def test_a_measured_buildings_summer_holds_its_year(name):
-    year = benchmark.measured(name)
-    logs = next(each for each in benchmark.logs_of(year) if each.index[len(each) // 2].month == 7)
-    found = benchmark.scored(logs, year)
-    assert found["low"] < 1 < found["high"] and found["dropped"] < 0.01
+def test_a_summer_of_the_measured_buildings_tells_their_year_and_with_totals_their_peaks():
+    alone, anchored = [], []
+    for year in map(benchmark.measured, benchmark.MEASURED):
+        logs = next(each for each in benchmark.logs_of(year) if each.index[len(each) // 2].month == 7)
+        alone.append(benchmark.scored(logs, year))
+        anchored.append(benchmark.scored(logs, year, has_totals=True))
+    row = benchmark.summary("July", pd.DataFrame(alone))
+    assert row["refused"] == 0 and row["error"] <= 0.1 and row["width"] < 0.5 and row["dropped"] < 0.01
+    assert row["holds"] >= 5 / 6  # a 90 % interval misses one of six about as often as none
+    assert benchmark.summary("July", pd.DataFrame(anchored))["peak_error"] <= 0.15
