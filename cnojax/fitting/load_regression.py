@@ -201,7 +201,7 @@ def estimate(
     totals = year_days[is_open].sum(0) + monthly.sum()
     shares = is_open * (year_days @ weights) / (totals @ weights)
     variance = shares @ (prior[days:, days:] - with_year.T @ precision @ with_year) @ shares
-    variance += (monthly_doubt * (1 - shares.sum())) ** 2
+    variance += monthly_doubt**2
     growth = (totals @ weights) / len(year_felt) / load.mean()
     variance += (GROWTH_DOUBT * np.log(max(growth, 1)) * shares.sum()) ** 2
     rng = np.random.default_rng(0)
