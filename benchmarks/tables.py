@@ -192,15 +192,18 @@ def gpu(result: Result) -> str:
     if "card" not in result:
         missing = "not counted without `pip install '.[h100]'`"
         counts = [result.get(name, missing) for name in ("launches", "waits", "longest_fixed_loop")]
-        return (
-            f"**No GPU was run.** With JAX {result['machine']['jax']}, the year asks this of an H100:\n\n"
-        ) + table("Kernel launches|Waits for the host|Turns of the longest fixed loop", [counts])
+        text = f"**No GPU was run.** With JAX {result['machine']['jax']}, the year asks this of an H100:\n\n"
+        text += table("Kernel launches|Waits for the host|Turns of the longest fixed loop", [counts])
+        if memory := result.get("search_megabytes"):
+            text += f"\n\nThe whole plant's search compiles too, and needs {memory:,.0f} MB for a year."
+        return text
     settings, ours, theirs = result["settings"], result["gpu"], result["cpu"]
     names = {
         "year": "A year of 20 chillers, with hourly curves",
         "many": f"{settings['cases']:,} cases of 20 chillers",
         "table": "The same, looked up in a table",
         "paper": f"`CNO.paper` on the six 20-chiller cases, {settings['keys']} keys each",
+        "plant": "A year of a whole plant of 4 chillers",
         "first": "The first call",
     }
     lines = (

@@ -3,15 +3,18 @@
 With no card, it reports what the year would ask of an H100.
 """
 
+import dataclasses
 import os
 import statistics
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import compile_afresh, in_fresh_process, once
 
-COMPARED = "year", "many", "table"
+COMPARED = "year", "many", "table", "plant"
+SEARCH_GAP = 0.02  # the most that the audit lets the whole plant's search miss by
 
 
 def card_name() -> str | None:
@@ -19,6 +22,20 @@ def card_name() -> str | None:
     import jax
 
     return None if jax.default_backend() == "cpu" else jax.devices()[0].device_kind
+
+
+def whole_plant() -> tuple[Callable, tuple]:
+    """The search as a function, and a year for it: of four chillers, with everything optimal."""
+    import cnojax
+    from benchmarks.audit.whole_plants import design_of
+
+    design = dataclasses.replace(design_of(3, 8760), condenser="optimal", chilled_water="optimal")
+    model = design.model
+
+    def solve(demand: Any, wet_bulb: Any) -> cnojax.Solution:
+        return cnojax.solve_plant(model, demand, wet_bulb=wet_bulb)
+
+    return solve, tuple(design.rows.to_numpy().T[:2])
 
 
 def measure(platform: str | None, cases: int, keys: int, repeats: int) -> dict[str, Any]:
@@ -41,7 +58,9 @@ def measure(platform: str | None, cases: int, keys: int, repeats: int) -> dict[s
     as_published = {"solver": cnojax.CNO.paper(), "key": jax.random.split(jax.random.key(0), len(loads))}
     first, year = once(lambda: cnojax.solve_batch(plants, demands))
     table = cnojax.tabulate(twenty)
+    search, hours = whole_plant()
     works = {
+        "plant": lambda: search(*hours),
         "year": lambda: cnojax.solve_batch(plants, demands),
         "many": lambda: cnojax.solve_batch(twenty, many),
         "table": lambda: table(many),
@@ -77,7 +96,8 @@ def disagreements(one: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> l
     agrees = {"the running chillers": same.mean() > 0.99}
     for name in COMPARED:
         agrees[f"{name} status"] = (one[f"{name} status"] == other[f"{name} status"]).all()
-        agrees[f"{name} power"] = np.allclose(one[f"{name} power"], other[f"{name} power"], 1e-6, 0, True)
+        gap = SEARCH_GAP if name == "plant" else 1e-6
+        agrees[f"{name} power"] = np.allclose(one[f"{name} power"], other[f"{name} power"], gap, 0, True)
     for name in ("by_demand", "by_linear"):
         agrees[name] = np.isclose(one[name][same], other[name][same], 1e-5, 1e-8).mean() > 0.999
     return [name for name, holds in agrees.items() if not holds]
@@ -89,7 +109,9 @@ def without_a_card() -> dict[str, Any]:
 
     year = workloads.twenty_year("hourly")
     if h100.has_compiler():
-        return h100.demands_of_solve(*year)._asdict()
+        search, hours = whole_plant()
+        memory = h100.compile_for_h100(search, *hours).memory_analysis().temp_size_in_bytes
+        return h100.demands_of_solve(*year)._asdict() | {"search_megabytes": memory / 1e6}
     return {"waits": h100.waits_in(h100.count_turns(*year))}
 
 

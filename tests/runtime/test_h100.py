@@ -8,6 +8,7 @@ from support import fully_optimised, shared_pump
 
 import cnojax
 from benchmarks import h100, workloads
+from benchmarks.experiments import gpu
 from cnojax.neurodynamics import Collaboration, minimize
 
 pytestmark = pytest.mark.skipif(not h100.has_compiler(), reason="needs pip install '.[h100]'")
@@ -27,6 +28,12 @@ def test_a_gradient_compiles_and_never_calls_the_host(extra):
 
     arguments = cnojax.example_plant("four"), np.ones(512, np.float32), np.ones(512, np.float32)
     program = h100.compile_for_h100(jax.value_and_grad(energy, (0, 1, 2)), *arguments).as_text()
+    assert "f64" in program and "callback" not in program
+
+
+def test_the_whole_plants_search_never_calls_the_host():
+    search, hours = gpu.whole_plant()
+    program = h100.compile_for_h100(lambda *hours: search(*hours).power, *hours).as_text()
     assert "f64" in program and "callback" not in program
 
 
