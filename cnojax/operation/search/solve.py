@@ -19,7 +19,7 @@ from cnojax.equipment.inventory import Inventory
 from cnojax.equipment.physics import HARMLESS, consumers, has_auxiliary, moves_load, own_controls
 from cnojax.operation.search.answer import Amounts, Answer, search_rows
 from cnojax.operation.search.problem import Case, Equipment, case_of, equipment_of
-from cnojax.operation.search.sensitivity import Solved, follow
+from cnojax.operation.search.sensitivity import Solved, follow, marginal_power
 from cnojax.operation.search.stages import slots_for
 from cnojax.operation.search.trial import Lane
 from cnojax.plant import library_of
@@ -53,9 +53,7 @@ def marginal_rows(equipment: Equipment, rows: tuple, tile: int) -> Array:
     """The power for a unit more of demand, which brings each case its `change`."""
 
     def marginal(case: Case, change: Case, lane: Lane, status: Array) -> Array:
-        return jax.jvp(lambda case: follow(Solved(equipment, case, lane, status)).power, (case,), (change,))[
-            1
-        ]
+        return marginal_power(Solved(equipment, case, lane, status), change)
 
     # A CPU's own reductions take minutes to compile once they are differentiated.
     with backends.using("accelerator"):
