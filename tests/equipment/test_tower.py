@@ -101,7 +101,7 @@ def test_what_a_model_lacks_is_sized_or_stood_in_for_with_a_note(text, flow, fan
 
 @pytest.mark.parametrize("text", ["FluidCooler:SingleSpeed, Dry, in, out;", variable(flow="much")])
 def test_a_tower_that_cannot_be_read_is_refused_only_when_it_is_needed(text, tmp_path):
-    with pytest.raises(ValueError, match="Give --tower-flow and --tower-fan"):
+    with pytest.raises(ValueError, match="Give `tower_flow` and `tower_fan`"):
         loop_of(text, tmp_path)
     assert loop_of(text, tmp_path, flow=55, fan_power=10).tower.flow == 55
 
