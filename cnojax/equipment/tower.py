@@ -39,6 +39,7 @@ TRUSTED = {
 }
 DESIGN_LIMITS = {"wet_bulb": WET_BULBS, "approach": APPROACHES, "range": RANGES}
 DESIGN_LIMITS |= {"min_air": (0.05, 1.0), "free_convection": (0.0, 0.5)}
+LEAST_APPROACH = 1e-3  # K. At a low flow the correlation reaches the wet bulb at part air, as no tower does
 TINY = 1e-9
 
 
@@ -146,7 +147,8 @@ class Tower(Physical):
         york, range_, at_full = Correlation(wet_bulb, xp), range_of(heat, flow, xp), self.liquid_to_gas(flow)
         coldest = wet_bulb + york.approach(at_full, range_)
         outlet = xp.where(flow > 0, xp.maximum(set_point, coldest), set_point)
-        needed = xp.where(set_point < coldest, 1, at_full / york.liquid_to_gas(outlet - wet_bulb, range_))
+        is_at_full_air = set_point < xp.maximum(coldest, wet_bulb + LEAST_APPROACH)
+        needed = xp.where(is_at_full_air, 1, at_full / york.liquid_to_gas(outlet - wet_bulb, range_))
         air = xp.clip(needed, self.min_air, 1)
 
         inlet = outlet + range_ - wet_bulb

@@ -150,7 +150,10 @@ def test_spare_free_cooling_charges_a_tank():
 
 
 # In plant 2, the best of one row is a sliver past a pump's start, and another's economiser is at its most.
-@pytest.mark.parametrize(("seed", "in_jax"), [(2, False), (14, False), (49, True)])
+# In plant 39 the best way at first starts a pump too many. In plant 1203 the water falls to the wet bulb.
+@pytest.mark.parametrize(
+    ("seed", "in_jax"), [(2, False), (14, False), (39, False), (1203, False), (49, True)]
+)
 def test_a_sample_of_the_audit(seed, in_jax):
     found = plant_audit.checked(seed, 40, in_jax)
     assert found["near"] == found["feasible"] > 30 and found["disagreement"] < 1e-5

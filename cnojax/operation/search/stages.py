@@ -22,7 +22,6 @@ from cnojax.operation.search.trial import CYCLES, ECONOMISES, IDLES, OFF, STEADY
 
 Wanted = Bool[Array, "slots rows"]
 
-FEWEST_KEPT, MOST_KEPT = 4, 6  # lanes of a row, with up to four chillers and with more
 DOUBT = 3.0  # times the best power, for each share of the demand by which a lane breaks a limit
 IDLE_BELOW = 10.0  # °C of wet bulb, below which an economiser may be enabled and idle, as under a rule
 SCREEN = Turn(1, 1, Effort(3, 1, 0.05), Effort(4, 2, 0.02))
@@ -70,7 +69,7 @@ def stages_for(equipment: Equipment) -> list[Stage]:
     has_economiser, has_banks = bool(equipment.part(FreeCooling)), bool(equipment.banks)
     modes = (OFF, ECONOMISES, IDLES) if has_economiser else (OFF,)
     # With a tower alone, a beam's bound is close to the set's true cost.
-    margin = 0.06 if has_banks else 0.03 if len(equipment.parts) > 1 or equipment.is_mixed else 0.01
+    margin = 0.06 if has_banks else 0.03 if len(equipment.parts) > 1 or equipment.is_mixed else 0.02
 
     def new_sets(ways: list[tuple]) -> list[Stage]:
         return [Stage(Source.NEW_SETS, SCREEN, margin, *way) for way in ways]
@@ -94,9 +93,14 @@ def stages_for(equipment: Equipment) -> list[Stage]:
     return [*stages, Stage(Source.KEPT, FINE, 0.001)]
 
 
+def kept_for(equipment: Equipment) -> int:
+    """How many lanes a row keeps between stages. One that starts a pump too many may yet be the best."""
+    return 12 if equipment.banks else 6 if equipment.count > 4 else 4
+
+
 def slots_for(equipment: Equipment) -> int:
     """How many lanes a stage may propose for a row."""
-    return max(2**equipment.count, 2 * FEWEST_KEPT) if equipment.count <= FEW_CHILLERS else BEAM
+    return max(2**equipment.count, 2 * kept_for(equipment)) if equipment.count <= FEW_CHILLERS else BEAM
 
 
 def packed(tree: PyTree, rank: int) -> tuple[Array, Callable[[Array], Any]]:
@@ -174,7 +178,7 @@ class Search:
         self.survey = fusion_barrier(candidates.survey_of(equipment, case))
         self.is_small = equipment.count <= FEW_CHILLERS
         self.slots = slots_for(equipment)
-        self.keeps = MOST_KEPT if equipment.count > 4 else FEWEST_KEPT
+        self.keeps = kept_for(equipment)
         if self.is_small:
             sets = candidates.every_set(equipment.count)
             sets = np.pad(sets, [(0, 0), (0, self.slots - sets.shape[1])])
