@@ -47,11 +47,11 @@ HEATS = {
     for root, (symbol, name) in ROOTS.items()
 } | {
     "rt|tr|usrt|tons?|tonnage": ("RT", "RT"),
-    "k(rt|tons?)": ("kRT", "kRT"),
+    "k(ilo)?(rt|tons?)": ("kRT", "kRT"),
     "jrt": ("JRT", "JRT"),
     "btus?": ("Btu", "trade_btu"),
-    "kbtus?": ("kBtu", "ktrade_btu"),
-    "mmbtus?": ("MMBtu", "Mtrade_btu"),
+    "k(ilo)?btus?": ("kBtu", "ktrade_btu"),
+    "(mm|mega)btus?": ("MMBtu", "Mtrade_btu"),
     "therms": ("therms", "(100 ktrade_btu)"),
 }
 TIMES = {
@@ -64,6 +64,8 @@ TIMES = {
 WATERS = {"gal|gallons?": "gal", "l|lit(er|re)s?": "L", "m3": "m**3", "kg": "L"}
 SYMBOLS = {"kBtu/h": "MBH", "RT-h": "ton-h", "W-h": "Wh", "kW-h": "kWh", "MW-h": "MWh", "GW-h": "GWh"}
 HEAT, TIME, WATER = ("|".join(words) for words in (HEATS, TIMES, WATERS))
+# A prefix that stands apart from its unit. A lone letter before tons may be a chiller's name, and is left.
+LOOSE_PREFIX = r"(?<!chiller )(?<!\bch )\b(?:(?:[kmg]|mm)(?= [wjcb])|kilo|mega|giga) \w+"
 # What a heat may be shared among, which makes it no load.
 SHARED_BY = rf"{TIME}|{HEAT}|{WATER}|m2|ft2|ft3|sq ?(m|ft)|sf|lbs?|months?|years?|yr"
 # A heat and all that belongs to it, understood or not; or a flow.
@@ -81,9 +83,10 @@ OTHER_UNITS = r"%|pct|percent|b?hp|kva|kvar|amps|hz|rpm|psi[gd]?|kpa|cfm|ppm|mbt
 COLDEST, WARMEST = -45, {"chilled_water": 25, "return": 32, "condenser": 56, "dry_bulb": 56, "wet_bulb": 35}
 
 # What a word in its header makes of a rate, as money or kg for a kWh.
+PER_ENERGY = {r"(m|mega) ?(w|watt) ?h": 1e-3, r"(g|giga)(w| ?watt) ?h": 1e-6}
 RATE_FACTORS = {
-    "price": {r"mwh": 1e-3, r"cents?|ct|pence|[oöø]re|[cp] (per )?kwh": 0.01, r"mills?": 1e-3},
-    "co2": {r"mwh": 1e-3, r"g|grams?|gco2\w*": 1e-3, r"lbs?(co2\w*)?": 0.45359237, r"t|tonnes?|tco2\w*": 1e3},
+    "price": PER_ENERGY | {r"cents?|ct|pence|[oöø]re|[cp] (per )?kwh": 0.01, r"mills?": 1e-3},
+    "co2": PER_ENERGY | {r"g|grams?|gco2\w*": 1e-3, r"lbs?(co2\w*)?": 0.45359237, r"t|tonnes?|tco2\w*": 1e3},
 }
 
 HOURS_IN = {"s": 1 / 3600, "sec": 1 / 3600, "m": 1 / 60, "min": 1 / 60, "h": 1, "hr": 1, "d": 24}
@@ -108,9 +111,15 @@ def terms_of(text: str) -> str:
     text = re.sub(rf"[ .·⋅*_]({TIME})\^?[-−]1\b", r"/\1", re.sub("[⁄∕]", "/", lowered(text)))
     text = re.sub(r"\b(m|ft)\^(?=[23])", r"\1", re.sub(r"[ .·⋅*_](m|ft)\^?[-−]([23])\b", r"/\1\2", text))
     text = " ".join(re.findall(r"[^\W_]+|[%/]", text))
+    text = re.sub(LOOSE_PREFIX, with_prefix_joined, text)
     for spelling, usual in TRADE.items():
         text = re.sub(rf"\b(?:{spelling})\b", usual, text)
     return re.sub(rf"\b(?P<heat>{HEAT})(?:h|hrs?|hours?)\b", r"\g<heat> h", text)
+
+
+def with_prefix_joined(found: re.Match[str]) -> str:
+    word = found[0].replace(" ", "")
+    return word if re.fullmatch(rf"(?:{HEAT})(?:h|hrs?|hours?)?", word) else found[0]
 
 
 @functools.cache

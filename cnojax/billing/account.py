@@ -65,6 +65,12 @@ def money_notes(loads: Loads, demand_charge: float | None) -> Iterator[str]:
     if loads.tariff:
         yield f"Money is by the tariff {tariff.name}, with holidays as ordinary days."
         yield from tariff.notes
+        if tariff._is_hourly and loads._summer is not None and not loads._summer.any():
+            yield Note(
+                "The loads are in standard time, and are billed by it. Where the tariff follows daylight "
+                "saving, its summer periods are applied an hour late.",
+                mend="To shift them, add an offset such as UTC-6 to the time's header, and give `timezone`.",
+            )
         if loads.price is not None:
             yield "The tariff takes the place of the loads' prices."
     if has_peaks and window and row > 1.001 * window:

@@ -96,6 +96,12 @@ class Tariff:
             len({tier.rate for tier in each}) == 1 for part in structures for each in part.tiers
         )
 
+    @property
+    def _is_hourly(self) -> bool:
+        """Whether any rate changes within a month."""
+        schedules = [each.schedule for each in (self._energy, self._time_of_use) if each is not None]
+        return any((schedule != schedule[:1, :, :1]).any() for schedule in schedules)
+
     def on(self, index: pd.DatetimeIndex, peaks: Any = None) -> Meter:
         """A meter for rows that start at these times. Its `bill` and `prices` are plain JAX.
 
@@ -124,8 +130,7 @@ def meter_of(
     tariff: Tariff, timeline: Timeline, history: History = NO_HISTORY, spot_price: Any = None
 ) -> Meter:
     """With a `spot_price` for each row, an export earns that price."""
-    by_hour = [each.schedule for each in (tariff._energy, tariff._time_of_use) if each is not None]
-    if timeline.step > 1.001 and any((schedule != schedule[:1, :, :1]).any() for schedule in by_hour):
+    if timeline.step > 1.001 and tariff._is_hourly:
         raise ValueError(
             f"The rates of {tariff.name} change by the hour, but the rows last {timeline.step:g} h."
         )
@@ -170,7 +175,8 @@ def blocks_of(periods: Sequence[Tiers]) -> Blocks:
 
 def windows_of(timeline: Timeline, length: float | None, month: np.ndarray) -> Windows:
     """Fixed windows of the clock, of so many hours. A row that is as long is its own."""
-    (clock, hours, _), of_row = timeline, np.arange(len(month))
+    clock, hours = timeline.clock, timeline.hours
+    of_row = np.arange(len(month))
     if length and clock is not None:
         slot = np.where(hours < length * (1 - 1e-9), (clock + 1e-3) // (HOUR * length), -0.5 - of_row)
         of_row = pd.factorize(slot, use_na_sentinel=False)[0]

@@ -103,6 +103,7 @@ def read_loads(
         demand[np.isnan(timeline.clock)] = np.nan
 
     found: dict = {"clock": timeline.clock, "_in_utc": timeline.in_utc, "_utc_offset": timeline.utc_offset}
+    found["_summer"] = timeline.summer
     epw = None if isinstance(weather, bool) else weather
     models, outdoor = [model, *other_plants] if model else [], list(OUTDOOR.values())
     if model:
@@ -208,7 +209,7 @@ def unit_of_loads(table: Table, column: int, load_unit: str | None, plant_unit: 
     if heading.unit:
         return heading.unit
     if heading.other_unit:
-        cause = f"seems to be in {quoted(heading.other_unit)}, which is not a known unit of cooling"
+        cause = f"{table.unknown_unit(column)} of cooling"
         mend = "Give the unit with `load_unit`, or another column with `load_column`"
         raise table.error(column, f"{cause}. {mend}.")
     if heading.words & ENERGY_WORDS or table.options.cumulative:

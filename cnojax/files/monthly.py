@@ -12,7 +12,7 @@ from cnojax.files.tables.cells import is_data
 from cnojax.files.tables.headings import split_heading
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table, as_table
-from cnojax.files.tables.timestamps import date_words
+from cnojax.files.tables.timestamps import date_words, read_serials
 from cnojax.series.loads import Monthly
 from cnojax.settings import TableSettings
 from cnojax.text import quoted
@@ -104,7 +104,11 @@ def column_of_totals(table: Table, columns: list[int]) -> int:
 def months_in(table: Table, column: int) -> np.ndarray:
     """From 1 to 12, for a name, a number or a date."""
     text = table.text(column).str.replace(r"\.0$|[ T]\d+:\d\d.*", "", regex=True)
+    if (serial := read_serials(table.text(column))) is not None and not np.isnan(serial.clock).any():
+        return pd.to_datetime(serial.clock, unit="s").month.to_numpy(int)
     words = date_words(text)
+    # "%Y%m" would take any five digits.
+    words = words.mask(words.str.fullmatch(r"\d{5}"), "")
     named = words.str.extract(f"({'|'.join(NAMES)})", flags=re.I)[0].str.casefold().map(NAMES)
     readings = []
     for order in ORDERS:

@@ -42,7 +42,7 @@ from cnojax.notes import Severity
 from cnojax.plant import MAX_CHILLERS
 from cnojax.settings import TableSettings
 from cnojax.text import listed, plain, quoted
-from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius
+from cnojax.units import KW, Unit, find_unit, header_suffix, is_plausible, scale_in, to_celsius, words_of
 
 REQUIRED = ("capacity", "plr_min")
 TEMPERATURES = (*REFERENCES, *BOUNDS)
@@ -65,6 +65,11 @@ FIELD_OF = {field: field for field in (*WORDED, *REQUIRED, *DEFAULTS)} | {
     "qty": "count",
     "logged_h": "logged_hours",
 }
+CURVE_WORDS = re.compile(r"coef|koef|poly|intercept|slope|f_?plr|(^|_)curve($|_(?!id|n[ou]|year))")
+TERM_NAMES = re.compile(
+    r"(^|_)([a-z]|[a-z]_?\d|plr_?\d?|alpha|beta|gamma|delta|theta|[α-ω]_?\d?|param\w*|term\w*|order\w*"
+    r"|const|lin|quad|cub(e|ed)?|sq(uared?)?|offset)(_kw|_i)?$"
+)
 
 
 def field_of(header: str) -> str | None:
@@ -81,6 +86,8 @@ def read_plant_table(source: Source, options: TableSettings) -> PlantModel:
         table.text(columns["name"]).str.removesuffix(".0") if "name" in columns else [""] * len(table.frame)
     )
     is_rated = rated_rows(table, columns)
+    if is_rated.any() or len(columns.keys() & COEFFICIENTS) < 3:
+        check_coefficients(table, [i for i in range(len(table.headers)) if i not in columns.values()])
     fields = {
         field: read_design_temperatures(table, column, field)
         if field in TEMPERATURES
@@ -121,6 +128,23 @@ def rated_rows(table: Table, columns: dict[str, int]) -> Bool[np.ndarray, " rows
     """Those whose curve is to be made from ratings, since they have none."""
     is_empty = [table.is_empty(columns[term]) for term in TERMS if term in columns]
     return np.all([np.full(len(table.frame), FULL in columns), *is_empty], axis=0)
+
+
+def check_coefficients(table: Table, unknown: list[int]) -> None:
+    """Letters do not tell which power of x each goes with, and no other curve may take their place."""
+    numbered = [i for i in unknown if table.text(i).str.match(r"[\[(\s]*[-+−]?[.,]?\d").any()]
+    names = {i: "_".join(words_of(table.headers[i])) for i in numbered}
+    sure = [i for i in numbered if CURVE_WORDS.search(names[i]) and "performance" not in names[i]]
+    likely = [i for i in numbered if TERM_NAMES.search(names[i])]
+    bare = [i for i in numbered if not table.headings[i].quantity]
+    signed = bare if any(table.text(i).str.match("[-−]").any() for i in bare) else []
+    if found := sorted({*sure, *likely}) if sure or likely[1:] else signed if signed[1:] else []:
+        raise table.error(
+            None,
+            f"seems to give a curve in {table.listed(found)}, but not which term each is. Call them "
+            "constant, linear, quadratic and cubic, for the kW at 1, x, x² and x³ of the part-load ratio. "
+            "If they are something else, remove them.",
+        )
 
 
 def read_details(table: Table, columns: dict[str, int], is_rated: np.ndarray) -> list[dict[str, Any]]:

@@ -15,12 +15,14 @@ from cnojax.files.efficiencies import (
     split_efficiency,
 )
 from cnojax.files.tables.table import Table
+from cnojax.notes import warning
 from cnojax.text import excerpt, quoted, squashed
-from cnojax.units import RT
+from cnojax.units import RT, spelt
 
 FULL, IPLV = Ratings._fields[0], Ratings._fields[-1]
 FILLER = {"full", "load", "fl", "at", "%", "pct", "percent", "efficiency", "eff", "rated", "design"}
 FILLER |= {"ip", "si", "100"}
+HEAT_RECOVERY = r"recover|reclaim|heat ?pump|(?:double|dual) bundle|\bhrc|simultaneous|\b(?:4|four) pipe"
 # Over the full load's. Beyond these, the two are surely in different units.
 PLAUSIBLE_RATIO = dict.fromkeys(Ratings._fields[1:], (0.25, 4)) | {IPLV: (0.35, 1.6)}
 
@@ -97,6 +99,17 @@ def fault(cell: str, field: str, unit: str) -> str:
     return f"{excerpt(cell)} cannot be in {unit} beside the full-load rating. Give both in one unit."
 
 
+def note_heat_recovery(table: Table, columns: list[int]) -> None:
+    found = {
+        row: column
+        for column in columns
+        for row in np.flatnonzero(table.text(column).map(spelt).str.contains(HEAT_RECOVERY))
+    }
+    text = "seems to recover heat. That heat is not credited, so it runs only where its cooling pays."
+    mend = "A column must_run_NAME in the loads keeps it on while its heat is needed."
+    table.notes.extend(warning(f"{table.quote(*cell)} {text}", mend=mend) for cell in found.items())
+
+
 def read_types(
     table: Table, columns: dict[str, int], needed: Bool[np.ndarray, " rows"]
 ) -> list[tuple[str | None, str]]:
@@ -118,4 +131,5 @@ def read_types(
                 other = excerpt(table.text(columns["type"]).iloc[row])
                 raise ValueError(f"{table.quote(row, column)} contradicts the type {other}.")
             kinds[row], cooling[row] = kind or kinds[row], cooled_by or cooling[row]
+    note_heat_recovery(table, [columns[field] for field in ("name", "cooled_by", "type") if field in columns])
     return [(kind, cooled_by or "water") for kind, cooled_by in zip(kinds, cooling, strict=True)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from cnojax.files.energyplus.output import variable_of
 from cnojax.files.roles import LOOP, RATES, Point, own_columns, points_of
+from cnojax.files.tables.headings import scale_word
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import read_rate
 from cnojax.files.tables.row_times import RowTimes
@@ -19,7 +20,7 @@ from cnojax.files.weather import wet_bulbs_at_sea_level
 from cnojax.fitting.logged_loads import plant_temperature
 from cnojax.notes import idle_flags
 from cnojax.series.conditions import Conditions
-from cnojax.text import key_of, listed, squashed
+from cnojax.text import key_of, listed, quoted, squashed
 from cnojax.units import KW, Unit, is_plausible, rate_factor, words_of
 
 FLAGS = {"available": re.compile(r"availab(le|ility)|avail"), "must_run": re.compile(r"mustrun")}
@@ -207,6 +208,8 @@ class SideColumns:
                 found.append(i)
         if (column := self.choose(name, found, f"the {name}")) is None:
             return None
+        if scale := scale_word(table.headers[column], "kWh"):
+            raise table.error(column, f"may be scaled by {quoted(scale)}. Give it for a kWh or a MWh.")
         factor = rate_factor(name, table.headers[column])
         values = factor * read_numbers(table, column)
         if name == "co2" and np.mean(values > MOST_CO2) > 0.5:
@@ -279,6 +282,9 @@ class SideColumns:
             if (lacking := [name for name in self.chillers if name not in own]) and (numbered or own):
                 cause = f"{listed(lacking)} has no column such as NAME_{role}_kw"
                 table.notes.append(f"{table.source}: the logged {role} is not used, since {cause}.")
+            for i in (*own.values(), *self.of_plant(role)):
+                if table.headings[i].other_unit:
+                    table.note(i, f"{table.unknown_unit(i)} of {role}, so it is not used.")
         each, power = power, None if power is None else power.sum(1)
         whole = [i for i in self.of_plant("power") if not table.headings[i].other_unit]
         words = table.headings[whole[0]].words if power is None and len(whole) == 1 else set()

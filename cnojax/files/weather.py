@@ -192,8 +192,9 @@ def with_weather(loads: Loads, path: str | os.PathLike[str], wanted: Collection[
 
     samples, dated = int(min(np.ceil(loads.hours.max()), MOST_SAMPLES)), np.isfinite(np.asarray(loads.clock))
     # The file is in standard time, so rows that are known to be in daylight saving go back an hour.
-    is_zoned = zone is not None and loads._utc_offset is not None
-    ahead = np.where(np.asarray(loads._utc_offset) - HOUR * zone == HOUR, HOUR, 0) if is_zoned else 0
+    ahead = 0 if loads._summer is None else np.nan_to_num(loads._summer)
+    if zone is not None and loads._utc_offset is not None:
+        ahead = np.where(loads._utc_offset - HOUR * zone == HOUR, HOUR, 0)
     standard = loads.timeline._replace(clock=np.asarray(loads.clock) - ahead)
     found, on_leap_day = np.zeros((len(dated), len(wanted))), False
     for share in (np.arange(samples) + 0.5) / samples:

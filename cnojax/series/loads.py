@@ -95,6 +95,7 @@ class Loads:
     _condenser_source: str | None = field(default=None, repr=False)  # in words, if it is no column
     _year: YearDoubt | None = field(default=None, repr=False)
     _readings: tuple = field(default=(), repr=False)  # other rules that a typical year's logs allow
+    _summer: Rows | None = field(default=None, repr=False)  # seconds ahead of standard time, if that is told
 
     @property
     def temperatures(self) -> Conditions:
@@ -103,7 +104,8 @@ class Loads:
 
     @property
     def timeline(self) -> Timeline:
-        return Timeline(self.clock, self.hours, self._in_utc)
+        offset = self._summer if self._utc_offset is None else self._utc_offset
+        return Timeline(self.clock, self.hours, self._in_utc, offset)
 
     @property
     def index(self) -> pd.Index:

@@ -23,6 +23,7 @@ class Times(NamedTuple):
         ends: Whether a stamp ends its row's interval.
         from_utc: Whether `offset` is from UTC.
         in_utc: Whether the clock is UTC's, so that the site's own is not known.
+        summer: How far the clock is ahead of standard time, where only the name of its zone tells.
     """
 
     clock: Seconds
@@ -30,11 +31,11 @@ class Times(NamedTuple):
     ends: bool = False
     from_utc: bool = False
     in_utc: bool = False
+    summer: Seconds | None = None
 
     def of_rows(self, rows: Any) -> "Times":
-        return self._replace(
-            clock=self.clock[rows], offset=None if self.offset is None else self.offset[rows]
-        )
+        arrays: dict = {name: v[rows] for name, v in self._asdict().items() if isinstance(v, np.ndarray)}
+        return self._replace(**arrays)
 
 
 class Steps(NamedTuple):
@@ -123,6 +124,12 @@ def spell_times(clock: Seconds, in_utc: bool = False) -> tuple[str, ...]:
 
 def seconds_of(times: pd.DatetimeIndex) -> Seconds:
     return np.where(times.isna(), np.nan, times.to_numpy().astype("datetime64[ms]").astype(float) / 1000)
+
+
+def is_utc(zone: datetime.tzinfo) -> bool:
+    """Under any name. London leaves UTC each summer, and even Reykjavik once had a time of its own."""
+    times = pd.DatetimeIndex(["1905-01-01", "2024-01-01", "2024-07-01"], tz="UTC").tz_convert(zone)
+    return not any(time.utcoffset() for time in times)
 
 
 def in_zone(times: Times, zone: datetime.tzinfo) -> Times:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from cnojax.series.steps import DAY, HOUR, Times, measure_steps, seconds_of
+from cnojax.series.steps import AUTUMN, DAY, HOUR, Times, clocks_may_change, is_utc, measure_steps, seconds_of
 
 Rows = Float[np.ndarray, " rows"]
 HOURS_IN_A_MONTH = 730
@@ -19,11 +19,13 @@ class Timeline(NamedTuple):
         clock: Each row's start, in seconds since 1970 by the local clock; None without timestamps.
         hours: How long each row lasts.
         in_utc: Whether the clock is UTC's, so that the local hour is not known.
+        offset: How far the clock is ahead of one that never changes, in seconds, if that is known.
     """
 
     clock: Rows | None
     hours: Rows
     in_utc: bool = False
+    offset: Rows | None = None
 
     @property
     def is_dated(self) -> bool:
@@ -71,13 +73,21 @@ class Timeline(NamedTuple):
         return np.divmod(hours + 1e-9, 24)
 
     def order(self, wanted: Bool[np.ndarray, " rows"] | None = None) -> Int[np.ndarray, " some"]:
-        """The rows from earliest to latest. A clock that only steps back for daylight saving is in order."""
+        """The rows from earliest to latest. One with no time stays beside the row above it."""
         order = np.arange(len(self.hours))
-        if self.clock is not None:
-            rises = np.diff(self.clock)
-            if (rises < -HOUR).any() or (rises < 0).sum() > 0.25 * len(order):
-                order = np.argsort(self.clock, kind="stable")
+        if self.clock is not None and not (np.diff(self.clock) > 0).all():
+            order = order_of(self.clock if self.offset is None else self.clock - self.offset)
         return order if wanted is None else order[wanted[order]]
+
+
+def order_of(clock: Rows) -> Int[np.ndarray, " rows"]:
+    """Only the file's own direction tells apart the two hours that end daylight saving."""
+    way = -1 if np.nansum(np.sign(np.diff(clock))) < 0 else 1
+    times = pd.Series(clock).ffill().bfill()[::way]
+    is_second = times.duplicated() & clocks_may_change(times.to_numpy(), AUTUMN)
+    # The second hour comes after the whole of the first.
+    place = times.where(is_second).groupby((times + HOUR) // DAY).transform("max").where(is_second, times)
+    return times.index.to_numpy()[np.lexsort((times, is_second, place))]
 
 
 def timeline_of(index: pd.Index) -> Timeline:
@@ -90,4 +100,5 @@ def timeline_of(index: pd.Index) -> Timeline:
     if len(np.unique(clock)) < 2:
         raise ValueError("A bill needs at least two different times, to tell how long a row lasts.")
     offsets = None if index.tz is None else clock - seconds_of(index.tz_convert(None))
-    return Timeline(clock, measure_steps(Times(clock, offsets)).hours, str(index.tz) == "UTC")
+    in_utc = index.tz is not None and is_utc(index.tz)
+    return Timeline(clock, measure_steps(Times(clock, offsets)).hours, in_utc, offsets)

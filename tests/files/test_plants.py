@@ -1,6 +1,8 @@
 """Plant files."""
 
+import pandas as pd
 import pytest
+from support import READERS
 
 import cnojax
 
@@ -66,3 +68,34 @@ def test_an_unknown_column_and_an_empty_optional_cell_raise_warnings(read):
 def test_a_bad_plant_file_gets_its_cause(read, lines, message):
     with pytest.raises(ValueError, match=rf"plant\.csv.*{message}"):
         read(*lines)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        *("a,b,c", "A (kW),B (kW),C (kW)", "a0,a1,a2", "c_1,c_2,c_3", "Coeff 1,Coeff 2,Coeff 3", "x²,x,one"),
+        *("alpha,beta,gamma", "PLR^2,PLR,offset", "EIRFPLR1,EIRFPLR2,EIRFPLR3", "first,second,third"),
+    ],
+)
+def test_coefficients_are_never_passed_over_for_a_generic_curve(read, names):
+    header, *rows = (READERS / "abc.csv").read_text().splitlines()
+    for signs in (rows, [row.replace("-", "") for row in rows])[: 1 if "first" in names else 2]:
+        with pytest.raises(ValueError, match="Call them constant, linear, quadratic"):
+            read(header.replace("a,b,c", names), *signs)
+
+
+def test_named_coefficients_give_their_own_curve_and_other_numbers_are_no_curve():
+    plant = pd.read_csv(READERS / "abc.csv")
+    named = cnojax.read_plant(plant.rename(columns={"a": "constant", "b": "linear", "c": "quadratic"}))
+    assert named.chillers[0].power(600, 0, 0) == pytest.approx(310 - 60 / 2 + 690 / 4)
+    with pytest.raises(ValueError, match="which term"):
+        cnojax.read_plant(plant.rename(columns={"a": "constant"}))
+    others = plant.drop(columns=[*"abc"]).assign(year=2004, volts=460, refrigerant="R134a", floor=2)
+    with pytest.warns(UserWarning):
+        assert len(cnojax.read_plant(others).names) == 2
+
+
+def test_recovered_heat_is_said_not_to_be_credited():
+    with pytest.warns(UserWarning):
+        (note,) = (note for note in cnojax.read_plant(READERS / "hrc.csv").notes if "not credited" in note)
+    assert "heat recovery screw" in note

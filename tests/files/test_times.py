@@ -1,11 +1,17 @@
 """Zones, calendars and weather: what needs the local hour has it, or says what is lacking."""
 
+import dataclasses
+import datetime
+
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
-from support import READERS
+from support import FAULTS, READERS, ROOT
 
 import cnojax
+from cnojax.billing.account import money_notes
+from cnojax.files.monthly import read_monthly
 from cnojax.fitting.logged_loads import log_frame, logged_loads
 
 PLANT, TOU = cnojax.read_plant(READERS / "plant.csv"), cnojax.read_tariff(READERS / "tou.json")
@@ -132,3 +138,72 @@ def test_a_header_of_numbered_points(cli):
 def test_a_step_names_its_unit():
     with pytest.raises(ValueError, match="15min"):
         cnojax.read_loads(READERS / "july.csv", PLANT, step=1)
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [
+        "Etc/UTC",
+        "GMT",
+        "Zulu",
+        "Etc/GMT+0",
+        dateutil.tz.UTC,
+        datetime.timezone(datetime.timedelta(0), "Site"),
+    ],
+    ids=str,
+)
+def test_utc_is_refused_under_any_name(zone):
+    load = pd.Series(1000.0, pd.date_range("2018-01-10", periods=24, freq="h", tz=zone), name="load_kw")
+    for bill in (cost_of, TOU.bill):
+        with pytest.raises(ValueError, match="tz_convert"):
+            bill(load)
+
+
+def test_a_place_that_is_level_with_utc_keeps_its_clock():
+    load = pd.Series(1000.0, pd.date_range("2018-01-10", periods=24, freq="h"))
+    assert TOU.bill(load.tz_localize("Atlantic/Reykjavik")).total == TOU.bill(load).total
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        *(("time", f"21:00{zone}") for zone in ("Z", " Etc/UTC", " (UTC)", " Zulu", " Greenwich Mean Time")),
+        *(("time", "15:00 (UTC-06:00)"), ("time", "15:00 Etc/GMT+6")),
+        *(("Time (Z)", "21:00"), ("time_zulu", "21:00"), ("Time (Coordinated Universal Time)", "21:00")),
+    ],
+)
+def test_stamps_tell_how_they_stand_to_utc_in_any_spelling(header, stamp):
+    frame = pd.DataFrame({header: [f"2018-07-10 {stamp}"], "load_kw": [900]})
+    loads = cnojax.read_loads(frame, PLANT, timezone="America/Phoenix")
+    assert loads.timeline.dates("The test")[0] == pd.Timestamp("2018-07-10 14:00")
+
+
+def test_a_zones_name_shifts_the_weather_as_its_offset_does():
+    def dry_bulbs(zone, header="time"):
+        frame = pd.DataFrame({header: [f"2018-07-10 {h}:00{zone}" for h in (10, 11)], "load_kw": 900})
+        plant = cnojax.read_plant(READERS / "air_plant.csv")
+        return cnojax.read_loads(frame, plant, weather=READERS / "diurnal.epw").dry_bulb.tolist()
+
+    assert dry_bulbs(" MDT") == dry_bulbs("", "Time (MDT)") == dry_bulbs("-06:00") != dry_bulbs("")
+    assert dry_bulbs(" MST") == dry_bulbs("-07:00") == dry_bulbs("")
+
+
+def test_zone_names_that_change_give_hours_of_weather_that_follow_each_other():
+    weather = ROOT / "configs" / "sample_weather.epw"
+    loads = cnojax.read_loads(READERS / "zone_names.csv", PLANT, weather=weather, all_weather=True)
+    assert loads.dry_bulb.tolist() == cnojax.read_weather(weather).loc[3, 10]["dry_bulb_c"][:4].tolist()
+
+
+def test_a_bill_by_the_hour_names_the_standard_time_of_energyplus():
+    def is_named(path, tariff):
+        loads = dataclasses.replace(cnojax.read_loads(path, PLANT), tariff=tariff)
+        return any("standard time" in note for note in money_notes(loads, None))
+
+    output = FAULTS / "tables" / "energyplus_hourly.csv"
+    assert is_named(output, TOU) and not is_named(READERS / "july.csv", TOU)
+    assert not is_named(output, cnojax.read_tariff(READERS / "summer.json"))
+
+
+def test_months_as_a_spreadsheets_day_numbers():
+    totals = pd.DataFrame({"month": [45292, 45323, 45474], "cooling_ton_h": [1, 2, 7]})
+    assert read_monthly(totals, "RT").totals.to_dict() == {1: 1, 2: 2, 7: 7}

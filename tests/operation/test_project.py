@@ -87,6 +87,11 @@ def test_a_choice_that_saves_by_cooling_less_is_not_recommended(site):
     assert "Carry out the measures below." in told and "cooling goes unmet: Too small." in told
 
 
+def test_a_choice_may_be_in_capitals(site):
+    found = site(TOP.replace("sequential", "SEQUENTIAL"), "--json --hourly-only")[1]
+    assert found["baselines"]["sequential"]["kwh"] == pytest.approx(148 * 8760)
+
+
 def test_a_project_gives_what_the_same_flags_give(site, cli):
     keys = "max_on = 2\norder = ['B']\nhourly_only = true\nDemand-Charge = 5\n"
     found = site(TOP + keys, "--json --auxiliary 3")[1]
@@ -123,6 +128,7 @@ def test_less_than_a_year_has_no_payback_and_the_terminal_has_few_notes(site):
         (TOP + 'tower = "yes"', "true or false"),
         (TOP + 'out = "loads.csv"', "loads.csv"),
         (TOP + "price = 2", "not valid TOML"),
+        (TOP + 'tariff = "C:\\Users\\me\\rate.json"', "write / for each backslash"),
         ('plant = "four"', "needs a line such as loads"),
     ],
 )

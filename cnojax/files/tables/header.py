@@ -9,7 +9,7 @@ import pandas as pd
 
 from cnojax.files.tables.cells import is_data
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes, read_sheets, split_text
-from cnojax.files.tables.headings import split_heading
+from cnojax.files.tables.headings import is_scaled_unit, split_heading
 from cnojax.text import counted, excerpt, listed, plain, quoted
 from cnojax.units import is_unit
 
@@ -100,6 +100,9 @@ def is_matrix_header(cells: list[str], is_number: list[bool]) -> bool:
 
 
 def is_units_row(cells: list[str], columns: int = 2) -> bool:
+    others = [cell for cell in cells if not is_scaled_unit(cell)]
+    if len(others) < len(cells) and not all(map(is_data, cells)):
+        return all(is_unit(cell) or NO_UNIT.fullmatch(cell) for cell in others)
     if any(re.match(r"\d", cell) for cell in cells) or columns == 1:
         return all(map(is_unit, cells))
     return any(map(is_unit, cells)) or all(map(NO_UNIT.fullmatch, cells))

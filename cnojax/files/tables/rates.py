@@ -39,13 +39,13 @@ def read_rate(table: Table, column: int, unit: Unit, timeline: RowTimes, is_cool
     elif is_cooling and len(negative) > 1 and -negative.sum() > np.nansum(abs(values)) / 2:
         unit_too = ", and its unit with `load_unit`" if table.headings[column].unit is None else ""
         raise table.error(column, f"is mostly negative. If that means cooling, give `negate=True`{unit_too}.")
-    way = -1 if timeline.clock is not None and np.nansum(np.sign(np.diff(timeline.clock))) < 0 else 1
-    if is_running_total(table, column, unit, readings := pd.Series(values).dropna()[::way]):
+    order = timeline.order()
+    if is_running_total(table, column, unit, readings := pd.Series(values).iloc[order].dropna()):
         # A counter's first reading, or its first after a reset, counts if it is about one step's worth.
         rises = readings.diff()
         rises = rises.where(rises >= 0, readings.where(readings <= 2 * rises.quantile(0.95), 0))
         # A rise across unread rows is the mean rate over them all.
-        elapsed = pd.Series(timeline.hours + timeline.missing)[::way].cumsum()
+        elapsed = pd.Series(timeline.hours + timeline.missing).iloc[order].cumsum()
         spans = elapsed[readings.index].diff().fillna(pd.Series(timeline.hours))
         table.note(column, "is a running total, so each row has its rise since the last.")
         return (rises / spans).reindex(range(len(values))).to_numpy()

@@ -11,14 +11,17 @@ from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.table import Table, zone_of
 from cnojax.files.tables.timestamps import (
     LEAP_YEAR,
+    SUMMER_ZONES,
     date_words,
     days_of,
+    offset_in,
     parse_times,
     read_clock,
     split_timestamps,
 )
 from cnojax.notes import Severity
 from cnojax.series.steps import DAY, HOUR, Seconds, Times, in_zone, measure_steps, usual_step
+from cnojax.series.timeline import Timeline
 from cnojax.text import excerpt
 from cnojax.units import describe_hours, hours_in, parse_hours
 
@@ -28,7 +31,6 @@ MEND = 'Give the length of every row, such as `step="1h"`, or another column wit
 OTHER_STEP = "`step` sets another length."
 ENERGYPLUS_STAMP = r"\d\d/\d\d  \d\d:\d\d:\d\d$"
 FREQUENCY = r"\] ?\((TimeStep|Hourly|Daily)\)$"
-HEADER_ZONE = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]) ?([-+]\d\d?(?::?\d\d)?)?")
 TIME_WORDS = {"time", "date", "timestamp", "datetime", "elapsed", "hour", "minute", "minutes", "seconds"}
 TIME_LIKE, NUMBER_LIKE = r"\d[-/:. ,]+\w|^[A-Za-z]+\W+\d", r"[-+]?[\d ]*([.,]\d*)?\D*"
 
@@ -42,12 +44,18 @@ class RowTimes(NamedTuple):
     missing: Seconds  # the hours that no row covers: after this one or, if stamps end, before it
     in_utc: bool = False
     utc_offset: Seconds | None = None
+    summer: Seconds | None = None
+
+    def order(self) -> np.ndarray:
+        offset = self.summer if self.utc_offset is None else self.utc_offset
+        return Timeline(self.clock, self.hours, offset=offset).order()
 
 
 def row_times_of(
     text: list[str] | None, times: Times, start: Seconds, hours: Seconds, missing: Seconds
 ) -> RowTimes:
-    return RowTimes(text, start, hours, missing, times.in_utc, times.offset if times.from_utc else None)
+    offsets = (times.offset, None) if times.from_utc else (None, times.summer)
+    return RowTimes(text, start, hours, missing, times.in_utc, *offsets)
 
 
 def find_time_columns(table: Table) -> list[int]:
@@ -111,19 +119,20 @@ def read_times(table: Table, columns: list[int]) -> Times:
         cause = "is not a timestamp such as 2024-01-31 13:00, nor are most of the others"
         row = undated.argmax()
         raise ValueError(f"{table.place(row, columns[0])}: {excerpt(text.iloc[row])} {cause}. {MEND}")
+    if is_energyplus:  # which reports in standard time, whatever its schedules follow
+        times = times._replace(summer=np.zeros(len(text)))
     # Where stamps end their rows is told by the clock as it is written.
     return at_the_site(table, columns, with_ends(table, columns, times, is_energyplus, text.iloc[0]))
 
 
 def at_the_site(table: Table, columns: list[int], times: Times) -> Times:
     """By the clock of `timezone`, where the stamps or their header tell how they stand to UTC."""
-    zone, named = (
-        zone_of(table.options.timezone),
-        HEADER_ZONE.search(" ".join(table.headers[i] for i in columns)),
-    )
-    if named and times.offset is None:
-        offset = read_clock(f"0:00 UTC{named[1] or ''}")[1]
+    zone = zone_of(table.options.timezone)
+    header = " ".join(table.headers[i] for i in columns)
+    if times.offset is None and np.isfinite(offset := offset_in(header)):
         times = times._replace(offset=np.full(len(times.clock), offset), from_utc=True)
+    if times.summer is None and any(map(SUMMER_ZONES.fullmatch, re.findall("[A-Z]+", header.upper())[1:])):
+        times = times._replace(summer=np.full(len(times.clock), HOUR))
     if times.from_utc and zone is not None:
         return in_zone(times, zone)
     if zone is not None:
@@ -156,8 +165,9 @@ def elapsed_step(table: Table, columns: list[int]) -> float | None:
         if (size := hours_in(table.headers[i])) and top.str.fullmatch(NUMBER_LIKE).all():
             # A count may start again each day.
             rises = (rises := np.diff(read_numbers(table, i)))[rises >= 0]
-            if not len(rises) or np.isclose(rises, step := np.median(rises), 0.01).mean() > 0.9 and step > 0:
-                step = float(step * size) if len(rises) else 1
+            step = float(np.median(rises) * size) if len(rises) else 1
+            is_steady = len(rises) and np.isclose(rises * size, step, 0.01).mean() > 0.9 and step > 0
+            if is_steady or len(table.frame) == 1:
                 table.note(
                     None, f"has no timestamps, but by {table.listed([i])} a row is {describe_hours(step)}."
                 )

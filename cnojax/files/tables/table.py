@@ -18,6 +18,7 @@ from cnojax.files.tables.grid import cell_of, check_size
 from cnojax.files.tables.header import Recogniser, frame_of
 from cnojax.files.tables.headings import Heading, split_heading
 from cnojax.notes import Note, RowNote, Severity
+from cnojax.series.steps import is_utc
 from cnojax.settings import TableSettings
 from cnojax.text import counted, excerpt, listed, plain, quoted
 from cnojax.units import find_unit, is_unit
@@ -107,6 +108,11 @@ class Table:
         """What the user gave for a load, a power or a flow that names none."""
         return getattr(self.options, f"{role}_unit")
 
+    def unknown_unit(self, column: int) -> str:
+        """Why a column's unit cannot be told, as the rest of a sentence about it."""
+        unit = self.headings[column].other_unit
+        return f"seems to be in {quoted(unit)}, which is not a known unit" if unit else "names no unit"
+
     def about(self, column: int | None) -> str:
         return self.source if column is None else f"{self.source}: {quoted(self.headers[column])}"
 
@@ -180,7 +186,7 @@ def as_table(
         frame = with_plain_cells(source, index_name)
         # A frame's named zone is the site's, even where it is level with UTC.
         zones = (getattr(each, "tz", None) for each in (source.index.dtype, *source.dtypes))
-        zone = next((zone for zone in zones if zone and str(zone) != "UTC"), None)
+        zone = next((zone for zone in zones if zone and not is_utc(zone)), None)
     else:
         raise TypeError(f"A table must be the path of a file or a DataFrame, not {type(source).__name__}.")
     known: dict = {"source": "The DataFrame", "notes": [], "separator": ""} | frame.attrs

@@ -25,6 +25,10 @@ UNUSUAL: dict = {
     r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(\.0)?(?!\d)": lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or 0:0>2}",
     r"(.{10}) ([\d:]{8} \w*) ?(\d{4})$": r"\1 \3 \2",
 }
+UTC_AND_OFFSET = re.compile(
+    r"(?i)(?<![a-z])(?:utc|uct|gmt|zulu|universal|greenwich|(?<![^\d (\[_])z(?=[)\]]?$))(?![a-z])"
+    r" ?(?:([-+])(\d\d?)(?::?(\d\d))?)?"
+)
 SUMMER_ZONES = re.compile(r"[A-Z]{1,3}DT|[CEWM]ES[TZ]|BST")
 NUMERIC_DATES = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 SURE_DATES = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
@@ -50,7 +54,8 @@ def parse_times(table: Table, column: int, text: pd.Series, order: str | None) -
     # A logger may write one zone's name all year, so names count only where they change.
     offsets = (offset, summer if {0, 3600} <= set(summer) else offset)
     known = next((v for v in offsets if not np.isnan(v[~np.isnan(seconds)]).any()), None)
-    return Times(seconds, known, ends, from_utc=known is offset)
+    is_named = not np.isnan(summer[~np.isnan(seconds)]).any()
+    return Times(seconds, known, ends, from_utc=known is offset, summer=summer if is_named else None)
 
 
 def split_timestamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -83,12 +88,20 @@ def read_clock(text: str) -> tuple[float, float, float]:
     hour, minute, second = int(parts[1]), int(parts[2] or 0), float((parts[3] or "0").replace(",", "."))
     if parts[4]:
         hour = hour % 12 + 12 * (parts[4].lower() == "p") if hour <= 12 else np.nan
-    seconds, zone = np.round(3600 * hour + 60 * minute + second), (parts[5] or "").upper()
-    offset = 0 if zone in ("Z", "UTC", "GMT") else np.nan
-    if parts[6]:
-        offset = int(parts[6] + "1") * (3600 * int(parts[7]) + 60 * int(parts[8] or 0))
+    seconds = np.round(3600 * hour + 60 * minute + second)
+    zone = (parts[5] or parts[9] or "").strip("()[]").upper()
+    offset = offset_in(f"UTC{parts[6]}{parts[7]}:{parts[8] or '00'}" if parts[6] else text)
     summer = 3600 * bool(SUMMER_ZONES.fullmatch(zone)) if zone else np.nan
     return seconds if minute < 60 and second <= 60 else np.nan, offset, summer
+
+
+def offset_in(text: str) -> float:
+    """The seconds ahead of UTC that a text such as "Time (GMT-7)" names, or NaN."""
+    if not (found := UTC_AND_OFFSET.search(text)):
+        return np.nan
+    # The zone Etc/GMT+6 is six hours behind.
+    sign = -1 if (found[1] == "-") != ("etc/" in text.lower()) else 1
+    return sign * (3600 * int(found[2] or 0) + 60 * int(found[3] or 0))
 
 
 def date_words(dates: Any) -> pd.Series:
@@ -144,21 +157,34 @@ def read_dates(
         )
     read = days[fitting[0]][codes]
     if lacks_year and readable.any():
-        return in_years(table, read, dates.iloc[np.isfinite(read).argmax()][:3].lower())
+        return in_years(table, read, dates)
     if table.options.year:
         table.note(None, "names its years.", "`year` is not used.")
     return read
 
 
-def in_years(table: Table, days: np.ndarray, first_weekday: str) -> np.ndarray:
+def years_later(days: pd.Series) -> pd.Series:
+    """How many new years each row is after the earliest. Rows in no order are within twelve months."""
+    for rows in (days, days[::-1]):
+        rises = rows.ffill().diff()
+        falls = rises[rises < 0]
+        if falls.empty or ((falls < -180).all() and not (rises > 180).any()):
+            return (rises < 0).cumsum().sort_index()
+    # Days on both sides of a long gap, such as December's and January's, span a new year.
+    gaps = days.dropna().sort_values().diff()
+    return (days < days[gaps.idxmax()]) * int(gaps.max() > 180)
+
+
+def in_years(table: Table, days: np.ndarray, texts: pd.Series) -> np.ndarray:
     """From days of `LEAP_YEAR` to those of the year that the series starts in, and of those that follow."""
     dates = pd.to_datetime(days, unit="D")
-    later = (pd.Series(days).ffill().diff() < -180).cumsum()
+    later = years_later(pd.Series(days))
     leap_years = later[(dates.month == 2) & (dates.day == 29)]
-    year = table.options.year or (LEAP_YEAR - leap_years.iloc[0] if len(leap_years) else USUAL_YEAR)
+    year = table.options.year or (LEAP_YEAR - leap_years.min() if len(leap_years) else USUAL_YEAR)
     if table.options.year is None:
         # A tariff tells weekdays from weekends, so the year is the latest that has the file's own.
-        first = dates.dropna()[0]
+        earliest = np.nanargmin(days + 366 * later.to_numpy())
+        first, first_weekday = dates[earliest], texts.iloc[earliest][:3].lower()
         years = range(year, year - 28, -4 if len(leap_years) else -1)
         fitting = (
             y for y in years if (first + pd.DateOffset(year=y)).day_name()[:3].lower() == first_weekday

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,13 @@ from cnojax.files.roles import (
 )
 from cnojax.files.side_columns import weather_columns, wet_bulb_from_moisture
 from cnojax.files.tables.headings import split_heading
-from cnojax.files.tables.row_times import RowTimes, find_time_columns, read_row_times, read_times
+from cnojax.files.tables.row_times import (
+    RowTimes,
+    find_time_columns,
+    read_row_times,
+    read_times,
+    row_times_of,
+)
 from cnojax.files.tables.table import Source, Table, as_table, is_part
 from cnojax.files.tables.temperatures import read_temperatures
 from cnojax.files.trends.columns import is_sibling
@@ -32,6 +39,7 @@ from cnojax.files.trends.meters import Meters, design_flow_of, design_flows
 from cnojax.files.trends.point_rows import (
     LABELS,
     columns_mark,
+    in_natural_order,
     pivoted,
     readings_of,
     time_columns_of,
@@ -123,16 +131,24 @@ def read_trends(
     by_design = [name for log in logs for name in log.by_design]
     check_design_flows(options, [parts[0].name for parts in found.values()], notes, by_design)
     return Trends(
-        tuple(joined(parts, unit.size) for parts in found.values()),
+        tuple(in_time(joined(parts, unit.size)) for parts in found.values()),
         unit.symbol,
         tuple(dict.fromkeys(notes)),
         unit.size,
         tuple(sheets),
         any(log.in_utc for log in logs),
         tuple(changed(chiller, capacity=chiller.capacity * size / unit.size) for chiller, size in rated),
-        pd.concat(weather) if weather else None,
+        pd.concat(weather).sort_index(kind="stable") if weather else None,
         on_header,
     )
+
+
+def in_time(log: ChillerLog) -> ChillerLog:
+    """From its earliest row to its latest, so that no fit depends on the order of a file."""
+    if log.clock is None:
+        return log
+    order = np.argsort(log.clock, kind="stable")
+    return replace(log, **{name: rows[order] for name, rows in vars(log).items() if np.ndim(rows)})
 
 
 def check_design_flows(
@@ -223,7 +239,7 @@ class Log(Meters):
         groups = {self.names.get(owner) or self.stem: (owner, slice(None)) for owner in owners}
         if is_stacked := owners == [""] and "chiller" in self.labels:
             names = table.text(self.labels["chiller"]).map(plain).to_numpy()
-            groups = {name: ("", names == name) for name in dict.fromkeys(names) if name}
+            groups = {name: ("", names == name) for name in in_natural_order(names) if name}
         times = read_times(table, columns) if columns and not table.options.step else None
         self.in_utc = bool(times and times.in_utc)
         logs, pumps = [], {i: point.owner for i, point in self.points.items() if point.role == "auxiliary"}
@@ -233,8 +249,9 @@ class Log(Meters):
                 timeline = read_row_times(table.rows(rows), columns if table.options.step else [], False)
                 self.in_utc |= timeline.in_utc
             else:
-                steps = measure_steps(times.of_rows(rows))
-                timeline = RowTimes(None, steps.start, steps.hours, steps.missing)
+                own_times = times.of_rows(rows)
+                steps = measure_steps(own_times)
+                timeline = row_times_of(None, own_times, steps.start, steps.hours, steps.missing)
             timelines[name] = timeline
         if is_stacked:
             found = [

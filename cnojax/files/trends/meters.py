@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cnojax.files.quantities import by_chiller, litres_a_second
+from cnojax.files.tables.headings import is_scaled_unit
 from cnojax.files.tables.numbers import read_numbers
 from cnojax.files.tables.rates import NO_READING, read_rate
 from cnojax.files.tables.row_times import RowTimes
@@ -54,15 +55,22 @@ def design_flow_of(name: str, options: TableSettings) -> float | None:
 def flow_unit_of(table: Table, column: int) -> str:
     units = table.headings[column].other_unit, table.given_unit("flow") or ""
     if (unit := next(filter(litres_a_second_in, units), None)) is None:
-        raise table.error(column, 'needs a unit. Give `flow_unit="gpm"`, L/s or m3/h.')
+        raise table.error(column, f'{table.unknown_unit(column)}. Give `flow_unit="gpm"`, L/s or m3/h.')
+    if units[0] and unit != units[0]:
+        table.note(column, f"is read in {unit}, and not in {quoted(units[0])}.")
     return unit
 
 
 def read_flow(table: Table, column: int) -> np.ndarray:
     """In L/s."""
-    values = read_numbers(table, column, lambda suffix: 1)
+    size = litres_a_second_in(flow_unit_of(table, column)) or np.nan
+
+    def factor_of(suffix: str) -> float | None:
+        return None if is_scaled_unit(f"{suffix} gpm") else (litres_a_second_in(suffix) or size) / size
+
+    values = read_numbers(table, column, factor_of)
     values = np.where(np.isin(values, NO_READING) | table.doubted, np.nan, values)
-    return values * litres_a_second_in(flow_unit_of(table, column))
+    return values * size
 
 
 def read_status(table: Table, column: int | None) -> np.ndarray:
@@ -94,7 +102,9 @@ class Meters(LogColumns):
         if heading.quantity not in ("", "heat") and not re.fullmatch(r"\w", heading.symbol):
             raise table.error(column, f"is in {heading.symbol}, so it is no {role}. Name another column.")
         if not (unit := heading.unit or (parse_unit(given) if given else None)):
-            raise table.error(column, f"names no unit. Give it with `{role}_unit`.")
+            raise table.error(column, f"{table.unknown_unit(column)}. Give it with `{role}_unit`.")
+        if heading.other_unit:
+            table.note(column, f"is read in {unit.symbol}, and not in {quoted(heading.other_unit)}.")
         if role == "load":
             self.in_tons.append(unit.size == RT.size)
         return read_rate(table, column, unit, timeline, role == "load")

@@ -1,6 +1,7 @@
 """Points that were logged apart, in rows or in files of their own, lined up as the columns of one table."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,11 @@ LABELS = {
 def columns_mark(role: str) -> str:
     """How a message names the setting that gives this role its column."""
     return f'`columns={{"{role}": "HEADER"}}`'
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """Each once, with CH-2 before CH-10. Which of them has a file's first row means nothing."""
+    return sorted(set(names), key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(9), name.lower()), name))
 
 
 def label_columns(table: Table, headers: Mapping[str, str]) -> dict[str, int]:
@@ -69,7 +75,7 @@ def readings_of(table: Table, labels: Mapping[str, int], points: Mapping[int, st
 
 def pivoted(table: Table, readings: pd.DataFrame) -> Table:
     """Readings go to the nearest step, so that points which are polled seconds apart share a row."""
-    order = readings["point"].unique()
+    order = in_natural_order(readings["point"].unique())
     if readings["in_utc"].nunique() > 1:
         raise table.error(None, "has some times in UTC and some not. Give the site's zone with `timezone`.")
     readings = readings.sort_values("clock", kind="stable", ignore_index=True)
