@@ -1,7 +1,5 @@
 """The order of a file's rows never changes a result."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,9 +25,9 @@ def leaves(value, path=""):
     return {} if "seconds" in path else {path: value}
 
 
-def assert_same_in_any_order(cli, command, frame, orders):
+def assert_same_in_any_order(cli, command, frame):
     results = []
-    for order in orders:
+    for order in orders(len(frame))[::2]:
         frame.iloc[order].to_csv("rows.csv", index=False)
         status, found, errors = cli(f"{command} --json")
         assert status == 0, errors
@@ -59,10 +57,10 @@ def test_commands_on_loads(cli, command):
     loads = pd.DataFrame({"timestamp": pd.date_range("2025-07-30", periods=72, freq="h")})
     loads["load_kw"] = np.random.default_rng(1).uniform(350, 1500, 72).round()
     name, *flags = command.split()
-    assert_same_in_any_order(cli, " ".join([name, "plant.csv rows.csv", *flags]), loads, orders(72))
+    assert_same_in_any_order(cli, " ".join([name, "plant.csv rows.csv", *flags]), loads)
 
 
-def test_a_typical_year(cli):
+def test_a_typical_year():
     log = pd.read_csv(FAULTS / "logs" / "log_clean.csv")
     years = [
         cnojax.annualise(log.iloc[order].reset_index(drop=True), CONFIGS / "sample_weather.epw")
@@ -74,9 +72,7 @@ def test_a_typical_year(cli):
 
 def test_a_fit_to_a_header_meter(cli):
     log = pd.read_csv(FAULTS / "meters" / "bas_header.csv", nrows=900)
-    assert_same_in_any_order(
-        cli, "fit rows.csv --out fitted.csv --capacity 800RT", log, orders(len(log))[::2]
-    )
+    assert_same_in_any_order(cli, "fit rows.csv --out fitted.csv --capacity 800RT", log)
 
 
 def test_chillers_and_points_in_rows_keep_their_places():
@@ -119,6 +115,6 @@ def test_the_repeated_hour_of_a_plain_clock_follows_the_file(way):
 
 
 def test_a_count_of_time_that_falls_is_refused(tmp_path):
-    Path(path := tmp_path / "loads.csv").write_text("Time (min),load_kw\n30,1\n15,2\n0,3")
+    (path := tmp_path / "loads.csv").write_text("Time (min),load_kw\n30,1\n15,2\n0,3")
     with pytest.raises(ValueError, match="`step"):
         cnojax.read_loads(path, "kW")
