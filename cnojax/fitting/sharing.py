@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from cnojax.fitting.regression import Rows, normal_solve, robust_weights
-from cnojax.fitting.sifting import ChillerLog, lift_of, standard
+from cnojax.fitting.sifting import ChillerLog, in_time, lift_of, standard
 from cnojax.notes import Note, idle_flags, warning
 from cnojax.text import key_of, listed
 
@@ -80,7 +80,7 @@ def shared_out(
         source, notes = "as their design flows do", []
     else:
         sizes = [capacities.get(key_of(logs[i].name)) for i in ran]
-        weights[ran], notes = estimated_flows([logs[i] for i in ran], sizes if all(sizes) else None)
+        weights[ran], notes = estimated_flows([in_time(logs[i]) for i in ran], sizes if all(sizes) else None)
         if any(flows):
             notes += idle_flags(
                 ["design_flow"], "the header's flow is shared by it only if each chiller has one"

@@ -1,6 +1,6 @@
 """Which rows of a chiller's log describe it running steadily."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,14 @@ class ChillerLog:
     chilled_water: Rows | None = None
     condenser: Rows | None = None
     auxiliary: Rows | None = None
+
+
+def in_time(log: ChillerLog) -> ChillerLog:
+    """From its earliest row to its latest, so that no fit depends on the order of a file."""
+    if log.clock is None:
+        return log
+    order = np.argsort(log.clock, kind="stable")
+    return replace(log, **{name: rows[order] for name, rows in vars(log).items() if np.ndim(rows)})
 
 
 class UnfitError(ValueError):

@@ -75,6 +75,17 @@ def test_a_fit_to_a_header_meter(cli):
     assert_same_in_any_order(cli, "fit rows.csv --out fitted.csv --capacity 800RT", log)
 
 
+def test_a_header_meter_is_shared_out_alike_for_a_study():
+    log = pd.read_csv(FAULTS / "meters" / "bas_header.csv", nrows=900)
+    plant = pd.DataFrame({"capacity_rt": [800, 600, 500], "plr_min": 0.2, "linear": 400})
+    shuffled = orders(len(log))[-1]
+    first, second = (
+        cnojax.read_loads(rows.reset_index(drop=True), cnojax.read_plant(plant)).logged_load
+        for rows in (log, log.iloc[shuffled])
+    )
+    np.testing.assert_allclose(second, first[shuffled])
+
+
 def test_chillers_and_points_in_rows_keep_their_places():
     log = pd.read_csv(READERS / "pump_log.csv")
     frame = pd.DataFrame({"time": log["timestamp"], "load_kw": np.arange(72) + 300, "power_kw": 70})

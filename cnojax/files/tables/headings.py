@@ -40,8 +40,8 @@ NAME = r"\b(?:ch|chl?r|chiller|[wa]cc|unit|bldg|building|meter|point|pump|tower|
 BEFORE_UNIT = re.compile(rf"(?<!\S){SCALE}(?= (?:of |in |us )?$)")
 AFTER_UNIT = re.compile(rf"^ (?:in )?{SCALE}(?!\S| %)")
 PREFIXED = re.compile(
-    rf"\b(?:{PREFIX}|[gt])(?:w(?:atts?)?h|watts?|joules?|btuh?|tons?|therms?|gal|gpm|kwh?)\b|\bt[wj]\b"
-    rf"|(?<=load )(?:in )?{SCALE}$"
+    rf"\b(?:{PREFIX}|[gt])(?:w(?:atts?)?h|watts?|joules?|btuh?|tons?|therms?|gal|gpm|kwh?)\b"
+    rf"|(?<=load )(?:in )?(?:{SCALE}|t[wj])$"
 )
 LONGEST = 300  # characters; a longer text is a remark
 

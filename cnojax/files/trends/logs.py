@@ -5,7 +5,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +46,7 @@ from cnojax.files.trends.point_rows import (
 from cnojax.files.trends.sheets import SheetTable, is_share, is_sheet, is_sheet_header
 from cnojax.fitting.auxiliaries import with_auxiliary, with_shared_power
 from cnojax.fitting.plant import Trends
-from cnojax.fitting.sifting import ChillerLog, joined
+from cnojax.fitting.sifting import ChillerLog, in_time, joined
 from cnojax.notes import Note
 from cnojax.series.steps import measure_steps
 from cnojax.settings import LogSettings, TableSettings
@@ -141,14 +140,6 @@ def read_trends(
         pd.concat(weather).sort_index(kind="stable") if weather else None,
         on_header,
     )
-
-
-def in_time(log: ChillerLog) -> ChillerLog:
-    """From its earliest row to its latest, so that no fit depends on the order of a file."""
-    if log.clock is None:
-        return log
-    order = np.argsort(log.clock, kind="stable")
-    return replace(log, **{name: rows[order] for name, rows in vars(log).items() if np.ndim(rows)})
 
 
 def check_design_flows(
