@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from cnojax.equipment.chiller import Values
+from cnojax.equipment.condenser import TowerDesign
 from cnojax.equipment.findings import cubic_error, findings
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import (
@@ -52,6 +53,7 @@ def input_notes(model: PlantModel, loads: Loads) -> list[str]:
 
 def unused_temperatures(model: PlantModel, loads: Loads) -> Iterator[str]:
     needs = [*outdoor_needs(model, has_condenser=False), *(each.follows for _, each in model.source.managers)]
+    needs += ["wet_bulb"] if loads._condenser_source and model.source.tower != TowerDesign() else []
     for name in OUTDOOR.values():
         if getattr(loads, name) is not None and name not in needs and loads._year is None:
             user = "a tower or evaporative" if name == "wet_bulb" else "air-cooled"

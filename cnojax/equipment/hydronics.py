@@ -8,6 +8,7 @@ from cnojax.equipment.chiller import AbstractChiller
 from cnojax.equipment.component import AbstractComponent
 from cnojax.equipment.condenser import condenser_flows, flow_notes
 from cnojax.equipment.economiser import Economiser, EconomiserDesign, FreeCooling, economiser_for
+from cnojax.equipment.parameters import Fixed, changed
 from cnojax.equipment.pump_sizing import (
     GivenPump,
     PumpDesign,
@@ -15,7 +16,7 @@ from cnojax.equipment.pump_sizing import (
     condenser_pumps,
     not_held,
 )
-from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps
+from cnojax.equipment.pumps import ChilledWaterPumps, CondenserPumps, Pump
 from cnojax.notes import warning
 
 
@@ -25,6 +26,7 @@ class Hydronics(NamedTuple):
     Attributes:
         supply, rise: The chilled water's, at design.
         without_pumps, without_economiser: The model's notes that hold only until then.
+        exchanger: The economiser's name.
     """
 
     chilled_pumps: PumpDesign = PumpDesign()
@@ -34,6 +36,7 @@ class Hydronics(NamedTuple):
     rise: float | None = None
     without_pumps: tuple[str, ...] = ()
     without_economiser: tuple[str, ...] = ()
+    exchanger: str | None = None
 
 
 def pumps_for(
@@ -43,15 +46,22 @@ def pumps_for(
     design: Hydronics,
     chilled: GivenPump,
     condenser: GivenPump,
+    run_together: bool,
 ) -> tuple[tuple[AbstractChiller, ...], list[AbstractComponent]]:
-    """The chillers, without any auxiliary power that the pumps replace, and the components."""
+    """The chillers, without any auxiliary power that the pumps replace, and the components.
+
+    `run_together` tells whether the plant's own rule runs them all at any load.
+    """
     replaced = []
     if condenser and any(chiller.has_auxiliary for chiller in chillers):
         chillers = [chiller.with_auxiliary(0.0) for chiller in chillers]
         replaced = ["The pumps take the place of the chillers' auxiliary power, which is not counted again."]
     pumps = chilled_pumps(design.chilled_pumps, chilled, water.chiller_flows(chillers, kw_per_unit))
     shared, own, notes = not_held(pumps, chillers, False, "primary")
-    parts: list[AbstractComponent] = [water, ChilledWaterPumps(tuple(shared), tuple(own), notes)]
+    part = ChilledWaterPumps(tuple(shared), tuple(own), notes)
+    if len(held := design.chilled_pumps.held) == len(chillers) and not isinstance(chilled, Pump):
+        part = changed(part, held=tuple(map(Fixed, held)), run_together=Fixed(run_together))
+    parts: list[AbstractComponent] = [water, part]
 
     wet = [chiller.cooled_by == "water" for chiller in chillers]
     needed = condenser_flows(chillers, kw_per_unit).sum()

@@ -51,6 +51,12 @@ class Source:
     tower: TowerDesign = TowerDesign()
     hydronics: Hydronics = Hydronics()
 
+    @property
+    def run_together(self) -> bool:
+        """Whether it runs all of its chillers at a light load, and does not start them in turn."""
+        is_one_list = len({each.chillers for each in self.equipment_lists}) <= 1
+        return is_one_list and self.rule in ("uniform-load", "uniform-plr")
+
 
 def named_chillers(given: Sequence[AbstractChiller] | Plant) -> tuple[AbstractChiller, ...]:
     """Those with no name are called CH-1, CH-2 and so on."""

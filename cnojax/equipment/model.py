@@ -81,7 +81,9 @@ class PlantModel(Inventory):
         """
         check_single("A pump", (chilled_water, condenser, rise))
         water, design = water_of(self, rise=rise), self.source.hydronics
-        chillers, parts = pumps_for(self.chillers, self.kw_per_unit, water, design, chilled_water, condenser)
+        chillers, parts = pumps_for(
+            self.chillers, self.kw_per_unit, water, design, chilled_water, condenser, self.source.run_together
+        )
         notes = Notes(note for note in self.notes if note not in design.without_pumps)
         return with_built(changed(self, chillers=chillers, notes=notes), *parts)
 

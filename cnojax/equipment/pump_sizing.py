@@ -20,12 +20,14 @@ class PumpDesign(NamedTuple):
         shared: In the order of the flow, with the plant's own last.
         dedicated: For each chiller, or for none.
         refusal: Why the file's pumps cannot be used.
+        held: For each chiller or for none, the L/s that it asks of the plant's own pumps while it runs.
     """
 
     shared: tuple[tuple[tuple[str, Any], ...], ...] = ()
     dedicated: tuple[tuple[tuple[str, Any], ...] | None, ...] = ()
     notes: tuple[str, ...] = ()
     refusal: str = ""
+    held: tuple[float, ...] = ()
 
 
 class Sized(NamedTuple):

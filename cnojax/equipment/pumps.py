@@ -205,13 +205,22 @@ class LoopPumps(AbstractComponent):
 
 
 class ChilledWaterPumps(LoopPumps):
-    """The heat of the `dedicated` ones is taken to follow the load, as a share of the plant's `capacity`."""
+    """Their heat is known before the chillers are chosen, so it is that of the usual choice.
+
+    The heat of the `dedicated` ones follows the load, as a share of the chillers' `capacity`. That of a
+    `held` flow is for chillers that start in turn or, if `run_together` is 1, all at once.
+
+    Attributes:
+        held: For each chiller or for none, the L/s that it asks of the last shared pump while it runs.
+    """
 
     name: ClassVar[str] = PUMPS
     loop: ClassVar[str] = "pumps_chilled"
     title: ClassVar[str] = "Chilled-water pumps"
     place: ClassVar[int] = 1
 
+    held: tuple = ()
+    run_together: Values = eqx.field(default=None, repr=False)
     capacity: Values = eqx.field(default=None, repr=False)
     kw_per_unit: Values = eqx.field(default=None, repr=False)
 
@@ -219,27 +228,45 @@ class ChilledWaterPumps(LoopPumps):
         self, chillers: Sequence[AbstractChiller], kw_per_unit: float, components: Sequence[AbstractComponent]
     ) -> "ChilledWaterPumps":
         (water,) = (each for each in components if isinstance(each, ChilledWater))
-        capacity = sum(chiller.capacity for chiller in chillers)
+        capacity = side_by_side([chiller.capacity for chiller in chillers])
         return self.for_flows(
             water.chiller_flows(chillers, kw_per_unit), capacity=capacity, kw_per_unit=kw_per_unit
         )
 
     @property
     def couples(self) -> bool:
-        return any(self.own)
+        return any(self.own) or bool(self.held)
 
     @property
     def running_power(self) -> Values:
-        return 0.0 if self.dedicated is None else self.dedicated.power
+        own = 0.0 if self.dedicated is None else self.dedicated.power
+        return own + (self.held_flow * self.shared[-1].power / self.shared[-1].flow if self.held else 0)
+
+    @property
+    def held_flow(self) -> Values:
+        return side_by_side([number(flow) for flow in self.held])
+
+    def states(self, flow: Values, on: Values) -> list[PumpState]:
+        """Of the shared pumps, where the buildings need so many L/s."""
+        flows = [flow] * len(self.shared)
+        if self.held:
+            held = (on * self.held_flow).sum(-1)
+            flows[-1] = library_of(flow, held).maximum(flow, held)
+        return [pump.run(asked) for pump, asked in zip(self.shared, flows, strict=True)]
 
     def asked(self, work: Work) -> Values:
         return work.circuit.chilled_flow
 
     def before(self, circuit: Circuit, conditions: Conditions) -> Circuit:
-        states = [pump.run(circuit.chilled_flow) for pump in self.shared]
+        usually_on = None
+        if self.held:
+            starts = (self.capacity.cumsum() - self.capacity) * (1 - number(self.run_together))
+            usually_on = 1.0 * (library_of(circuit.demand).asarray(circuit.demand)[..., None] > starts)
+        states = self.states(circuit.chilled_flow, usually_on)
         heat = sum(state.heat for state in states) * (circuit.demand > 0)
         if self.dedicated is not None:
-            heat = heat + self.dedicated.run(self.dedicated.flow).heat.sum() * circuit.demand / self.capacity
+            share = circuit.demand / self.capacity.sum()
+            heat = heat + share * self.dedicated.run(self.dedicated.flow).heat.sum()
         return circuit._replace(
             heat=circuit.heat + heat / self.kw_per_unit,
             pumped_flow=states[-1].flow if states else circuit.chilled_flow,
@@ -247,7 +274,7 @@ class ChilledWaterPumps(LoopPumps):
 
     def respond(self, work: Work, conditions: Conditions, set_points: Temperatures) -> Response:
         flow = work.circuit.chilled_flow
-        power = sum((pump.run(flow).power for pump in self.shared), 0.0)
+        power = sum((state.power for state in self.states(flow, work.on)), 0.0)
         if self.dedicated is None:
             return Response(power)
         shares = work.load / (work.load.sum(-1, keepdims=True) + TINY)

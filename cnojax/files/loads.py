@@ -10,6 +10,7 @@ import pandas as pd
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import on_host
 from cnojax.equipment.physics import OUTDOOR, input_names, nameplate
+from cnojax.files.energyplus.loads import buildings_load
 from cnojax.files.energyplus.output import loop_demands, run_periods, variable_of
 from cnojax.files.model_temperatures import outdoor_wanted, with_model_temperatures
 from cnojax.files.roles import CHILLED, ELECTRIC, RATES, Point, own_columns, points_of
@@ -106,6 +107,7 @@ def read_loads(
     found["_summer"] = timeline.summer
     epw = None if isinstance(weather, bool) else weather
     models, outdoor = [model, *other_plants] if model else [], list(OUTDOOR.values())
+    demand = buildings_load(table, columns[0], demand, timeline, models)
     if model:
         if not (load_unit or table.headings[columns[0]].unit):
             check_scale(table, columns[0], demand, model)

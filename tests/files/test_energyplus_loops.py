@@ -81,6 +81,7 @@ def test_todays_set_point_is_the_models_own(cli):
 def test_managers_set_the_temperatures_unless_a_column_or_a_flag_does(model_of, objects, role, expected):
     model = model_of(f"SetpointManager:{objects}")
     assert model.notes == ()
+    model = model.with_tower()  # so that the loads hold its set point, and not the water that it gives
     assert getattr(cnojax.read_loads(WEATHER, model), role) == pytest.approx(expected)
     assert getattr(cnojax.read_loads(WEATHER.assign(**{f"{role}_c": 13}), model), role) == pytest.approx(13)
     assert getattr(cnojax.read_loads(WEATHER, model, **{role: 14}), role) == pytest.approx(14)

@@ -9,22 +9,17 @@ from cnojax.equipment.chiller import RATING
 from cnojax.equipment.compressors import type_in
 from cnojax.equipment.eir import Curve, EIRChiller
 from cnojax.equipment.findings import check_chiller
-from cnojax.files.energyplus.objects import CURVE_TYPE, Item, Model
+from cnojax.files.energyplus.objects import CURVE_TYPE, LOOPS, Item, Model
+from cnojax.files.energyplus.unmodelled import unmodelled
 from cnojax.text import quoted
 
 EIR, REFORMULATED = "chiller:electric:eir", "chiller:electric:reformulatedeir"
 WATER = 4190  # kJ to warm a cubic metre by 1 K
+WARM_WATER = 4.163  # kW to warm 1 L/s by 1 K, where EnergyPlus sizes a condenser's flow
 USUAL_RISE = 5.6  # K through the condenser, at 3 gpm for each ton
 CONDENSERS = {"aircooled": "air", "evaporativelycooled": "evaporation"}
 # The names in Chillers.idf end with how the compressor unloads, which tells its type.
 UNLOADERS = {"vanes": "centrifugal", "vsd": "variable-speed centrifugal", "valve": "screw"}
-# Each field that switches a feature on, unless it is empty, zero or this.
-NOT_MODELLED = {
-    "design_heat_recovery_water_flow_rate": ("heat recovery", ""),
-    "basin_heater_capacity": ("basin heater", ""),
-    "condenser_flow_control": ("variable condenser flow", "ConstantFlow"),
-    "thermosiphon_capacity_fraction_curve_name": ("thermosiphon", ""),
-}
 
 BIQUADRATIC = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))
 BICUBIC = (*BIQUADRATIC, (3, 0), (0, 3), (2, 1), (1, 2))
@@ -101,6 +96,8 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         with contextlib.suppress(ValueError):  # only a tower needs it, and then assumes what is not given
             flow = 1000 * item.number("reference_condenser_fluid_flow_rate") * size / (own or size)
             rest["condenser_flow"] = flow if flow > 0 else None
+        if item.is_autosized("reference_condenser_fluid_flow_rate") and (rise := design_rise(model, item)):
+            rest["condenser_flow"] = size * (1 + rejected / cop) / (WARM_WATER * rise)
         entering, inputs = item.number("reference_entering_condenser_fluid_temperature", 29.4), (1,)
     else:
         leaving, heat = item.number("reference_leaving_condenser_water_temperature", 35), 1 + rejected / cop
@@ -129,10 +126,15 @@ def read_chiller(model: Model, item: Item, capacity: float | None, notes: list[s
         **rest,
     )
     check_chiller(chiller, water, entering)
-    for field, (feature, idle) in NOT_MODELLED.items():
-        if not re.fullmatch(rf"(?i)[0.]*|{idle}", item.text(field)):
-            notes.append(f"{item.name}: its {feature} is not modelled.")
+    notes += [note[0].upper() + note[1:] for note in unmodelled(model, item)]
     return chiller
+
+
+def design_rise(model: Model, chiller: Item) -> float | None:
+    """That of its condenser loop, or of the only one."""
+    sizings = [sizing for sizing in model.all("sizing:plant") if sizing.choice("loop_type") == "condenser"]
+    own = [each for each in sizings if chiller.key in model.values_on(*model.named(LOOPS, each.name))]
+    return model.design_water(own or sizings * (len(sizings) == 1))[1]
 
 
 def condenser_rise(model: Model, item: Item, heat: float, notes: list[str]) -> float:
@@ -141,7 +143,6 @@ def condenser_rise(model: Model, item: Item, heat: float, notes: list[str]) -> f
         if flow <= 0:
             raise ValueError(f"its condenser flow is {flow:g}, but must be positive.")
         return heat / (WATER * flow)
-    sizings = [sizing for sizing in model.all("sizing:plant") if sizing.choice("loop_type") == "condenser"]
-    rise = sizings[0].number("loop_design_temperature_difference") if len(sizings) == 1 else USUAL_RISE
+    rise = design_rise(model, item) or USUAL_RISE
     notes.append(f"{item.name}: its condenser flow is autosized, so it is sized for a rise of {rise:g} K.")
     return rise

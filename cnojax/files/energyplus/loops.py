@@ -1,13 +1,13 @@
 """A plant's chilled-water and condenser loops: their set points, and all on them that is not modelled."""
 
-import contextlib
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from cnojax.equipment.set_points import Manager
-from cnojax.files.energyplus.objects import HEAT_SINKS, LOOPS, PUMPS, Item, Model, keys, keys_of
+from cnojax.files.energyplus.objects import EXCHANGER, HEAT_SINKS, LOOPS, PUMPS, Item, Model, keys, keys_of
 from cnojax.files.energyplus.towers import heat_sinks_of
+from cnojax.files.energyplus.unmodelled import unmodelled
 from cnojax.notes import Note
 from cnojax.text import quoted
 from cnojax.units import is_plausible
@@ -48,22 +48,12 @@ def nodes_of_loops(loops: Iterable[Item], fields: str) -> set[str]:
     return keys(loop.text(field) for loop in loops for field in loop.fields if re.search(fields, field))
 
 
-def scheduled_values(model: Model, name: str, depth: int = 0) -> Iterator[float]:
-    for item in model.named("schedule:", name) if depth < 3 else ():
-        if item.type.startswith(("schedule:year", "schedule:week")):
-            yield from (v for part in set(item.values) for v in scheduled_values(model, part, depth + 1))
-        elif item.type != "schedule:file":
-            for text in item.values[3 if item.type == "schedule:day:list" else 1 :]:
-                with contextlib.suppress(ValueError):
-                    yield float(text)
-
-
 def constant(item: Item, set_point: float) -> Manager:
     return Manager(item.name, None, (0, 1), (set_point, set_point))
 
 
 def scheduled(model: Model, item: Item) -> Manager:
-    if len(values := set(scheduled_values(model, item.text("schedule_name")))) != 1:
+    if len(values := set(model.scheduled_values(item.text("schedule_name")))) != 1:
         raise ValueError("its schedule is no constant.")
     return constant(item, values.pop())
 
@@ -96,8 +86,18 @@ MANAGERS = {
 }
 
 
+def is_ideal(exchanger: Item) -> bool:
+    return exchanger.choice("heat_exchange_model_type") in ("", "ideal")
+
+
 class Loops:
-    """The loops that these chillers are on. `notes` names all on them that is not used."""
+    """The loops that these chillers are on. `notes` names all on them that is not used.
+
+    Attributes:
+        exchanger: The economiser, which lies on both the `chilled` and the `condenser` loop.
+        bridges, secondary: The exchangers through which they cool other loops, and those loops.
+        has_direct_users: Whether any load is on the chilled loop itself.
+    """
 
     def __init__(self, model: Model, chillers: Sequence[Item], chilled: Item | None) -> None:
         self.model, self.chillers, self.notes = model, chillers, []
@@ -112,7 +112,21 @@ class Loops:
             and self.holds(loop, "condenser_inlet")
             and not self.holds(loop, "chilled_water_outlet")
         ]
-        self.accounted = set(chillers)
+        exchangers = [item for item in model.all(EXCHANGER) if item.key in names_on(model, self.chilled)]
+        self.exchanger = next((x for x in exchangers if x.key in names_on(model, self.condenser)), None)
+        behind = [
+            (item, loop)
+            for item in exchangers
+            for loop in model.all("plantloop")
+            if loop not in (chilled, *self.condenser)
+            and any(item.key in keys(branch.values) for branch in model.supply_side(loop))
+        ]
+        self.bridges = list(dict.fromkeys(item for item, _ in behind))
+        self.secondary = list(dict.fromkeys(loop for _, loop in behind))
+        self.has_direct_users = any(
+            kind.lower().startswith(USERS) for kind, *_ in members_of(model, self.chilled)
+        )
+        self.accounted = {*chillers, *(x for x in self.bridges if is_ideal(x))}
 
     def nodes_of_chillers(self, node: str) -> set[str]:
         return keys(item.text(f"{node}_node_name") for item in self.chillers)
@@ -158,13 +172,18 @@ class Loops:
 
     def note_the_rest(self, told: Iterable[str]) -> list[str]:
         """Returns the pumps, which it leaves out. `told` names the components that have a note already."""
-        model, loops = self.model, [*self.chilled, *self.condenser]
-        members = [
-            member for member in members_of(model, self.chilled) if not member[0].lower().startswith(USERS)
-        ]
+        model, loops = self.model, [*self.chilled, *self.secondary, *self.condenser]
+        cold = members_of(model, [*self.chilled, *self.secondary])
+        members = [member for member in cold if not member[0].lower().startswith(USERS)]
+        # An exchanger that is not controlled passes the chillers' water on, whatever is asked of it.
+        if all(item.choice("control_type") in ("", "uncontrolledon") for item in self.bridges):
+            nodes = nodes_of_loops(self.secondary, "node_name")
+            self.accounted |= {
+                item for item in model.all("setpointmanager:") if nodes & nodes_in(model, item)
+            }
         members += members_of(model, self.condenser)
         sinks = self.sinks if self.condenser or not self.chilled else []
-        equipment = keys_of([*self.chillers, *sinks])
+        equipment = keys_of([*self.chillers, *sinks, *filter(is_ideal, self.bridges)])
         left = {
             (kind, name)
             for kind, name, *_ in members
@@ -181,6 +200,10 @@ class Loops:
                 left.add((item.kind, item.name))
         for loop in loops:
             left |= set(self.controls_of(loop))
+        kinds = "plantequipmentoperationschemes", "condenserequipmentoperationschemes"
+        schemes = model.named(kinds, *(name for loop in loops for name in loop.values))
+        for item in (*loops, *schemes, *self.bridges):
+            self.notes += unmodelled(model, item)
         told, listed = keys(told), {}
         for kind, name in sorted(left):
             if name.casefold() not in told:

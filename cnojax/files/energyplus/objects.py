@@ -1,15 +1,17 @@
 """The objects of an EnergyPlus model, from IDF or epJSON. idfkit's schema names the fields."""
 
+import contextlib
 import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cnojax.equipment.chilled_water import RISES
 from cnojax.files.energyplus.output import read_sizes
 from cnojax.files.tables.grid import decode, is_workbook, read_bytes
 from cnojax.text import excerpt, plain, quoted
@@ -18,6 +20,7 @@ SCHEMA_VERSION = (25, 2, 0)  # later versions only add fields to the end of the 
 # The kinds whose fields are read by name. Of any other, only what it refers to counts.
 KINDS = ("chiller", "curve:", "table:", "plantloop", "plantequipment", "branch", "sizing:plant")
 KINDS += ("connector", "hvactemplate:plant:chiller", "condenserloop", "setpointmanager:")
+KINDS += ("condenserequipmentoperationschemes",)
 LOOPS = ("plantloop", "condenserloop")
 HEAT_SINKS = ("coolingtower:", "fluidcooler:", "evaporativefluidcooler:")
 PUMPS, EXCHANGER = ("pump:", "headeredpumps:"), "heatexchanger:fluidtofluid"
@@ -29,12 +32,16 @@ FLUID, AUTOMATIC = "user_defined_fluid_type", ("autosize", "autocalculate")
 
 @dataclass(frozen=True)
 class Item:
-    """One object. `values` are its fields after the name, in order, as text, and `fields` their names."""
+    """One object. `values` are its fields after the name, in order, as text, and `fields` their names.
+
+    The fields in `autosized` were so in the model, even if a run's sizes have since filled them in.
+    """
 
     kind: str
     name: str
     values: tuple[str, ...]
     fields: tuple[str, ...]
+    autosized: frozenset[str] = frozenset()
 
     @cached_property
     def type(self) -> str:
@@ -100,6 +107,33 @@ class Model:
             if item.type == "branch"
         ]
 
+    def supply_side(self, loop: Item) -> list[Item]:
+        lists = "plant_side_branch_list_name", "condenser_side_branch_list_name"
+        return self.branches(*map(loop.text, lists))
+
+    def values_on(self, *loops: Item) -> set[str]:
+        """All that their branches name, as it is compared."""
+        return keys(value for loop in loops for each in self.branches(*loop.values) for value in each.values)
+
+    def design_water(self, loops: Iterable[Item]) -> tuple[float | None, float | None]:
+        """A loop's supply and its rise, as far as they can be read."""
+        try:
+            sizing = next(item for loop in loops for item in self.named("sizing:plant", loop.name))
+            rise = sizing.number("loop_design_temperature_difference")
+            supply = sizing.number("design_loop_exit_temperature")
+        except (StopIteration, ValueError):
+            return None, None
+        return supply, rise if RISES[0] <= rise <= RISES[1] else None
+
+    def scheduled_values(self, name: str, depth: int = 0) -> Iterator[float]:
+        for item in self.named("schedule:", name) if depth < 3 else ():
+            if item.type.startswith(("schedule:year", "schedule:week")):
+                yield from (v for part in set(item.values) for v in self.scheduled_values(part, depth + 1))
+            elif item.type != "schedule:file":
+                for text in item.values[3 if item.type == "schedule:day:list" else 1 :]:
+                    with contextlib.suppress(ValueError):
+                        yield float(text)
+
     def trunks(self, connectors: str | tuple[str, ...]) -> set[str]:
         """The branch before a splitter and the one after a mixer carry the whole flow."""
         return keys(name for item in self.all(connectors) for name in item.values[:1])
@@ -143,9 +177,10 @@ def read_model(path: Path, sizes: Any = None) -> Model:
             fields = tuple(field for field in fields if field != CURVE_TYPE)
         if FLUID in fields and re.fullmatch(r"[-+\d.eE]+", "".join(values[3:4])):
             fields = tuple(field for field in fields if field != FLUID)
-        for i, (field, value) in enumerate(zip(fields, values, strict=False)):
-            values[i] = sized.get((name.casefold(), field), value) if value.lower() in AUTOMATIC else value
-        items.append(Item(kind, name, tuple(map(plain, values)), fields))
+        autosized = {f: i for i, f in enumerate(fields[: len(values)]) if values[i].lower() in AUTOMATIC}
+        for field, i in autosized.items():
+            values[i] = sized.get((name.casefold(), field), values[i])
+        items.append(Item(kind, name, tuple(map(plain, values)), fields, frozenset(autosized)))
     return Model(items)
 
 

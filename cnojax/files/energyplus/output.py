@@ -28,6 +28,7 @@ SIZED_FIELDS = {
     "fan_power_at_high_fan_speed": ("high_fan_speed_fan_power",),
     "design_flow_rate": ("design_maximum_flow_rate", "total_design_flow_rate"),
     "loop_demand_side_design_fluid_flow_rate": ("loop_demand_side_design_flow_rate",),
+    "loop_supply_side_design_fluid_flow_rate": ("loop_supply_side_design_flow_rate",),
     "heat_exchanger_u-factor_times_area_value": ("heat_exchanger_u_factor_times_area_value",),
 }
 

@@ -9,11 +9,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from cnojax.equipment.condenser import condenser_flows
 from cnojax.equipment.inventory import EquipmentList, Source
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import changed
 from cnojax.files.energyplus.chillers import EIR, REFORMULATED, read_chiller
-from cnojax.files.energyplus.hydronics import exchanger_of, read_hydronics
+from cnojax.files.energyplus.hydronics import read_hydronics
 from cnojax.files.energyplus.loops import COMPONENT, Loops
 from cnojax.files.energyplus.objects import PUMPS, Item, Model
 from cnojax.files.energyplus.towers import read_towers
@@ -33,6 +34,7 @@ SCHEMES = {
 }
 
 SCHEME = "plantequipmentoperation:"
+LOWER_LIMIT = "leaving_chilled_water_lower_temperature_limit"
 COUNT_PUMPS = "`pumps=True` counts it, and `auxiliary` sets the pumps'."
 
 Capacities = float | Mapping[str, float] | None
@@ -53,7 +55,7 @@ def places_of(model: Model) -> dict[str, Place]:
     for loop in model.all("plantloop"):
         parts = [
             (branch.key, kind, name)
-            for branch in model.branches(loop.text("plant_side_branch_list_name"))
+            for branch in model.supply_side(loop)
             for kind, name in itertools.pairwise(branch.values)
             if re.match(COMPONENT, kind)
         ]
@@ -185,7 +187,7 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
     if len({place.loop for place in own}) > 1:
         notes.append(f"{path}: these chillers are on different loops, but are treated as one plant.")
     loops = Loops(model, list(dict.fromkeys(items)), loop)
-    exchanger = exchanger_of(loops)
+    exchanger = loops.exchanger
     neighbours = own[0].neighbours if own else []
     without_pumps, without_economiser = [], []
     for kind, name in neighbours:
@@ -200,6 +202,10 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         elif not kind.lower().startswith(("chiller:", "pipe:adiabatic")):
             notes.append(text)
     managers = loops.managers(water_cooled=any(chiller.cooled_by == "water" for chiller in chillers))
+    set_points = [min(each.set_points) for role, each in managers if role == "chilled_water"]
+    for item, chiller in zip(items, chillers, strict=True):
+        if item.number(LOWER_LIMIT, 2) > min(set_points, default=chiller.reference[0]):
+            loops.notes.append(f"the {LOWER_LIMIT.replace('_', ' ')} of {quoted(item.name)} is not modelled.")
     if pumps := loops.note_the_rest(told=[name for _, name in neighbours]):
         without_pumps.append(
             warning(f"{path}: the power of {', '.join(pumps)} is taken as 0.", mend=COUNT_PUMPS)
@@ -220,7 +226,7 @@ def plant_of(path: Path, model: Model, wanted: Sequence[str], capacity: Capaciti
         without_pumps=tuple(without_pumps),
         without_economiser=tuple(without_economiser),
     )
-    tower = read_towers(path, model, loops.sinks)
+    tower = read_towers(path, model, loops.sinks, loops.condenser, float(condenser_flows(chillers, 1).sum()))
     source = Source(
         SCHEMES.get(scheme), tuple(lists), loop.name if loop else None, managers, tower, hydronics
     )
