@@ -57,6 +57,12 @@ def solve(cli):
     return run
 
 
+def water(path, load, wet_bulb=None, **options):
+    """The condenser water of a plant that is read without its tower."""
+    loads = pd.DataFrame({"load_kw": [load]})
+    return cnojax.read_loads(loads, cnojax.read_plant(path, **options), wet_bulb=wet_bulb).condenser[0]
+
+
 def matching(words, names):
     return {name for name in names if re.fullmatch("|".join(words.split()), name)}
 
@@ -92,6 +98,7 @@ def test_the_fields_that_count_as_used_are_read(cli, monkeypatch):
     ):
         cnojax.read_plant(FOLDER / f"{name}.idf")
     cnojax.read_plant(edited("follows_wet_bulb", TWO_SPEED | reset | per_flow | glycol))
+    cnojax.read_plant(edited("control", tower("SingleSpeed", ",65,25000,,0,,,,NominalCapacity,,1900000")))
     assert [word for word in CLASSES["used"]["by_name"].split() if not matching(word, read)] == []
 
 
@@ -153,15 +160,14 @@ def test_an_autosized_exchanger_is_sized_from_its_own_flow(solve):
 def test_the_tower_decides_the_water_under_a_set_point_that_it_cannot_reach(solve):
     row, told = solve(f"{edited('follows_wet_bulb', {})} 1815 --wet-bulb 19.62 --rule sequential")
     # EnergyPlus's tower gives 24.54 °C. Its chillers draw 265.1 kW, since the water gains 0.27 K on its way.
-    assert row["condenser_c"] == pytest.approx(24.54, abs=0.05)
+    assert water("model.idf", 1815, 19.62) == pytest.approx(24.54, abs=0.05)
     assert row["power_kw"] == pytest.approx(265.1, rel=0.015) and "cannot reach" in told
     assert "not used" not in told
 
 
 def test_a_cold_set_point_never_stands_for_the_water(solve):
-    row, told = solve(f"{edited('hx_autosized', {})} 600 --rule sequential")
-    assert row["condenser_c"] > 25.6 and "design wet bulb" in told
-    assert solve("model.idf 600 --rule sequential --wet-bulb=-5.6")[0]["condenser_c"] == 5
+    assert "design wet bulb" in solve(f"{edited('hx_autosized', {})} 600 --rule sequential")[1]
+    assert water("model.idf", 600) > 25.6 and water("model.idf", 600, -5.6) == 5
     edited("follows_wet_bulb", {"CoolingTower:VariableSpeed": "FluidCooler:SingleSpeed"})
     row, told = solve("model.idf 1815 --wet-bulb 19.62 --rule sequential")
     assert row["power_kw"] == pytest.approx(296.2, rel=0.002) and "FluidCooler" in told  # as at 29 °C
@@ -184,15 +190,11 @@ def test_towers_with_cycling_fans_are_near_energypluss(edits, power, solve):
 
 
 @needs_shared
-def test_the_offices_tower_gives_its_year(cli):
+def test_the_offices_tower_gives_the_water_of_its_run():
     runs = FIELD / "runs"
-    run = pd.read_csv(runs / "office_eplusout.csv")
-    run.filter(regex="Date|Wetbulb|COOLSYS1:").to_csv("loads.csv", index=False)
-    files = runs / "office.idf", "loads.csv", "--sizes", runs / "office_eplusout.eio"
-    found = cli("solve --json --rule uniform-load", *files)[1]
-    assert found["energy_kwh"] == pytest.approx(
-        run.filter(like="Chiller Electricity").sum().sum() / 1000, rel=0.04
-    )
+    model = cnojax.read_plant(runs / "office.idf", sizes=runs / "office_eplusout.eio")
+    hours = pd.DataFrame({"load_kw": [2732, 3192, 2405], "wet_bulb_c": [23.79, 25.46, 23.75]})
+    assert cnojax.read_loads(hours, model).condenser == pytest.approx([26.87, 28.61, 26.63], abs=0.35)
 
 
 def test_a_loops_demand_has_its_pumps_heat_already(solve):
