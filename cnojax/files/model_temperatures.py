@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from cnojax.equipment.condenser import TowerDesign
+from cnojax.equipment.inventory import loop_of
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.parameters import changed
 from cnojax.equipment.physics import OUTDOOR, nameplate, outdoor_needs
@@ -52,7 +53,7 @@ def with_model_temperatures(loads: Loads, models: Sequence[PlantModel]) -> Loads
     for role, manager in managers_in_force(models, loads.temperatures.known).items():
         loads = with_manager(loads, role, manager)
         if role == "condenser" and loads.condenser is not None and has_uncounted_tower(models):
-            loads = with_towers_water(loads, models[0])
+            loads = with_towers_water(loads, loads.condenser, models[0])
     # Where all chillers reject their heat to the same outdoor air, that is the condenser temperature.
     kinds = {kind for model in models for kind in model.cooled_by}
     if loads.condenser is None and len(kinds) == 1 and kinds <= OUTDOOR.keys():
@@ -80,7 +81,7 @@ def as_run(model: PlantModel) -> PlantModel:
     return changed(plant, components=(CondenserPumps(tuple(of_design(design).shared), ()), *plant.components))
 
 
-def with_towers_water(loads: Loads, model: PlantModel) -> Loads:
+def with_towers_water(loads: Loads, set_point: np.ndarray, model: PlantModel) -> Loads:
     """With the water that the file's tower gives, in place of its set point."""
     try:
         plant = as_run(model)
@@ -89,12 +90,12 @@ def with_towers_water(loads: Loads, model: PlantModel) -> Loads:
         return loads.with_notes(warning(text, cause, mend="`condenser` gives the water."), condenser=None)
     capacity = nameplate(model, "capacity")
     on = loads.demand[:, None] > (capacity.cumsum() - capacity) * (not model.source.run_together)
-    design = plant.tower.wet_bulb
+    design = loop_of(plant).tower.wet_bulb
     wet_bulb = np.full(len(on), design) if loads.wet_bulb is None else loads.wet_bulb
     rows = dataclasses.replace(loads, wet_bulb=wet_bulb)
     water = follow(plant, rows, as_shared, on, np.ones(len(on), bool)).controls["condenser"]
-    water = np.fmax(water, loads.condenser)
-    if not (hours := loads.hours[water > loads.condenser + NOTICED].sum()):
+    water = np.fmax(water, set_point)
+    if not (hours := loads.hours[water > set_point + NOTICED].sum()):
         return loads
     note = Note(f"For {hours:,.6g} h the model's tower cannot reach that, so the water is what it can give.")
     if loads.wet_bulb is None:

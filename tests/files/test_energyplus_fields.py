@@ -111,7 +111,7 @@ def test_the_fields_that_count_as_used_are_read(cli, monkeypatch):
         ("constant_flow", {"ConstantFlow": "NotModulated"}, 500, 143.80),
         ("common_pipe", {}, 500, 166.18),
         ("common_pipe", IN_TURN | {"NotModulated": "LeavingSetpointModulated"}, 500, 175.32),
-        # With 30 steps an hour. With the file's 4, EnergyPlus makes 40 kW of heat from nothing, and draws 349.69.
+        # With 30 steps an hour. With the file's 4, EnergyPlus adds 40 kW of heat from nowhere: 349.69 kW.
         ("secondary_loop", {}, 1000, 334.07),
         ("secondary_loop", IN_TURN, 500, 166.02),
         ("secondary_loop", BRANCH_DRIVES | {"ConstantFlow": "NotModulated"}, 500, 157.62),
@@ -159,9 +159,11 @@ def test_an_autosized_exchanger_is_sized_from_its_own_flow(solve):
 
 def test_the_tower_decides_the_water_under_a_set_point_that_it_cannot_reach(solve):
     row, told = solve(f"{edited('follows_wet_bulb', {})} 1815 --wet-bulb 19.62 --rule sequential")
-    # EnergyPlus's tower gives 24.54 °C. Its chillers draw 265.1 kW, since the water gains 0.27 K on its way.
-    assert water("model.idf", 1815, 19.62) == pytest.approx(24.54, abs=0.05)
     assert row["power_kw"] == pytest.approx(265.1, rel=0.015) and "cannot reach" in told
+    # With 60 steps an hour, where EnergyPlus's loop keeps its energy.
+    assert water("model.idf", 1815.2, 19.68) == pytest.approx(24.53, abs=0.06)
+    row, _ = solve("model.idf 1815.2 --wet-bulb 19.68 --rule sequential")
+    assert row["power_kw"] == pytest.approx(263.01, rel=0.002)
     assert "not used" not in told
 
 

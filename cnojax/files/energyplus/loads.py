@@ -46,9 +46,9 @@ def buildings_load(
             reported(design.exchanger, FREE_COOLING),
             f"the free cooling of {quoted(design.exchanger)}",
         )
-        own = [reported(name, CHILLERS_LOAD) for name in today.names if free is None]
-        if own and not at_chillers and all(each is not None for each in own):
-            free = measured - np.sum(own, 0)
+        if free is None and not at_chillers:
+            own = [each for name in today.names if (each := reported(name, CHILLERS_LOAD)) is not None]
+            free = measured - sum(own) if len(own) == len(today.names) else None
         if free is not None:
             measured = measured + free if at_chillers else np.maximum(measured - free, 0)
             table.note(None, f"gives {what}, which is {'added to' if at_chillers else 'taken off'} its load.")

@@ -140,7 +140,7 @@ class PumpReader:
                 f"the minimum flow rate fraction of {quoted(pump.name)} is not used, since EnergyPlus "
                 "ignores it where a bank's flow is autosized."
             )
-        fields = {
+        fields: Fields = {
             "flow": flow,
             "power": per_flow * flow / 1e6 if watts is None else watts / 1000,
             "count": round(pump.number("number_of_pumps_in_bank", 1)),
