@@ -40,7 +40,7 @@ Z_90, CENTILES = 1.645, (0.05, 0.95)
 
 def sample(loads: Loads, among: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows that are spread evenly over the loads, and the hours that each stands for."""
-    rows = np.flatnonzero(among & (loads.demand > 0))
+    rows = loads.timeline.order(among & (loads.demand > 0))  # so that equal loads go by their time
     some = rows[np.argsort(loads.demand[rows], kind="stable")]
     some = some[((np.arange(most) + 0.5) * len(rows) / most).astype(int)] if len(rows) > most else some
     return some, loads.hours[some] * loads.hours[rows].sum() / max(loads.hours[some].sum(), 1e-9)
