@@ -7,6 +7,7 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 
+from cnojax.backends.modes import usual_modes
 from cnojax.plant import Plant, as_floats
 from cnojax.runtime.batching import line_up, line_up_arguments, line_up_controls, line_up_options
 from cnojax.runtime.closures import Definition
@@ -26,6 +27,7 @@ DEFAULT_SOLVER = CNO()
 INFEASIBLE_CHOICES = "flag", "serve", "raise"
 
 
+@usual_modes()
 def solve_batch(
     plants: Plant | Sequence[Plant],
     demands: Any,
@@ -98,6 +100,7 @@ def solve(plant: Plant, demand: Any, **options: Any) -> Solution:
     return solve_batch(plant, demand, **options)
 
 
+@usual_modes()
 def solve_system(
     plant_at: Callable[..., Plant],
     demands: Any,

@@ -101,7 +101,7 @@ def orthogonal_normals(key: PRNGKeyArray, count: int, size: int, dtype: Any) -> 
 
 @jax.custom_jvp
 def zero_with_slope(centre: Float[Array, " n"], slope: Float[Array, " n"]) -> Float[Array, ""]:
-    return jnp.zeros((), slope.dtype)
+    return jnp.zeros_like(slope).sum()  # so that it is typed by the slope's mesh
 
 
 @zero_with_slope.defjvp

@@ -26,7 +26,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     slow = () if config.getoption("--slow") else (ROOT / "tests" / "slow.txt").read_text().splitlines()
     for item in items:
-        if f"{item.path.name}::{item.name}" in slow:
+        if any(f"{item.path.name}::{name}" in slow for name in (item.name, item.originalname)):
             item.add_marker(pytest.mark.skip(reason="needs --slow"))
 
 

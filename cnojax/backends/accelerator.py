@@ -18,6 +18,7 @@ STEPS_BETWEEN_TESTS = 3  # of a loop
 CHUNK, NETWORKS, STACK = 2**21, 2**23, 2**26
 SYSTEM = 2**20  # chillers × lanes, in a tile of a system's networks
 FEWEST_NODES = 2**12  # chillers × lanes: one hard case still grows a tree worth a few hundred lanes
+BLOCK_SIZES = 2**10, 2**14, 2**18  # cases; an eager batch is padded to one, since each compiles for a minute
 SMALL_STACK = 2**22  # the most that those may take of the stack
 
 
@@ -29,7 +30,7 @@ def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
     return Tiling(chunk, nodes, networks * min(chunk, power_of_two(NETWORKS / chillers / networks)))
 
 
-def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
+def system_tiling(cases: float, chillers: int, networks: int) -> Tiling:
     """A redeal holds some hundreds of values for each chiller, and the caller's functions any number."""
     chunk = equal_chunks(cases, power_of_two(SYSTEM / chillers / networks))
     return Tiling(chunk, chunk, networks * chunk)

@@ -44,7 +44,7 @@ def tiling(cases: float, chillers: int, networks: int, depth: int) -> Tiling:
     return Tiling(chunk, nodes, networks * min(chunk, slots))
 
 
-def system_tiling(cases: int, chillers: int, networks: int) -> Tiling:
+def system_tiling(cases: float, chillers: int, networks: int) -> Tiling:
     chunk, lanes = equal_chunks(cases, 256), min(max(power_of_two(2**10 / chillers), 8), 64)
     return Tiling(chunk, min(chunk, lanes), networks * min(chunk, power_of_two(lanes / networks)))
 

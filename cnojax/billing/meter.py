@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from cnojax.backends.modes import on_automatic_axes, usual_modes
 from cnojax.plant import as_floats, is_at_hand, library_of
 
 Values = Any  # a NumPy or JAX array, perhaps with batch axes in front
@@ -130,6 +131,7 @@ class Meter(eqx.Module):
         """What a kWh costs in each row, in the first tier."""
         return self.spot_price + self.energy.rates[self.period, 0]
 
+    @usual_modes()
     def bill(self, power: Any, smoothing: Any = 0) -> Bill:
         """The bill for the mean kW in each row. It works under `jit`, `vmap` and `grad`.
 
@@ -140,6 +142,13 @@ class Meter(eqx.Module):
         """
         if is_at_hand(smoothing) and not 0 <= smoothing < np.inf:
             raise ValueError(f"smoothing is {smoothing:g}, but must be a number of kW, not negative.")
+        power = as_floats("power", power)
+        leading = tuple(jax.typeof(power).sharding.spec)[:-1] if isinstance(power, jax.Array) else ()
+        if library_of(power, smoothing, *jax.tree.leaves(self)) is np:
+            return self._bill(power, smoothing)
+        return on_automatic_axes(Meter._bill, self, power, smoothing, leading=leading)
+
+    def _bill(self, power: Values, smoothing: Values) -> Bill:
         power, charges, none = self.metered(power), self.charges, np.zeros(len(self.kwh_per_kw))
         xp, means = library_of(power), self.windows.means(power)
         kwh, peak = self.monthly_use(power, means)

@@ -12,6 +12,9 @@ def start_jax(device: str | None) -> None:
     from cnojax.runtime.cache import cache_folder
     from cnojax.runtime.programs import PROGRAMS
 
+    # Tables and checks run on the CPU, whatever else does.
+    if (asked := os.environ.get("JAX_PLATFORMS")) and "cpu" not in asked.split(","):
+        jax.config.update("jax_platforms", f"{asked},cpu")
     if device == "gpu":
         # JAX would take three quarters of the card's memory at once.
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
@@ -24,7 +27,7 @@ def start_jax(device: str | None) -> None:
         if (folder := cache_folder()) and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
             jax.config.update("jax_compilation_cache_dir", str(folder / "gpu"))
         return
-    if device == "cpu" or not os.environ.get("JAX_PLATFORMS"):
+    if device == "cpu" or not asked:
         jax.config.update("jax_platforms", "cpu")
         if device is None and importlib.util.find_spec("jax_plugins"):
             tell("Note: This runs on the CPU. --device gpu asks for the GPU.")

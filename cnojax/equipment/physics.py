@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from cnojax.backends.modes import usual_modes
 from cnojax.equipment.chiller import RATING, RATINGS, AbstractChiller, Values, side_by_side
 from cnojax.equipment.circuit import Circuit
 from cnojax.equipment.component import (
@@ -60,6 +61,7 @@ class Operation(NamedTuple):
         return self.load.sum(-1) + self.free_cooling - self.pump_heat
 
 
+@usual_modes()
 def work_at(model: Inventory, load: Values, conditions: Conditions, circuit: Circuit = NO_CIRCUIT) -> Work:
     each = exposed(model, conditions)
     shapes = {values.shape for _, seen in each for values in seen}
@@ -301,12 +303,14 @@ def outdoor_needs(model: Inventory, has_condenser: bool) -> list[str]:
     return [name for kind, name in OUTDOOR.items() if kind in kinds or name in needs]
 
 
+@usual_modes()
 def plant_at(model: Inventory, conditions: Conditions) -> Plant:
     """`model.at`, for a part of a series, in which a chiller may happen to be unsound throughout."""
     fields = for_each_chiller(model, conditions, lambda chiller, *seen: chiller.fields(*seen))
     return unchecked_plant(fields, model.names)
 
 
+@usual_modes()
 def evaluate(
     model: Inventory, load: Values, given: Conditions, free_cooling: Values, inputs: Any
 ) -> Operation:

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from cnojax.backends.modes import usual_modes
 from cnojax.notes import Note, Quantity
 from cnojax.plant import is_at_hand, library_of
 from cnojax.units import parse_unit
@@ -49,6 +50,7 @@ class Storage(eqx.Module):
                 f"Storage: the initial level of {self.initial:g} is above the capacity of {self.capacity:g}."
             )
 
+    @usual_modes()
     def step(self, level: Any, flow: Any) -> tuple[Any, Any]:
         """The level after one step, and the flow that the tank took. It works under `jit`, `scan` and `grad`.
 

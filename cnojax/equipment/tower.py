@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from cnojax.backends.modes import usual_modes
 from cnojax.equipment.chiller import Values, beyond
 from cnojax.equipment.circuit import WATER
 from cnojax.equipment.parameters import Physical
@@ -132,12 +133,14 @@ class Tower(Physical):
         design = Correlation(self.wet_bulb, library_of(*jax.tree.leaves(self)))
         return design.liquid_to_gas(self.approach, self.range) * flow / (self.flow * air)
 
+    @usual_modes()
     def outlet(self, heat: Values, flow: Values, wet_bulb: Values, air: Values = 1.0) -> Values:
         """The leaving water in °C, with the fan steady at this air ratio. At full air it is the coldest."""
         xp = library_of(*jax.tree.leaves(self), heat, flow, wet_bulb, air)
         approach = Correlation(wet_bulb, xp).approach(self.liquid_to_gas(flow, air), range_of(heat, flow, xp))
         return wet_bulb + approach
 
+    @usual_modes()
     def hold(self, heat: Values, flow: Values, wet_bulb: Values, set_point: Values) -> TowerState:
         """The tower under a set point. If full air is not enough, the outlet floats above it.
 

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray
 
 from cnojax.backends import full_precision
 from cnojax.backends.lanes import cast
+from cnojax.backends.modes import usual_modes
 from cnojax.neurodynamics.adaptive import AdaptiveSearch
 from cnojax.neurodynamics.guards import forward_only, with_sound_box
 from cnojax.neurodynamics.guide import Guide
@@ -56,6 +57,7 @@ class Algorithm1(eqx.Module):
         return Swarm.at(*moving, float_of(problem), rounds_kept, self.record == "positions")
 
     @full_precision
+    @usual_modes()
     def step(self, problem: Problem, swarm: Swarm, key: PRNGKeyArray) -> Swarm:
         """One round. Every round may be given the same key."""
         box = self._copies_and_box(problem)[1]
@@ -82,6 +84,7 @@ class Algorithm1(eqx.Module):
 
     @eqx.filter_jit
     @full_precision
+    @usual_modes()
     def _search(self, problem: Problem, key: PRNGKeyArray) -> Outcome:
         problem = jax.tree.map(jnp.asarray, problem)
         swarm = jax.lax.while_loop(

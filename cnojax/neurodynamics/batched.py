@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from cnojax.backends import count_before, full_precision, fusion_barrier
 from cnojax.backends.lanes import dequeue, put, queue_of, select, take
+from cnojax.backends.modes import usual_modes
 from cnojax.neurodynamics.algorithm import Algorithm1
 from cnojax.neurodynamics.fused import can_fuse, empty_swarm, fused_round
 from cnojax.neurodynamics.guards import forward_only, with_sound_box
@@ -37,6 +38,7 @@ class Collaboration(Algorithm1):
     """
 
     @full_precision
+    @usual_modes()
     def minimise_batch(
         self,
         problems: Problem,

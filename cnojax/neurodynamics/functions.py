@@ -11,9 +11,10 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from cnojax.backends import is_traced
+from cnojax.backends.modes import on_automatic_axes, usual_modes
 from cnojax.neurodynamics.batched import Collaboration
 from cnojax.neurodynamics.guards import check_box
-from cnojax.neurodynamics.lagrangian import MixedBinary, Problem
+from cnojax.neurodynamics.lagrangian import MixedBinary, Problem, slack_if_endless
 from cnojax.neurodynamics.outcome import Outcome
 from cnojax.neurodynamics.sensitivity import with_derivatives
 
@@ -21,12 +22,17 @@ DEFAULT_SOLVER = Collaboration()
 
 
 class FromFunctions(Problem):
-    """Problem (1) as `minimize` is given it. Of `args`, only the arrays are leaves."""
+    """Problem (1) as `minimize` is given it. Of `args`, only the arrays are leaves.
+
+    Attributes:
+        explicit_axes: Those of the caller's mesh, by which the arrays that the functions close over are typed.
+    """
 
     lower: PyTree
     upper: PyTree
     arrays: PyTree
     others: tuple = eqx.field(static=True)
+    explicit_axes: tuple = eqx.field(static=True)
 
     @property
     def args(self) -> PyTree:
@@ -36,7 +42,7 @@ class FromFunctions(Problem):
         return jnp.reshape(self._call(0, x), ())
 
     def inequalities(self, x: PyTree) -> PyTree:
-        return self._call(1, x)
+        return jax.tree.map(slack_if_endless, self._call(1, x))
 
     def equalities(self, x: PyTree) -> PyTree:
         return self._call(2, x)
@@ -49,6 +55,11 @@ class FromFunctions(Problem):
         return eqx.combine(self.arrays, structure.unflatten(leaves))
 
     def _call(self, which: int, x: PyTree) -> PyTree:
+        if self.explicit_axes and not jax.sharding.get_abstract_mesh().explicit_axes:
+            as_written = jax.sharding.explicit_axes(
+                lambda problem, x: problem._call(which, x), axes=self.explicit_axes, in_sharding=jax.P()
+            )
+            return as_written(self, x)
         args, functions = self._whole()
         if functions[which] is None:
             return ()
@@ -56,6 +67,7 @@ class FromFunctions(Problem):
         return jax.tree.map(lambda v: jnp.asarray(v, dtype), functions[which](x, args))
 
 
+@usual_modes()
 def minimize(
     objective: Callable[[Any, Any], Any],
     lower: PyTree,
@@ -72,6 +84,7 @@ def minimize(
     It works under `jit`, `vmap` and `grad`. The outcome's `x` and `value` have derivatives by `args`, the
     limits, and whatever the functions close over. They come from the conditions of optimality, with the
     binary variables held. They are NaN where those conditions give none, or the search has not `converged`.
+    On a kink of the objective, only the value has one. An inequality of −∞ is no constraint.
 
     Args:
         lower, upper: The finite limits of x: arrays, or pytrees of them. One may be a number.
@@ -88,7 +101,8 @@ def minimize(
     problem = problem_of(objective, lower, upper, inequalities, equalities, binary, args)
     check_box(problem.box)
     key = jax.random.key(0) if key is None else key
-    outcome = dataclasses.replace(solver, checked=True)._search(jax.lax.stop_gradient(problem), key)
+    search = dataclasses.replace(solver, checked=True)._search
+    outcome = on_automatic_axes(search, jax.lax.stop_gradient(problem), key)
     return with_derivatives(problem, jax.lax.stop_gradient(outcome))
 
 
@@ -113,7 +127,8 @@ def problem_of(
     )
     arrays, others = eqx.partition(given, eqx.is_array)
     leaves, structure = jax.tree.flatten(others)
-    problem = FromFunctions(lower, upper, jax.tree.map(jnp.asarray, arrays), (tuple(leaves), structure))
+    axes = jax.sharding.get_abstract_mesh().explicit_axes
+    problem = FromFunctions(lower, upper, jax.tree.map(jnp.asarray, arrays), (tuple(leaves), structure), axes)
     value = jax.eval_shape(lambda: problem._call(0, lower))
     if getattr(value, "size", None) != 1:
         raise ValueError(f"objective must return one number, but returned {value!r:.80}.")

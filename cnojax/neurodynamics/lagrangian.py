@@ -77,6 +77,11 @@ class MixedBinary(Problem):
         return self.relaxed.limit_point(rounded)
 
 
+def slack_if_endless(g: Array) -> Array:
+    """An inequality with an infinite limit is no constraint. As −∞ it would give NaN times its multiplier."""
+    return jnp.where(g == -jnp.inf, -1, g)
+
+
 def passed_on(wrapper: Problem, inner: str, name: str) -> Any:
     """A field or method of the problem that another wraps, so that a network can read its own problem."""
     if name.startswith("__") or inner not in vars(wrapper):

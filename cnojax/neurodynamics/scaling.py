@@ -11,7 +11,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, PyTree
 
-from cnojax.neurodynamics.lagrangian import MixedBinary, Problem, passed_on
+from cnojax.neurodynamics.lagrangian import MixedBinary, Problem, passed_on, slack_if_endless
 
 PROBES = 16
 SECANT = 0.01  # of a variable's span
@@ -71,7 +71,7 @@ class Scaled(Problem):
         return flat(self.problem.objective(self.unravel(x)), x.dtype).reshape(()) / self.units[0]
 
     def inequalities(self, x: Array) -> Array:
-        g = flat(self.problem.inequalities(self.unravel(x)), x.dtype)
+        g = slack_if_endless(flat(self.problem.inequalities(self.unravel(x)), x.dtype))
         return g / self.units[1 : 1 + self.inequality_count]
 
     def equalities(self, x: Array) -> Array:

@@ -5,7 +5,7 @@ K = ∂R/∂z. A variable that is binary, or pressed against a limit, stays ther
 
 That is no true derivative by an element of θ that disturbs a constraint which is only just active, or that
 takes the system out of the range of a singular K. Nor is it of a variable that can move at no cost. Those
-derivatives are NaN, and the others stand.
+derivatives are NaN, and the others stand. On a kink of f only the value has one, from `kinks.py`.
 """
 
 import dataclasses
@@ -15,16 +15,17 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
 from cnojax.backends import full_precision, is_traced
+from cnojax.backends.modes import evaluate_as_typed, on_automatic_axes, usual_modes
+from cnojax.neurodynamics.kinks import Kinks
 from cnojax.neurodynamics.lagrangian import Problem
 from cnojax.neurodynamics.newton import finite
-from cnojax.neurodynamics.optimality import FirstOrder, nearness
+from cnojax.neurodynamics.optimality import FEW, FirstOrder, nearness
 from cnojax.neurodynamics.outcome import Outcome
 from cnojax.neurodynamics.scaling import Scaled, flat, relaxation_of
 
@@ -41,7 +42,7 @@ class Terms(NamedTuple):
     constraints: int
 
     def of(self, data: list) -> Callable:
-        return functools.partial(jax.core.eval_jaxpr, self.jaxpr, data)
+        return functools.partial(evaluate_as_typed, self.jaxpr, *data)
 
     def first_order(self, data: list, x: Array, binary: Array) -> FirstOrder:
         data, x = jax.lax.stop_gradient((data, x))
@@ -72,21 +73,22 @@ def with_derivatives(problem: Problem, outcome: Outcome) -> Outcome:
         return outcome
     binary = jnp.zeros(x.size, bool) if binary is None else binary
     layout = Terms(traced.jaxpr, plain.inequality_count, plain.is_inequality.size)
-    z, faults = minimum(layout, data, x, binary, outcome.converged)
+    z, faults = on_automatic_axes(minimum, layout, data, x, binary, outcome.converged, outcome.feasible)
     value = jnp.where(outcome.feasible, plain.objective(z[: x.size]), outcome.value) + faults[-1]
     return dataclasses.replace(outcome, x=plain.unravel(z[: x.size] + faults[:-1]), value=value)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def minimum(terms: Terms, data: list, x: Array, binary: Array, converged: Array) -> Minimum:
+def minimum(terms: Terms, data: list, x: Array, binary: Array, converged: Array, feasible: Array) -> Minimum:
     z = jnp.concatenate([x, terms.first_order(data, x, binary).multipliers()])
     return Minimum(z, jnp.zeros(x.size + 1, x.dtype))
 
 
 @functools.partial(minimum.defjvp, symbolic_zeros=True)
 @full_precision
+@usual_modes()
 def minimum_jvp(terms: Terms, primals: tuple, tangents: tuple) -> tuple[Minimum, Minimum]:
-    (data, x, binary, converged), n = primals, primals[1].size
+    (data, x, binary, converged, feasible), n = primals, primals[1].size
     if n + terms.constraints > MOST_UNKNOWNS:
         raise ValueError(
             f"minimize has derivatives for up to {MOST_UNKNOWNS:,} variables and constraints together, "
@@ -112,7 +114,32 @@ def minimum_jvp(terms: Terms, primals: tuple, tangents: tuple) -> tuple[Minimum,
     faults = spoilt(
         upset + jnp.where(jnp.append(system.wanders[:n], False), any_change, jnp.zeros_like(x[0]))
     )
-    return found, Minimum(respond(changing)[0], faults)
+    dz = respond(changing)[0]
+    if n > FEW or not changing:
+        return found, Minimum(dz, faults)
+    on_kinks, rise = rise_on_kinks(terms, data, changing, x, binary, feasible & ~converged)
+    # The second term is 0, and makes a second derivative NaN.
+    rise += found.faults[0] * sum(v.sum().astype(x.dtype) for v in changing.values())
+    faults = jnp.append(faults[:-1], jnp.where(on_kinks, rise, faults[-1]))
+    return found, Minimum(jnp.where(on_kinks, 0, dz), faults)
+
+
+def rise_on_kinks(
+    terms: Terms, data: list, changing: dict, x: Array, binary: Array, wanted: Array
+) -> tuple[Bool[Array, ""], Float[Array, ""]]:
+    """Whether x is a minimum on kinks, and then how much more the value changes than f does at that x."""
+    data, x = jax.lax.stop_gradient((data, x))
+    near = terms.first_order(data, x, binary)
+    kinks = Kinks.at(lambda x: terms.of(data)(x)[0], x, near)
+    moves = wanted & kinks.hold & ~binary & (near.at_lower | near.at_upper)
+
+    def beyond_f(changed: dict) -> Array:
+        now = terms.of([changed.get(i, v) for i, v in enumerate(data)])
+        values, lower, upper = now(x)
+        carried = jnp.where(moves, jnp.where(near.at_lower, lower, upper), x)
+        return kinks.lagrangian(lambda x: now(x)[0], carried) - values[0]
+
+    return wanted & kinks.hold, jax.jvp(beyond_f, ({i: data[i] for i in changing},), (changing,))[1]
 
 
 class System(NamedTuple):
@@ -198,7 +225,7 @@ def probes(shape: tuple, dtype: jnp.dtype) -> np.ndarray:
 
 def upsetting(respond: Callable, like: dict, dtype: jnp.dtype) -> dict:
     """Which elements of θ move what must stay 0. Random sums of those show it, as one by one would."""
-    like = jax.tree.map(lambda v: jax.ShapeDtypeStruct(v.shape, v.dtype), like)
+    like = jax.tree.map(lambda v: jnp.zeros(v.shape, v.dtype), like)
     pull_back = jax.vmap(jax.linear_transpose(lambda change: respond(change)[1:], like))
     weights = probes(jax.eval_shape(respond, like)[1].shape, dtype)
     moved, usual = pull_back((weights, 0 * weights))[0], pull_back((0 * weights, weights))[0]

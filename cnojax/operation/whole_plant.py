@@ -7,6 +7,7 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 
+from cnojax.backends.modes import usual_modes
 from cnojax.dispatch import (
     DEFAULT_SOLVER,
     INFEASIBLE_CHOICES,
@@ -38,6 +39,7 @@ from cnojax.solution import Solution
 from cnojax.solvers.settings import CNO, BranchAndBound
 
 
+@usual_modes()
 def solve_plant(
     model: PlantModel,
     demands: Any,

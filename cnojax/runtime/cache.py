@@ -6,6 +6,7 @@ importing JAX. This one is found by the source, the settings and the machine, so
 
 import contextlib
 import hashlib
+import importlib.metadata
 import os
 import pickle
 import platform
@@ -22,6 +23,8 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+
+from cnojax.runtime.devices import host
 
 KEPT_PROGRAMS = 100
 PACKAGE = Path(__file__).parents[1]
@@ -52,8 +55,11 @@ SOURCE = digest_of_source()
 def fingerprint(device: Any) -> str:
     """All that a program depends on besides its settings and shapes."""
     versions = [package.__version__ for package in (jax, jaxlib, eqx, np)], platform.python_version()
+    # An install of compiled files alone has no source to tell one release from the next.
+    own_version = {found.version for found in importlib.metadata.distributions(name="cnojax")}
+    place = processor(), device.id, jax.sharding.get_abstract_mesh()
     options = [item for item in sorted(jax.config.values.items()) if not HARMLESS_OPTIONS.search(item[0])]
-    return repr((SOURCE, versions, options, os.environ.get("XLA_FLAGS"), processor(), device.id))
+    return repr((SOURCE, sorted(own_version), versions, options, os.environ.get("XLA_FLAGS"), place))
 
 
 def processor() -> list[str]:
@@ -69,8 +75,7 @@ def load_or_compile(description: str, compile_as: Callable[[str], Any]) -> Any:
     """The program so described. `compile_as` compiles it under a name."""
     if (folder := cache_folder()) is None:
         return compile_as("program")
-    chosen = jax.default_device.value
-    device = chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend="cpu")[0]
+    device = host()
     name = hashlib.sha256((fingerprint(device) + description).encode())
     path = folder / f"{name.hexdigest()[:32]}.program"
 

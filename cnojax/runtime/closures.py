@@ -12,19 +12,20 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal, Var
 from jaxtyping import Array, PyTree
 
 from cnojax.backends import full_precision
+from cnojax.backends.modes import evaluate_as_typed
 from cnojax.plant import Plant
 from cnojax.runtime.batching import NAMELESS, fields_of
 from cnojax.runtime.kernel import own_settings
 from cnojax.solvers.system.problem import Model
 
 MAX_CONTROLS, MAX_CONSTRAINTS = 50, 100
+NO_MESH = jax.sharding.AbstractMesh((), ())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Traced:
             v if v.dtype == variable.aval.dtype else v.astype(variable.aval.dtype)
             for v, variable in zip((*constants, *arguments), variables, strict=True)
         ]
-        return jax.core.eval_jaxpr(self.jaxpr, values[: len(constants)], *values[len(constants) :])
+        return evaluate_as_typed(self.jaxpr, *values)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +50,12 @@ class Functions:
 
     plant: Traced
     terms: Traced
+
+    @property
+    def can_be_split(self) -> bool:
+        """JAX lets no function into a `shard_map` whose own arrays are typed by a mesh."""
+        constants = *self.plant.jaxpr.constvars, *self.terms.jaxpr.constvars
+        return all(variable.aval.sharding.mesh.empty for variable in constants)
 
     def model(self, shared: PyTree = None) -> Model:
         """The functions, which take the part of their data that is not `shared`."""
@@ -106,7 +113,8 @@ class Definition:
         return Functions(plant, terms), (plant_constants, term_constants, leaves)
 
     def program_of(self, function: Callable[..., Any], *types: Any) -> tuple[Traced, list[Any]]:
-        jaxpr, constants = without_numbers(jax.make_jaxpr(lambda *given: function(*given))(*types))
+        with jax.sharding.use_abstract_mesh(NO_MESH):
+            jaxpr, constants = without_numbers(jax.make_jaxpr(lambda *given: function(*given))(*types))
         digest = hashlib.sha256(b"".join([str(jaxpr).encode(), *buried_in(jaxpr)])).hexdigest()
         shared = (v if isinstance(v, jax.Array) else np.asarray(v) for v in constants)
         return Traced(jaxpr, digest), [v.reshape((1,) * self.rank + v.shape) for v in shared]

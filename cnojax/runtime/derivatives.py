@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
+from cnojax.backends.modes import mesh_of, usual_modes
 from cnojax.runtime.closures import Functions
-from cnojax.runtime.devices import mesh_of, over_devices
+from cnojax.runtime.devices import over_devices
 from cnojax.runtime.kernel import Results
 from cnojax.runtime.system_kernel import SystemResults
 from cnojax.solution import Solution
@@ -33,7 +34,7 @@ def with_system_derivatives(
     solution = results.solution
     given = in_floats_of(solution, inputs._replace(key=None, known=None))
     solved = SolvedSystem(given, results.optimum, solution.on, solution.status, solution.ok)
-    follower = Follower(follow_functions, (functions, proportional))
+    follower = Follower(follow_functions, (functions, proportional), functions.can_be_split)
     return attached(solution, (*SMOOTH_FIELDS, "controls"), solved, follower)
 
 
@@ -46,6 +47,7 @@ class Follower(NamedTuple):
 
     follow: Callable[..., list[Array]]
     settings: tuple
+    splits: bool = True
 
 
 def in_floats_of(solution: Solution, tree: PyTree) -> PyTree:
@@ -78,12 +80,12 @@ def follow_batch(solved: Any, follower: Follower) -> list[Array]:
     rank = solved.ok.ndim
 
     def follow_arrays(*arrays: Array) -> list[Array]:
-        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        with usual_modes():
             return follower.follow(structure.unflatten(arrays), *follower.settings)
 
     # Recomputing on the way back is cheaper than storing, and skips the fields that a loss leaves out.
     follow = jax.checkpoint(over_batch(follow_arrays, rank), prevent_cse=False)
-    return over_devices(follow, arrays, rank, mesh_of(arrays))
+    return over_devices(follow, arrays, rank, mesh_of(arrays), follower.splits)
 
 
 def over_batch(function: Callable[..., list[Array]], rank: int) -> Callable[..., list[Array]]:

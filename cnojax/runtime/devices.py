@@ -1,6 +1,7 @@
 """Where a solve runs. Cases are independent, so each of several devices solves its own and none talks."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 import jax
@@ -8,11 +9,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+from cnojax.backends.modes import on_automatic_axes
+
 
 def default_platform() -> str:
     """Where a call runs when no input is tied to a device. `jax.default_backend` ignores `default_device`."""
     device = jax.default_device.value
     return jax.default_backend() if device is None else getattr(device, "platform", device)
+
+
+def host() -> Any:
+    """The CPU device that is the default, or else the first."""
+    if isinstance(device := jax.default_device.value, jax.Device) and device.platform == "cpu":
+        return device
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        platforms = jax.config.values["jax_platforms"]
+        raise ValueError(
+            f"This call needs the CPU beside the accelerator, but JAX has started only {platforms!r}. "
+            f"Set JAX_PLATFORMS={platforms},cpu, or leave it unset."
+        ) from None
+
+
+@contextlib.contextmanager
+def only_on(device: Any) -> Generator[None]:
+    """What is compiled in this block is for that device alone, whatever mesh the caller has set."""
+    has_mesh = not jax.sharding.get_abstract_mesh().empty
+    with jax.default_device(device), jax.set_mesh(None) if has_mesh else contextlib.nullcontext():
+        yield
 
 
 def backend_for(platforms: set[str]) -> str:
@@ -23,15 +48,14 @@ def local_mesh() -> Mesh:
     return Mesh(np.array(jax.local_devices()), ("cases",), axis_types=(AxisType.Auto,))
 
 
-def mesh_of(arrays: Sequence[Any]) -> Any:
-    """The mesh on which the caller placed any of the arrays, unless inside their own `shard_map`."""
-    meshes = (jax.typeof(v).sharding.mesh for v in arrays)
-    return next((mesh for mesh in meshes if mesh.size > 1 and not mesh.manual_axes), None)
+def over_devices(
+    function: Callable[..., list], arrays: Sequence[Any], rank: int, mesh: Any, splits: bool
+) -> list:
+    """`function(*arrays)`, where every array and result starts with `rank` axes, full or of length 1.
 
-
-def over_devices(function: Callable[..., list], arrays: Sequence[Any], rank: int, mesh: Any) -> list:
-    """`function(*arrays)`, where every array and result starts with `rank` axes, full or of length 1."""
-    if mesh is None:
+    Unless it `splits`, each device does all of the work.
+    """
+    if mesh is None or not (splits or mesh.explicit_axes):
         return function(*arrays)
     batch = np.broadcast_shapes(*(v.shape[:rank] for v in arrays))
     axes: list[Any] = [None] * rank
@@ -52,6 +76,9 @@ def over_devices(function: Callable[..., list], arrays: Sequence[Any], rank: int
         widths = [(0, more if size > 1 else 0) for more, size in zip(padding, v.shape, strict=False)]
         return jnp.pad(v, widths + [(0, 0)] * (v.ndim - rank), mode="edge") if any(padding) else v
 
+    if not splits:
+        whole = jax.sharding.reshard(list(arrays), NamedSharding(mesh, PartitionSpec()))
+        return on_automatic_axes(function, *whole, leading=tuple(axes))
     split = jax.shard_map(
         function,
         mesh=mesh,

@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, PyTree
 
 from cnojax import backends
 from cnojax.backends.lanes import cast, read_tile
+from cnojax.backends.modes import usual_modes
 from cnojax.backends.tiling import Tiling
 from cnojax.solution import Solution, Stats
 from cnojax.solvers.active_set import ActiveSet
@@ -27,7 +28,7 @@ from cnojax.solvers.settings import CNO, BranchAndBound, depth_of, networks_of
 @contextlib.contextmanager
 def own_settings() -> Generator[None]:
     """JAX settings for this thread and this block alone."""
-    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+    with jax.enable_x64(True), usual_modes():
         yield
 
 
@@ -100,6 +101,13 @@ class Kernel:
     @staticmethod
     def unflatten(arrays: Sequence[Any]) -> Results:
         return Results.unflatten(arrays)
+
+    def block_size(self, inputs: Inputs, rank: int) -> int:
+        return self.tiling(math.inf, padded_count(inputs.available.shape[-1])).chunk
+
+    @staticmethod
+    def block_of(inputs: Inputs, own: Callable, shared: Callable) -> Inputs:
+        return dataclasses.replace(jax.tree.map(own, inputs), demand=own(inputs.demand, np.nan))
 
     def narrow(self, results: Results) -> Results:
         """Round to the caller's floats; a lower bound downwards, so that it stays one."""

@@ -18,7 +18,7 @@ from cnojax.backends.lanes import read_tile
 from cnojax.plant import FIELDS
 from cnojax.runtime.batching import NAMELESS
 from cnojax.runtime.blocks import aligned_zeros, in_blocks, rows_of
-from cnojax.runtime.devices import default_platform
+from cnojax.runtime.devices import host, only_on
 from cnojax.runtime.kernel import RESULT_TYPES, Kernel, Results, padded_count
 from cnojax.runtime.programs import PROGRAMS
 from cnojax.solvers.inputs import Inputs
@@ -83,16 +83,13 @@ def solve_on_host(kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ..
 
 def solve_in_numpy(kernel: Kernel, inputs: Inputs, batch: tuple[int, ...]) -> Results:
     """For a caller that goes on in NumPy. It runs on the CPU, at once, even inside someone's `jit`."""
-    device = jax.default_device.value if default_platform() == "cpu" else jax.local_devices(backend="cpu")[0]
-    with jax.core.eval_context(), jax.default_device(device), jax.disable_jit(False):
+    with jax.core.eval_context(), only_on(host()), jax.disable_jit(False):
         return Results.unflatten(solve_on_host(kernel, jax.tree.leaves(inputs), batch))
 
 
 def solve_one(kernel: Kernel, arrays: list[np.ndarray], batch: tuple[int, ...]) -> list[Array]:
     """A batch of one case, several times sooner than by a trip through NumPy. It needs `own_settings`."""
-    with jax.debug_nans(False), jax.debug_infs(False):
-        block = solve_rows(kernel, arrays, batch, 0, 1)
-    return unpadded_on_device(block, kernel, batch, arrays[0].shape[-1])
+    return unpadded_on_device(solve_rows(kernel, arrays, batch, 0, 1), kernel, batch, arrays[0].shape[-1])
 
 
 def unpadded(block: Any, kernel: Kernel, batch: tuple[int, ...], chillers: int) -> list[Any]:

@@ -19,8 +19,9 @@ from jax.extend.core import Primitive, get_opaque_trace_state
 from jax.interpreters import batching, mlir
 
 from cnojax.backends import is_traced
+from cnojax.backends.modes import mesh_of
 from cnojax.runtime.blocks import work_on_host
-from cnojax.runtime.devices import backend_for, default_platform, local_mesh, mesh_of, over_devices
+from cnojax.runtime.devices import backend_for, default_platform, local_mesh, only_on, over_devices
 from cnojax.runtime.kernel import Kernel, own_settings
 from cnojax.runtime.plant_blocks import solve_on_host, solve_one
 from cnojax.runtime.row_kernel import RowKernel
@@ -52,10 +53,11 @@ def run_kernel(kernel: AnyKernel, inputs: Any, rank: int) -> tuple[Any, bool]:
 
 @functools.partial(jax.jit, static_argnames=("kernel", "structure", "rank", "mesh"))
 def program(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int, mesh: Any = None) -> list[jax.Array]:
-    def on_one_device(*arrays: Any) -> list[jax.Array]:
+    def on_a_shard(*arrays: Any) -> list[jax.Array]:
         return jax.tree.leaves(kernel(structure.unflatten(arrays), rank))
 
-    return over_devices(on_one_device, arrays, rank, mesh or mesh_of(arrays))
+    splits = not isinstance(kernel, SystemKernel) or kernel.functions.can_be_split
+    return over_devices(on_a_shard, arrays, rank, mesh or mesh_of(arrays), splits)
 
 
 def on_platforms(kernel: AnyKernel, platforms: set[str]) -> AnyKernel:
@@ -77,27 +79,32 @@ def evaluate(*arrays: Any, kernel: AnyKernel, structure: Any, rank: int) -> list
     with own_settings(), jax.disable_jit(False):
         if free_to_spread and jax.local_device_count() > 1 and cases > FEW_CASES:
             return program(*arrays, kernel=kernel, structure=structure, rank=rank, mesh=local_mesh())
-        if kernel.backend != "cpu" or len(devices) > 1 or not cases:
+        if len(devices) > 1 or not cases or any(not jax.typeof(v).sharding.mesh.empty for v in placed):
             return program(*arrays, kernel=kernel, structure=structure, rank=rank)
-        if isinstance(kernel, TableKernel):
-            return look_up_on_cpu(arrays, kernel, structure, rank, devices)
-        on_host = [np.asarray(v) for v in arrays]
-        if isinstance(kernel, RowKernel | SystemKernel):
-            results = work_on_host(kernel, structure.unflatten(on_host), batch)
-        elif cases == 1 and not devices:
-            return solve_one(kernel, on_host, batch)
-        else:
-            results = solve_on_host(kernel, on_host, batch)
-        return jax.device_put(results, *devices)
+        with only_on(next(iter(devices), jax.default_device.value)):
+            return on_one_device(arrays, kernel, structure, batch, devices)
 
 
-def look_up_on_cpu(
-    arrays: Sequence[Any], kernel: TableKernel, structure: Any, rank: int, devices: set
-) -> Any:
+def on_one_device(
+    arrays: Sequence[Any], kernel: AnyKernel, structure: Any, batch: tuple[int, ...], devices: set
+) -> list[jax.Array]:
+    if isinstance(kernel, TableKernel):
+        return look_up(arrays, kernel, structure, len(batch), devices)
+    on_host = [np.asarray(v) for v in arrays]
+    if kernel.backend != "cpu" or isinstance(kernel, RowKernel | SystemKernel):
+        results = work_on_host(kernel, structure.unflatten(on_host), batch)
+    elif math.prod(batch) == 1 and not devices:
+        return solve_one(kernel, on_host, batch)
+    else:
+        results = solve_on_host(kernel, on_host, batch)
+    return jax.device_put(results, *devices)
+
+
+def look_up(arrays: Sequence[Any], kernel: TableKernel, structure: Any, rank: int, devices: set) -> Any:
     demand, *words = arrays
     run = functools.partial(program, kernel=kernel, structure=structure)
-    # Blocks would only slow a single demand, and cannot serve a stack of tables.
-    if demand.size == 1 or math.prod(words[0].shape[:rank]) > 1:
+    # Blocks would only slow a single demand or an accelerator, and cannot serve a stack of tables.
+    if demand.size == 1 or kernel.backend != "cpu" or math.prod(words[0].shape[:rank]) > 1:
         return run(*arrays, rank=rank)
     words = [v.reshape(1, *v.shape[rank:]) for v in words]
     chillers = words[-1].shape[-2]

@@ -11,6 +11,7 @@ import jax
 
 from cnojax.backends.cpu import COMPILER_OPTIONS
 from cnojax.runtime import cache
+from cnojax.runtime.devices import host
 
 
 def compile_program(function: Callable, name: str, block: tuple, options: dict = COMPILER_OPTIONS) -> Any:
@@ -45,7 +46,7 @@ class Programs:
     def run(self, function: Callable, kernel: Any, *block: Any) -> Any:
         """`function(kernel, *block)`."""
         types = tuple((v.shape, v.dtype) for v in jax.tree.leaves(block))
-        key = kernel, types, jax.default_device.value
+        key = kernel, types, host(), jax.sharding.get_abstract_mesh()
         with self.lock:
             if (program := self.compiled.get(key)) is None:
                 program = self.compiled[key] = self.build(function, kernel, types, block)

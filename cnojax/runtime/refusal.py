@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cnojax.plant import is_at_hand
+from cnojax.runtime.devices import host
 from cnojax.solution import Solution, Status
 
 CAUSES = {
@@ -24,6 +25,7 @@ def with_every_dispatch(solution: Solution) -> Solution:
             )
             raise ValueError(f"{which if solution.ok.ndim else 'The case'} is {first.name}: {CAUSES[first]}.")
         return solution
+    host()  # JAX raises the error from a callback, which runs there
     messages = [f"A case has no dispatch. It is {status.name}: {cause}." for status, cause in CAUSES.items()]
     worst = jnp.max(solution.status, where=~solution.ok, initial=min(CAUSES)) - min(CAUSES)
     passed = eqx.branched_error_if(jnp.asarray(True), ~solution.ok.all(), worst, messages)

@@ -74,9 +74,10 @@ class RowKernel:
     def unflatten(self, arrays: list[Any]) -> PyTree:
         return self.results.unflatten(arrays)
 
-    @property
-    def block_size(self) -> int:
-        return self.tiling[0]
+    def block_size(self, inputs: tuple[PyTree, PyTree], rank: int) -> int:
+        """Rows that do not share their model are solved one by one, so padding would multiply the work."""
+        is_shared = all(math.prod(leaf.shape[:rank]) == 1 for leaf in jax.tree.leaves(inputs[0]))
+        return self.tiling[0] if is_shared else 1
 
     @staticmethod
     def block_of(inputs: tuple[PyTree, PyTree], own: Callable, shared: Callable) -> tuple[PyTree, PyTree]:

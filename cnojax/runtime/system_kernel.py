@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -51,7 +51,6 @@ class SystemKernel:
     enumerates: bool
     dtype: np.dtype
     backend: str = "cpu"
-    block_size: ClassVar[int] = 256
 
     def __call__(self, inputs: SystemInputs, rank: int) -> SystemResults:
         batch = np.broadcast_shapes(*{leaf.shape[:rank] for leaf in jax.tree.leaves(inputs)})
@@ -73,12 +72,15 @@ class SystemKernel:
     def describe(self, block: Any, trusts_functions: bool) -> str | None:
         return repr((self, vars(self.solver))) if trusts_functions else None
 
-    def tiling(self, cases: int, chillers: int) -> Tiling:
+    def tiling(self, cases: float, chillers: int) -> Tiling:
         return backends.BACKENDS[self.backend].system_tiling(cases, chillers, networks_of(self.solver))
 
     @staticmethod
     def unflatten(arrays: list[Any]) -> SystemResults:
         return RESULTS.unflatten(arrays)
+
+    def block_size(self, inputs: SystemInputs, rank: int) -> int:
+        return self.tiling(math.inf, inputs.available.shape[-1]).chunk
 
     @staticmethod
     def block_of(inputs: SystemInputs, own: Callable, shared: Callable) -> SystemInputs:

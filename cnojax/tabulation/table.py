@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cnojax.backends import is_traced
+from cnojax.backends.modes import usual_modes
 from cnojax.cubic import Cubic
 from cnojax.dispatch import default_float
 from cnojax.plant import Plant, as_floats, check_sound, curve_of
@@ -42,6 +43,7 @@ class DispatchTable(eqx.Module):
     gap: float = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
 
+    @usual_modes()
     def __call__(self, demands: Any) -> Solution:
         """What `solve_batch` gives for demands of any shape, to within the gap. Its `stats` are 0.
 

@@ -72,6 +72,39 @@ def test_where_there_is_no_derivative_it_is_nan(x64):
     assert np.isnan(infeasible).all()
 
 
+def with_kinks(args):
+    """Σ weight · |x − corner| + x₂² + x₃² with Σ x = total, x₂ ≤ limit and x₃ ≤ high."""
+    return minimize(
+        lambda x, args: args["weight"] @ abs(x[:2] - args["corner"]) + x[2:] @ x[2:],
+        jnp.zeros(4),
+        jnp.full(4, 5.0).at[3].set(args["high"]),
+        inequalities=lambda x, args: x[2] - args["limit"],
+        equalities=lambda x, args: x.sum() - args["total"],
+        args=args,
+    )
+
+
+def test_the_value_keeps_its_gradient_on_kinks_and_an_infinite_limit_is_no_constraint(x64):
+    def value(args):
+        outcome = with_kinks(args)
+        return outcome.value, outcome
+
+    args = {"weight": np.array([10.0, 8]), "corner": np.array([1, 0.5]), "total": 4.0, "high": 0.5}
+    run = jax.jit(jax.value_and_grad(value, has_aux=True))
+    # x₂ takes the rest, 2, so a unit more costs 4. Moving that unit to x₃ would save 4 − 1.
+    (_, outcome), slopes = run(args | {"limit": np.inf})
+    np.testing.assert_allclose(outcome.x, [1, 0.5, 2, 0.5], atol=1e-5)
+    expected = {"corner": [-4, -4], "high": -3, "limit": 0, "total": 4, "weight": [0, 0]}
+    np.testing.assert_allclose(ravel_pytree(slopes)[0], ravel_pytree(expected)[0], atol=1e-3)
+    # With x₂ held to 1.5, x₁ leaves its kink, and a unit more costs its weight.
+    _, slopes = run(args | {"limit": 1.5})
+    expected = {"corner": [-8, -8], "high": -7, "limit": -5, "total": 8, "weight": [0, 0.5]}
+    np.testing.assert_allclose(ravel_pytree(slopes)[0], ravel_pytree(expected)[0], atol=1e-3)
+    # With no weights there is no kink, and x₂ = x₃ = 0.
+    (_, outcome), slopes = run(args | {"weight": np.array([0.0, 0]), "limit": np.inf})
+    assert outcome.converged and outcome.value == pytest.approx(0, abs=1e-9)
+
+
 def test_knapsacks_reach_the_optimum_and_its_gradient_is_the_choice():
     reached = []
     for seed in range(10):

@@ -1,7 +1,9 @@
 """Solves on several devices and prints the results as JSON. test_devices.py runs it, in fresh processes."""
 
 import json
+import os
 import sys
+from unittest import mock
 
 import jax
 import numpy as np
@@ -9,6 +11,7 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from support import T
 
 import cnojax
+from cnojax.runtime.programs import PROGRAMS
 
 DEMANDS = np.linspace(310, 1990, 38)
 
@@ -30,7 +33,26 @@ def two_devices():
     with jax.set_mesh(explicit.mesh):
         slopes = jax.jit(jax.grad(lambda d: solve(d).power.sum()))(jax.device_put(DEMANDS, explicit))
     devices = [len(array.sharding.device_set) for array in (spread, slopes)]
-    return {"power": spread.tolist(), "slopes": slopes.tolist(), "devices": devices}
+    return {
+        "power": spread.tolist(),
+        "slopes": slopes.tolist(),
+        "devices": devices,
+        "ran_on": where_it_runs(),
+    }
+
+
+def where_it_runs():
+    """With a stand-in for the solver, since only the program's device matters."""
+    ran_on, run = [], PROGRAMS.run
+
+    def watched(function, kernel, *block):
+        results = run(lambda kernel, block, count: block + block, kernel, *block)
+        ran_on.extend(device.id for device in results.devices())
+        return results
+
+    with mock.patch.object(PROGRAMS, "run", watched), mock.patch.dict(os.environ, CNOJAX_CACHE=""):
+        solve(jax.device_put(DEMANDS, jax.devices()[1]))
+    return sorted(set(ran_on))
 
 
 def one_of_two_processes(rank, port):

@@ -1,10 +1,12 @@
 """The cache of compiled programs can only ever cost time."""
 
 import dataclasses
+import importlib.metadata
 import os
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import equinox as eqx
 import jax
@@ -48,6 +50,14 @@ def test_an_option_of_jax_or_another_equinox_gets_its_own_program(build, monkeyp
     with jax.threefry_partitionable(not jax.config.jax_threefry_partitionable):
         assert build() == 2
     monkeypatch.setattr(eqx, "__version__", "another")
+    assert [build(), build()] == [3, 3]
+
+
+def test_another_release_or_a_mesh_gets_its_own_program(build, monkeypatch):
+    build()
+    with jax.set_mesh(jax.make_mesh((1,), ("hours",))):
+        assert build() == 2
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda name: [SimpleNamespace(version="99")])
     assert [build(), build()] == [3, 3]
 
 

@@ -13,7 +13,9 @@ import pytest
 from support import ROOT, T
 
 import cnojax
-from cnojax.runtime import devices, primitive
+from benchmarks.h100 import accelerator_back_end
+from cnojax.runtime import blocks, devices, primitive
+from cnojax.runtime.kernel import RESULTS
 
 PATHS = os.pathsep.join(map(str, (ROOT, ROOT / "tests")))
 pytestmark = pytest.mark.usefixtures("x64")
@@ -52,9 +54,40 @@ def test_the_back_end_follows_where_the_call_runs(monkeypatch):
     assert seen == ["accelerator", "cpu", "cpu"]
 
 
+def test_with_no_cpu_started_a_call_that_needs_one_says_what_to_set(monkeypatch):
+    def only_a_card(backend=None):
+        raise RuntimeError(f"Unknown backend {backend}")
+
+    def insist(demand):
+        return cnojax.solve(cnojax.Plant(**T), demand, solver=cnojax.BranchAndBound(), infeasible="raise")
+
+    monkeypatch.setattr(jax, "local_devices", only_a_card)
+    for call in (lambda: cnojax.tabulate(cnojax.Plant(**T)), lambda: jax.eval_shape(insist, 500.0)):
+        with pytest.raises(ValueError, match="Set JAX_PLATFORMS=.*,cpu"):
+            call()
+
+
+def test_an_accelerator_gets_batches_of_a_few_shapes(monkeypatch):
+    shapes = set()
+
+    def record(kernel, block):
+        shapes.add((kernel, *(v.shape for v in jax.tree.leaves(block))))
+        return [block.demand for _ in range(RESULTS.num_leaves)]
+
+    monkeypatch.setattr(blocks, "on_accelerator", record)
+    with accelerator_back_end():
+        for batch in [(), (1,), (7,), (168,), (168, 5), (5, 8760), (8760,), (300_000,)]:
+            demands = np.random.default_rng(0).uniform(size=batch)
+            for available in (True, np.ones((*batch, 2), bool)):
+                solution = cnojax.solve_batch(cnojax.Plant(**T), demands, available=available)
+                np.testing.assert_array_equal(solution.power, demands)
+    assert len(shapes) == 3
+
+
 def test_two_devices():
     (result,), parts = run_together([]), on_one_device()
     assert result["devices"] == [2, 2]
+    assert result["ran_on"] == [1], "a block runs on the device that its input is tied to"
     np.testing.assert_allclose(
         result["power"], np.concatenate([part.power for part in parts])[:37], rtol=1e-9
     )
