@@ -20,7 +20,7 @@ import numpy as np
 from jax.experimental import topologies
 
 import cnojax
-from cnojax.runtime import primitive
+from cnojax.runtime import blocks, primitive
 
 # NVIDIA's published figures for the H100 SXM, in the form of XLA's GpuTargetConfigProto.
 H100 = """
@@ -61,9 +61,15 @@ def compile_for_h100(function: Callable, *arguments: Any) -> Any:
 
 
 @contextlib.contextmanager
-def accelerator_back_end() -> Generator[None]:
-    """Solves in this block take the accelerator's operations and tiles, wherever they run."""
-    with mock.patch.object(primitive, "backend_for", lambda platforms: "accelerator"):
+def accelerator_back_end(block: int | None = 64) -> Generator[None]:
+    """Solves in this block take the accelerator's operations and tiles, wherever they run.
+
+    An eager batch is cut into blocks of `block` cases, since a CPU is slow to work through a card's padding.
+    """
+    with (
+        mock.patch.object(primitive, "backend_for", lambda platforms: "accelerator"),
+        mock.patch.object(blocks, "BLOCK_SIZES", (block,) if block else blocks.BLOCK_SIZES),
+    ):
         yield
 
 

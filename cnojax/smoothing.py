@@ -58,7 +58,7 @@ def smoothed(
             return jnp.asarray(value, jnp.result_type(value, centre))
 
         z = orthogonal_normals(key, (samples + 1) // 2, centre.size, centre.dtype)
-        points = jax.lax.stop_gradient(centre) + deviation * jnp.concatenate([z, -z])
+        points = jax.lax.stop_gradient(centre)[None] + deviation[None] * jnp.concatenate([z, -z])
         values = (
             jax.lax.map(sample, points, batch_size=batch_size) if batch_size else jax.vmap(sample)(points)
         )

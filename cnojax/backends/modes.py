@@ -55,7 +55,7 @@ def within(mesh: Any, function: Callable[[PyTree], PyTree], arrays: PyTree) -> P
 
 
 def evaluate_as_typed(jaxpr: Any, *values: Array) -> list[Array]:
-    """A caller's traced function, of its constants and then its arguments, from inside `on_automatic_axes`."""
+    """A caller's traced function, of its constants and arguments, also inside `on_automatic_axes`."""
     count = len(jaxpr.constvars)
     shardings = [variable.aval.sharding for variable in (*jaxpr.constvars, *jaxpr.invars)]
 

@@ -25,7 +25,7 @@ class FromFunctions(Problem):
     """Problem (1) as `minimize` is given it. Of `args`, only the arrays are leaves.
 
     Attributes:
-        explicit_axes: Those of the caller's mesh, by which the arrays that the functions close over are typed.
+        explicit_axes: Those of the caller's mesh, which types the arrays that the functions close over.
     """
 
     lower: PyTree

@@ -64,7 +64,7 @@ def work_on_host(kernel: Any, inputs: Any, batch: tuple[int, ...]) -> list[np.nd
         # Rounding comes afterwards, so that one program serves with x64 on and off.
         kernel = dataclasses.replace(kernel, dtype=np.dtype(np.float64))
     else:
-        size = min([size, *(padded for padded in BLOCK_SIZES if padded >= math.prod(batch))])
+        size = min(size, next((v for v in BLOCK_SIZES if v >= math.prod(batch)), BLOCK_SIZES[-1]))
     run = functools.partial(PROGRAMS.run, on_block) if on_cpu else on_accelerator
 
     def solve_block(start: int, stop: int) -> list[np.ndarray]:

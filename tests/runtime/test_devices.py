@@ -75,7 +75,7 @@ def test_an_accelerator_gets_batches_of_a_few_shapes(monkeypatch):
         return [block.demand for _ in range(RESULTS.num_leaves)]
 
     monkeypatch.setattr(blocks, "on_accelerator", record)
-    with accelerator_back_end():
+    with accelerator_back_end(block=None):
         for batch in [(), (1,), (7,), (168,), (168, 5), (5, 8760), (8760,), (300_000,)]:
             demands = np.random.default_rng(0).uniform(size=batch)
             for available in (True, np.ones((*batch, 2), bool)):

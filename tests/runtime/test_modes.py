@@ -59,7 +59,7 @@ def system(loads, factor):
 
 # Of the loads, which a mesh splits, and of one number, which it does not.
 QUICK = {
-    "at": lambda loads, factor: CHILLERS.at(7 * factor, loads / 60).power_at(0.5),
+    "at": lambda loads, factor: CHILLERS.at(7 * factor, 15 + loads / 100).power_at(0.5),
     "evaluate": lambda loads, factor: MODEL.evaluate(jnp.outer(loads, SHARES), wet_bulb=18 * factor).power,
     "tower": lambda loads, factor: TOWER.hold(loads, 600 * factor, 18, 21)[-1] + TOWER.outlet(loads, 600, 18),
     "tank": lambda loads, factor: TANK.step(loads / 8, 120 * factor)[0],

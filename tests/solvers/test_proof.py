@@ -36,14 +36,8 @@ def solve(request):
         return functools.partial(solve_cases, solver=CNO() if request.param == "cno" else BranchAndBound())
 
     def on_accelerator(cases, width=20, **options):
-        # There each shape is compiled anew, so all tests share one.
-        parts = [cases[i : i + 64] for i in range(0, len(cases), 64)]
         with accelerator_back_end(), fully_optimised():
-            solved = [
-                solve_cases(part + [part[0] | {"demand": np.nan}] * (64 - len(part)), width, **options)
-                for part in parts
-            ]
-        return jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(cases)], *solved)
+            return solve_cases(cases, width, **options)
 
     return on_accelerator
 
