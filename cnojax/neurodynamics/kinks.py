@@ -14,7 +14,8 @@ from jaxtyping import Array, Bool, Float
 from cnojax.neurodynamics.newton import finite
 from cnojax.neurodynamics.optimality import FirstOrder, cancel, nearness
 
-LEFT_OVER = 1e-3  # of ∇f, which the multipliers need not cancel: a search ends less sharply on a kink
+# A search ends less sharply on a kink: x may be off by this share of its size, and ∇f by as much of its own.
+REACH = 1e-3
 
 
 class Kinks(NamedTuple):
@@ -28,12 +29,12 @@ class Kinks(NamedTuple):
     @classmethod
     def at(cls, values: Callable, x: Array, near: FirstOrder) -> "Kinks":
         is_inside = ~(near.at_lower | near.at_upper)
-        offsets = jnp.where(is_inside, 0.1 * nearness(x.dtype) ** 0.5 * near.size, 0)
+        offsets = jnp.where(is_inside, near.shift / 2, 0)
         points = x + jnp.array([-2, -1, 1, 2], x.dtype)[:, None, None] * jnp.diag(offsets)
         slopes = jax.vmap(jax.vmap(jax.grad(lambda x: values(x)[0])))(points) * near.size
         far_left, left, right, far_right = jnp.diagonal(slopes, axis1=1, axis2=2)
         # A smooth slope rises twice as much over twice the distance, and one that jumps no more.
-        rise, noise = right - left, LEFT_OVER * jnp.maximum(abs(left), abs(right))
+        rise, noise = right - left, REACH * jnp.maximum(abs(left), abs(right))
         is_kinked = (rise > noise) & (far_right - far_left < 1.5 * rise)
         jumps = jnp.where(is_kinked, finite(slopes[2] - slopes[1]).T, 0)
 
@@ -47,7 +48,9 @@ class Kinks(NamedTuple):
         weights = found[-x.size :]
         chosen = gradient + jumps @ weights
         is_between = ~is_kinked | ((chosen >= left - noise) & (chosen <= right + noise))
-        is_level = abs(left_over).max() <= LEFT_OVER * jnp.maximum(abs(gradient).max(), abs(jumps).max())
+        drift = jnp.max(abs(far_right - far_left), where=is_inside & ~is_kinked, initial=0)
+        allowed = REACH * abs(chosen).max() + drift + nearness(x.dtype) * abs(jumps).max()
+        is_level = abs(left_over).max() <= allowed
         hold = is_kinked.any() & is_between.all() & is_level
         return cls(jnp.where(hold & is_kinked, offsets, 0), found[: near.slack.size], weights, hold)
 

@@ -37,10 +37,19 @@ class FirstOrder(NamedTuple):
 
     @classmethod
     def at(
-        cls, x: Array, values: Callable, lower: Array, upper: Array, is_inequality: np.ndarray
+        cls,
+        x: Array,
+        values: Callable,
+        lower: Array,
+        upper: Array,
+        is_inequality: np.ndarray,
+        reach: float = 0,
     ) -> "FirstOrder":
+        """`reach` widens the shift, as a share of the size."""
         size = jnp.minimum(upper - lower, jnp.maximum(abs(x), 1))
-        shift = jnp.where(size > 0, nearness(x.dtype) * size + 4 * jnp.finfo(x.dtype).eps * abs(x), 0)
+        shift = jnp.where(
+            size > 0, max(reach, nearness(x.dtype)) * size + 4 * jnp.finfo(x.dtype).eps * abs(x), 0
+        )
         at_lower, at_upper, slopes = x - lower <= shift, upper - x <= shift, jax.jacrev(values)(x)
         # An infinite slope that presses a variable against its limit is held by that limit.
         is_pressed = (at_lower & (slopes[0] == jnp.inf)) | (at_upper & (slopes[0] == -jnp.inf)) | (size == 0)

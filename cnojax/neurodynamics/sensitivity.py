@@ -22,7 +22,7 @@ from jaxtyping import Array, Bool, Float
 
 from cnojax.backends import full_precision, is_traced
 from cnojax.backends.modes import evaluate_as_typed, on_automatic_axes, usual_modes
-from cnojax.neurodynamics.kinks import Kinks
+from cnojax.neurodynamics.kinks import REACH, Kinks
 from cnojax.neurodynamics.lagrangian import Problem
 from cnojax.neurodynamics.newton import finite
 from cnojax.neurodynamics.optimality import FEW, FirstOrder, nearness
@@ -44,11 +44,11 @@ class Terms(NamedTuple):
     def of(self, data: list) -> Callable:
         return functools.partial(evaluate_as_typed, self.jaxpr, *data)
 
-    def first_order(self, data: list, x: Array, binary: Array) -> FirstOrder:
+    def first_order(self, data: list, x: Array, binary: Array, reach: float = 0) -> FirstOrder:
         data, x = jax.lax.stop_gradient((data, x))
         limits = (jnp.where(binary, x, limit) for limit in self.of(data)(x)[1:])
         is_inequality = np.arange(self.constraints) < self.inequalities
-        return FirstOrder.at(x, lambda x: self.of(data)(x)[0], *limits, is_inequality)
+        return FirstOrder.at(x, lambda x: self.of(data)(x)[0], *limits, is_inequality, reach)
 
     def conditions(self, data: list, z: Array) -> Array:
         """∇L, and then every constraint."""
@@ -129,7 +129,7 @@ def rise_on_kinks(
 ) -> tuple[Bool[Array, ""], Float[Array, ""]]:
     """Whether x is a minimum on kinks, and then how much more the value changes than f does at that x."""
     data, x = jax.lax.stop_gradient((data, x))
-    near = terms.first_order(data, x, binary)
+    near = terms.first_order(data, x, binary, REACH)
     kinks = Kinks.at(lambda x: terms.of(data)(x)[0], x, near)
     moves = wanted & kinks.hold & ~binary & (near.at_lower | near.at_upper)
 

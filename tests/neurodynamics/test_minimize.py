@@ -93,13 +93,13 @@ def test_the_value_keeps_its_gradient_on_kinks_and_an_infinite_limit_is_no_const
     run = jax.jit(jax.value_and_grad(value, has_aux=True))
     # x₂ takes the rest, 2, so a unit more costs 4. Moving that unit to x₃ would save 4 − 1.
     (_, outcome), slopes = run(args | {"limit": np.inf})
-    np.testing.assert_allclose(outcome.x, [1, 0.5, 2, 0.5], atol=1e-5)
+    np.testing.assert_allclose(outcome.x, [1, 0.5, 2, 0.5], atol=1e-3)
     expected = {"corner": [-4, -4], "high": -3, "limit": 0, "total": 4, "weight": [0, 0]}
-    np.testing.assert_allclose(ravel_pytree(slopes)[0], ravel_pytree(expected)[0], atol=1e-3)
+    np.testing.assert_allclose(ravel_pytree(slopes)[0], ravel_pytree(expected)[0], rtol=1e-3, atol=1e-3)
     # With x₂ held to 1.5, x₁ leaves its kink, and a unit more costs its weight.
     _, slopes = run(args | {"limit": 1.5})
     expected = {"corner": [-8, -8], "high": -7, "limit": -5, "total": 8, "weight": [0, 0.5]}
-    np.testing.assert_allclose(ravel_pytree(slopes)[0], ravel_pytree(expected)[0], atol=1e-3)
+    np.testing.assert_allclose(ravel_pytree(slopes)[0], ravel_pytree(expected)[0], rtol=1e-3, atol=1e-3)
     # With no weights there is no kink, and x₂ = x₃ = 0.
     (_, outcome), slopes = run(args | {"weight": np.array([0.0, 0]), "limit": np.inf})
     assert outcome.converged and outcome.value == pytest.approx(0, abs=1e-9)
