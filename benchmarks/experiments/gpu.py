@@ -6,6 +6,7 @@ With no card, it reports what the year would ask of an H100.
 import dataclasses
 import os
 import statistics
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -29,8 +30,9 @@ def whole_plant() -> tuple[Callable, tuple]:
     import cnojax
     from benchmarks.audit.whole_plants import design_of
 
-    design = dataclasses.replace(design_of(3, 8760), condenser="optimal", chilled_water="optimal")
-    model = design.model
+    with warnings.catch_warnings(action="ignore"):  # of curves that are made from ratings
+        design = dataclasses.replace(design_of(3, 8760), condenser="optimal", chilled_water="optimal")
+        model = design.model
 
     def solve(demand: Any, wet_bulb: Any) -> cnojax.Solution:
         return cnojax.solve_plant(model, demand, wet_bulb=wet_bulb)
