@@ -157,6 +157,12 @@ def proposal_document(proposal: Proposal) -> dict[str, Any]:
         "alternatives": list(map(step_document, proposal.alternatives)),
         "total": step_document(proposal.total),
         "ceiling": step_document(proposal.ceiling),
+        "recommended": step_document(proposal.recommended)
+        | {
+            "measures": [part.name for part in proposal.recommended.parts],
+            "steps": list(map(step_document, proposal.recommended.parts)),
+            "left_out": proposal.left_out,
+        },
         **(terms._asdict() if terms else {}),
     }
 

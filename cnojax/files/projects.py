@@ -29,19 +29,34 @@ SPELLINGS = {
     "alternatives": "alternative",
 }
 Money = Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)]
+Years = Annotated[int, msgspec.Meta(ge=1, le=100)]
 # The type of each key that the whole project has, or that a measure has, beside the settings.
 OF_THE_PROJECT = {
     "discount_rate": Annotated[float, msgspec.Meta(ge=0, le=0.5)],
-    "years": Annotated[int, msgspec.Meta(ge=1, le=100)],
+    "years": Years,
+    "escalation": Annotated[float, msgspec.Meta(ge=-0.2, le=0.2)],
+    "author": str,
+    "client": str,
     "measure": list[dict],
     "alternative": list[dict],
 }
-OF_A_MEASURE = {"name": str, "capital": Money, "upkeep": Money, "strategy": Literal[STRATEGIES]}  # ty: ignore
+OF_A_MEASURE = {
+    "name": str,
+    "description": str,
+    "capital": Money,
+    "upkeep": Money,
+    "rebate": Annotated[float, msgspec.Meta(ge=0, lt=1e300)],
+    "life": Years,
+    "strategy": Literal[STRATEGIES],  # ty: ignore
+}
 SETTINGS = {"plant": str, "loads": str} | {key: field.type for key, field in FIELDS.items()}
 # By the key, or else by its type.
 MENDS: dict[Any, str] = {
     "strategy": f"Choose from {', '.join(STRATEGIES)}.",
     "discount_rate": "It takes a share from 0 to 0.5, such as 0.06.",
+    "escalation": "It takes a share a year from -0.2 to 0.2, such as 0.02.",
+    "rebate": "It takes the money that is paid back, as a plain number that is not negative.",
+    Years: "It takes a whole number of years, from 1 to 100.",
     list[dict]: "Each needs a heading in double brackets, such as [[measure]].",
     Money: "It takes a plain number.",
     bool: "It takes true or false.",

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from cnojax.settings import Settings
+from cnojax.studies.finance import Costs
 from cnojax.studies.strategies import CHART
 
 PICKS = "chiller", "capacity", "sizes", "plant_sheet"  # they fit only the plant file that they came with
 SWITCHES = "tower", "pumps", "economiser", "cumulative"  # for which false is a value of its own
-OWN = "name", "where", "capital", "upkeep"
+OWN = "name", "where", "description", *Costs._fields
 
 
 def contents_of(source: Any) -> Any:

@@ -12,8 +12,9 @@ from cnojax.projects.keys import PICKS, after
 from cnojax.projects.site import Site, blaming
 from cnojax.settings import Settings
 from cnojax.studies.baselines import run_today
+from cnojax.studies.finance import Costs, Terms
 from cnojax.studies.notes import measure_notes
-from cnojax.studies.proposal import Measure, Proposal, Terms, compare
+from cnojax.studies.proposal import Measure, Proposal, compare
 from cnojax.studies.results import Study
 from cnojax.studies.savings import study_of
 from cnojax.studies.scenario import Runner, Scenario
@@ -67,7 +68,8 @@ class OpenProject:
         def changed(scenario: Scenario) -> Scenario:
             return self.site.scenario(after(scenario.settings, change, self.site.baseline))
 
-        return Measure(change["name"], changed, change.get("capital", 0), change.get("upkeep", 0))
+        costs = Costs(**{key: change[key] for key in Costs._fields if key in change})
+        return Measure(change["name"], changed, costs, change.get("description", ""))
 
     def study(self, runner: Runner, keys: Settings, **settings: Any) -> Study:
         """With measures, the top-level keys say how the plant is run today. Without, they are what to try."""
@@ -95,7 +97,7 @@ class OpenProject:
             notes += [
                 f"{project.where} has no {key}, so it is taken as {usual:g}."
                 for key, usual in USUAL_TERMS._asdict().items()
-                if key not in self.keys
+                if key not in self.keys and usual
             ]
             changes = (list(map(self.measure, each)) for each in (project.measures, project.alternatives))
             proposal = compare(runner, self.site.scenario(self.keys), next(changes), next(changes), terms)
