@@ -55,8 +55,7 @@ def stage(
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.notes import idle_flags
     from cnojax.operation.display import units_for
-    from cnojax.report.advice import stage_tables
-    from cnojax.report.tables import reset_to_program
+    from cnojax.report.programme import reset_to_program, stage_tables
     from cnojax.series.conditions import Conditions
     from cnojax.staging.sequence import lead_lag_order, sequence_of_operation
     from cnojax.studies import staging

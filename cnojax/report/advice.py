@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 
 from cnojax.notes import Note
-from cnojax.operation.display import Units
 from cnojax.operation.rules import USUAL_RULE
-from cnojax.report.view import MEANINGS, Table, View, percent, starts_of, whole
-from cnojax.staging.replay import StagingChart
-from cnojax.staging.sequence import band_text, lead_lag_order, threshold_text
+from cnojax.report.view import MEANINGS, View, percent, starts_of, whole
+from cnojax.staging.sequence import lead_lag_order
 from cnojax.studies.proposal import Saving, Step, saving_of, years_in
 from cnojax.studies.savings import TITLES
 from cnojax.text import counted, hours_text
@@ -141,20 +139,3 @@ def payback(step: Step) -> str:
     if step.npv is None:
         return "-"
     return "never" if step.payback_years is None else f"{step.payback_years:.1f}"
-
-
-def stage_tables(chart: StagingChart | None, units: Units) -> Iterator[Table]:
-    headers = ["Stage", f"Down below ({units.cooling_unit})", f"Up above ({units.cooling_unit})", "Chillers"]
-    for table in chart.tables if chart else ():
-        rows = [
-            [
-                str(number),
-                threshold_text(each.down, units) if number > 1 else "",
-                threshold_text(each.up, units) if number < len(table.stages) else "",
-                ", ".join(each.chillers),
-            ]
-            for number, each in enumerate(table.stages, 1)
-        ]
-        band = band_text(table, units)
-        title = f"Stages with the condenser {band}" if band else "Stages"
-        yield Table(title, headers, rows, text_columns=(0, 3))

@@ -5,14 +5,8 @@ from typing import NamedTuple
 
 from cnojax.report import charts, evidence, proposal, tables, tank
 from cnojax.report.figures import Figure
-from cnojax.report.view import MEANINGS, Table, View
-from cnojax.staging.sequence import sequence_of_operation
-
-
-class Items(NamedTuple):
-    title: str
-    texts: list[str]
-    numbered: bool = False
+from cnojax.report.programme import programmes, sequence
+from cnojax.report.view import MEANINGS, Items, Table, View
 
 
 class Drawings(NamedTuple):
@@ -22,20 +16,6 @@ class Drawings(NamedTuple):
 
 Block = Table | Items | Drawings
 Part = Callable[[View], Iterable[Block]]
-
-
-def programmes(view: View) -> Iterator[Table]:
-    """Each measure's own chart and rules, where they are not those of the plant before it."""
-    proposal = view.proposal
-    for step in (*proposal.measures, *proposal.alternatives):
-        before, after = (list(tables.programme_tables(run, view.units)) for run in (step.before, step.after))
-        lead = f"{step.name}. " if view.is_project else ""
-        yield from (table._replace(title=lead + table.title) for table in after if table not in before)
-
-
-def sequence(view: View) -> Iterator[Items]:
-    if chart := view.proposal.total.after.chart:
-        yield Items("Sequence of operation", sequence_of_operation(chart, view.units), numbered=True)
 
 
 def saving_drawings(view: View) -> Iterator[Drawings]:

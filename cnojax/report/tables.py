@@ -4,20 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from cnojax.equipment.inventory import component_of, loop_of
-from cnojax.equipment.model import PlantModel, tons_per_unit
+from cnojax.equipment.inventory import component_of
+from cnojax.equipment.model import tons_per_unit
 from cnojax.equipment.physics import consumers, nameplate
 from cnojax.equipment.pumps import LoopPumps
-from cnojax.equipment.set_points import SetPoint
 from cnojax.notes import Note
-from cnojax.operation.display import Units
-from cnojax.operation.reset import reset_table
 from cnojax.operation.usage import Usage
-from cnojax.report.advice import ordinary_staging, stage_tables
+from cnojax.report.advice import ordinary_staging
 from cnojax.report.view import STEPS, Table, View, percent, starts_of, whole
-from cnojax.series.loads import Loads
 from cnojax.studies.proposal import Saving, saving_of
-from cnojax.studies.reference import Run
 from cnojax.studies.results import Study
 from cnojax.studies.set_points import todays_condenser
 
@@ -120,19 +115,6 @@ def money_table(view: View) -> Iterator[Table]:
         yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)
 
 
-def programme_tables(run: Run, units: Units) -> Iterator[Table]:
-    """What a controller needs for a run."""
-    model, reset, rules = run.programme
-    yield from stage_tables(run.chart, units)
-    if reset:
-        yield reset_to_program(model, run.scenario.loads, reset, units)
-    if rules:
-        rows = [[MEASURES[rule.name], units.restate(rule.text)] for rule in rules]
-        flags = " ".join(rule.flags for rule in rules).strip()
-        remark = Note("", mend=f"The settings for them are {flags}.") if flags else ""
-        yield Table("Rules to program", ["Measure", "Rule"], rows, remark, (0, 1))
-
-
 def plants_tables(view: View) -> Iterator[Table]:
     if not view.plants:
         return
@@ -215,25 +197,3 @@ def rules_table(view: View) -> Iterator[Table]:
         yield Table(
             "What the rules keep", ["Rule", "kWh with the best loading", "Share of the best saving"], rows
         )
-
-
-def reset_to_program(model: PlantModel, loads: Loads, reset: SetPoint, units: Units) -> Table:
-    wet_bulbs, demands, table = reset_table(model, loads, reset)
-    degrees, (low, high) = units.temperature_unit, map(units.temperature, loop_of(model).limits)
-    constant = units.temperature(reset.constant) - reset.wet_bulb * units.temperature(0)
-    slope = float(f"{units.difference(reset.load) / units.scale:.4g}")
-    line = SetPoint(round(constant, 2), reset.wet_bulb, slope)
-    remark = (
-        f"The line is {line}, with the load in {units.cooling_unit}, from {low:.3g} to {high:.3g} {degrees}."
-    )
-    return Table(
-        f"A reset to program: the condenser set point in {degrees}",
-        [f"Wet bulb ({degrees})", *(units.cooling_text(demand) for demand in demands)],
-        [
-            [f"{units.temperature(wet):g}", *(f"{value:.1f}" for value in units.temperature(row))]
-            for wet, row in zip(wet_bulbs, table, strict=True)
-        ],
-        remark
-        if line == reset
-        else Note(remark, mend=f"`condenser` takes the reset line as {reset}, in °C."),
-    )

@@ -50,6 +50,12 @@ class Table(NamedTuple):
     text_columns: tuple[int, ...] = (0,)
 
 
+class Items(NamedTuple):
+    title: str
+    texts: list[str]
+    numbered: bool = False
+
+
 @dataclass(frozen=True)
 class View:
     """A proposal that has its study."""
