@@ -111,9 +111,10 @@ def minimum_jvp(terms: Terms, primals: tuple, tangents: tuple) -> tuple[Minimum,
     upsets = jax.tree.map(lambda mask: mask | ~is_regular, upsetting(respond, changing, x.dtype))
     upset = sum(spoilt(jnp.where(upsets[i], v, 0)).sum().astype(x.dtype) for i, v in changing.items())
     any_change = sum(spoilt(v).sum().astype(x.dtype) for v in changing.values())
-    faults = spoilt(
-        upset + jnp.where(jnp.append(system.wanders[:n], False), any_change, jnp.zeros_like(x[0]))
-    )
+    wanders = jnp.append(system.wanders[:n], False)
+    faults = spoilt(upset + jnp.where(wanders, any_change, jnp.zeros_like(x[0])))
+    # So that reverse mode makes no NaN on its way to a sound gradient, which would trip `jax_debug_nans`.
+    faults = jnp.where(wanders | (sum(mask.sum() for mask in upsets.values()) > 0), faults, 0)
     dz = respond(changing)[0]
     if n > FEW or not changing:
         return found, Minimum(dz, faults)

@@ -76,7 +76,8 @@ def over_devices(
         widths = [(0, more if size > 1 else 0) for more, size in zip(padding, v.shape, strict=False)]
         return jnp.pad(v, widths + [(0, 0)] * (v.ndim - rank), mode="edge") if any(padding) else v
 
-    if not splits:
+    # With no sharded axis in sight, the caller's `vmap` may hold the mesh's, which `shard_map` then refuses.
+    if not splits or (mesh.explicit_axes and not any(axes)):
         whole = jax.sharding.reshard(list(arrays), NamedSharding(mesh, PartitionSpec()))
         return on_automatic_axes(function, *whole, leading=tuple(axes))
     split = jax.shard_map(

@@ -60,15 +60,15 @@ def system(loads, factor):
 # Of the loads, which a mesh splits, and of one number, which it does not.
 QUICK = {
     "at": lambda loads, factor: CHILLERS.at(7 * factor, 15 + loads / 100).power_at(0.5),
-    "evaluate": lambda loads, factor: MODEL.evaluate(jnp.outer(loads, SHARES), wet_bulb=18 * factor).power,
     "tower": lambda loads, factor: TOWER.hold(loads, 600 * factor, 18, 21)[-1] + TOWER.outlet(loads, 600, 18),
     "tank": lambda loads, factor: TANK.step(loads / 8, 120 * factor)[0],
     "bill": lambda loads, factor: METER.bill(loads, smoothing=50 * factor).total,
     "smoothed": jax.vmap(smoothed, (0, None)),
-    "table": lambda loads, factor: table()(loads * factor).power,
 }
-# Each of these compiles a search.
-SEARCHES = {
+# These are slow to compile.
+SLOW = {
+    "evaluate": lambda loads, factor: MODEL.evaluate(jnp.outer(loads, SHARES), wet_bulb=18 * factor).power,
+    "table": lambda loads, factor: table()(loads * factor).power,
     "solve": jax.vmap(lambda load, factor: cnojax.solve(PLANT, load * factor, solver=TREE).power, (0, None)),
     "solve_batch": lambda loads, factor: (
         cnojax.solve_batch(cnojax.Plant(**T | {"linear": 80 * factor}), loads, infeasible="raise").power
@@ -102,7 +102,7 @@ MODES = {
 
 
 def with_gradient(name):
-    function = (QUICK | SEARCHES)[name]
+    function = (QUICK | SLOW)[name]
     return jax.value_and_grad(lambda loads, factor: function(loads, factor).sum(), (0, 1))
 
 
@@ -129,7 +129,7 @@ def check(name, mode):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("name", [name for name in QUICK if name != "evaluate"])
+@pytest.mark.parametrize("name", QUICK)
 def test_a_function_gives_the_plain_answer(name, mode):
     check(name, mode)
 
@@ -142,7 +142,7 @@ def test_a_function_traces_under_an_explicit_mesh_with_strict_promotion(name):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("name", ["evaluate", *SEARCHES])
+@pytest.mark.parametrize("name", SLOW)
 def test_a_function_that_is_slow_to_compile_gives_the_plain_answer(name, mode):
     check(name, mode)
 
