@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 Package = tuple[int, ...]  # the measures' places, in the project's order
 
-HOPE = 0.25  # of a measure's greatest saving, which it may add in a package that has not been priced
+# The share of the greatest saving by which a step that is not priced may pass its measure's best. Small hopes
+# come first, so that a project with more packages than can be priced has had its likeliest ones.
+HOPES = 0, 0.25, 1
 MOST_PRICED = 64  # further steps, which is all that six measures have
 
 
@@ -27,9 +29,10 @@ def best_package(known: Mapping[Package, Priced], price: Callable[[Package], Pri
     steps: dict[Package, Priced | None] = dict(known)
     count = max((package[-1] + 1 for package in known), default=0)
 
-    def hope(measure: int) -> float:
-        own = [step for package, step in steps.items() if step and package[-1] == measure]
-        return max(step.worth for step in own) + HOPE * max(abs(step.saving) for step in own)
+    def hope(measure: int, share: float) -> float:
+        priced = {package: step for package, step in steps.items() if step}
+        best = max(step.worth for package, step in priced.items() if package[-1] == measure)
+        return best + share * max(abs(step.saving) for step in priced.values())
 
     def best_after(package: Package, hopes: list[float] | None) -> tuple[float, Package]:
         """The most that later measures may add, and the package up to its first step that is not known."""
@@ -44,9 +47,10 @@ def best_package(known: Mapping[Package, Priced], price: Callable[[Package], Pri
                 options.append((hopes[measure] + sum(max(each, 0) for each in hopes[measure + 1 :]), longer))
         return max(options, key=lambda option: option[0])
 
-    for _ in range(MOST_PRICED):
-        package = best_after((), [hope(measure) for measure in range(count)])[1]
-        if not package or package in steps:
-            return package
-        steps[package] = price(package)
+    for share in HOPES:
+        while len(steps) < len(known) + MOST_PRICED:
+            package = best_after((), [hope(measure, share) for measure in range(count)])[1]
+            if not package or package in steps:
+                break
+            steps[package] = price(package)
     return best_after((), None)[1]
