@@ -13,7 +13,7 @@ from cnojax.equipment.storage import Storage
 from cnojax.operation.programming import ControlRule
 from cnojax.operation.usage import Usage
 from cnojax.report import advice
-from cnojax.report.sections import summary_of
+from cnojax.report.sections import SUMMARY
 from cnojax.report.view import Table, View
 from cnojax.series.loads import Loads, load_columns
 from cnojax.staging.replay import StagingChart
@@ -27,16 +27,20 @@ from cnojax.studies.set_points import LEVERS, clamping
 def print_study(view: View) -> None:
     for text in (*advice.actions(view), *advice.headline(view)):
         say(text)
-    for part in summary_of(view):
+    for part in SUMMARY:
         for table in part(view):
-            print()
-            print_titled(table)
+            if isinstance(table, Table):
+                print()
+                print_titled(table)
 
 
 def print_titled(table: Table) -> None:
     if table.title:
         say(table.title)
     print_table(table.headers, table.rows, set(range(len(table.headers))) - set(table.text_columns))
+    for name, aside in table.asides.items():
+        if aside:
+            say(f"{name}: {aside}")
     if table.remark:
         say(with_flags(table.remark.strip()))
 

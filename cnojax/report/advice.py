@@ -4,109 +4,118 @@ from collections.abc import Iterator
 
 from cnojax.notes import Note
 from cnojax.operation.rules import USUAL_RULE
-from cnojax.report.view import MEANINGS, View, percent, starts_of, whole
+from cnojax.report.estimates import Estimate, rounded
+from cnojax.report.view import MEANINGS, View, starts_of, whole
 from cnojax.staging.sequence import lead_lag_order
-from cnojax.studies.proposal import Saving, Step, saving_of, years_in
+from cnojax.studies.proposal import Step, saving_of, years_in
 from cnojax.studies.savings import TITLES
 from cnojax.text import counted, hours_text
 
-LITTLE = 0.002  # of the cooling, which a choice may leave unmet beyond today's
-WORTH_DOING = 0.05  # per cent of the energy; less would be shown as 0.0
+
+def merit(step: Step) -> str:
+    """What `Step.worth` asks of it."""
+    if step.npv is not None:
+        return "pays for itself"
+    return "saves energy" if step.saving.cost is None else "saves money"
 
 
 def actions(view: View) -> Iterator[str]:
-    """The best choice by its present value or, without one, by its energy. Cooling less is no way to save."""
-    proposal, total = view.proposal, view.proposal.total
-    choices = [*([total] if proposal.measures else []), *proposal.alternatives]
-    allowed = proposal.today.unmet_cooling + LITTLE * view.totals["cooling"]
-    if short := [step.name for step in choices if step.after.unmet_cooling > allowed]:
-        yield f"Not recommended, since cooling goes unmet: {'; '.join(short)}."
-    if not (choices := [step for step in choices if step.name not in short]):
-        return
-    best = max(choices, key=worth)
-    if not view.is_project and total.after.chart is None:
+    proposal, choice = view.proposal, view.choice
+    if not view.is_project and proposal.total.after.chart is None:
         yield "This study has no staging chart to program, so its saving is the most that one could give."
-    elif worth(best) <= 0:
-        cause = "saves energy" if best.npv is None else "pays for itself as a whole"
-        yield f"Keep today's operation: nothing here {cause}."
-    elif best is not total:
-        yield f"The best choice is the alternative: {best.name}."
-    elif view.is_project or not (chart := total.after.chart):
-        yield f"Carry out {'the measure' if len(proposal.measures) == 1 else 'the measures'} below."
+    elif choice is None:
+        steps = (*proposal.measures, *proposal.alternatives)
+        is_short = not all(step.cools_as_well_as(proposal.today) for step in steps)
+        condition = " without leaving cooling unmet" if is_short else ""
+        yield f"Keep today's operation: nothing here {merit(proposal.total)}{condition}."
+    elif not view.is_project:
+        yield from built_in_actions(view)
+    elif choice in proposal.alternatives:
+        yield f"The best choice is an alternative: {choice.name}."
     else:
-        stages, (lead, *_) = max(len(table.stages) for table in chart.tables), lead_lag_order(chart)
-        bands = f" in each of {len(chart.tables)} condenser bands" if len(chart.tables) > 1 else ""
-        yield f"Program the staging chart: {counted(stages, 'stage')}{bands}, with {lead} in the lead."
-        if chart.reset:
-            yield "Reset the condenser water's set point by the wet bulb and the load."
-        elif (loop := view.study.model.condenser_loop) and TITLES["set-point"] in (
-            s.name for s in proposal.measures
-        ):
-            yield view.units.restate(Note("Change the condenser water's set point to {}.", loop.describe()))
-        yield from (view.units.restate(rule.text) for rule in chart.rules)
-    if total.terms and (losing := [step.name for step in proposal.measures if (step.npv or 0) < 0]):
-        yield f"Not paid back in {counted(total.terms.years, 'year')}, once discounted: {'; '.join(losing)}."
+        count, every = len(choice.parts), len(proposal.measures)
+        all_of_them = {1: "the measure", 2: "both measures"}.get(every, f"all {every} measures")
+        which = f"{count} of the {every} measures" if count < every else all_of_them
+        yield f"Carry out {which}: {'; '.join(part.name for part in choice.parts)}."
 
 
-def worth(step: Step) -> float:
-    return step.saving.percent - WORTH_DOING if step.npv is None else step.npv
-
-
-def outcome(view: View, saving: Saving, error_bar: tuple[float, float] | None = None) -> str:
-    """Such as "saves 1,200 kWh, or 3.0 %, and $144"."""
-    sign = -1 if round(saving.kwh) < 0 else 1
-    text = f"{'saves' if sign > 0 else 'uses a further'} {whole(sign * saving.kwh)} kWh"
-    if error_bar:
-        low, high = sorted(sign * end for end in error_bar)
-        text += f" ({whole(low)} to {whole(high)} with 90 % confidence)"
-    text += f", or {percent(sign * saving.percent, 100)}"
-    if saving.cost is None:
-        return text
-    verb = "" if saving.cost * sign >= 0 else "saves " if saving.cost > 0 else "costs a further "
-    return f"{text}, and {verb}{view.money(abs(saving.cost))}"
+def built_in_actions(view: View) -> Iterator[str]:
+    chart = view.proposal.total.after.chart
+    assert chart is not None
+    stages = counted(max(len(table.stages) for table in chart.tables), "stage")
+    bands = f" in each of {len(chart.tables)} condenser bands" if len(chart.tables) > 1 else ""
+    yield f"Program the staging chart: {stages}{bands}, with {lead_lag_order(chart)[0]} in the lead."
+    loop = view.study.model.condenser_loop
+    if chart.reset:
+        yield "Reset the condenser water's set point by the wet bulb and the load."
+    elif loop and any(step.name == TITLES["set-point"] for step in view.proposal.measures):
+        yield view.units.restate(Note("Change the condenser water's set point to {}.", loop.describe()))
+    yield from (view.units.restate(rule.text) for rule in chart.rules)
 
 
 def change(before: str, after: str, goes: str, stays: str) -> str:
     return f"{stays} at {after}" if before == after else f"{goes} from {before} to {after}"
 
 
+def span_of(view: View) -> str:
+    return "a year" if years_in(view.proposal.today) == 1 else hours_text(view.totals["dispatched_hours"])
+
+
+def subject_of(view: View, step: Step) -> str:
+    if step in view.proposal.alternatives:
+        return "this alternative"
+    if view.is_project or step.parts[1:]:
+        return "this package" if step.parts[1:] else "this measure"
+    return "the staging chart" if step.after.chart else "the hourly optimum"
+
+
 def headline(view: View) -> Iterator[str]:
-    study, total, today = view.study, view.proposal.total, view.proposal.today.usage
-    if not view.proposal.measures:
+    today, step = view.proposal.today.usage, view.subject
+    if step is None:
+        bill = "" if today.cost is None else f", for {view.money(rounded(today.cost))}"
+        yield f"In {span_of(view)}, today's plant uses {whole(rounded(today.kwh))} kWh{bill}."
         return
-    plan = "the plant with all measures"
-    if not view.is_project and not view.proposal.measures[1:]:
-        plan = "the staging chart" if total.after.chart else "the hourly optimum"
-    span = "a year" if years_in(total.before) == 1 else hours_text(view.totals["dispatched_hours"])
-    peak = change(whole(today.peak_kw), whole(total.usage.peak_kw), "goes", "stays")
-    starts = change(starts_of(today), starts_of(total.usage), "go", "stay")
+    shown = Estimate(view, step)
     yield (
-        f"In {span}, {plan} {outcome(view, total.saving, total.range_kwh)}, against {view.baseline} "
-        f"({MEANINGS[view.baseline]}). The peak {peak} kW, and the starts {starts}."
+        f"In {span_of(view)}, {subject_of(view, step)} {shown.outcome(step.saving)}, against today's "
+        f"operation ({MEANINGS[view.baseline]})."
     )
-    if total.range_cost:
-        yield "With 90 % confidence, the money saved is from {} to {}.".format(
-            *map(view.money, total.range_cost)
+    if step.range_kwh:
+        ranges = "{} to {} kWh".format(*map(shown.kwh, step.range_kwh))
+        ranges += ", and {} to {}".format(*map(shown.money, step.range_cost)) if step.range_cost else ""
+        yield f"With 90 % confidence, the saving is {ranges}."
+    peak = change(*(whole(rounded(usage.peak_kw)) for usage in (today, step.usage)), "goes", "stays")
+    starts = change(starts_of(today), starts_of(step.usage), "go", "stay")
+    yield f"The peak {peak} kW, and the chillers' starts {starts}."
+    if not view.is_project:
+        yield from other_comparisons(shown)
+    elif step.npv is None:
+        yield "No payback could be worked out, so the choice takes no account of what the work costs."
+    elif step in view.proposal.alternatives and (package := view.proposal.recommended).parts:
+        yield (
+            f"The best package of measures ({'; '.join(part.name for part in package.parts)}) has a lower "
+            f"present value, of {Estimate(view, package).money(package.npv)}."
         )
-    if view.is_project or total.after.chart:
-        ceiling = outcome(view, view.proposal.ceiling.saving)
-        yield f"The ceiling is that plant run with perfect knowledge, which {ceiling}."
-    if view.is_project:
-        return
+
+
+def other_comparisons(shown: Estimate) -> Iterator[str]:
+    view, step, study = shown.view, shown.step, shown.view.study
+    if step.after.chart:
+        yield f"The ceiling, with every hour run at its best, {shown.outcome(view.proposal.ceiling.saving)}."
     yield from study.advice
     if tank := study.tank:
-        ruled, planned = (outcome(view, step.saving) for step in tank)
+        ruled, planned = (Estimate(view, way).outcome(way.saving) for way in tank)
         yield f"Beside the optimum, the tank {ruled} under a plain rule. With perfect foresight it {planned}."
     if ordinary := ordinary_staging(view):
-        saving = saving_of(study.baselines[ordinary], total.usage)
+        saving = saving_of(study.baselines[ordinary], step.usage)
         yield (
-            f"{view.baseline} never stops a chiller. Against ordinary staging ({ordinary}), "
-            f"{plan} {outcome(view, saving)}."
+            f"Today's operation never stops a chiller. Against ordinary staging ({MEANINGS[ordinary]}), "
+            f"{subject_of(view, step)} {shown.outcome(saving)}."
         )
     if metered := study.baselines.get("logged"):
         yield (
-            f"Both sides are priced by the same curves. The meters read {whole(metered.kwh)} kWh, where the "
-            f"curves give {whole(today.kwh)} for {view.baseline}; that difference is no saving."
+            f"Both sides are priced by the same curves. The meters read {whole(rounded(metered.kwh))} kWh, "
+            f"where the curves give {whole(rounded(view.today.kwh))} for today; any difference is no saving."
         )
 
 
@@ -117,25 +126,22 @@ def ordinary_staging(view: View) -> str | None:
 
 
 def tiles(view: View) -> dict[str, str]:
-    if not view.proposal.measures:
+    """Each figure, by the words that follow it."""
+    if (step := view.subject) is None:
         return {}
-    total, figures = view.proposal.total, {}
-    saving = total.saving
+    shown, saving, figures = Estimate(view, step), step.saving, {}
     if saving.cost is not None:
-        figures["saved a year" if years_in(total.before) == 1 else "saved"] = view.money(saving.cost)
-    figures[f"kWh saved, or {percent(saving.percent, 100)}"] = whole(saving.kwh)
-    if total.npv is not None:
+        figures[f"saved in {span_of(view)}"] = shown.money(saving.cost)
+    figures[f"kWh saved, or {shown.percent(saving.percent)}"] = shown.kwh(saving.kwh)
+    if step.npv is not None:
+        ends = f" ({shown.payback_range})" if step.payback_range_years else ""
         return figures | {
-            f"years to pay back {view.money(total.capital)}": payback(total),
-            "net present value": view.money(total.npv),
+            f"years to pay back {view.money(max(step.costs.outlay, 0))}{ends}": shown.payback,
+            "net present value": shown.money(step.npv),
         }
-    figures[f"kW {'off' if round(saving.peak_kw) >= 0 else 'more at'} the peak"] = whole(abs(saving.peak_kw))
+    figures[f"kW {'off' if round(saving.peak_kw) >= 0 else 'more at'} the peak"] = shown.kwh(
+        abs(saving.peak_kw)
+    )
     if saving.co2_kg is not None:
-        figures["kg of CO₂ saved"] = whole(saving.co2_kg)
-    return figures | {f"starts, against {starts_of(total.before.usage)} today": starts_of(total.usage)}
-
-
-def payback(step: Step) -> str:
-    if step.npv is None:
-        return "-"
-    return "never" if step.payback_years is None else f"{step.payback_years:.1f}"
+        figures["kg of CO₂ saved"] = shown.kwh(saving.co2_kg)
+    return figures | {f"starts, against {starts_of(step.before.usage)} today": starts_of(step.usage)}

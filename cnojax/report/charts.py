@@ -10,12 +10,13 @@ from cnojax.equipment.findings import profile
 from cnojax.equipment.inventory import loop_of
 from cnojax.equipment.model import tons_per_unit
 from cnojax.operation.usage import Usage
-from cnojax.report.evidence import in_middling_weather
+from cnojax.report.evidence import TEMPERATURES, in_middling_weather
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, label, numbers, short
 from cnojax.report.tables import energy_split, measure_ways
 from cnojax.report.view import View
 from cnojax.series.loads import Loads, logs_of
 
+OUTDOOR = "dry_bulb", "wet_bulb"
 LOAD_BINS, TIME_BINS, MOST_POINTS = 24, 730, 2000
 END_USES = BEST, PLAN, TODAY, "#3f9b6d", "#8e5ba6", "#c4553f"
 WORST_KW_PER_TON = 5  # where a curve is cut off, since it soars towards no load
@@ -24,7 +25,7 @@ WORST_KW_PER_TON = 5  # where a curve is cut off, since it soars towards no load
 def coloured_ways(view: View) -> list[tuple[str, Usage, str]]:
     ways = view.leading_ways
     colours = (TODAY, PLAN, BEST) if len(ways) == 3 else (TODAY, BEST)
-    return [(name, usage, colour) for (name, usage), colour in zip(ways.items(), colours, strict=True)]
+    return [(name, usage, colour) for (name, usage), colour in zip(ways.items(), colours, strict=False)]
 
 
 def saving_bars(view: View, x: list, kwh: Callable[[Usage], Any]) -> list[dict[str, Any]]:
@@ -36,7 +37,7 @@ def saving_bars(view: View, x: list, kwh: Callable[[Usage], Any]) -> list[dict[s
 
 
 def by_month(view: View) -> Figure:
-    bars = saving_bars(view, view.study.months, lambda usage: usage.monthly_kwh)
+    bars = saving_bars(view, view.month_names, lambda usage: usage.monthly_kwh)
     return figure(bars, "", "Saving (kWh)", xaxis={"type": "category"})
 
 
@@ -164,6 +165,27 @@ def some_of(rows: np.ndarray, most: int = MOST_POINTS) -> np.ndarray:
     return np.random.default_rng(0).permutation(np.flatnonzero(rows))[:most]
 
 
+def load_against_weather(view: View) -> Figure | None:
+    """The logs, over any typical year that was made from them."""
+    loads, logs, units = view.study.loads, logs_of(view.study.loads), view.units
+    known = [name for name in OUTDOOR if all(getattr(each, name) is not None for each in (loads, logs))]
+    if not known:
+        return None
+
+    def points(name: str, own: Loads, colour: str) -> dict[str, Any]:
+        weather = getattr(own, known[0])
+        rows = some_of(np.isfinite(weather + own.demand))
+        x, y = numbers(units.temperature(weather[rows])), numbers(units.cooling(own.demand[rows]))
+        marker = {"size": 4, "color": colour, "opacity": 0.6}
+        return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker}
+
+    traces = [points("Modelled, in a typical year", loads, PLAN)] if logs is not loads else []
+    traces.append(points("Logged", logs, BEST))
+    return figure(
+        traces, f"{TEMPERATURES[known[0]]} ({units.temperature_unit})", f"Load ({units.cooling_unit})"
+    )
+
+
 def set_point(view: View) -> Figure:
     """A sample of the rows in which the tower has water, and the reset at a light and a heavy load."""
     study, units = view.study, view.units
@@ -207,7 +229,7 @@ def set_point(view: View) -> Figure:
 
 
 def split_of_energy(view: View) -> Figure:
-    splits = {way: energy_split(view.study, usage) for way, usage in measure_ways(view).items()}
+    splits = {way: energy_split(view.study.model, usage) for way, usage in measure_ways(view).items()}
     bars = [
         {"type": "bar", "name": part, "x": list(splits), "y": numbers([kwh[part] for kwh in splits.values()])}
         | {"marker": {"color": colour}}

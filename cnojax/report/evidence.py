@@ -10,7 +10,7 @@ from cnojax.equipment.physics import exposed, nameplate
 from cnojax.equipment.storage import describe
 from cnojax.fitting.calibration import CV_RMSE_LIMIT, NMBE_LIMIT
 from cnojax.operation.batches import sample_of
-from cnojax.report.view import Table, View, percent, whole
+from cnojax.report.view import MEANINGS, Table, View, percent, whole
 from cnojax.series.loads import at_temperatures
 from cnojax.studies.results import Study
 from cnojax.studies.set_points import todays_condenser
@@ -78,7 +78,7 @@ def rate_facts(view: View) -> Iterator[tuple[str, str]]:
 
 def operation_facts(view: View) -> Iterator[tuple[str, str]]:
     study, staging, names = view.study, staging_of(view.study.settings), view.study.model.names
-    yield "Today's operation", view.baseline
+    yield "Today's operation", f"{view.baseline}: {MEANINGS[view.baseline]}"
     yield "Order under the rules", ", ".join(names[i] for i in staging.turns(names))
     yield (
         "Chillers that may run",
@@ -92,6 +92,7 @@ def operation_facts(view: View) -> Iterator[tuple[str, str]]:
             yield title, "As the loads have them"
     if loop := study.model.condenser_loop:
         yield "Condenser set point today", view.units.restate(todays_condenser(study))
+    if loop and not view.is_project:
         yield "Condenser set point studied", view.units.restate(loop.describe())
 
 
@@ -180,7 +181,7 @@ def calibration_table(view: View) -> Iterator[Table]:
 
 def rows_table(view: View) -> Iterator[Table]:
     totals = view.totals
-    rows = [[STATUSES[name], name, whole(count)] for name, count in totals["statuses"].items()]
+    rows = [[STATUSES[name], whole(count)] for name, count in totals["statuses"].items()]
     used, every = hours_text(totals["dispatched_hours"]), hours_text(totals["hours"])
     remark = f"The study covers {used} of the loads' {every}."
-    yield Table("Rows used and dropped", ["Rows", "Status", "Count"], rows, remark, (0, 1))
+    yield Table("Rows used and dropped", ["Rows", "Count"], rows, remark)

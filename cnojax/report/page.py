@@ -8,10 +8,9 @@ from importlib import metadata, resources
 from pathlib import Path
 
 from cnojax.files.tables.writing import replacing
-from cnojax.notes import Note
 from cnojax.operation.display import units_for
 from cnojax.report import advice, sections
-from cnojax.report.view import View
+from cnojax.report.view import View, without_mend
 from cnojax.settings import Settings
 from cnojax.studies.proposal import Proposal
 from cnojax.studies.results import Study
@@ -49,21 +48,19 @@ def write_report(
     write_page(Path(path), view, title or given.title or " with ".join(files) or "Chiller loading study")
 
 
-def without_mend(note: str) -> str:
-    """An owner has no use for the names of settings."""
-    return note.text if isinstance(note, Note) else note
-
-
 def write_page(path: Path, view: View, title: str) -> None:
     import jinja2
     from plotly.offline import get_plotlyjs
 
+    given = view.proposal.settings
     template = (resources.files("cnojax.report") / "page.html").read_text(encoding="utf-8")
     page = (
         jinja2.Environment(autoescape=True)
         .from_string(template)
         .render(
             title=title,
+            author=given.get("author"),
+            client=given.get("client"),
             date=datetime.date.today().isoformat(),
             version=metadata.version("cnojax"),
             actions=list(advice.actions(view)),

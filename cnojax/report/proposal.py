@@ -1,99 +1,200 @@
 """A project's measures and alternatives, as the opening of a report."""
 
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from cnojax.report.advice import payback
+from cnojax.notes import joined
+from cnojax.report.advice import merit, span_of
+from cnojax.report.estimates import Estimate, rounded
 from cnojax.report.figures import BEST, PLAN, Figure, figure, label, numbers
+from cnojax.report.tables import energy_split
 from cnojax.report.view import Table, View, starts_of, whole
-from cnojax.studies.proposal import Proposal, Step
+from cnojax.studies.proposal import Step
 from cnojax.text import counted
 
 LABEL_WIDTH = 22  # letters, so that a bar keeps most of a phone's width
+TOGETHER = "Together"
+
+Columns = dict[str, Callable[[Estimate], str]]
 
 
-def table_of(
-    title: str, header: str, steps: list[Step], columns: Mapping[str, Callable[[Step], str]], remark: str
-) -> Table:
-    return Table(
-        title,
-        [header, *columns],
-        [[step.name, *(cell(step) for cell in columns.values())] for step in steps],
-        remark,
-    )
+def table_of(view: View, title: str, steps: Sequence[Step], columns: Columns, remark: str) -> Table:
+    header = "Alternative" if all(step in view.proposal.alternatives for step in steps) else "Measure"
+    rows = [
+        [TOGETHER if step.parts else step.name, *(cell(Estimate(view, step)) for cell in columns.values())]
+        for step in steps
+    ]
+    return Table(title, [header, *columns], rows, remark)
 
 
-def saving_columns(view: View, proposal: Proposal) -> dict[str, Callable[[Step], str]]:
-    columns: dict[str, Callable[[Step], str]] = {"kWh saved": lambda step: whole(step.saving.kwh)}
-    if proposal.today.usage.cost is not None:
-        columns = {"Money saved": lambda step: view.money(step.saving.cost)} | columns
-    columns["Peak cut (kW)"] = lambda step: whole(step.saving.peak_kw)
-    if proposal.today.usage.co2_kg is not None:
-        columns["CO₂ saved (kg)"] = lambda step: whole(step.saving.co2_kg)
-    columns["Starts"] = lambda step: starts_of(step.usage)
-    if view.is_project:
-        columns["Capital"] = lambda step: view.money(step.capital)
-    if proposal.total.npv is not None:
-        columns |= {"Payback (years)": payback, "Present value": lambda step: view.money(step.npv)}
+def rows_of(step: Step) -> list[Step]:
+    """A package's measures and their sum; or an alternative."""
+    return [*step.parts, step] if step.parts[1:] else list(step.parts or [step])
+
+
+def saving_columns(view: View) -> Columns:
+    today, columns = view.proposal.today.usage, dict[str, Callable[[Estimate], str]]()
+    if today.cost is not None:
+        columns["Money saved"] = lambda shown: shown.money(shown.step.saving.cost)
+    columns["kWh saved"] = lambda shown: shown.kwh(shown.step.saving.kwh)
+    columns["Peak cut (kW)"] = lambda shown: shown.kwh(shown.step.saving.peak_kw)
+    if today.co2_kg is not None:
+        columns["CO₂ saved (kg)"] = lambda shown: shown.kwh(shown.step.saving.co2_kg)
+    if not view.is_project:
+        return columns | {"Starts": lambda shown: starts_of(shown.step.usage)}
+    columns["Net cost"] = lambda shown: view.money(shown.step.costs.outlay)
+    if view.proposal.total.npv is not None:
+        columns["Payback (years)"] = lambda shown: shown.payback
+        if any(step.range_cost for step in (*view.proposal.measures, *view.proposal.alternatives)):
+            columns["Its 90 % range"] = lambda shown: shown.payback_range
+        columns["Present value"] = lambda shown: shown.money(shown.step.npv)
     return columns
 
 
+def terms_text(view: View) -> str:
+    if (terms := view.proposal.total.terms) is None:
+        return ""
+    text = "The net cost is the capital less any rebate."
+    if view.proposal.total.npv is None:
+        return text
+    rate = f"{100 * terms.discount_rate:g} %"
+    prices = f", with prices changing by {100 * terms.escalation:+g} % a year" if terms.escalation else ""
+    return f"{text} Present values are net of it and of upkeep, over each one's life, at {rate}{prices}."
+
+
 def measures_table(view: View) -> Iterator[Table]:
-    if (proposal := view.proposal).measures:
-        terms = proposal.total.terms
-        remark = "Each adds to those above it, and they sum to the total."
-        remark += f" Today has {starts_of(proposal.today.usage)} starts."
-        if terms and proposal.total.npv is not None:
-            life = counted(terms.years, "year")
-            remark += f" Present values are net, over {life} at {100 * terms.discount_rate:g} %, with upkeep."
-        yield table_of(
-            "",
-            "Measure",
-            [*proposal.measures, *[proposal.total] * bool(proposal.measures[1:])],
-            saving_columns(view, proposal),
-            remark,
+    if (step := view.subject) is None:
+        return
+    steps = rows_of(step)
+    stacking = "Each measure adds to those above it, and rounded figures may not sum exactly." * bool(
+        steps[1:]
+    )
+    remark = joined([f"Savings are for {span_of(view)}.", stacking, terms_text(view)])
+    table = table_of(view, "", steps, saving_columns(view), remark)
+    if view.is_project or steps[1:]:
+        yield table._replace(asides={each.name: each.description for each in steps})
+
+
+def left_out_table(view: View) -> Iterator[Table]:
+    proposal = view.proposal
+    reasons = proposal.left_out
+    if view.choice is not proposal.recommended:
+        reasons = (
+            dict.fromkeys((step.name for step in proposal.measures), "The alternative is worth more.")
+            | reasons
         )
+    if not view.is_project or not (steps := [step for step in proposal.measures if step.name in reasons]):
+        return
+    columns: Columns = {}
+    if proposal.today.usage.cost is not None:
+        columns["Money saved alone"] = lambda shown: shown.money(getattr(shown.step.alone, "cost", None))
+    columns["kWh saved alone"] = lambda shown: shown.kwh(getattr(shown.step.alone, "kwh", None))
+    columns["Net cost"] = lambda shown: view.money(shown.step.costs.outlay)
+    table = table_of(view, "Measures that are not recommended", steps, columns, "")
+    yield table._replace(asides={step.name: joined([step.description, reasons[step.name]]) for step in steps})
+
+
+def reason_against(view: View, alternative: Step) -> str:
+    if not alternative.cools_as_well_as(view.proposal.today):
+        return "It leaves cooling unmet."
+    if alternative.worth > 0:
+        return f"It {merit(alternative)}, but is worth less than what is recommended."
+    if alternative.npv is None:
+        return "It saves no energy." if alternative.saving.cost is None else "It saves no money."
+    life = counted(alternative.costs.life or 0, "year")
+    return f"It does not pay for itself within its life of {life}, once discounted."
 
 
 def alternatives_table(view: View) -> Iterator[Table]:
-    if (proposal := view.proposal).alternatives:
-        remark = "Each is set against today, and they exclude each other."
-        yield table_of(
-            "Alternatives", "Alternative", proposal.alternatives, saving_columns(view, proposal), remark
-        )
+    if steps := [step for step in view.proposal.alternatives if step is not view.choice]:
+        remark = "Each is set against today, in place of the measures."
+        remark = joined([remark, "" if view.choice else terms_text(view)])
+        table = table_of(view, "Alternatives that are not recommended", steps, saving_columns(view), remark)
+        asides = {step.name: joined([step.description, reason_against(view, step)]) for step in steps}
+        yield table._replace(asides=asides)
 
 
-def alone_table(view: View) -> Iterator[Table]:
+def end_uses_table(view: View) -> Iterator[Table]:
+    if view.subject:
+        yield from split_by_end_use(view, "The kWh saved, by end use", rows_of(view.subject))
+
+
+def other_end_uses_table(view: View) -> Iterator[Table]:
+    proposal = view.proposal
+    shown = [step.name for step in rows_of(view.subject)] if view.subject else []
+    steps = [step for step in (*proposal.measures, *proposal.alternatives) if step.name not in shown]
+    yield from split_by_end_use(view, "The kWh that the other choices save, by end use", steps)
+
+
+def split_by_end_use(view: View, title: str, steps: Sequence[Step]) -> Iterator[Table]:
+    def saved(step: Step) -> dict[str, float]:
+        before, after = (energy_split(run.scenario.model, run.usage) for run in (step.before, step.after))
+        return {use: before.get(use, 0) - after.get(use, 0) for use in before | after}
+
+    columns: Columns = {
+        use: lambda shown, use=use: shown.kwh(saved(shown.step).get(use, 0))
+        for step in steps
+        for use, kwh in saved(step).items()
+        if round(kwh)
+    }
+    if len(columns) > 1:
+        is_rising = any(round(kwh) < 0 for step in steps for kwh in saved(step).values())
+        remark = "A negative figure is an end use that draws more than before." * is_rising
+        yield table_of(view, title, steps, columns, remark)
+
+
+def money_table(view: View) -> Iterator[Table]:
+    if (step := view.subject) is None:
+        return
+    before, after, months = step.before.usage.monthly_cost, step.usage.monthly_cost, view.study.months
+    if before and after and len(before) == len(after) == len(months):
+        rows = [
+            [
+                month,
+                *(view.money(rounded(cost)) for cost in (old, new)),
+                Estimate(view, step).money(old - new),
+            ]
+            for month, old, new in zip(view.month_names, before, after, strict=True)
+        ]
+        yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)
+
+
+def costs_table(view: View) -> Iterator[Table]:
     if not view.is_project:
         return
+    columns: Columns = {
+        "Capital": lambda shown: view.money(shown.step.capital),
+        "Rebate": lambda shown: view.money(shown.step.costs.rebate),
+        "Upkeep a year": lambda shown: view.money(shown.step.upkeep),
+        "Life (years)": lambda shown: whole(shown.step.costs.life),
+    }
+    yield table_of(view, "Costs", [*view.proposal.measures, *view.proposal.alternatives], columns, "")
+
+
+def stack_table(view: View) -> Iterator[Table]:
     proposal = view.proposal
-    columns: dict[str, Callable[[Step], str]] = {"kWh after it": lambda step: whole(step.usage.kwh)}
-    columns["kWh saved alone"] = lambda step: whole(getattr(step.alone, "kwh", None))
-    if proposal.today.usage.cost is not None:
-        columns["Bill after it"] = lambda step: view.money(step.usage.cost)
-        columns["Money saved alone"] = lambda step: view.money(getattr(step.alone, "cost", None))
-    steps = [*proposal.measures, *proposal.alternatives]
-    if any(step.upkeep for step in steps):
-        columns["Upkeep a year"] = lambda step: view.money(step.upkeep)
-    if any(step.range_kwh for step in steps):
-        columns["90 % range on kWh saved in the stack"] = lambda step: " to ".join(
-            map(whole, step.range_kwh or ())
+    if view.is_project and proposal.measures:
+        columns = saving_columns(view) | {"Starts": lambda shown: starts_of(shown.step.usage)}
+        ceiling = Estimate(view, proposal.total).outcome(proposal.ceiling.saving)
+        remark = (
+            "Each adds to all of those above it, recommended or not. "
+            f"Today has {starts_of(proposal.today.usage)} starts. "
+            f"The ceiling, which is the last plant run with perfect knowledge, {ceiling}."
         )
-    bill = "" if proposal.today.usage.cost is None else f", for {view.money(proposal.today.usage.cost)}"
-    remark = f"Today the plant uses {whole(proposal.today.usage.kwh)} kWh{bill}."
-    remark += " Savings alone overlap, so they do not add up."
-    yield table_of("Each by itself, and its range", "Measure or alternative", steps, columns, remark)
+        yield table_of(
+            view, "Every measure, in the project's order", rows_of(proposal.total), columns, remark
+        )
 
 
 def bars(savings: Mapping[str, float], unit: str, ceiling: float | None) -> Figure:
     """Each bar starts where the one above it ends."""
     values, names = list(savings.values()), list(savings)
     starts, colours = [sum(values[:i]) for i in range(len(values))], [PLAN] * len(values)
-    totals = ({"All measures": sum(values)} if len(values) > 1 else {}) | (
+    totals = ({TOGETHER: sum(values)} if len(values) > 1 else {}) | (
         {} if ceiling is None else {"The ceiling": ceiling}
     )
     names, values, starts = [*names, *totals], [*values, *totals.values()], [*starts, *[0] * len(totals)]
-    colours += [BEST if name == "All measures" else "#b9c2cc" for name in totals]
+    colours += [BEST if name == TOGETHER else "#b9c2cc" for name in totals]
     trace: dict = {
         "type": "bar",
         "orientation": "h",
@@ -111,16 +212,11 @@ def bars(savings: Mapping[str, float], unit: str, ceiling: float | None) -> Figu
 
 
 def savings_chart(view: View) -> Figure | None:
-    savings, ceiling = (
-        {step.name: step.saving for step in view.proposal.measures},
-        view.proposal.ceiling.saving,
-    )
-    if not savings:
+    """A project's ceiling is that of all its measures, so it does not stand beside the package."""
+    if (step := view.subject) is None or (view.is_project and not step.parts[1:]):
         return None
     measure = "kwh" if view.today.cost is None else "cost"
     unit = "kWh saved" if view.today.cost is None else label(f"Money saved ({view.currency})")
-    return bars(
-        {name: getattr(each, measure) or 0 for name, each in savings.items()},
-        unit,
-        getattr(ceiling, measure, None),
-    )
+    has_ceiling = step.after.chart and not view.is_project
+    ceiling = getattr(view.proposal.ceiling.saving, measure) if has_ceiling else None
+    return bars({part.name: getattr(part.saving, measure) or 0 for part in step.parts}, unit, ceiling)

@@ -1,12 +1,13 @@
 """What a report holds, in its order. Each part gives the blocks that it has for a study, if any."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from cnojax.report import charts, evidence, proposal, tables, tank
 from cnojax.report.figures import Figure
 from cnojax.report.programme import programmes, sequence
-from cnojax.report.view import MEANINGS, Items, Table, View
+from cnojax.report.view import MEANINGS, Items, Table, View, without_mend
 
 
 class Drawings(NamedTuple):
@@ -19,10 +20,41 @@ Part = Callable[[View], Iterable[Block]]
 
 
 def saving_drawings(view: View) -> Iterator[Drawings]:
-    wanted = charts.SAVING_CHARTS | (charts.TOWER_CHARTS if view.study.model.condenser_loop else {})
-    wanted |= charts.END_USE_CHARTS if view.study.levers else {}
+    if len(view.leading_ways) > 1:
+        yield Drawings({title: draw(view) for title, draw in charts.SAVING_CHARTS.items()})
+
+
+def optimum_drawings(view: View) -> Iterator[Drawings]:
+    wanted = charts.TOWER_CHARTS if view.study.model.condenser_loop else {}
+    wanted = wanted | (charts.END_USE_CHARTS if view.study.levers else {}) | charts.RUNNING_CHARTS
     remark = "In the maps, a darker cell is a chiller that runs more of the time."
-    yield Drawings({title: draw(view) for title, draw in (wanted | charts.RUNNING_CHARTS).items()}, remark)
+    yield Drawings({title: draw(view) for title, draw in wanted.items()}, remark)
+
+
+def weather_drawing(view: View) -> Iterator[Drawings]:
+    if drawing := charts.load_against_weather(view):
+        is_modelled = len(drawing["data"]) > 1
+        remark = (
+            "The savings rest on the modelled loads. Where no logged load is near, they are extrapolated."
+        )
+        yield Drawings({"": drawing}, remark if is_modelled else "")
+
+
+def without_project(*parts: Part) -> Part:
+    """A project is about its own measures, so it leaves out the built-in plans and the other baselines."""
+    return lambda view: (block for part in parts if not view.is_project for block in part(view))
+
+
+def of_choice(part: Part) -> Part:
+    """Has an alternative that is the better choice stand in for the recommended package."""
+
+    def blocks(view: View) -> Iterable[Block]:
+        if (choice := view.choice) and choice in view.proposal.alternatives:
+            package = replace(choice, parts=(choice,))
+            view = replace(view, proposal=replace(view.proposal, recommended=package))
+        return part(view)
+
+    return blocks
 
 
 def tank_drawings(view: View) -> Iterator[Drawings]:
@@ -39,13 +71,20 @@ def calibration_drawings(view: View) -> Iterator[Drawings]:
         yield Drawings({title: draw(view) for title, draw in charts.CALIBRATION_CHARTS.items()})
 
 
+def for_reader(view: View, notes: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(view.units.restate(without_mend(note)) for note in notes))
+
+
 def warnings(view: View) -> Iterator[Items]:
     if view.warnings:
-        yield Items("", list(map(view.units.restate, view.warnings)))
+        yield Items("", for_reader(view, view.warnings))
 
 
 def notes(view: View) -> Iterator[Items]:
-    yield from (Items(title, list(map(view.units.restate, own))) for title, own in view.note_groups.items())
+    yield from (Items(title, for_reader(view, own)) for title, own in view.note_groups.items())
+
+
+def baseline_names(view: View) -> Iterator[Items]:
     yield Items("The baselines' names", [f"{name}: {MEANINGS[name]}." for name in view.study.baselines])
 
 
@@ -55,36 +94,43 @@ def opening_drawing(view: View) -> Iterator[Drawings]:
 
 
 Sections = dict[str, tuple[Part, ...]]
-OPENING = proposal.measures_table, opening_drawing, proposal.alternatives_table
+OPENING = proposal.measures_table, opening_drawing
+NOT_RECOMMENDED = proposal.left_out_table, proposal.alternatives_table
 BODY: Sections = {
-    "The measures": (proposal.alone_table, tables.money_table),
-    "What to program": (programmes, sequence),
+    "Not recommended": NOT_RECOMMENDED,
+    "Where the saving comes from": (proposal.end_uses_table, proposal.money_table),
+    "The load against the weather": (weather_drawing,),
+    "What to program": (of_choice(programmes), of_choice(sequence)),
     "The tank": (tank.tank_table, tank_drawings),
     "The plants side by side": (tables.plants_tables,),
 }
-SAVINGS = tables.steps_table, tables.measures_table, tables.rules_table, tables.baselines_table
+SAVINGS = without_project(
+    tables.steps_table, tables.measures_table, tables.rules_table, tables.baselines_table
+)
 APPENDIX: Sections = {
     "Warnings": (warnings,),
-    "Savings on today's plant": (*SAVINGS, tables.end_uses_table, saving_drawings),
+    "All the choices": (proposal.stack_table, proposal.other_end_uses_table, proposal.costs_table),
+    "The savings in detail": (
+        SAVINGS,
+        tables.end_uses_table,
+        saving_drawings,
+        without_project(optimum_drawings),
+    ),
     "Inputs and rates": (evidence.inputs_table,),
     "Equipment": (evidence.equipment_table, curve_drawing),
     "Calibration and data": (evidence.calibration_table, calibration_drawings, evidence.rows_table),
     "Chillers and months": (tables.chillers_table, tables.months_table),
-    "Assumptions": (notes,),
+    "Assumptions": (notes, without_project(baseline_names)),
 }
-
-
-def summary_of(view: View) -> Iterator[Callable[[View], Iterable[Table]]]:
-    """What the terminal prints."""
-    yield from (proposal.measures_table, proposal.alternatives_table, proposal.alone_table, programmes)
-    if not view.is_project:
-        yield from (
-            *SAVINGS,
-            tank.tank_table,
-            tables.plants_tables,
-            evidence.calibration_table,
-            tables.chillers_table,
-        )
+# What the terminal prints.
+SUMMARY = (
+    proposal.measures_table,
+    *NOT_RECOMMENDED,
+    proposal.end_uses_table,
+    of_choice(programmes),
+    SAVINGS,
+    without_project(tank.tank_table, tables.plants_tables, evidence.calibration_table, tables.chillers_table),
+)
 
 
 def blocks_of(view: View, sections: Sections) -> dict[str, list[Block]]:

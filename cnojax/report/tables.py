@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from cnojax.equipment.inventory import component_of
-from cnojax.equipment.model import tons_per_unit
+from cnojax.equipment.model import PlantModel, tons_per_unit
 from cnojax.equipment.physics import consumers, nameplate
 from cnojax.equipment.pumps import LoopPumps
 from cnojax.notes import Note
@@ -16,7 +16,7 @@ from cnojax.studies.proposal import Saving, saving_of
 from cnojax.studies.results import Study
 from cnojax.studies.set_points import todays_condenser
 
-MEASURES = {"staging": "Staging", "loading": "Loading", "set-point": "Set point"}
+MEASURES = {"staging": "Best staging", "loading": "Best loading", "set-point": "Set point"}
 MEASURES |= {"chilled-water": "Chilled water", "economiser": "Economiser"}
 
 # What a row of a table uses, and what it saves, if it has anything to be compared with.
@@ -87,10 +87,13 @@ def baselines_table(view: View) -> Iterator[Table]:
 
 
 def chillers_table(view: View) -> Iterator[Table]:
-    names, ways = view.study.model.names, view.leading_ways
-    columns: dict = {f"{way}: hours": usage.hours for way, usage in ways.items()}
-    columns |= {f"{way}: starts": usage.starts for way, usage in ways.items()}
-    rows = [[name, *(whole(v[i] if v else None) for v in columns.values())] for i, name in enumerate(names)]
+    columns = {
+        f"{way}: {count}": dict(zip(view.model_of(way).names, getattr(usage, count) or (), strict=False))
+        for count in ("hours", "starts")
+        for way, usage in view.leading_ways.items()
+    }
+    names = {name: None for way in view.leading_ways for name in view.model_of(way).names}
+    rows = [[name, *(whole(column.get(name)) for column in columns.values())] for name in names]
     yield Table("Each chiller", ["Chiller", *columns], rows)
 
 
@@ -98,21 +101,8 @@ def months_table(view: View) -> Iterator[Table]:
     ways = view.leading_ways
     columns = {f"{way}: kWh": usage.monthly_kwh for way, usage in ways.items()}
     columns |= {f"{way}: peak kW": usage.monthly_peak_kw for way, usage in ways.items()}
-    rows = [[month, *(whole(v[i]) for v in columns.values())] for i, month in enumerate(view.study.months)]
+    rows = [[month, *(whole(v[i]) for v in columns.values())] for i, month in enumerate(view.month_names)]
     yield Table("Each month", ["Month", *columns], rows)
-
-
-def money_table(view: View) -> Iterator[Table]:
-    proposal, months = view.proposal, view.study.months
-    before, after = proposal.today.usage, proposal.total.usage
-    if (
-        before.monthly_cost
-        and after.monthly_cost
-        and len(before.monthly_cost) == len(after.monthly_cost) == len(months)
-    ):
-        each = zip(months, before.monthly_cost, after.monthly_cost, strict=True)
-        rows = [[month, *map(view.money, (old, new, old - new))] for month, old, new in each]
-        yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)
 
 
 def plants_tables(view: View) -> Iterator[Table]:
@@ -142,21 +132,22 @@ def plants_tables(view: View) -> Iterator[Table]:
     yield Table("The plants' capacity", headers, [row(*item) for item in view.plants.items()], remark)
 
 
-def energy_split(study: Study, usage: Usage) -> dict[str, float]:
+def energy_split(model: PlantModel, usage: Usage) -> dict[str, float]:
     """In kWh. An air-cooled chiller's own fans count with the chiller."""
-    pumps = float(np.dot(usage.hours, nameplate(study.model, "auxiliary"))) if usage.hours else 0.0
-    components = {each.title: usage.component_kwh[each.name] for each in consumers(study.model)}
+    pumps = float(np.dot(usage.hours, nameplate(model, "auxiliary"))) if usage.hours else 0.0
+    components = {each.title: usage.component_kwh[each.name] for each in consumers(model)}
     split = {"Chillers": usage.kwh - pumps - sum(components.values()), **components}
-    if component_of(study.model, LoopPumps) is None:
+    if component_of(model, LoopPumps) is None:
         return split | {"Pumps": pumps}
-    return split | ({"The chillers' own pumps": pumps} if nameplate(study.model, "auxiliary").any() else {})
+    return split | ({"The chillers' own pumps": pumps} if nameplate(model, "auxiliary").any() else {})
 
 
 def end_uses_table(view: View) -> Iterator[Table]:
     if view.study.model.components:
-        splits = {way: energy_split(view.study, usage) for way, usage in view.leading_ways.items()}
-        rows = [[way, *map(whole, split.values())] for way, split in splits.items()]
-        yield Table("Energy by end use, in kWh", ["Step", *splits["Today"]], rows)
+        splits = {way: energy_split(view.model_of(way), usage) for way, usage in view.leading_ways.items()}
+        uses = {use: None for split in splits.values() for use in split}
+        rows = [[way, *(whole(split.get(use, 0)) for use in uses)] for way, split in splits.items()]
+        yield Table("Energy by end use, in kWh", ["Step", *uses], rows)
 
 
 def measure_ways(view: View) -> dict[str, Usage]:
@@ -169,7 +160,7 @@ def measures_table(view: View) -> Iterator[Table]:
     ways: dict = {"Today": (view.today, None)}
     ways |= {MEASURES[key]: (step.usage, step.saving) for key, step in study.levers.items()}
     remark = "Each adds to the one above. "
-    remark += "Staging is the best set at one part-load ratio, and loading frees the ratios"
+    remark += "The best staging is each hour's best set at one ratio, and the best loading frees the ratios"
     today = view.units.restate(todays_condenser(study))
     remark += f", both with a set point of {today}." if today else "."
     mend = (

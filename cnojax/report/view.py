@@ -1,18 +1,22 @@
 """A study as someone asks to see it: in their units and currency, and beside any other plants."""
 
+import calendar
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from cnojax.equipment.model import PlantModel
 from cnojax.notes import Note, Severity, severity_of
 from cnojax.operation.display import Units
 from cnojax.operation.usage import Usage
-from cnojax.studies.proposal import Proposal
+from cnojax.studies.proposal import Proposal, Step
 from cnojax.studies.results import OPTIMUM, STAGING_CHART, Study
 
 CURRENCY = "$"
+PROPOSED = "As proposed"
+PERIODS = "power", "monthly_kwh"  # a measure may bring loads of its own, in other rows and months
 ROLES = {
     "project": "Project",
     "plant": "Plant",
@@ -41,13 +45,17 @@ STEPS = {
 
 
 class Table(NamedTuple):
-    """`text_columns` are aligned to the left and may wrap. The others hold numbers."""
+    """`text_columns` are aligned to the left and may wrap. The others hold numbers.
+
+    `asides` has sentences to stand under some of the rows, by their first cells.
+    """
 
     title: str
     headers: list[str]
     rows: list[list[str]]
     remark: str = ""
     text_columns: tuple[int, ...] = (0,)
+    asides: Mapping[str, str] = {}
 
 
 class Items(NamedTuple):
@@ -80,6 +88,19 @@ class View:
         return self.proposal.total.terms is not None
 
     @property
+    def choice(self) -> Step | None:
+        """The recommended package, or an alternative that is worth more. None if nothing is worth doing."""
+        proposal = self.proposal
+        steps = (proposal.recommended if self.is_project else proposal.total, *proposal.alternatives)
+        sound = (step for step in steps if step.worth > 0 and step.cools_as_well_as(proposal.today))
+        return max(sound, key=lambda step: step.worth, default=None)
+
+    @property
+    def subject(self) -> Step | None:
+        """What the headline's figures are of. A study with no project shows its plan even if that loses."""
+        return self.choice if self.is_project else self.proposal.total
+
+    @property
     def sources(self) -> dict[str, str]:
         """The input files' names, by their role."""
         given = self.proposal.settings or {}
@@ -91,6 +112,14 @@ class View:
     @property
     def totals(self) -> dict:
         return self.study.best.reference.totals
+
+    @property
+    def month_names(self) -> list[str]:
+        """A typical year's months belong to no one year."""
+        months = self.study.months
+        return (
+            [calendar.month_name[int(month[-2:])] for month in months] if self.study.loads._year else months
+        )
 
     @property
     def baseline(self) -> str:
@@ -107,9 +136,18 @@ class View:
 
     @property
     def leading_ways(self) -> dict[str, Usage]:
-        """Today, any staging chart and the optimum, by their titles."""
+        """By their titles: today, and then a project's choice, or else any staging chart and the optimum."""
+        if self.is_project:
+            today = self.proposal.today.usage
+            after = self.choice.usage if self.choice else None
+            is_alike = after and all(len(getattr(after, by)) == len(getattr(today, by)) for by in PERIODS)
+            return {"Today": today} | ({PROPOSED: after} if after and is_alike else {})
         keys = (key for key in (STAGING_CHART, OPTIMUM) if key in self.steps)
         return {"Today": self.today} | {STEPS[key]: self.steps[key] for key in keys}
+
+    def model_of(self, way: str) -> PlantModel:
+        """The plant that one of the `leading_ways` runs."""
+        return self.choice.after.scenario.model if self.choice and way == PROPOSED else self.study.model
 
     @property
     def warnings(self) -> list[str]:
@@ -145,6 +183,11 @@ class View:
         sign = "-" if amount < 0 and number != "0" else ""
         is_code = self.currency[-1:].isalpha()
         return f"{sign}{number} {self.currency}" if is_code else f"{sign}{self.currency}{number}"
+
+
+def without_mend(note: str) -> str:
+    """A report's reader has no use for the names of settings."""
+    return note.text if isinstance(note, Note) else note
 
 
 def whole(value: float | None) -> str:

@@ -11,6 +11,7 @@ from cnojax.series.loads import Loads
 from cnojax.studies.meters import MeterCheck
 
 MOST = 0.5  # of the saving, at 68 % confidence, for a method to comply
+MOST_OUTSIDE = 0.1  # of a typical year's hours, beyond the logged weather, for the logs to stand for it
 
 
 class SavingsUncertainty(NamedTuple):
@@ -63,11 +64,20 @@ def savings_uncertainty(
     return SavingsUncertainty(n, int(p), m, float(cv), rho, float(kwh / saving), float(kwh))
 
 
-def describe_uncertainty(found: SavingsUncertainty | None) -> Iterator[str]:
-    if found is not None:
+def describe_uncertainty(found: SavingsUncertainty | None, loads: Loads) -> Iterator[str]:
+    """In kWh, which holds for any measure. The formula knows nothing of weather that the logs lack."""
+    if found is None:
+        return
+    if loads._year and loads._year.outside_hours > MOST_OUTSIDE:
         yield (
-            f"By ASHRAE Guideline 14, meters could verify the saving to ±{100 * found.fraction:.0f} %, or "
-            f"±{found.kwh:,.0f} kWh, at 68 % confidence, where it allows {100 * MOST:g} %. That is from a "
-            f"CV(RMSE) of {100 * found.cv_rmse:.1f} % over n − p = {found.n:,} − {found.p}, and an "
-            f"autocorrelation of {found.autocorrelation:.2f}. It covers noise alone."
+            "These logs are too short a baseline to verify a year's saving by ASHRAE Guideline 14, since "
+            "much of the year lies outside their weather. Log the other seasons before the work starts."
         )
+        return
+    kwh = max(float(f"{found.kwh:.2g}"), 1)
+    yield (
+        f"By ASHRAE Guideline 14, the meters' scatter about the curves leaves a measured saving in doubt by "
+        f"±{kwh:,.0f} kWh at 68 % confidence, so one under {kwh / MOST:,.0f} kWh could not be verified. "
+        f"That is from a CV(RMSE) of {100 * found.cv_rmse:.2g} % over n − p = {found.n:,} − {found.p}, "
+        f"and an autocorrelation of {found.autocorrelation:.2f}. It covers noise alone."
+    )

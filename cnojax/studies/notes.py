@@ -136,10 +136,11 @@ def measure_notes(proposal: Proposal, study: Study) -> Iterator[str]:
         text = "The loads are less than a year, so there is no payback or present value."
         yield Note(text, severity=Severity.WARNING, mend="Give `annualise`.")
     told = {*study.notes, *study.warnings}
-    for step in (*proposal.measures, *proposal.alternatives):
+    steps = (*proposal.recommended.parts, *proposal.measures, *proposal.alternatives)
+    for step in dict.fromkeys(steps):
         run, scenario = step.after, step.after.scenario
         own = [*input_notes(scenario.model, scenario.loads), *notes_of([run])]
-        if run is proposal.total.after or step in proposal.alternatives:
+        if run in (proposal.recommended.after, proposal.total.after) or step in proposal.alternatives:
             own += as_warnings([*pump_warnings(scenario.model), *run_warnings(run)])
         if run.unmet_cooling > step.before.unmet_cooling * (1 + 1e-6):
             amount = amount_of(run.unmet_cooling, scenario.model.unit)._replace(spec=",.0f")
@@ -182,7 +183,7 @@ def range_notes(model: PlantModel, loads: Loads, uncertainty: SavingsUncertainty
             "never ran.",
             mend="Fit the logs with the ratings of every chiller to narrow it.",
         )
-    yield from describe_uncertainty(uncertainty)
+    yield from describe_uncertainty(uncertainty, loads)
 
 
 def pump_warnings(model: PlantModel) -> Iterator[str]:

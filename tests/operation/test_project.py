@@ -10,6 +10,7 @@ from support import ROOT, plant_t_file
 
 from cnojax.files.projects import read_project
 from cnojax.projects.running import OpenProject
+from cnojax.report.estimates import rounded
 from cnojax.settings import Settings
 
 CONFIGS = ROOT / "configs"
@@ -74,7 +75,7 @@ def test_measures_stack_and_their_money_is_a_hand_calculations(site):
     assert total["monthly_cost"][1] == pytest.approx(11.6 * 28 * 24)
     assert pd.read_csv("rows.csv")["measure_2_kw"][0] == pytest.approx(116)
     page = Path("report.html").read_text()
-    opening = page[page.index("<body>") : page.index('id="appendix"')]
+    opening = owners_pages()
     assert "Load &lt;b&gt;well&lt;/b&gt;" in opening and "<b>well" not in page
     assert "Money by month" in opening and "--" not in opening
 
@@ -84,7 +85,54 @@ def test_a_choice_that_saves_by_cooling_less_is_not_recommended(site):
     told = site(TOP + CHANGES + '[[alternative]]\nname = "Too small"\nplant = "small.csv"\nmax_on = 1\n', "")[
         1
     ]
-    assert "Carry out the measures below." in told and "cooling goes unmet: Too small." in told
+    # The better chillers draw the same alone or together, so loading them well adds nothing.
+    assert (
+        "Carry out 1 of the 2 measures: Replace both." in told
+        and "Too small: It leaves cooling unmet." in told
+    )
+
+
+def owners_pages():
+    page = Path("report.html").read_text()
+    return page[page.index("<body>") : page.index('id="appendix"')]
+
+
+def test_the_headline_is_the_package_and_the_rest_have_their_reasons(site):
+    dear = CHANGES.replace("capital = 50000", 'capital = 5000000\ndescription = "Two <new> chillers."')
+    told = site('author = "Engineering"\nclient = "The campus"\n' + TOP + dear, "--report report.html")[1]
+    # Loading alone saves 12 kW all year, which is 105,120 kWh and $10,512. Both would save $28,032.
+    for text in (told, owners_pages()):
+        assert "Carry out 1 of the 2 measures" in text and "105,000 kWh, or 8.1 %, and $10,500" in text
+        assert "does not pay for itself within its life of 10 years" in text
+        assert not any(word in text for word in ("10,512", "sequential", "OPTIMAL", "`"))
+    assert "for The campus by Engineering" in text and "Two &lt;new&gt; chillers." in text
+    # January's 744 h at 14.8 and 13.6 an hour.
+    assert "<td>$11,000</td><td>$10,100</td><td>$893</td>" in text
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("", ["Keep today's operation: nothing here pays for itself.", "uses 1,300,000 kWh, for $130,000"]),
+        (
+            '[[alternative]]\nname = "New"\nplant = "better.csv"\ncapital = 10\n',
+            ["The best choice is an alternative: New.", "this alternative saves 280,000 kWh"],
+        ),
+    ],
+)
+def test_the_headline_says_if_nothing_pays_or_an_alternative_is_better(site, more, words):
+    dear = '[[measure]]\nname = "Dear"\nstrategy = "optimal"\ncapital = 1e7\n'
+    told = site(TOP + dear + more, "--report report.html")[1]
+    assert all(each in told for each in words) and "Carry out" not in told + owners_pages()
+    assert ("Money by month" in owners_pages()) == bool(more)
+
+
+@pytest.mark.parametrize(
+    ("value", "doubt", "shown"),
+    [(154_879, 0.28, 155_000), (95_432, 0.28, 95_000), (-95_432, 0, -95_400), (1234, 9, 1200), (0, 1, 0)],
+)
+def test_an_estimate_has_two_or_three_digits(value, doubt, shown):
+    assert rounded(value, doubt) == shown
 
 
 def test_a_choice_may_be_in_capitals(site):
@@ -102,7 +150,7 @@ def test_a_project_gives_what_the_same_flags_give(site, cli):
 def test_less_than_a_year_has_no_payback_and_the_terminal_has_few_notes(site):
     Path("site/loads.csv").write_text("load_kw\n800\n900\n")
     _, printed, told = site(TOP + CHANGES, "")
-    assert "All measures" in printed and "Payback" not in printed and "less than a year" in told
+    assert "Together" in printed and "Payback" not in printed and "less than a year" in told
     assert (
         told.count("Note:") <= 2 < site(TOP + CHANGES, "--all-notes")[2].count("Note:")
         and "--all-notes" in told

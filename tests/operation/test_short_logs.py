@@ -119,6 +119,8 @@ def test_logs_decide_where_they_have_data_and_ratings_elsewhere(flag, logs, cli)
     assert (meter["n"], meter["p"], meter["cv_rmse"]) == pytest.approx((1344, 9, cv), rel=1e-3)
     share = headline["saving_percent"] / 100
     assert meter["fraction"] == pytest.approx(1.26 * cv / np.sqrt(8760) / share, rel=0.05)
+    (told,) = [note for note in found["notes"] if "Guideline 14" in note and "verif" in note]
+    assert "too short a baseline" in told and "±" not in told
 
 
 def test_ratings_alone_get_a_range_and_hours_that_cannot_be_priced_a_warning(cli):

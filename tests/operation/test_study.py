@@ -81,7 +81,7 @@ def test_a_baseline_that_never_stops_a_chiller_has_ordinary_staging_beside_it(st
     # One chiller at 0.5 draws 85, and two at 0.25 cycle, for 53 · 0.5 / 0.3.
     Path("loads.csv").write_text("load_kw\n500\n")
     out = study("loads.csv --baseline uniform-load --units ip --price 1 --currency CHF")[1]
-    assert "never stops a chiller. Against ordinary staging (sequential-uniform-plr)" in out
+    assert "never stops a chiller. Against ordinary staging (as few chillers as the load allows" in out
     assert "saves 3 kWh, or 3.8 %, and 3 CHF" in out
 
 
