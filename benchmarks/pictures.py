@@ -1,5 +1,8 @@
-"""Pictures of results."""
+"""Pictures of results. `python -m benchmarks.pictures report.html` makes the README's picture of a report."""
 
+import shutil
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +68,22 @@ def convergence(result: Result) -> Figure:
     return figure
 
 
+def photograph(report: Path, picture: Path) -> None:
+    """The report's opening, down to its first heading."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_viewport_size({"width": 1100, "height": 800})
+        page.goto(report.resolve().as_uri())
+        page.wait_for_selector(".main-svg")
+        height = page.evaluate("document.querySelector('h2').offsetTop")
+        page.screenshot(path=picture, full_page=True, clip={"x": 0, "y": 0, "width": 1100, "height": height})
+
+
 PICTURES = {"race": ("race", race)} | {
     draw.__name__: ("dynamics", draw) for draw in (transients, boxes, convergence)
 }
+
+if __name__ == "__main__":
+    photograph(Path(sys.argv[1]), Path(__file__).parents[1] / "docs" / "images" / "report.png")

@@ -136,7 +136,7 @@ def tiles(view: View) -> dict[str, str]:
     if step.npv is not None:
         ends = f" ({shown.payback_range})" if step.payback_range_years else ""
         return figures | {
-            f"years to pay back {view.money(max(step.costs.outlay, 0))}{ends}": shown.payback,
+            f"years{ends} to pay back {view.money(max(step.costs.outlay, 0))}": shown.payback,
             "net present value": shown.money(step.npv),
         }
     figures[f"kW {'off' if round(saving.peak_kw) >= 0 else 'more at'} the peak"] = shown.kwh(

@@ -180,7 +180,7 @@ def load_against_weather(view: View) -> Figure | None:
         return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker}
 
     traces = [points("Modelled, in a typical year", loads, PLAN)] if logs is not loads else []
-    traces.append(points("Logged", logs, BEST))
+    traces.append(points("Logged" if traces else "Load", logs, BEST))
     return figure(
         traces, f"{TEMPERATURES[known[0]]} ({units.temperature_unit})", f"Load ({units.cooling_unit})"
     )
@@ -263,12 +263,8 @@ def departure_by_time(view: View) -> Figure:
     return figure(traces, bins.title, "Meter above the curve (%)")
 
 
-SAVING_CHARTS = {
-    "Saving by month": by_month,
-    "Saving by load": by_load,
-    "Efficiency against load": efficiency,
-    "Hours at each load": load_hours,
-}
+SAVING_CHARTS = {"Saving by month": by_month, "Hours at each load": load_hours}
+LOAD_CHARTS = {"Saving by load": by_load, "Efficiency against load": efficiency}
 TOWER_CHARTS = {"The condenser set point against the wet bulb": set_point}
 END_USE_CHARTS = {"Energy of chillers, fans and pumps": split_of_energy}
 RUNNING_CHARTS = {

@@ -8,7 +8,7 @@ from cnojax.report.advice import merit, span_of
 from cnojax.report.estimates import Estimate, rounded
 from cnojax.report.figures import BEST, PLAN, Figure, figure, label, numbers
 from cnojax.report.tables import energy_split
-from cnojax.report.view import Table, View, starts_of, whole
+from cnojax.report.view import Items, Table, View, starts_of, whole
 from cnojax.studies.proposal import Step
 from cnojax.text import counted
 
@@ -33,21 +33,22 @@ def rows_of(step: Step) -> list[Step]:
 
 
 def saving_columns(view: View) -> Columns:
-    today, columns = view.proposal.today.usage, dict[str, Callable[[Estimate], str]]()
+    """The money comes first, since a phone shows few columns at once."""
+    proposal, today = view.proposal, view.proposal.today.usage
+    columns: Columns = {}
     if today.cost is not None:
         columns["Money saved"] = lambda shown: shown.money(shown.step.saving.cost)
+    if view.is_project:
+        columns["Net cost"] = lambda shown: view.money(shown.step.costs.outlay)
+    if proposal.total.npv is not None:
+        columns["Payback (years)"] = lambda shown: shown.payback
+        if any(step.range_cost for step in (*proposal.measures, *proposal.alternatives)):
+            columns["Its 90 % range"] = lambda shown: shown.payback_range
+        columns["Present value"] = lambda shown: shown.money(shown.step.npv)
     columns["kWh saved"] = lambda shown: shown.kwh(shown.step.saving.kwh)
     columns["Peak cut (kW)"] = lambda shown: shown.kwh(shown.step.saving.peak_kw)
     if today.co2_kg is not None:
         columns["CO₂ saved (kg)"] = lambda shown: shown.kwh(shown.step.saving.co2_kg)
-    if not view.is_project:
-        return columns | {"Starts": lambda shown: starts_of(shown.step.usage)}
-    columns["Net cost"] = lambda shown: view.money(shown.step.costs.outlay)
-    if view.proposal.total.npv is not None:
-        columns["Payback (years)"] = lambda shown: shown.payback
-        if any(step.range_cost for step in (*view.proposal.measures, *view.proposal.alternatives)):
-            columns["Its 90 % range"] = lambda shown: shown.payback_range
-        columns["Present value"] = lambda shown: shown.money(shown.step.npv)
     return columns
 
 
@@ -149,14 +150,14 @@ def money_table(view: View) -> Iterator[Table]:
     before, after, months = step.before.usage.monthly_cost, step.usage.monthly_cost, view.study.months
     if before and after and len(before) == len(after) == len(months):
         rows = [
-            [
-                month,
-                *(view.money(rounded(cost)) for cost in (old, new)),
-                Estimate(view, step).money(old - new),
-            ]
+            [month, view.money(rounded(old)), Estimate(view, step).money(old - new), share(old - new, old)]
             for month, old, new in zip(view.month_names, before, after, strict=True)
         ]
-        yield Table("Money by month", ["Month", "Today", "As proposed", "Saved"], rows)
+        yield Table("Money by month", ["Month", "The plant's bill today", "Saved", "Share saved"], rows)
+
+
+def share(part: float, of: float) -> str:
+    return f"{round(100 * part / of)} %" if of > 0 else "-"
 
 
 def costs_table(view: View) -> Iterator[Table]:
@@ -167,22 +168,31 @@ def costs_table(view: View) -> Iterator[Table]:
         "Rebate": lambda shown: view.money(shown.step.costs.rebate),
         "Upkeep a year": lambda shown: view.money(shown.step.upkeep),
         "Life (years)": lambda shown: whole(shown.step.costs.life),
+        "Starts after it": lambda shown: starts_of(shown.step.usage),
     }
-    yield table_of(view, "Costs", [*view.proposal.measures, *view.proposal.alternatives], columns, "")
+    yield table_of(
+        view, "Costs and starts", [*view.proposal.measures, *view.proposal.alternatives], columns, ""
+    )
 
 
 def stack_table(view: View) -> Iterator[Table]:
+    """Only where the owner's pages do not have every measure already."""
     proposal = view.proposal
-    if view.is_project and proposal.measures:
-        columns = saving_columns(view) | {"Starts": lambda shown: starts_of(shown.step.usage)}
-        ceiling = Estimate(view, proposal.total).outcome(proposal.ceiling.saving)
-        remark = (
-            "Each adds to all of those above it, recommended or not. "
-            f"Today has {starts_of(proposal.today.usage)} starts. "
-            f"The ceiling, which is the last plant run with perfect knowledge, {ceiling}."
-        )
-        yield table_of(
-            view, "Every measure, in the project's order", rows_of(proposal.total), columns, remark
+    if (
+        view.is_project
+        and proposal.measures
+        and (proposal.left_out or view.choice is not proposal.recommended)
+    ):
+        title = "Every measure, in the project's order"
+        remark = "Each adds to all of those above it, recommended or not."
+        yield table_of(view, title, rows_of(proposal.total), saving_columns(view), remark)
+
+
+def ceiling(view: View) -> Iterator[Items]:
+    if view.is_project and (proposal := view.proposal).measures:
+        outcome = Estimate(view, proposal.total).outcome(proposal.ceiling.saving)
+        yield Items(
+            "The ceiling", [f"With every measure, and run with perfect knowledge, the plant {outcome}."]
         )
 
 

@@ -20,8 +20,11 @@ Part = Callable[[View], Iterable[Block]]
 
 
 def saving_drawings(view: View) -> Iterator[Drawings]:
+    """With a tank, an hour's power is not that of its load, so there is no saving at each load."""
     if len(view.leading_ways) > 1:
-        yield Drawings({title: draw(view) for title, draw in charts.SAVING_CHARTS.items()})
+        has_tank = view.is_project and view.choice and view.choice.after.scenario.tank
+        wanted = charts.SAVING_CHARTS | ({} if has_tank else charts.LOAD_CHARTS)
+        yield Drawings({title: draw(view) for title, draw in wanted.items()})
 
 
 def optimum_drawings(view: View) -> Iterator[Drawings]:
@@ -97,7 +100,7 @@ Sections = dict[str, tuple[Part, ...]]
 OPENING = proposal.measures_table, opening_drawing
 NOT_RECOMMENDED = proposal.left_out_table, proposal.alternatives_table
 BODY: Sections = {
-    "Not recommended": NOT_RECOMMENDED,
+    "The other choices": NOT_RECOMMENDED,
     "Where the saving comes from": (proposal.end_uses_table, proposal.money_table),
     "The load against the weather": (weather_drawing,),
     "What to program": (of_choice(programmes), of_choice(sequence)),
@@ -109,7 +112,12 @@ SAVINGS = without_project(
 )
 APPENDIX: Sections = {
     "Warnings": (warnings,),
-    "All the choices": (proposal.stack_table, proposal.other_end_uses_table, proposal.costs_table),
+    "The choices in detail": (
+        proposal.stack_table,
+        proposal.other_end_uses_table,
+        proposal.costs_table,
+        proposal.ceiling,
+    ),
     "The savings in detail": (
         SAVINGS,
         tables.end_uses_table,

@@ -38,6 +38,6 @@ def lead_order_notes(runner: Runner, rule: Staging, today: Run, charted: Run) ->
     share = (today.usage.kwh - reordered.usage.kwh) / saving
     if share > MOST:
         yield (
-            f"A new lead order alone brings {100 * share:.0f} % of that saving: {', '.join(order)}, under "
-            f"{rule.rule}. It needs no new thresholds."
+            f"A new lead order alone brings {100 * share:.0f} % of the chart's saving: "
+            f"{', '.join(order)}, under the rule {rule.rule}. It needs no new thresholds."
         )

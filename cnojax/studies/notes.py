@@ -139,7 +139,11 @@ def measure_notes(proposal: Proposal, study: Study) -> Iterator[str]:
     steps = (*proposal.recommended.parts, *proposal.measures, *proposal.alternatives)
     for step in dict.fromkeys(steps):
         run, scenario = step.after, step.after.scenario
-        own = [*input_notes(scenario.model, scenario.loads), *notes_of([run])]
+        # An optimal set point is run as a reset line, so what is said of the optimum does not hold.
+        asked, as_run = (
+            input_notes(model, scenario.loads) for model in (scenario.model, run.reference.model)
+        )
+        own = [*(note for note in asked if note in as_run), *notes_of([run])]
         if run in (proposal.recommended.after, proposal.total.after) or step in proposal.alternatives:
             own += as_warnings([*pump_warnings(scenario.model), *run_warnings(run)])
         if run.unmet_cooling > step.before.unmet_cooling * (1 + 1e-6):

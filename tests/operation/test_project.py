@@ -107,7 +107,7 @@ def test_the_headline_is_the_package_and_the_rest_have_their_reasons(site):
         assert not any(word in text for word in ("10,512", "sequential", "OPTIMAL", "`"))
     assert "for The campus by Engineering" in text and "Two &lt;new&gt; chillers." in text
     # January's 744 h at 14.8 and 13.6 an hour.
-    assert "<td>$11,000</td><td>$10,100</td><td>$893</td>" in text
+    assert "<td>$11,000</td><td>$893</td><td>8 %</td>" in text
 
 
 @pytest.mark.parametrize(
