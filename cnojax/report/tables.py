@@ -11,6 +11,7 @@ from cnojax.equipment.pumps import LoopPumps
 from cnojax.notes import Note
 from cnojax.operation.usage import Usage
 from cnojax.report.advice import ordinary_staging
+from cnojax.report.estimates import rounded
 from cnojax.report.view import STEPS, Table, View, percent, starts_of, whole
 from cnojax.studies.proposal import Saving, saving_of
 from cnojax.studies.results import Study
@@ -23,21 +24,27 @@ MEASURES |= {"chilled-water": "Chilled water", "economiser": "Economiser"}
 Ways = Mapping[str, tuple[Usage, Saving | None]]
 
 
-def ways_table(view: View, title: str, first_header: str, ways: Ways, remark: str = "") -> Table:
+def ways_table(
+    view: View, title: str, first_header: str, ways: Ways, remark: str = "", is_rounded: bool = False
+) -> Table:
     """The same figures for each way of running a plant: energy, peak, money, carbon and starts."""
+
+    def shown(value: float | None) -> float | None:
+        return rounded(value) if value and is_rounded else value
+
     uses: dict[str, Callable[[Usage], str]] = {
-        "kWh": lambda usage: whole(usage.kwh),
-        "Peak (kW)": lambda usage: whole(usage.peak_kw),
+        "kWh": lambda usage: whole(shown(usage.kwh)),
+        "Peak (kW)": lambda usage: whole(shown(usage.peak_kw)),
     }
     saves: dict[str, Callable[[Saving], str]] = {
         "Saving": lambda saving: percent(saving.percent, 100),
-        "kWh saved": lambda saving: whole(saving.kwh),
+        "kWh saved": lambda saving: whole(shown(saving.kwh)),
     }
     if view.today.cost is not None:
-        uses["Cost"] = lambda usage: view.money(usage.cost)
-        saves["Money saved"] = lambda saving: view.money(saving.cost)
+        uses["Cost"] = lambda usage: view.money(shown(usage.cost))
+        saves["Money saved"] = lambda saving: view.money(shown(saving.cost))
     if view.today.co2_kg is not None:
-        saves["CO₂ saved (kg)"] = lambda saving: whole(saving.co2_kg)
+        saves["CO₂ saved (kg)"] = lambda saving: whole(shown(saving.co2_kg))
     uses["Starts"] = starts_of
     rows = [
         [name, *(cell(saving) if saving else "" for cell in saves.values())]
@@ -115,7 +122,7 @@ def plants_tables(view: View) -> Iterator[Table]:
     }.items():
         first = next(iter(usages.values()))
         ways = {name: (u, None if u is first else saving_of(first, u)) for name, u in usages.items()}
-        yield ways_table(view, f"The plants {title}", "Plant", ways)
+        yield ways_table(view, f"The plants {title}", "Plant", ways, is_rounded=True)
 
     def row(name: str, study: Study) -> list[str]:
         model, scale = study.model, tons_per_unit(study.model) / tons_per_unit(view.study.model)

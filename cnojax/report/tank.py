@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cnojax.report.estimates import rounded
 from cnojax.report.figures import BEST, PLAN, TODAY, Figure, figure, numbers
 from cnojax.report.tables import ways_table, with_column
 from cnojax.report.view import Table, View, whole
@@ -24,10 +25,12 @@ def tank_table(view: View) -> Iterator[Table]:
         name: (run.usage, saving_of(best, run.usage)) for name, run in runs.items()
     }
     remark = "Each is measured from the optimum with no tank. The plan assumes perfect foresight."
-    table = ways_table(view, "What a tank adds", "Way", ways, remark)
+    table = ways_table(view, "What a tank adds", "Way", ways, remark, is_rounded=True)
     if best.demand_cost is not None:
         table = with_column(
-            table, "Demand charges", [view.money(usage.demand_cost) for usage, _ in ways.values()]
+            table,
+            "Demand charges",
+            [view.money(rounded(usage.demand_cost or 0)) for usage, _ in ways.values()],
         )
     unmet = [study.best.unmet_cooling, *(run.unmet_cooling for run in runs.values())]
     cells = [whole(units.cooling_energy(each)) for each in unmet]

@@ -155,7 +155,9 @@ def test_a_chart_tells_the_logs_starts_its_failsafe_and_what_a_lead_order_does(c
     found = cli("stage plant.csv loads.csv --json")[1]
     assert found["replay"]["logged_starts"] == np.count_nonzero(np.diff(load > 500))
     assert "1.1 °C above its set point" in " ".join(found["sequence"])
-    assert any("lead order alone brings 100 % of that saving: New, Old" in note for note in found["notes"])
+    assert any(
+        "lead order alone brings 100 % of the chart's saving: New, Old" in note for note in found["notes"]
+    )
 
 
 def test_a_log_that_cannot_be_read_does_not_stop_a_chart(cli):
