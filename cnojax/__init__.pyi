@@ -51,3 +51,4 @@ from .staging.replay import StagingChart as StagingChart
 from .studies.proposal import Proposal as Proposal
 from .studies.results import Study as Study
 from .tabulation.table import tabulate as tabulate
+from .workbook.audit import write_workbook as write_workbook

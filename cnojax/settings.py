@@ -280,6 +280,8 @@ class StudySettings:
     chart it is today's, and the recommended one is set against it."""
     report: str | None = None
     """Write a report to this .html file, which opens offline."""
+    workbook: str | None = None
+    """Write an audit workbook to this .xlsx file, with each hour's power and each saving as a formula."""
     title: str | None = None
     """The report's title, in place of the files' names."""
     currency: str = "$"

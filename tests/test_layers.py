@@ -10,7 +10,7 @@ FLOORS = [
     *(
         "__main__",
         "cli",
-        "report",
+        "report workbook",
         "projects",
         "frames",
         "files",

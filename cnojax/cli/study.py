@@ -44,6 +44,7 @@ def study(
     from cnojax.files.projects import Project, read_project
     from cnojax.files.tables.writing import check_output, check_writable
     from cnojax.projects.running import OpenProject
+    from cnojax.workbook.audit import check_workbook
 
     if plant.lower().endswith(".toml"):
         if others_and_loads:
@@ -64,6 +65,11 @@ def study(
         check_writable(report := Path(given.report).expanduser(), opened.sources, "--report")
         if report.suffix.lower() not in (".html", ".htm"):
             raise ValueError(f"{report}: a report is a web page. Give --report a name that ends in .html.")
+    if given.workbook:
+        workbook = Path(given.workbook).expanduser()
+        check_workbook(workbook, opened.sources, rows, len(opened.site.scenario(given).model.chillers))
+        if given.out and workbook.resolve() == Path(given.out).expanduser().resolve():
+            raise ValueError(f"{workbook} is named by both --workbook and --out. Give each its own file.")
     with tasks(rows) as on_progress:
         proposal = opened.propose(on_progress)
     return show(proposal, given)
@@ -77,12 +83,15 @@ def show(proposal: "Proposal", given: settings.Settings) -> int:
     from cnojax.report.page import write_report
     from cnojax.report.view import View
     from cnojax.text import counted
+    from cnojax.workbook.audit import write_workbook
 
     view = View(proposal, units_for(proposal.study.model.unit, given.units), given.currency)
     if given.out:
         write_table(Path(given.out).expanduser(), study_view.row_frame(view))
     if given.report:
         write_report(Path(given.report).expanduser(), proposal)
+    if given.workbook:
+        write_workbook(given.workbook, proposal)
     is_idle = given.title and not given.report and not proposal.settings["project"]
     notes = [*idle_flags(["title"] if is_idle else [], "there is no --report"), *view.notes]
     shown = [note for note in notes if given.all_notes or severity_of(note) > Severity.ROUTINE]
@@ -96,6 +105,6 @@ def show(proposal: "Proposal", given: settings.Settings) -> int:
         print_json(study_view.whole_document(view))
     else:
         study_view.print_study(view)
-        for path in filter(None, (given.out, given.report)):
+        for path in filter(None, (given.out, given.report, given.workbook)):
             say(f"Wrote {path}")
     return NOT_MET if view.totals["not_met"] else DONE

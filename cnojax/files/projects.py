@@ -21,7 +21,7 @@ from cnojax.text import excerpt, plain, quoted
 
 MOST_CHANGES = 30
 INPUTS = "plant", "loads", "weather", "annualise", "monthly", "sizes", "tariff", "chart"
-OUTPUTS = "report", "out"
+OUTPUTS = "report", "workbook", "out"
 SPELLINGS = {
     "annualize": "annualise",
     "economizer": "economiser",
