@@ -26,6 +26,7 @@ def run(config: str, experiments: list[str]) -> None:
     programs = tempfile.TemporaryDirectory(prefix="cnojax-benchmarks-")
     os.environ["CNOJAX_CACHE"] = programs.name
     ran = [name for name in experiments or known if name in known]
+    faults = []
     for name in ran:
         start = time.perf_counter()
         result = in_fresh_process(f"benchmarks.experiments.{name}", "run", **settings[name])
@@ -33,9 +34,11 @@ def run(config: str, experiments: list[str]) -> None:
         (folder / f"{name}.json").write_text(json.dumps(document, separators=(",", ":")) + "\n")
         print(f"{name}: {time.perf_counter() - start:.0f} s", file=sys.stderr)
         if result.get("faults"):
-            sys.exit(f"{name} found faults: {result['faults']}")
+            faults.append(f"{name} found faults: {result['faults']}")
     programs.cleanup()
     publish(folder, ROOT / settings["pages"], ran or known)
+    if faults:
+        sys.exit("\n".join(faults))
 
 
 # argparse, so that the GPU's run needs only the solver's own dependencies.
