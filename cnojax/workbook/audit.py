@@ -79,7 +79,8 @@ def write_workbook(path: str | os.PathLike[str], study: Study | Proposal) -> Non
         if (key := identity(run)) not in known:
             known[key] = write_totals(sums, bills, rates, write_hours(book, curves, name, run))
         totals[run] = known[key]
-    Summary(summary, proposal, totals.__getitem__, write_inputs(given, proposal)).write()
+    terms = write_inputs(given, proposal, {cells.sheet: run for run, cells in totals.items()})
+    Summary(summary, proposal, totals.__getitem__, terms).write()
     for sheet in (bills, rates.sheet):
         if not sheet.row:
             sheet.start({"Note": "No price or tariff was given."})
@@ -119,8 +120,8 @@ def write_totals(sheet: Sheet, bills: Sheet, rates: Rates, run: RunSheet) -> Tot
     return Totals(run.sheet.name, kwh, peak, co2, *costs)
 
 
-def write_inputs(sheet: Sheet, proposal: Proposal) -> list[Formula]:
-    """It returns the cells of the discount rate and the escalation, if the proposal has them."""
+def write_inputs(sheet: Sheet, proposal: Proposal, runs: dict[str, Run]) -> list[Formula]:
+    """`runs` are by their sheets. It returns the cells of any discount rate and escalation."""
     cells, keys = [], proposal.settings or Settings()
     if terms := proposal.total.terms:
         for name, value in {"Discount rate": terms.discount_rate, "Escalation": terms.escalation}.items():
@@ -132,7 +133,7 @@ def write_inputs(sheet: Sheet, proposal: Proposal) -> list[Formula]:
     for step in (*proposal.measures, *proposal.alternatives):
         before, after = (described(run.scenario.settings) for run in (step.before, step.after))
         texts += [(f"{step.name}: {key}", text) for key, text in after.items() if before.get(key) != text]
-    for name, run in named_runs(proposal):
+    for name, run in runs.items():
         texts += [(name, f"For {hours_text(hours)}, it {cause}.") for cause, hours in run.adjusted.items()]
     texts += [("Note", note) for note in proposal.notes]
     for name, text in texts:
