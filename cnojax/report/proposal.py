@@ -121,10 +121,7 @@ def end_uses_table(view: View) -> Iterator[Table]:
 
 
 def other_end_uses_table(view: View) -> Iterator[Table]:
-    proposal = view.proposal
-    shown = [step.name for step in rows_of(view.subject)] if view.subject else []
-    steps = [step for step in (*proposal.measures, *proposal.alternatives) if step.name not in shown]
-    yield from split_by_end_use(view, "The kWh that the other choices save, by end use", steps)
+    return split_by_end_use(view, "The kWh that the other choices save, by end use", view.other_choices)
 
 
 def split_by_end_use(view: View, title: str, steps: Sequence[Step]) -> Iterator[Table]:

@@ -49,15 +49,24 @@ def without_project(*parts: Part) -> Part:
 
 
 def of_choice(part: Part) -> Part:
-    """Has an alternative that is the better choice stand in for the recommended package."""
+    """Shows a part only what a project recommends: its package, or an alternative that is worth more."""
 
     def blocks(view: View) -> Iterable[Block]:
-        if (choice := view.choice) and choice in view.proposal.alternatives:
-            package = replace(choice, parts=(choice,))
-            view = replace(view, proposal=replace(view.proposal, recommended=package))
-        return part(view)
+        if not view.is_project:
+            return part(view)
+        if (choice := view.choice) is None:
+            return ()
+        package = replace(choice, parts=choice.parts or (choice,))
+        only = replace(view.proposal, measures=list(package.parts), alternatives=[], recommended=package)
+        return part(replace(view, proposal=only))
 
     return blocks
+
+
+def other_programmes(view: View) -> Iterable[Block]:
+    nothing = replace(view.proposal.recommended, parts=())
+    others = replace(view.proposal, measures=view.other_choices, alternatives=[], recommended=nothing)
+    return programmes(replace(view, proposal=others))
 
 
 def tank_drawings(view: View) -> Iterator[Drawings]:
@@ -118,6 +127,7 @@ APPENDIX: Sections = {
         proposal.costs_table,
         proposal.ceiling,
     ),
+    "What the other choices would program": (other_programmes,),
     "The savings in detail": (
         SAVINGS,
         tables.end_uses_table,

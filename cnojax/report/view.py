@@ -101,6 +101,14 @@ class View:
         return self.choice if self.is_project else self.proposal.total
 
     @property
+    def other_choices(self) -> list[Step]:
+        """The measures and alternatives that the headline is not about."""
+        own = {step.name for step in self.subject.parts or [self.subject]} if self.subject else set()
+        return [
+            step for step in (*self.proposal.measures, *self.proposal.alternatives) if step.name not in own
+        ]
+
+    @property
     def sources(self) -> dict[str, str]:
         """The input files' names, by their role."""
         given = self.proposal.settings or {}
