@@ -28,7 +28,7 @@ Device = Annotated[
 ]
 Units = Annotated[
     Literal["ip", "si"] | None,
-    Parameter(help="Show tons and °F, or kW and °C. Other flags, tables in files and JSON do not change."),
+    Parameter(help="Show tons and °F, or kW and °C, and round what is to be programmed in them."),
 ]
 
 

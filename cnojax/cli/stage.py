@@ -54,7 +54,7 @@ def stage(
     from cnojax.files import opening
     from cnojax.files.tables.writing import check_output, write_table
     from cnojax.notes import idle_flags
-    from cnojax.operation.display import units_for
+    from cnojax.operation.display import readers_units, units_for
     from cnojax.report.programme import reset_to_program, stage_tables
     from cnojax.series.conditions import Conditions
     from cnojax.staging.sequence import lead_lag_order, sequence_of_operation
@@ -81,6 +81,7 @@ def stage(
             order=opening.turn_order(order, model),
             start_cost=start_cost,
             condenser_bands=condenser_bands,
+            units=units,
             **given.among(settings.DesignSettings),
             **opening.counts(given, model),
             **weather,
@@ -95,7 +96,9 @@ def stage(
         notes += idle_flags(idle, "there is no file of loads")
     notes += found.replay.notes if found.replay else ["With no file of loads, every load counts alike."]
     shown = units_for(model.unit, None if json else units)
-    notes += cycling_notes(found, shown)
+    rounded, loop = readers_units(model.unit, units), model.condenser_loop
+    loop = loop.with_set_point(found.reset) if loop and found.reset else loop
+    notes += cycling_notes(found, rounded)
     seen = series or open_demands(["1"], model, settings.Settings(weather))
     tell_all(notes, [*curve_warnings(model, seen), *found.warnings], shown.restate)
     if json:
@@ -108,7 +111,7 @@ def stage(
                 "unit": found.unit,
                 "tables": chart_document(found),
                 "lead_lag": lead_lag_order(found),
-                "sequence": sequence_of_operation(found, shown),
+                "sequence": sequence_of_operation(found, loop, rounded),
                 "replay": replay,
                 "notes": notes,
                 "warnings": found.warnings,
@@ -116,15 +119,15 @@ def stage(
             | programme_document(found.reset, found.rules)
         )
         return DONE
-    for table in stage_tables(found, shown):
+    for table in stage_tables(found, rounded):
         print_titled(table)
         print()
     say("Sequence of operation")
-    for number, step in enumerate(sequence_of_operation(found, shown), 1):
+    for number, step in enumerate(sequence_of_operation(found, loop, rounded), 1):
         say(f"{number}. {step}")
     print()
     if found.reset and series:
-        print_titled(reset_to_program(model, series, found.reset, shown))
+        print_titled(reset_to_program(model, series, found.reset, rounded))
         print()
     if found.replay:
         print_replay(found.replay)

@@ -63,7 +63,8 @@ class PlantModel(Inventory):
         if "water" not in self.cooled_by:
             raise ValueError("No chiller is water-cooled, so there is no use for a tower or its set point.")
         tower, notes = (tower, []) if isinstance(tower, Tower) else tower_for(self.source.tower, tower or {})
-        set_point = as_set_point(condenser, "condenser").within(condenser_min, condenser_max)
+        set_point = as_set_point(condenser, "condenser").for_plant(self.kw_per_unit)
+        set_point = set_point.within(condenser_min, condenser_max)
         return with_built(self, CondenserLoop(tower, set_point, (*flow_notes(self.chillers), *notes)))
 
     def with_pumps(

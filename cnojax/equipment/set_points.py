@@ -13,7 +13,7 @@ from cnojax.equipment.parameters import Physical, changed, is_concrete
 from cnojax.notes import Note, Quantity, celsius
 from cnojax.plant import is_at_hand, library_of
 from cnojax.text import quoted
-from cnojax.units import to_celsius
+from cnojax.units import KW, RT, to_celsius
 
 OPTIMAL = "optimal"
 SLOPES = ("wet_bulb", "load", "dry_bulb")
@@ -23,8 +23,10 @@ FOLLOWED = {
     "chilled_water": (("dry_bulb",), "12.2@15.6,6.7@26.7 or 19.9-0.495*dry-bulb"),
 }
 SHORT_NAMES = {"wb": "wet_bulb", "load": "load", "db": "dry_bulb"}
+LOAD_UNITS = {"tons": RT, "rt": RT, "kw": KW}  # which a line may name in place of "load"
+SIGNS = str.maketrans("−×", "-*")  # as a report prints them
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?"
-TERM = re.compile(rf"([+-])(?:(?:({NUMBER})\*?)?(wb|db|load)|({NUMBER})°?([ckf]?))")
+TERM = re.compile(rf"([+-])(?:(?:({NUMBER})\*?)?(wb|db|load|tons|rt|kw)|({NUMBER})°?([ckf]?))")
 TEMPERATURE = rf"(-?{NUMBER})°?([cf]?)"
 TWO_POINTS = re.compile(rf"{TEMPERATURE}@{TEMPERATURE}[,;]{TEMPERATURE}@{TEMPERATURE}")
 
@@ -46,6 +48,7 @@ class SetPoint(Physical):
         constant: If it is None, the optimum or else the loads give the temperature.
         low, high: Limits, in place of the usual ones.
         is_optimal: Whether the optimum chooses it, within its limits.
+        load_kw: The kW in a unit of the load, where that is not the plant's own. A plant converts the line.
     """
 
     constant: Values = None
@@ -55,6 +58,7 @@ class SetPoint(Physical):
     low: Values = None
     high: Values = None
     is_optimal: bool = eqx.field(static=True, default=False)
+    load_kw: float | None = eqx.field(static=True, default=None, repr=False)
 
     def __check_init__(self) -> None:
         line = [self.constant, *self.slopes.values()]
@@ -103,6 +107,12 @@ class SetPoint(Physical):
                 ends[name] = xp.clip(own, *given.limits((-np.inf, np.inf)))
         return changed(self, **ends)
 
+    def for_plant(self, kw_per_unit: float) -> "SetPoint":
+        """With the load in the plant's unit."""
+        if self.load_kw is None:
+            return self
+        return changed(self, load=self.load * kw_per_unit / self.load_kw, load_kw=None)
+
     def points(self) -> list[tuple[float, float]]:
         """Where a line in the dry bulb meets its limits, from the colder weather to the warmer."""
         if self.dry_bulb is None or self.low is None or self.high is None:
@@ -111,7 +121,7 @@ class SetPoint(Physical):
         return sorted(ends, key=lambda point: point[1])
 
     def describe(self, limits: Range) -> str:
-        """In words. An offset is a quantity, but any other line stays in °C and the plant's unit."""
+        """In words. A reader's units restate it."""
         low, high = map(celsius, limits)
         if self.kind is Kind.OPTIMAL:
             return Note("each row's best, from {} to {}", low, high)
@@ -122,7 +132,7 @@ class SetPoint(Physical):
         if points := self.points():
             return Note("{} up to a dry bulb of {}, on a line to {} at {}", *map(celsius, np.ravel(points)))
         is_offset = self.slopes == {"wet_bulb": 1} and self.constant
-        line = Note("wet-bulb{}", Quantity(self.constant, "K", "+g")) if is_offset else f"{self} (in °C)"
+        line = Note("wet-bulb{}", Quantity(self.constant, "K", "+g")) if is_offset else Line(self)
         return Note("{}, from {} to {}", line, low, high)
 
     def __str__(self) -> str:
@@ -131,10 +141,23 @@ class SetPoint(Physical):
             return OPTIMAL if self.is_optimal else self.kind.value
         if points := self.points():
             return ",".join(f"{round(water, 6):g}@{round(air, 6) + 0:g}" for water, air in points)
-        terms = {f"*{name.replace('_', '-')}": slope for name, slope in self.slopes.items()}
-        terms[""] = self.constant
-        text = "".join(f"{factor:+g}{name}" for name, factor in terms.items() if factor).removeprefix("+")
-        return text.removeprefix("1*") or "0"
+        return formula(self.slopes, self.constant)
+
+
+class Line(NamedTuple):
+    """A set point's line as a part of a note."""
+
+    set_point: SetPoint
+
+    def __str__(self) -> str:
+        return f"{self.set_point} (in °C)"
+
+
+def formula(slopes: dict[str, Values], constant: Values, scale: str = "") -> str:
+    """The constant's `scale` is that of the whole line."""
+    terms = [f"{factor:+g}*{name.replace('_', '-')}" for name, factor in slopes.items() if factor]
+    terms += [f"{constant:+g}{scale}"] if constant or scale else []
+    return "".join(terms).removeprefix("+").removeprefix("1*") or "0"
 
 
 Reset = SetPoint  # what a set point that follows the weather is called
@@ -162,7 +185,7 @@ class Manager(NamedTuple):
 
 
 def is_more_than_a_number(text: str) -> bool:
-    return bool(re.search(r"(?i)optimal|wet|wb|load|dry|db|@", text))
+    return bool(re.search(r"(?i)optimal|wet|wb|load|dry|db|@|[*×]\s*(tons|rt|kw)", text))
 
 
 def as_set_point(given: Any, role: str, usual_scale: str = "C") -> SetPoint:
@@ -185,9 +208,7 @@ def as_set_point(given: Any, role: str, usual_scale: str = "C") -> SetPoint:
 
 
 def parsed(given: str, usual_scale: str) -> SetPoint | None:
-    text = re.sub(
-        r"(w)et[-_]?bulb|(d)ry[-_]?bulb", r"\1\2b", "".join(given.lower().replace("−", "-").split())
-    )
+    text = re.sub(r"(w)et[-_]?bulb|(d)ry[-_]?bulb", r"\1\2b", "".join(given.lower().translate(SIGNS).split()))
     if text == OPTIMAL:
         return SetPoint(is_optimal=True)
     if found := TWO_POINTS.fullmatch(text):
@@ -200,16 +221,27 @@ def parsed(given: str, usual_scale: str) -> SetPoint | None:
     terms = TERM.findall(text)
     if TERM.sub("", text) or not terms:
         return None
-    slopes = {
-        name: sum(float(sign + (factor or "1")) for sign, factor, own, _, _ in terms if own == short)
-        for short, name in SHORT_NAMES.items()
-    }
-    is_offset, total = list(slopes.values()) == [1, 0, 0], 0.0
-    for sign, _, _, constant, scale in terms:
-        is_fahrenheit = bool(constant) and (scale.upper() or (usual_scale if is_offset else "C")) == "F"
-        if is_fahrenheit and not is_offset:
-            raise ValueError(
-                f"In the set point {quoted(given)}, only an offset such as wet-bulb+7F may be in °F."
-            )
-        total += float(sign + (constant or "0")) / (1.8 if is_fahrenheit else 1)
-    return SetPoint(total, slopes["wet_bulb"], slopes["load"], slopes["dry_bulb"])
+    return line_of(terms, given, usual_scale)
+
+
+def line_of(terms: list[tuple[str, ...]], given: str, usual_scale: str) -> SetPoint:
+    """A constant in °F puts the whole line in °F."""
+    slopes, units = dict.fromkeys(SLOPES, 0.0), set()
+    for sign, factor, short, _, _ in terms:
+        if short:
+            name = SHORT_NAMES.get(short, "load")
+            slopes[name] += float(sign + (factor or "1"))
+            units |= {LOAD_UNITS.get(short)} if name == "load" else set()
+    usual = usual_scale if list(slopes.values()) == [1, 0, 0] else "C"
+    constants = [(float(sign + value), scale.upper() or usual) for sign, _, _, value, scale in terms if value]
+    in_fahrenheit = {scale == "F" for _, scale in constants}
+    if len(units) > 1 or len(in_fahrenheit) > 1:
+        raise ValueError(f"The set point {quoted(given)} mixes units. Write the whole line in one of each.")
+    constant = sum((value for value, _ in constants), 0.0)
+    if any(in_fahrenheit):
+        constant = to_celsius(constant + 32 * (slopes["wet_bulb"] + slopes["dry_bulb"]), "F")
+        slopes["load"] /= 1.8
+    unit = units.pop() if units and slopes["load"] else None
+    return SetPoint(
+        constant, slopes["wet_bulb"], slopes["load"], slopes["dry_bulb"], load_kw=unit and unit.size
+    )

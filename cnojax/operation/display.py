@@ -1,15 +1,19 @@
 """The units in which results are shown to people. Files, JSON and the library keep the plant's own."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from cnojax.equipment.set_points import Line, SetPoint, formula
 from cnojax.notes import Note, Quantity
 from cnojax.text import quoted
-from cnojax.units import GPM, KW, KW_PER_RT, RT, find_unit, parse_unit
+from cnojax.units import GPM, KW, KW_PER_RT, RT, find_unit, parse_unit, to_celsius
 
 SYSTEMS = {"ip": (RT, "°F"), "si": (KW, "°C")}
+CUSTOMARY = ("RT", "MBH", "Btu/h", "MMBtu/h")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,15 @@ class Units:
         return self.cooling_unit == RT.symbol
 
     @property
+    def in_fahrenheit(self) -> bool:
+        return self.temperature_unit == "°F"
+
+    @property
+    def system(self) -> str:
+        """The one that its unit of cooling belongs to."""
+        return "ip" if self.cooling_unit in CUSTOMARY else "si"
+
+    @property
     def cooling_energy_unit(self) -> str:
         return "ton-h" if self.in_tons else "kWh"
 
@@ -52,10 +65,33 @@ class Units:
         return KW_PER_RT / cop if self.in_tons else cop
 
     def difference(self, kelvins: Any) -> Any:
-        return kelvins * 1.8 if self.temperature_unit == "°F" else kelvins
+        return kelvins * 1.8 if self.in_fahrenheit else kelvins
 
     def temperature(self, celsius: Any) -> Any:
-        return self.difference(celsius) + 32 * (self.temperature_unit == "°F")
+        return self.difference(celsius) + 32 * self.in_fahrenheit
+
+    def celsius(self, degrees: Any) -> Any:
+        return to_celsius(degrees, self.temperature_unit[1])
+
+    def round_temperature(self, celsius: Any, steps: tuple[float, float], how: Callable = np.round) -> Any:
+        """In °C, a temperature that is shown as a multiple of a step: the first in °C, the second in °F."""
+        step = steps[self.in_fahrenheit]
+        return self.celsius(np.round(step * how(np.round(self.temperature(celsius) / step, 6)), 6))
+
+    def typed_temperature(self, celsius: float) -> str:
+        """As a setting takes it, such as 44F."""
+        return f"{round(self.temperature(celsius), 6) + 0:g}{self.temperature_unit[1]}"
+
+    def typed(self, line: SetPoint) -> str:
+        """A set point as `condenser` and `chilled_water` take it, such as 0.7*wet-bulb+0.004*tons+26F."""
+        if points := line.points():
+            return ",".join("@".join(map(self.typed_temperature, point)) for point in points)
+        slopes = line.slopes
+        if "load" in slopes:
+            load = self.difference(slopes.pop("load")) / self.scale
+            slopes[{RT.symbol: "tons", KW.symbol: "kW"}.get(self.cooling_unit, "load")] = load
+        zero = self.celsius(0.0)
+        return formula(slopes, round(self.temperature(line(zero, 0, zero)), 6), self.temperature_unit[1])
 
     def cooling_text(self, rate: float, digits: int = 0) -> str:
         return f"{self.cooling(rate):,.{digits}f} {self.cooling_unit}"
@@ -71,6 +107,10 @@ class Units:
         """A note, or a part of one, with its quantities in these units."""
         if isinstance(note, Note):
             return note.template.format(*map(self.restate, note.parts))
+        if isinstance(note, Line):
+            line = self.typed(note.set_point)[:-1].replace("*", " × ").replace("-bulb", " bulb")
+            line = re.sub(r"(?<=[^e])([-+])", r" \1 ", line).replace(" - ", " − ")
+            return f"{line} {self.temperature_unit}"
         return str(self.converted(note) if isinstance(note, Quantity) else note)
 
     def converted(self, quantity: Quantity) -> Quantity:
@@ -95,3 +135,8 @@ def units_for(unit: str, system: str | None = None) -> Units:
         raise ValueError(f'The units are {quoted(system)}. Choose "ip" or "si".')
     shown, temperature = SYSTEMS[system]
     return Units(shown.symbol, temperature, kw_per_unit / shown.size, kw_per_unit)
+
+
+def readers_units(unit: str, system: str | None = None) -> Units:
+    """Those of a report and of what to program. By default, the system that the plant's unit belongs to."""
+    return units_for(unit, system or units_for(unit).system)

@@ -4,26 +4,38 @@ from typing import Any
 
 import numpy as np
 
+from cnojax.equipment.condenser import CondenserLoop
 from cnojax.equipment.inventory import loop_of
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import Operation
 from cnojax.equipment.set_points import SetPoint
+from cnojax.operation.display import Units
 from cnojax.series.loads import Loads, Rows
 
 REFITS, AT_LIMIT = 8, 0.01  # K
 RIDGE = 1e-3  # keeps the slope at 0 for a wet bulb or a load that does not vary
+SLOPE_STEP, CONSTANT_STEPS = 0.05, (0.5, 0.5)  # of the wet bulb's slope; °C or °F
+TABLE_STEPS = 5, 10  # °C or °F of wet bulb between a table's rows
 
 
-def fit_reset(model: PlantModel, loads: Loads, best: Operation) -> SetPoint:
-    """The line nearest to the optimum's temperatures, weighted by energy."""
+def fit_reset(model: PlantModel, loads: Loads, best: Operation, units: Units) -> SetPoint:
+    """The line nearest to the optimum's temperatures, weighted by energy, in round numbers of `units`."""
     assert loads.wet_bulb is not None
     rows, limits = best.power > 0, loop_of(model).limits
     if not rows.any():
         return SetPoint(limits[0], 0.0, 0.0)
     inputs = {"wet_bulb": loads.wet_bulb[rows], "load": loads.demand[rows]}
-    return fit_line(
-        inputs, best.controls["condenser"][rows], (best.power * loads.hours)[rows], limits, AT_LIMIT
-    )
+    energy = (best.power * loads.hours)[rows]
+    line = fit_line(inputs, best.controls["condenser"][rows], energy, limits, AT_LIMIT)
+    slope = round(SLOPE_STEP * round(float(line.wet_bulb) / SLOPE_STEP), 2)
+    per_load = units.difference(1) / units.scale
+    load = float(f"{line.load * per_load:.2g}") / per_load
+    # The rounded line crosses the fitted one amid the rows that no limit holds.
+    is_free = (line(**inputs) > limits[0]) & (line(**inputs) < limits[1])
+    middle = [np.average(own, weights=energy * (is_free + RIDGE**2)) for own in inputs.values()]
+    zero = units.celsius(0.0)
+    at_zero = line(*middle) + slope * (zero - middle[0]) - load * middle[1]
+    return SetPoint(float(units.round_temperature(at_zero, CONSTANT_STEPS) - slope * zero), slope, load)
 
 
 def fit_line(inputs: dict[str, Rows], wanted: Rows, worth: Rows, limits: Any, near: float) -> SetPoint:
@@ -51,13 +63,16 @@ def fit_line(inputs: dict[str, Rows], wanted: Rows, worth: Rows, limits: Any, ne
     return SetPoint(round(float(terms[0] - middle @ slopes), 2), **given)
 
 
-def reset_table(
-    model: PlantModel, loads: Loads, reset: SetPoint
-) -> tuple[list[float], list[float], np.ndarray]:
-    """For a controller that takes a table: round wet bulbs and loads, and the set point at each."""
+def reset_table(loop: CondenserLoop, loads: Loads, units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a controller that takes a table: in `units`, round wet bulbs and loads, and their set points."""
     assert loads.wet_bulb is not None
-    wet_bulb = loads.wet_bulb[np.isfinite(loads.demand)]
-    wet_bulbs = 4 * np.arange(max(np.floor(wet_bulb.min() / 4), 0), max(np.ceil(wet_bulb.max() / 4), 0) + 1)
-    demands = [float(f"{share * np.nanmax(loads.demand):.2g}") for share in (0.25, 0.5, 0.75, 1)]
-    table = np.clip(reset(wet_bulbs[:, None], np.array(demands)), *loop_of(model).limits)
-    return wet_bulbs.tolist(), demands, table
+    step = TABLE_STEPS[units.in_fahrenheit]
+    seen = units.temperature(np.maximum(loads.wet_bulb[np.isfinite(loads.demand)], 0)) / step
+    wet_bulbs = step * np.arange(np.floor(seen.min()), np.ceil(seen.max()) + 1)
+    quarter = max(units.cooling(np.nanmax(loads.demand)) / 4, 1)
+    half_digit = 10 ** np.floor(np.log10(quarter)) / 2
+    demands = half_digit * np.ceil(quarter / half_digit) * np.arange(1, 5)
+    table = np.zeros((len(wet_bulbs), 4)) + loop.set_point(
+        units.celsius(wet_bulbs)[:, None], demands / units.scale
+    )
+    return wet_bulbs, demands, units.temperature(np.clip(table, *loop.limits))

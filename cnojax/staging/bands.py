@@ -10,11 +10,13 @@ from jaxtyping import Bool
 
 from cnojax.equipment.model import PlantModel
 from cnojax.equipment.physics import plant_at, temperatures_of, usual_temperatures
+from cnojax.operation.display import Units
 from cnojax.plant import Plant
 from cnojax.series.conditions import Conditions
 from cnojax.series.loads import Loads
 
 BAND_WIDTH = 6  # K, where there are no loads
+CUT_STEPS = 0.5, 1  # °C or °F, to which the edge of a band is rounded
 WEATHER_GROUPS = 12  # of a band's rows, by their load
 
 
@@ -35,7 +37,12 @@ class Band(NamedTuple):
 
 
 def condenser_bands(
-    model: PlantModel, loads: Loads | None, count: int, chilled_water: float | None, condenser: float | None
+    model: PlantModel,
+    loads: Loads | None,
+    count: int,
+    chilled_water: float | None,
+    condenser: float | None,
+    units: Units,
 ) -> tuple[list[Band], Band]:
     """Bands with equal shares of the running hours, or with no loads equally wide; and the whole of them."""
     if loads is not None:
@@ -62,7 +69,9 @@ def condenser_bands(
 
         return Band((low, high), plant_at(model, Conditions(*weather)), plant_for, inside)
 
-    cuts = np.unique(np.round(np.quantile(air[runs], np.linspace(0, 1, count + 1)[1:-1]) * 2) / 2)
+    cuts = np.quantile(air[runs], np.linspace(0, 1, count + 1)[1:-1])
+    # A chart file is read to six places, and a row on an edge must fall on the same side of it then.
+    cuts = np.unique(units.round_temperature(cuts, CUT_STEPS).round(6))
     edges = [-math.inf]
     for cut in cuts.tolist() if model.temperature_dependent else ():
         if (runs & (air >= edges[-1]) & (air < cut)).any() and (runs & (air >= cut)).any():

@@ -47,6 +47,7 @@ class ChartSettings:
     max_load: float | None = None
     start_cost: float | None = None
     order: Sequence[str] = ()
+    units: str | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.most_stages <= MOST_STAGES or self.condenser_bands not in (None, *range(1, 11)):

@@ -8,6 +8,7 @@ import numpy as np
 from cnojax.equipment.model import PlantModel
 from cnojax.operation.balance import as_shared
 from cnojax.operation.batches import parts_of_rows
+from cnojax.operation.display import readers_units
 from cnojax.operation.rules import USUAL_RULE, Staging, fair_shares
 from cnojax.series.loads import Loads, rows_of
 from cnojax.staging.bands import condenser_bands
@@ -24,6 +25,7 @@ from cnojax.staging.programme import Step
 Tables = tuple[StageTable, ...]
 
 MARGIN = 0.99  # on the allowance of starts, since a comparison counts unmet and cycling rows in its own way
+BUDGETS = 4  # tries at a budget of starts
 LEAST_KEPT = 0.5  # of the saving that is there without the allowance
 # Start costs, in hours of an average chiller's full power: those that are tried, and one for a chart that
 # has no loads to count its starts on, or cannot keep the allowance.
@@ -42,11 +44,12 @@ def design_chart(
         check_staged(loads)
         loads = rows_of(loads, loads.timeline.order(np.isfinite(loads.demand) & (loads.demand >= 0)))
     count = settings.condenser_bands or CONDENSER_BANDS
-    bands, whole = condenser_bands(model, loads, count, chilled_water, condenser)
+    units = readers_units(model.unit, settings.units)
+    bands, whole = condenser_bands(model, loads, count, chilled_water, condenser, units)
     if not settings.is_recommended:
-        designers = (Designer(loads, [band], band, settings) for band in bands)
+        designers = (Designer(loads, [band], band, settings, units) for band in bands)
         return tuple(each.table(each.whole, each.cheapest(settings.start_cost or 0)) for each in designers)
-    designer = Designer(loads, bands, whole, settings)
+    designer = Designer(loads, bands, whole, settings, units)
     if loads is not None:
         return recommend(designer, Trial(model, loads, settings))
     cost = USUAL_START_HOURS * designer.chiller_kw if settings.start_cost is None else settings.start_cost
@@ -122,8 +125,15 @@ def recommend(designer: Designer, trial: Trial) -> Tables:
     charts = charts_at(costs[place]) if place < len(costs) else []
     # A cost on starts can jump from too many to far too few, so the stages on each side get a budget instead.
     for cost in costs[max(place - 2, 0) : place + 1] if place else ():
-        if steps := designer.with_fewer_starts(cheapest(cost), excess(cost)):
+        fewer = excess(cost)
+        # Round thresholds make a few more or fewer starts than were budgeted.
+        for _ in range(BUDGETS):
+            if not (steps := designer.with_fewer_starts(cheapest(cost), fewer)):
+                break
             charts.append(tables_of(steps))
+            if (over := trial.starts(charts[-1]) - trial.allowance) <= 0:
+                break
+            fewer += over + 1
     within = [tables for tables in charts if trial.starts(tables) <= trial.allowance]
     if within and not place:
         return best_of(within, costs[0])

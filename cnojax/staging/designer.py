@@ -1,11 +1,10 @@
 """From a plant and its loads to the costs that the dynamic programme takes, and from its steps to tables."""
 
 import itertools
-import math
-from collections.abc import Callable
 
 import numpy as np
 
+from cnojax.operation.display import Units
 from cnojax.operation.sets import Sets
 from cnojax.series.loads import Loads
 from cnojax.staging.bands import Band
@@ -20,6 +19,7 @@ from cnojax.staging.candidates import (
 from cnojax.staging.chart import ChartSettings, Stage, StageTable
 from cnojax.staging.profile import even_profile, profile_of
 from cnojax.staging.programme import Costs, Step, cheapest_stages, thresholds_within
+from cnojax.staging.rounding import AS_ASKED, LEEWAY, round_stages
 
 # On the energy of a stage that runs below its minimum at a load that some set could carry. A first stage
 # of one chiller may, unless a smaller one below it would run often enough to be worth its starts.
@@ -36,8 +36,11 @@ class Designer:
         chiller_kw: The full power of an average chiller.
     """
 
-    def __init__(self, loads: Loads | None, bands: list[Band], whole: Band, settings: ChartSettings) -> None:
+    def __init__(
+        self, loads: Loads | None, bands: list[Band], whole: Band, settings: ChartSettings, units: Units
+    ) -> None:
         self.bands, self.whole, self.settings = bands, whole, settings
+        self.units = units
         self.sets = candidate_sets(whole.weathers, settings)
         ranges = self.ranges_in(whole)
         self.grid = grid_for(ranges, settings, may_widen=loads is not None)
@@ -98,18 +101,20 @@ class Designer:
         return tuple(tables)
 
     def table(self, band: Band, steps: list[Step]) -> StageTable:
-        edges, (low, high, _) = self.grid.edges, self.ranges_in(band)
+        edges, (low, high, limit) = self.grid.edges, self.ranges_in(band)
         ups = [*(edges[step.up] for step in steps[:-1]), high[steps[-1].chosen]]
-        stages = (
+        stages = [
             Stage(
                 tuple(itertools.compress(band.weathers.labels, self.sets[step.chosen])),
-                typed(edges[step.down], math.ceil) if step.down else 0.0,
-                typed(up, math.floor),
+                edges[step.down] if step.down else 0.0,
+                up,
                 float(low[step.chosen]),
             )
             for step, up in zip(steps, ups, strict=True)
-        )
-        return StageTable(band.condenser, tuple(stages))
+        ]
+        limits = limit[[step.chosen for step in steps]].tolist()
+        leeway = LEEWAY if self.settings.is_recommended and self.settings.dead_band is None else AS_ASKED
+        return StageTable(band.condenser, round_stages(stages, limits, self.units.scale, leeway))
 
 
 def starts_between(sets: Sets, high: np.ndarray, settings: ChartSettings) -> np.ndarray:
@@ -121,9 +126,3 @@ def starts_between(sets: Sets, high: np.ndarray, settings: ChartSettings) -> np.
     if settings.is_recommended:
         allowed &= high > high[:, None]
     return np.where(allowed, stops + stops.T, np.inf)
-
-
-def typed(load: float, rounding: Callable[[float], int]) -> float:
-    """To the four digits that someone would type in, rounded into the dead band."""
-    step = 10.0 ** (math.floor(math.log10(load)) - 3)
-    return float(f"{step * rounding(round(load / step, 6)):.4g}")

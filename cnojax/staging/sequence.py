@@ -4,6 +4,9 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from cnojax.equipment.condenser import CondenserLoop
+from cnojax.equipment.set_points import Kind
+from cnojax.notes import Note
 from cnojax.operation.display import Units
 from cnojax.staging.chart import DELAY_MINUTES, Stage, StageTable, only_adds, starting_order
 from cnojax.staging.replay import StagingChart
@@ -17,8 +20,24 @@ def lead_lag_order(chart: StagingChart) -> list[str]:
     return starting_order(chart.tables)
 
 
-def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
+def sequence_of_operation(chart: StagingChart, loop: CondenserLoop | None, units: Units) -> list[str]:
     """Numbered steps for a controls contractor, each a sentence or two."""
+    others = [*condenser_steps(loop), *(rule.text for rule in chart.rules)]
+    return [*staging_steps(chart, units), *map(units.restate, others)]
+
+
+def condenser_steps(loop: CondenserLoop | None) -> list[str]:
+    texts = {
+        Kind.CONSTANT: "Hold the condenser water at {}, by the tower's fan.",
+        Kind.RESET: "Reset the condenser water's set point: {}. The tower's fan holds it.",
+        Kind.OPTIMAL: "An optimiser chooses the condenser water's set point: {}.",
+    }
+    if loop is None or loop.set_point.kind not in texts:
+        return []
+    return [Note(texts[loop.set_point.kind], loop.describe())]
+
+
+def staging_steps(chart: StagingChart, units: Units) -> list[str]:
     first, order = chart.tables[0], lead_lag_order(chart)
     share_stages = all(sets_of(table) == sets_of(first) for table in chart.tables)
     steps = [
@@ -57,7 +76,7 @@ def sequence_of_operation(chart: StagingChart, units: Units) -> list[str]:
             f"supply is {units.difference(WARM_SUPPLY):.2g} {units.temperature_unit} above its set point, "
             f"or the differential pressure is {LOW_PRESSURE[units.temperature_unit]} below its own."
         )
-    return [*steps, *(units.restate(rule.text) for rule in chart.rules)]
+    return steps
 
 
 def stage_steps(tables: Sequence[StageTable], units: Units) -> list[str]:
@@ -94,11 +113,12 @@ def in_words(names: Sequence[str]) -> str:
 
 
 def threshold_text(load: float, units: Units) -> str:
-    """To the four digits that a chart has."""
+    """To four digits, which is the most that a designed chart has."""
     return f"{float(f'{units.cooling(load):.4g}'):,.10g}"
 
 
 def band_text(table: StageTable, units: Units) -> str:
-    """Such as "from 21.0 °C and below 25.0 °C"; empty for a chart's only table."""
+    """Such as "from 21 °C and below 24.5 °C"; empty for a chart's only table."""
     ends = zip(("from", "below"), table.condenser, strict=True)
-    return " and ".join(f"{word} {units.temperature_text(end)}" for word, end in ends if math.isfinite(end))
+    shown = ((word, units.temperature_text(end)) for word, end in ends if math.isfinite(end))
+    return " and ".join(f"{word} {text.replace('.0 ', ' ')}" for word, text in shown)

@@ -73,7 +73,7 @@ def at_todays_condenser(
     own = changed(loop.set_point, low=None, high=None)
     if set_point is None and loads.condenser is None:
         set_point = usual_temperatures(model)[1] if loop.is_optimal else own
-    set_point = as_set_point(set_point, "condenser")
+    set_point = as_set_point(set_point, "condenser").for_plant(model.kw_per_unit)
     if set_point.is_optimal:
         raise ValueError(
             "The baselines' condenser set point is how the plant runs today, so it is not optimal."

@@ -61,6 +61,7 @@ def study(
     storage: Storage | None = None,
     baseline_chilled_water: float | str | None = None,
     on_progress: Callable[[str, int], None] = lambda task, rows: None,
+    units: str | None = None,
 ) -> Study:
     """How much better loading would save. Demands that cannot be met exactly are always served.
 
@@ -87,6 +88,7 @@ def study(
         storage: A tank, whose steps are hours.
         baseline_chilled_water: Today's, where the model has a new one. By default the loads' own.
         on_progress: Called with a task's name and the rows that it has done.
+        units: Those in which the chart and the rules are round numbers, as in `stage`.
     """
     keywords = locals() | {"baseline": [baselines] if isinstance(baselines, str) else baselines or ()}
     keywords["hourly_only"] = not plans
@@ -94,7 +96,7 @@ def study(
     given = Settings({key: keywords[key] for key in keys if keywords[key] != FIELDS[key].default})
     check_plannable(storage)
     loads = with_rates(loads, tariff, demand_window, price, demand_charge, co2)
-    goal = Scenario(model, loads, Optimum(), Limits(max_on, min_on), demand_charge)
+    goal = Scenario(model, loads, Optimum(), Limits(max_on, min_on), demand_charge, settings=given)
     today = run_today(model, loads, baseline_condenser, baseline_chilled_water)
     return study_of(Runner(on_progress), today, goal, given)
 

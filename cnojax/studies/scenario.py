@@ -15,6 +15,7 @@ from cnojax.equipment.storage import Storage
 from cnojax.notes import routine
 from cnojax.operation.balance import asking
 from cnojax.operation.batches import suited_to
+from cnojax.operation.display import Units, readers_units
 from cnojax.operation.programming import Programme, programme_for
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads
@@ -31,7 +32,7 @@ class Scenario:
     Attributes:
         loads: With their prices or their tariff.
         tank: Its steps are hours.
-        settings: In a project, the keys that it was resolved from.
+        settings: In a project, the keys that it was resolved from. Rules are rounded in its `units`.
         is_reset_fitted: Whether its condenser reset stands in for the optimal set point.
     """
 
@@ -48,6 +49,10 @@ class Scenario:
     def has_fitted_water(self) -> bool:
         """Whether the curves choose its condenser set point, so truer ones could do better."""
         return (loop := self.model.condenser_loop) is not None and (loop.is_optimal or self.is_reset_fitted)
+
+    @property
+    def units(self) -> Units:
+        return readers_units(self.model.unit, self.settings.units)
 
     def having(self, **fields: Any) -> "Scenario":
         return dataclasses.replace(self, **fields)
@@ -98,7 +103,7 @@ class Runner:
     def prepared(self, scenario: Scenario, tank: Storage | None, foresees: bool) -> tuple:
         """Its reference, its rules, and the level of a tank that follows the plain rule."""
         parts = sized(scenario.model), scenario.limits, scenario.demand_charge, tank, foresees
-        if (key := (fingerprint(parts), scenario.loads)) in self.references:
+        if (key := (fingerprint(parts), scenario.loads, scenario.units)) in self.references:
             return self.references[key]
         model, limits, level = within_logged_water(scenario.model), scenario.limits, None
         loads = suited_to(model, scenario.loads)
@@ -107,6 +112,7 @@ class Runner:
             loads = asking(loads, stored=made - loads.demand)
         programme = Programme(model, None, ())
         if not foresees:
-            programme = programme_for(model, loads, limits, self.optima.of(model, loads, limits).operation)
+            best = self.optima.of(model, loads, limits).operation
+            programme = programme_for(model, loads, limits, best, scenario.units)
         reference = Reference(programme.model, loads, limits, scenario.demand_charge, self.optima)
         return self.references.setdefault(key, (reference, programme, level))

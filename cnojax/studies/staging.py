@@ -9,6 +9,7 @@ from cnojax.operation.notes import clamped_rows, component_warnings
 from cnojax.operation.rules import USUAL_RULE, Staging
 from cnojax.series.limits import Limits
 from cnojax.series.loads import Loads
+from cnojax.settings import Settings
 from cnojax.staging.chart import ChartSettings, only_adds, starting_order
 from cnojax.staging.design import check_staged, design_chart
 from cnojax.staging.replay import Replay, StagingChart, log_start_warnings, logged_starts, start_warnings
@@ -35,6 +36,7 @@ def stage(
     min_on: int = 0,
     chilled_water: float | None = None,
     condenser: float | None = None,
+    units: str | None = None,
 ) -> StagingChart:
     """A staging chart for chillers that share their load in proportion to capacity.
 
@@ -52,6 +54,8 @@ def stage(
         start_cost: What a start is worth, in kWh. It takes the place of the limit on starts.
         baseline, order: The rule that the saving is measured from.
         chilled_water, condenser: In °C, where there are no loads. A condenser temperature gives one table.
+        units: "ip" for thresholds and set points that are round in tons and °F, or "si" in kW and °C. By
+            default, that of the plant's unit. The results stay in the plant's unit and °C.
     """
     keywords = locals()
     design = ChartSettings(**{field.name: keywords[field.name] for field in fields(ChartSettings)})
@@ -60,10 +64,8 @@ def stage(
         tables = design_chart(model, None, design, chilled_water, condenser)
         return StagingChart(model.unit, tables, None, model.names)
     check_staged(loads)
-    runner, scenario = (
-        Runner(),
-        Scenario(model, loads, Rule(rule), Limits(max_on, min_on, split="proportional")),
-    )
+    runner, limits = Runner(), Limits(max_on, min_on, split="proportional")
+    scenario = Scenario(model, loads, Rule(rule), limits, settings=Settings({"units": units}))
     today, charted = runner.run(scenario), runner.run(scenario.having(strategy=Chart(design=design)))
     best = runner.run(scenario.having(model=today.programme.model, strategy=Optimum()))
     assert (chart := charted.chart) is not None
@@ -96,7 +98,8 @@ def stage(
 def replay_notes(runner: Runner, today: Run, charted: Run) -> Iterator[str]:
     assert (chart := charted.chart) is not None
     if chart.reset:
-        yield f"The chart and the rule are replayed under the reset {chart.reset}."
+        line = charted.scenario.units.typed(chart.reset)
+        yield f"The chart and the rule are replayed under the reset {line}."
     if chart.rules:
         yield "Both are replayed under the sequence's other rules, which were fitted to these loads."
     yield from adjustment_notes([today, charted])

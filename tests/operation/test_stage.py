@@ -20,7 +20,9 @@ def test_plant_t_stages_where_two_chillers_become_cheaper(cli):
     one, two = read_rows("chart.csv")
     # One draws 100 x² + 80 x + 20 and two draw 50 x² + 80 x + 40, which cross at 632 kW.
     down, up = float(two["stage_down_kw"]), float(one["stage_up_kw"])
-    assert 600 <= down < 632.5 < up and up / down == pytest.approx(1.04, abs=0.001)
+    assert (down, up) == (620, 650)  # the round numbers nearest to 2 % on either side
+    first, second = cnojax.stage(cnojax.read_plant("plant.csv"), dead_band=0.04).tables[0].stages
+    assert 600 <= second.down < 632.5 < first.up and first.up / second.down == pytest.approx(1.04, abs=0.001)
     assert (one["chillers"], two["on_B"], two["stage_up_kw"]) == ("'=1+1", "1", "2000")
     assert len(cli("stage plant.csv --stages 1 --json")[1]["tables"][0]["stages"]) == 1
 
