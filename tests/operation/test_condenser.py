@@ -292,7 +292,9 @@ def test_a_study_shows_each_measure_and_a_reset_that_can_be_typed_in(model, best
     assert reset["kwh"] == pytest.approx(replayed) and 0.9 < reset["kept"] <= 1
     assert reset["kept"] == pytest.approx((steps["loading"]["kwh"] - replayed) / savings[-1])
     page = Path("r.html").read_text()
-    assert "against the wet bulb" in page and "chillers, fans and pumps" in page and reset["formula"] in page
+    assert "against the wet bulb" in page and "chillers, fans and pumps" in page
+    printed = page.split("The line is ")[1].split(", from")[0]
+    assert cli(f"solve {words}", printed)[1]["energy_kwh"] == pytest.approx(replayed)
 
 
 def test_a_staging_chart_is_replayed_under_its_reset(model, cli):
