@@ -57,7 +57,9 @@ def of_choice(part: Part) -> Part:
         if (choice := view.choice) is None:
             return ()
         package = replace(choice, parts=choice.parts or (choice,))
-        only = replace(view.proposal, measures=list(package.parts), alternatives=[], recommended=package)
+        only = replace(
+            view.proposal, measures=list(package.parts), alternatives=[], total=package, recommended=package
+        )
         return part(replace(view, proposal=only))
 
     return blocks
