@@ -8,14 +8,12 @@ from importlib import metadata, resources
 from pathlib import Path
 
 from cnojax.files.tables.writing import replacing
-from cnojax.operation.display import units_for
+from cnojax.operation.display import readers_units
 from cnojax.report import advice, sections
 from cnojax.report.view import View, without_mend
 from cnojax.settings import Settings
 from cnojax.studies.proposal import Proposal
 from cnojax.studies.results import Study
-
-CUSTOMARY = ("RT", "MBH", "Btu/h", "MMBtu/h")
 
 
 def write_report(
@@ -40,7 +38,7 @@ def write_report(
         study if isinstance(study, Proposal) else replace(study.proposal, study=study, settings=Settings())
     )
     given, unit = proposal.settings, proposal.study.model.unit
-    shown = units_for(unit, units or given.units or ("ip" if unit in CUSTOMARY else "si"))
+    shown = readers_units(unit, units or given.units)
     view = View(
         replace(proposal, plants=plants or proposal.plants), shown, currency or given.currency, sources or {}
     )
